@@ -1,0 +1,1 @@
+"""What the user did not say, found from the movie."""

@@ -1,0 +1,1 @@
+"""Files: movies, curves, settings and results."""

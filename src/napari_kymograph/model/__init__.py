@@ -1,0 +1,1 @@
+"""The forward problem: curve, PSF, camera, operator and priors."""

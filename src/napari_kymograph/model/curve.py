@@ -1,0 +1,122 @@
+"""A curve in space, parameterised by arc length. Points are (z, y, x) in µm."""
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from ..compiled import Array
+
+_PIECES_PER_SPAN = 24  # chords per span of a spline: lengths are right to 1e-4 even round a right angle
+_FINEST_STEP = 0.01  # µm; closely spaced vertices need fewer chords
+
+
+class Curve:
+    """A spline or polyline through vertices, continued straight past both ends."""
+
+    def __init__(self, vertices: Array, smooth: bool = True) -> None:
+        vertices = np.asarray(vertices, dtype=float)
+        self.vertices = vertices[np.r_[True, np.diff(arc_lengths(vertices)) > 1e-9]]
+        if len(self.vertices) < 2:
+            raise ValueError("A curve needs two distinct vertices.")
+        self.smooth = smooth
+        self.length = float(arc_lengths(self._outline())[-1])
+
+    def _outline(self) -> Array:
+        # Made anew on each use, since a long movie holds one curve per frame.
+        return _natural_spline(self.vertices) if self.smooth and len(self.vertices) > 2 else self.vertices
+
+    def at(self, lengths: Array) -> Array:
+        """The points at these arc lengths, which may lie before 0 or past the end."""
+        outline = self._outline()
+        arc = arc_lengths(outline)
+        lengths = np.asarray(lengths, dtype=float)
+        chord = np.clip(np.searchsorted(arc, lengths) - 1, 0, len(arc) - 2)
+        fraction = (lengths - arc[chord]) / (arc[chord + 1] - arc[chord])
+        return outline[chord] + fraction[..., None] * (outline[chord + 1] - outline[chord])
+
+    def sample(self, step: float, extend: float = 0.0) -> Array:
+        """Evenly spaced points at most `step` apart, both ends included."""
+        return self.at(spaced(-extend, self.length + extend, step))
+
+    def locate(self, point: Array, extend: float = 0.0) -> float:
+        """The arc length nearest to a point."""
+        arc = spaced(-extend, self.length + extend, 0.005)
+        return float(arc[np.argmin(((self.at(arc) - point) ** 2).sum(axis=1))])
+
+    def reversed(self) -> "Curve":
+        return Curve(self.vertices[::-1], self.smooth)
+
+
+def spaced(start: float, stop: float, step: float) -> Array:
+    return np.linspace(start, stop, max(2, int(np.ceil((stop - start) / step)) + 1))
+
+
+def arc_lengths(points: Array) -> Array:
+    steps = np.diff(points, axis=0)
+    return np.concatenate(([0.0], np.cumsum(np.sqrt(np.einsum("ij,ij->i", steps, steps)))))
+
+
+def _natural_spline(vertices: Array) -> Array:
+    """Points along the natural cubic spline in chord length.
+
+    scipy.interpolate gives the same curve, but importing it takes as long as solving fifty frames.
+    """
+    spans = np.diff(arc_lengths(vertices))
+    slopes = np.diff(vertices, axis=0) / spans[:, None]
+    bands = np.array([spans[:-1], 2 * (spans[:-1] + spans[1:]), spans[1:]])
+    bends = np.zeros_like(vertices)
+    bends[1:-1] = solve_banded((1, 1), bands, 6 * np.diff(slopes, axis=0), check_finite=False)
+    pieces = int(np.clip(np.ceil(spans.max() / _FINEST_STEP), 1, _PIECES_PER_SPAN))
+    after = (np.arange(pieces) / pieces)[None, :, None]
+    before = 1 - after
+    points = before * vertices[:-1, None] + after * vertices[1:, None]
+    points += ((before**3 - before) * bends[:-1, None] + (after**3 - after) * bends[1:, None]) * (
+        spans[:, None, None] ** 2 / 6
+    )
+    return np.concatenate((points.reshape(-1, vertices.shape[1]), vertices[-1:]))
+
+
+def runs_against(curve: Curve, reference: Curve) -> bool:
+    """Whether a curve matches the reference better when turned round."""
+    fractions = np.linspace(0, 1, 9)
+    ours, theirs = curve.at(fractions * curve.length), reference.at(fractions * reference.length)
+    return bool(((ours[::-1] - theirs) ** 2).sum() < ((ours - theirs) ** 2).sum())
+
+
+def oriented(keyframes: dict[int, Curve]) -> dict[int, Curve]:
+    """Keyframes in time order, each running the same way as the one before."""
+    result: dict[int, Curve] = {}
+    previous = None
+    for frame, curve in sorted(keyframes.items()):
+        result[frame] = previous = curve.reversed() if previous and runs_against(curve, previous) else curve
+    return result
+
+
+def blend(before: Curve, after: Curve, fraction: float) -> Curve:
+    """The curve part of the way between two. Length changes evenly, even while the curve turns."""
+    count = int(np.clip(4 * max(len(before.vertices), len(after.vertices)), 8, 2000))
+    where = np.linspace(0, 1, count)
+    if not before.smooth:  # corners stay corners
+        where = np.unique(np.concatenate([arc_lengths(c.vertices) / c.length for c in (before, after)]).round(9))
+    points = (1 - fraction) * before.at(where * before.length) + fraction * after.at(where * after.length)
+    length = (1 - fraction) * before.length + fraction * after.length
+    # Blending points cuts the corner of a turn; stretch about the point that moves least to make up for it.
+    travel = ((before.at(where * before.length) - after.at(where * after.length)) ** 2).sum(axis=1)
+    pivot = points[np.argmin(travel)]
+    return Curve(pivot + (points - pivot) * length / Curve(points, before.smooth).length, before.smooth)
+
+
+def through_time(keyframes: dict[int, Curve], frames: range, times: Array) -> list[Curve]:
+    """One curve per frame: keyframes interpolated in time, and held before the first and after the last."""
+    keyframes = oriented(keyframes)
+    keys = list(keyframes)
+    curves = []
+    for frame in frames:
+        held = min(max(frame, keys[0]), keys[-1])
+        if held in keyframes:
+            curves.append(keyframes[held])
+            continue
+        index = int(np.searchsorted(keys, frame))
+        before, after = keys[index - 1], keys[index]
+        fraction = (times[frame] - times[before]) / (times[after] - times[before])
+        curves.append(blend(keyframes[before], keyframes[after], float(fraction)))
+    return curves

@@ -1,0 +1,1 @@
+"""The napari widgets. Only this package imports Qt or napari."""

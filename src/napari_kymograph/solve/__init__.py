@@ -1,0 +1,1 @@
+"""One frame's MAP problem: arrays in, arrays out."""
