@@ -36,7 +36,8 @@ class Monitor:
 
     def step(self, stage: str, done: int = 0, total: int = 0) -> None:
         self.check()
-        self.report(stage, done, total)
+        if stage:
+            self.report(stage, done, total)
 
     def map(self, stage: str, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Results in order. Only a few items run ahead, so memory does not grow with their number."""

@@ -1,0 +1,145 @@
+"""How the image pulls on a curve: sideways, in depth, and in the PSF's width, with the light along it left free."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compiled import Array, kernel
+from ..model.bins import Bins
+from ..model.curve import Curve
+from ..model.operator import Operator, Rows, adjoint, build_operator, forward
+from ..model.prior import PRIORS
+from ..model.psf import Psf
+from ..recording import Patch
+from ..solve.frame import solve_frame
+from ..solve.likelihood import expected, misfit, observed
+from .depth import sideways
+from .smooth_field import blur
+
+REACH = 5.2  # in σ; the voxels beyond 3.2σ give the background
+_SHELL = np.exp(-0.5 * 3.2**2)
+_STEP = 0.8  # in σ, between the points that can move
+
+
+@dataclass(frozen=True)
+class Section:
+    """Displacements are in σ, along two normals that are perpendicular once each axis is divided by its σ."""
+
+    arc: Array
+    points: Array  # µm
+    normals: Array  # (point, normal, axis)
+    force: Array  # (point, normal): the slope of the log likelihood
+    stiffness: Array  # (point, normal): its curvature, against a smooth displacement
+    density: Array
+    density_error: Array  # of the density's mean over about 3σ
+    evidence: float  # nats gained over the background alone, less what noise would gain
+    width_force: Array  # for log σxy, log σz and log brightness
+    width_stiffness: Array
+
+
+def examine(curve: Curve, patch: Patch, psf: Psf) -> Section:
+    count = max(int(np.ceil(curve.length / (_STEP * psf.sigma_xy))), 6)
+    bins = Bins(curve, 0.0, curve.length / count, count)
+    operator = build_operator(bins, psf, patch.stack.grid, REACH)
+    points, counts = bins.points, patch.at(operator.voxels)
+    offsets = operator.voxels * np.array(patch.stack.grid.voxel) / psf.sigmas
+    scaled = points / psf.sigmas
+    across = sideways(scaled)
+    upward = np.cross(np.gradient(scaled, axis=0), across)
+    normals = np.stack([across, upward / np.maximum(np.linalg.norm(upward, axis=1, keepdims=True), 1e-9)], axis=1)
+
+    data = observed(operator.rows, counts, _local_background(operator, counts, offsets, scaled, patch.dispersion))
+    even_light = forward(data.rows, np.ones(count)) * data.weight
+    # Just enough smoothing to make the light unique. Any more would leave residuals that look like a wrong PSF.
+    grip = adjoint(data.rows, even_light / np.maximum(data.counts, data.background))
+    penalty = PRIORS["gaussian"].penalty(1.0, 1.0, count)._replace(weight=0.01 * (grip[1:] + 0.1 * grip.mean()))
+    density = solve_frame(data, penalty, "exact", tolerance=patch.dispersion).density
+    mean = expected(data, density)
+    weight = data.weight / (mean * patch.dispersion)
+    pulls = _pulls(data.rows, density, offsets, scaled, normals, data.counts - mean, weight)
+    force, stiffness, width_force, width_stiffness = pulls
+
+    information = adjoint(data.rows, even_light / data.background)
+    error = np.sqrt(patch.dispersion / (information * 3 / _STEP + 1e-30))
+    gained = (misfit(data, data.background) - misfit(data, mean)) / patch.dispersion
+    evidence = gained - 0.4 * curve.length / psf.sigma_xy
+    return Section(
+        bins.centres, points, normals, force, np.maximum(stiffness, 0), density, error, evidence, width_force, width_stiffness
+    )
+
+
+def _local_background(operator: Operator, counts: Array, voxels: Array, points: Array, dispersion: float) -> Array:
+    """A quadratic through the outer voxels, fitted anew along the curve.
+
+    Its tilt would otherwise pull the curve, and a cell's bulge would pass for a wide PSF.
+    """
+    count = operator.rows.columns
+    if not np.isfinite(counts).any():
+        return np.ones(len(counts))
+    closeness = forward(operator.rows, np.ones(count)) + 1e-300
+    station = np.clip(forward(operator.rows, np.arange(count, dtype=float)) / closeness, 0, count - 1).round().astype(int)
+    outer = np.isfinite(counts) & (closeness < _SHELL * closeness.max())
+    if outer.sum() < 8:
+        outer = np.isfinite(counts) & (closeness <= np.quantile(closeness[np.isfinite(counts)], 0.3))
+    away = voxels - points[station]
+    across = np.einsum("ja,ja->j", away, sideways(points)[station])
+    design = np.column_stack([np.ones(len(counts)), away, away[:, 0] ** 2, across**2])
+    rows, values, where = design[outer], counts[outer], station[outer]
+    typical = float(np.median(values))
+    level = np.full(len(counts), typical)
+    for _ in range(3):
+        # Voxels far above the fit belong to neighbours.
+        excess = (values - level[outer]) / np.sqrt(dispersion * (np.abs(level[outer]) + dispersion) + (0.15 * level[outer]) ** 2)
+        weight = 1 / (1 + (np.maximum(excess, 0) / 4) ** 4)
+        moments = blur(_moments(rows, values - typical, weight, where, count), (3.0 / _STEP, 0, 0))
+        ridge = np.diag([1e-6, 0.2, 0.2, 0.2, 0.3, 0.3]) * (moments[:, :1, :1] + 1e-6)
+        terms = np.linalg.solve(moments[:, :, :-1] + ridge, moments[:, :, -1:])[..., 0]
+        level = typical + np.einsum("jk,jk->j", design, terms[station])
+    return np.maximum(level, 0.1 * values.mean())
+
+
+@kernel
+def _moments(design: Array, values: Array, weight: Array, station: Array, count: int) -> Array:
+    terms = design.shape[1]
+    result = np.zeros((count, terms, terms + 1))
+    for j in range(len(values)):
+        for a in range(terms):
+            for b in range(terms):
+                result[station[j], a, b] += weight[j] * design[j, a] * design[j, b]
+            result[station[j], a, terms] += weight[j] * design[j, a] * values[j]
+    return result
+
+
+@kernel
+def _pulls(
+    rows: Rows, density: Array, voxels: Array, points: Array, normals: Array, residual: Array, weight: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Gauss-Newton terms. Moving a source by d changes a voxel at u from it by the factor u · d, all in σ."""
+    force, stiffness = np.zeros((rows.columns, 2)), np.zeros((rows.columns, 2))
+    width_force, width_stiffness = np.zeros(3), np.zeros((3, 3))
+    slopes, together, widths = np.empty((rows.columns, 2)), np.empty(2), np.empty(3)
+    first, offset, values = rows.first, rows.offset, rows.values
+    for j in range(len(first)):
+        together[:], widths[:] = 0.0, 0.0
+        stop = first[j] + offset[j + 1] - offset[j]
+        for p in range(first[j], stop):
+            light = values[offset[j] + p - first[j]] * density[p]
+            widths[2] += light
+            for normal in range(2):
+                distance = 0.0
+                for axis in range(3):
+                    distance += (voxels[j, axis] - points[p, axis]) * normals[p, normal, axis]
+                slopes[p, normal] = light * distance
+                together[normal] += light * distance
+                axial = normals[p, normal, 0] ** 2
+                widths[0] += light * (distance**2 - 0.5) * (1 - axial)
+                widths[1] += light * (distance**2 - 0.5) * axial
+        for p in range(first[j], stop):
+            for normal in range(2):
+                force[p, normal] += weight[j] * residual[j] * slopes[p, normal]
+                stiffness[p, normal] += weight[j] * together[normal] * slopes[p, normal]
+        for a in range(3):
+            width_force[a] += weight[j] * residual[j] * widths[a]
+            for b in range(3):
+                width_stiffness[a, b] += weight[j] * widths[a] * widths[b]
+    return force, stiffness, width_force, width_stiffness
