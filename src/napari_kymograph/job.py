@@ -76,7 +76,9 @@ class Job:
                 f"{drawing.name} lies outside {movie.name}, which is {stack.grid.shape} voxels (z, y, x). "
                 "Check that the curve belongs to this movie, and that its coordinates are pixels counted from 0."
             )
-        self.layout([max(keyframes.values(), key=lambda curve: curve.length)] * len(self.frames))  # refuses too many bins
+        self.layout(
+            [max(keyframes.values(), key=lambda curve: curve.length)] * len(self.frames)
+        )  # refuses too many bins
         return oriented(keyframes), without_depth
 
 
@@ -126,7 +128,9 @@ def _record_calibration(job: Job, notices: list[str]) -> None:
     z_step, height, width = movie.voxel
     values = {"pixel_size": width, "pixel_height": height, "z_step": z_step if movie.count("Z") > 1 else None}
     if movie.times is not None:
-        values["frame_interval"] = float(np.median(np.diff(movie.times))) if len(movie.times) > 1 else movie.frame_interval
+        values["frame_interval"] = (
+            float(np.median(np.diff(movie.times))) if len(movie.times) > 1 else movie.frame_interval
+        )
     elif movie.count("T") > 1:
         log.warn(f"{movie.name} does not state its frame interval, so time is in frames. Give it for seconds.")
     for name, value in values.items():
@@ -135,4 +139,8 @@ def _record_calibration(job: Job, notices: list[str]) -> None:
             log.record(name, float(value), "given" if given else "file")
     log.record("bin_size", job.bin_size, "given" if settings.bin_size else "default")
     for name in ("extend", "geometry", "align", "curve_shape"):
-        log.record(name, getattr(settings, name), "default" if getattr(settings, name) == getattr(Settings(), name) else "given")
+        log.record(
+            name,
+            getattr(settings, name),
+            "default" if getattr(settings, name) == getattr(Settings(), name) else "given",
+        )

@@ -183,7 +183,9 @@ class Movie:
             )
         pages, group = shape[free[0]], prod(counts.values())
         if pages % group or (not open_letters and pages != group):
-            raise InputError(f"{self.name} has {pages} images, which do not divide into stacks of {group}. Check --slices.")
+            raise InputError(
+                f"{self.name} has {pages} images, which do not divide into stacks of {group}. Check --slices."
+            )
         sizes = [counts.get(letter, pages // group) for letter in letters]
         return {letter: Axis(free[0], sizes[i], prod(sizes[i + 1 :])) for i, letter in enumerate(letters)}
 

@@ -96,7 +96,9 @@ class Settings(Optics):
     bin_size: Length | None = _about("Width of a kymograph column along the curve, in µm. Default: a quarter pixel.")
     extend: Annotated[float, Field(ge=0, le=1e4)] = _about("How far to look past each end of the curve, in µm.", 0.5)
     prior: str = _about(f"What the light is expected to look like: auto, {', '.join(PRIORS)}.", "auto")
-    eta: NonNegative | Auto = _about("η, the strength of the prior. Higher is smoother; lower shows more noise.", "auto")
+    eta: NonNegative | Auto = _about(
+        "η, the strength of the prior. Higher is smoother; lower shows more noise.", "auto"
+    )
     temporal: Annotated[float, Field(ge=0, le=8)] | Auto | None = _about(
         "How many frames to either side lend their light, following the motion. 0 treats every frame alone. "
         "Default: auto, or 0 if η is given."
@@ -107,8 +109,11 @@ class Settings(Optics):
     tolerance: Annotated[float, Field(ge=1e-6, le=1e3)] = _about(
         "A frame is solved once it is provably this close to the optimum, in nats.", 0.01
     )
+    pause_speed: NonNegative | None = _about(
+        "In measured tracks, anything slower than this is a pause, in µm/s. Default: a tenth of the track's own speed."
+    )
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, /, **values: Any) -> None:
         try:
             super().__init__(**values)
         except ValidationError as error:

@@ -108,7 +108,13 @@ def _share(keys: list[int], key: int, row: int) -> float:
 
 
 def fit_uneven(
-    recording: Recording, curves: Sequence[Curve], frames: range, psf: Psf, extend: float, reach: Array, monitor: Monitor
+    recording: Recording,
+    curves: Sequence[Curve],
+    frames: range,
+    psf: Psf,
+    extend: float,
+    reach: Array,
+    monitor: Monitor,
 ) -> Uneven:
     """Fit what surrounds the curve and carry it across. `reach` is how far the operator looks, (z, y, x) in µm."""
     stack, count = recording.stack, len(frames)
@@ -125,7 +131,11 @@ def fit_uneven(
 
     jobs = []
     for key in keys:
-        rows = [row for row in range(max(0, key - 2 * _KEY_SPACING), min(count, key + 2 * _KEY_SPACING)) if _share(keys, key, row)]
+        rows = [
+            row
+            for row in range(max(0, key - 2 * _KEY_SPACING), min(count, key + 2 * _KEY_SPACING))
+            if _share(keys, key, row)
+        ]
         points = np.concatenate(list({id(curves[row]): outlines[id(curves[row])] for row in rows}.values()))
         for tile in product(*(range(n) for n in np.ceil(size / tile_size).astype(int))):
             low = (origin + tile_size * tile) * voxel[1:] - reach[1:] - 2 * voxel[1:]

@@ -104,7 +104,9 @@ def _camera(noise: Noise, values: Array, settings: Settings, log: Provenance) ->
     elif scale and bias is not None and not isinstance(settings.background, str):
         read_noise = log.record("read_noise", 0.0, "default")  # everything is given: the paper's model, unchanged
     else:
-        read_noise = log.record("read_noise", float(np.sqrt(max(zero - offset, 0) * slope) / grey_per_photon), "estimated")
+        read_noise = log.record(
+            "read_noise", float(np.sqrt(max(zero - offset, 0) * slope) / grey_per_photon), "estimated"
+        )
     if bias is not None and noise.level < bias - np.sqrt(variance):
         log.warn(f"Most grey values are well below the bias of {bias:g}, so dim light is cut off. Check the bias.")
     return Camera(grey_per_photon, zero, excess, read_noise)

@@ -53,7 +53,9 @@ def measure_noise(runs: list[Array]) -> Noise:
     guide, mean, fine, coarse = (column[keep] for column in columns)
     if len(guide) < _LEAST_PER_LEVEL:
         values = np.concatenate([run[np.isfinite(run)] for run in runs] + [np.zeros(0)])
-        return Noise(float(np.median(values)), float(values.var()), float(values.min())) if len(values) else Noise(0, 0, 0)
+        return (
+            Noise(float(np.median(values)), float(values.var()), float(values.min())) if len(values) else Noise(0, 0, 0)
+        )
 
     order = np.argsort(guide, kind="stable")
     groups = [g for g in np.split(order, (_QUANTILES[1:-1] * len(order)).astype(int)) if len(g) >= _LEAST_PER_LEVEL]

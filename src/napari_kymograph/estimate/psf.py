@@ -58,7 +58,11 @@ def stated_psf(stack: Stack, settings: Settings) -> StatedPsf:
         core = max(mixture, key=lambda part: part.weight / part.sigma_xy**2)
         return StatedPsf(core.sigma_xy, core.sigma_z, ("given", "given"), mixture)
     wavelength = optics.wavelength or movie.wavelengths.get(stack.channel)
-    ideal = psf_from_optics(movie.na, wavelength, settings.microscope, stack.grid.voxel[2]) if movie.na and wavelength else None
+    ideal = (
+        psf_from_optics(movie.na, wavelength, settings.microscope, stack.grid.voxel[2])
+        if movie.na and wavelength
+        else None
+    )
     return StatedPsf(
         optics.sigma_xy or (ideal.sigma_xy if ideal else None),
         optics.sigma_z or (ideal.sigma_z if ideal else None),
@@ -92,7 +96,11 @@ def measure_cross_section(
         if turn >= 2:  # the curve goes first
             sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), 0.35 * pixel, _WIDEST * pixel))
             sigma_z = float(np.clip(psf.sigma_z * np.exp(change[1]), 0.3 * z_step, stack.grid.shape[0] * z_step / 2))
-            settled = max(abs(np.log([sigma_xy / psf.sigma_xy, sigma_z / psf.sigma_z]))) < 0.005 or stack.flat and abs(change[0]) < 0.005
+            settled = (
+                max(abs(np.log([sigma_xy / psf.sigma_xy, sigma_z / psf.sigma_z]))) < 0.005
+                or stack.flat
+                and abs(change[0]) < 0.005
+            )
             psf = Psf(sigma_xy, 1.0 if stack.flat else sigma_z)
             if settled and moved < 0.1:
                 break
@@ -133,7 +141,9 @@ def settle_psf(stack: Stack, stated: StatedPsf, measured: CrossSection, log: Pro
         if seen:
             log.record(f"measured_{name}", seen, "estimated")
         if log.sources[name] == "assumed":
-            log.warn(f"{label} could not be measured on this filament, so {value:.3g} µm was assumed. Give it if you can.")
+            log.warn(
+                f"{label} could not be measured on this filament, so {value:.3g} µm was assumed. Give it if you can."
+            )
         elif seen and not stated.mixture and not 0.8 < seen / value < 1.25:
             cause = "the object is wider than a line, or the PSF is" if seen > value else "the PSF is narrower"
             log.warn(

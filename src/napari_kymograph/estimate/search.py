@@ -46,7 +46,9 @@ class Ridges:
     def _at(self, points: Array) -> Array:
         from scipy.ndimage import map_coordinates
 
-        return np.asarray(map_coordinates(self._image, np.moveaxis(self._patch.coordinates(points), -1, 0)[1:], order=1))
+        return np.asarray(
+            map_coordinates(self._image, np.moveaxis(self._patch.coordinates(points), -1, 0)[1:], order=1)
+        )
 
     def _move_rigidly(self, curve: Curve, expected: Array) -> Curve:
         sigma, reach = self._psf.sigma_xy, travel(self._psf)

@@ -64,7 +64,16 @@ def examine(curve: Curve, patch: Patch, psf: Psf) -> Section:
     gained = (misfit(data, data.background) - misfit(data, mean)) / patch.dispersion
     evidence = gained - 0.4 * curve.length / psf.sigma_xy
     return Section(
-        bins.centres, points, normals, force, np.maximum(stiffness, 0), density, error, evidence, width_force, width_stiffness
+        bins.centres,
+        points,
+        normals,
+        force,
+        np.maximum(stiffness, 0),
+        density,
+        error,
+        evidence,
+        width_force,
+        width_stiffness,
     )
 
 
@@ -77,7 +86,9 @@ def _local_background(operator: Operator, counts: Array, voxels: Array, points: 
     if not np.isfinite(counts).any():
         return np.ones(len(counts))
     closeness = forward(operator.rows, np.ones(count)) + 1e-300
-    station = np.clip(forward(operator.rows, np.arange(count, dtype=float)) / closeness, 0, count - 1).round().astype(int)
+    station = (
+        np.clip(forward(operator.rows, np.arange(count, dtype=float)) / closeness, 0, count - 1).round().astype(int)
+    )
     outer = np.isfinite(counts) & (closeness < _SHELL * closeness.max())
     if outer.sum() < 8:
         outer = np.isfinite(counts) & (closeness <= np.quantile(closeness[np.isfinite(counts)], 0.3))
@@ -89,7 +100,9 @@ def _local_background(operator: Operator, counts: Array, voxels: Array, points: 
     level = np.full(len(counts), typical)
     for _ in range(3):
         # Voxels far above the fit belong to neighbours.
-        excess = (values - level[outer]) / np.sqrt(dispersion * (np.abs(level[outer]) + dispersion) + (0.15 * level[outer]) ** 2)
+        excess = (values - level[outer]) / np.sqrt(
+            dispersion * (np.abs(level[outer]) + dispersion) + (0.15 * level[outer]) ** 2
+        )
         weight = 1 / (1 + (np.maximum(excess, 0) / 4) ** 4)
         moments = blur(_moments(rows, values - typical, weight, where, count), (3.0 / _STEP, 0, 0))
         ridge = np.diag([1e-6, 0.2, 0.2, 0.2, 0.3, 0.3]) * (moments[:, :1, :1] + 1e-6)

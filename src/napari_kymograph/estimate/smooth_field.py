@@ -14,7 +14,9 @@ def blur(values: Array, sigmas: Array | tuple[float, ...]) -> Array:
     """A Gaussian filter, with zeros beyond the edges."""
     from scipy.ndimage import gaussian_filter  # slow to import, and a fully specified run never blurs
 
-    return np.asarray(gaussian_filter(values, np.where(np.array(values.shape) > 1, sigmas, 0), mode="constant", truncate=3))
+    return np.asarray(
+        gaussian_filter(values, np.where(np.array(values.shape) > 1, sigmas, 0), mode="constant", truncate=3)
+    )
 
 
 class SmoothField:

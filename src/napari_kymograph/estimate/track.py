@@ -121,7 +121,9 @@ class Tracker:
         light = float(section.density[inside].mean()) if inside.any() else 0.0
         return Sighting(curve, (shown[0], shown[1]), ridges.along(curve), light, section.evidence)
 
-    def _ends(self, section: Section, curve: Curve, limits: tuple[float, float], last: Sighting | None) -> list[End | None]:
+    def _ends(
+        self, section: Section, curve: Curve, limits: tuple[float, float], last: Sighting | None
+    ) -> list[End | None]:
         ends: list[End | None] = []
         for side in (0, 1):
             before = None if last is None else last.ends[side]

@@ -26,7 +26,11 @@ def read_curve_table(path: Path, movie: Movie, notices: list[str]) -> list[Strok
     columns = _coordinate_columns(table.header)
     if len(columns) != len({name for name, _, _ in columns}):
         raise InputError(f"{table.name} has two columns for the same coordinate. Remove or rename one.")
-    values = {name: _in_pixels(table, column, name[0], unit, movie) for name, unit, column in columns if _used(table, column, name)}
+    values = {
+        name: _in_pixels(table, column, name[0], unit, movie)
+        for name, unit, column in columns
+        if _used(table, column, name)
+    }
     frames, names = _frames(table, movie, notices), _names(table)
     suffixes = [""] if "x" in values else ["1", "2"]
     ends = [np.column_stack([values[a + end] for a in "zyx" if a + end in values]) for end in suffixes]
@@ -43,7 +47,12 @@ def _coordinate_columns(header: list[str]) -> list[tuple[str, str, int]]:
 
 def _is_header(header: list[str]) -> bool:
     names = {name for name, _, _ in _coordinate_columns(header)}
-    return {"x", "y"} <= names or {"x1", "y1", "x2", "y2"} <= names and "x" not in names or {"axis-0", "axis-1"} <= set(header)
+    return (
+        {"x", "y"} <= names
+        or {"x1", "y1", "x2", "y2"} <= names
+        and "x" not in names
+        or {"axis-0", "axis-1"} <= set(header)
+    )
 
 
 def _used(table: Table, column: int, name: str) -> bool:
@@ -141,7 +150,11 @@ def strokes_from_shapes(
             strokes.append(stroke_on(movie, vertices, int(frames[0]), name))
     if names is None and len(strokes) > 1:
         one_each = len({stroke.frame for stroke in strokes}) == len(strokes)
-        meaning = "each lie on a frame of their own, so they are keyframes of one curve" if one_each else "are separate curves"
+        meaning = (
+            "each lie on a frame of their own, so they are keyframes of one curve"
+            if one_each
+            else "are separate curves"
+        )
         notices.append(f"The {len(strokes)} shapes {meaning}.")
     return strokes
 

@@ -190,4 +190,6 @@ def _open_folder(folder: Path) -> Movie:
         if len(set(np.diff(sorted(varying[0])))) > 1:
             notices += (f"The numbers of the files in {folder.name} have gaps, but their frames were spaced evenly.",)
     axes = "T" + first.axes.replace("T", UNKNOWN)
-    return replace(first, pixels=pixels, axes=axes, layout={}, name=folder.name, path=folder, doubt=doubt, notices=notices)
+    return replace(
+        first, pixels=pixels, axes=axes, layout={}, name=folder.name, path=folder, doubt=doubt, notices=notices
+    )

@@ -26,9 +26,13 @@ def read_rois(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
     except InputError:
         raise
     except Exception as error:  # a damaged archive or ROI fails in many ways
-        raise InputError(f"{path.name} holds no ImageJ ROI that can be read ({error}). Save it again in Fiji.") from None
+        raise InputError(
+            f"{path.name} holds no ImageJ ROI that can be read ({error}). Save it again in Fiji."
+        ) from None
     if skipped := [roi.roitype.name.lower() for roi in rois if roi.roitype not in _LINES]:
-        notices.append(f"{path.name}: skipped {len(skipped)} ROI(s) that are not lines ({', '.join(sorted(set(skipped)))}).")
+        notices.append(
+            f"{path.name}: skipped {len(skipped)} ROI(s) that are not lines ({', '.join(sorted(set(skipped)))})."
+        )
     return strokes
 
 
@@ -42,7 +46,9 @@ def _contents(path: Path) -> list[bytes]:
     if not content.startswith(b"PK"):
         return [content]
     with zipfile.ZipFile(BytesIO(content)) as archive:
-        members = [m for m in archive.infolist() if m.filename.lower().endswith(".roi") and "__MACOSX" not in m.filename]
+        members = [
+            m for m in archive.infolist() if m.filename.lower().endswith(".roi") and "__MACOSX" not in m.filename
+        ]
         if sum(member.file_size for member in members) > MAX_TEXT_BYTES:
             raise too_large(f"{path.name}, unpacked,")
         return [archive.read(member) for member in members]

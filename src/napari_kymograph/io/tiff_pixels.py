@@ -49,7 +49,9 @@ class MappedPixels(LazyPixels):
         try:
             return np.array(np.memmap(self._path, self._stored, "r", self._offset, self.shape)[key], self.dtype)
         except (OSError, ValueError) as error:
-            raise InputError(f"{self._path.name} has moved or changed since it was opened ({error}). Open it again.") from None
+            raise InputError(
+                f"{self._path.name} has moved or changed since it was opened ({error}). Open it again."
+            ) from None
 
 
 class PiecedPixels(LazyPixels):

@@ -35,6 +35,19 @@ class Prior:
         return Penalty(stencil, weights, self.absolute, float(floor) if self.logarithmic else 0.0)
 
 
+@dataclass(frozen=True)
+class Regularisation:
+    """A prior with all of its values."""
+
+    prior: str
+    eta: float
+    temporal: float = 0.0  # frames
+    floor: float = 1.0  # photons per µm; a logarithmic prior treats anything dimmer as dark
+
+    def penalty(self, bin_size: float, count: int) -> Penalty:
+        return PRIORS[self.prior].penalty(self.eta, bin_size, count, self.floor)
+
+
 PRIORS = {
     "laplace": Prior("Sharp edges", order=1, absolute=True),
     "gaussian": Prior("Gentle slopes", order=1),

@@ -1,0 +1,45 @@
+"""The reconstruct command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..io.atomic import check_free
+from ..io.results import save
+from ..kymograph import Kymograph
+from ..reconstruction import reconstruct
+from ..report import estimates
+from .flags import Bar, add_settings, settings_from
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser("reconstruct", help="Make NN and MAP kymographs from a movie and its curves.")
+    parser.add_argument("movie", type=Path, help="A TIFF, or a folder with one per frame.")
+    parser.add_argument("--curve", type=Path, required=True, metavar="FILE", help="CSV, ImageJ ROI, SWC or SNT traces.")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="The result folder.")
+    parser.add_argument("--overwrite", action="store_true", help="Replace an earlier result in DIR.")
+    add_settings(parser)
+    parser.set_defaults(run=_run)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    settings = settings_from(arguments)
+    check_free(arguments.out, arguments.overwrite)
+    with Bar(arguments.threads) as bar:
+        kymographs = reconstruct(arguments.movie, arguments.curve, settings, bar)
+    save(kymographs, arguments.out, arguments.overwrite)
+    tell(kymographs, arguments.out)
+    return 0
+
+
+def tell(kymographs: Sequence[Kymograph], folder: Path) -> None:
+    for kymograph in kymographs:
+        rows, columns = kymograph.map.shape
+        print(f"{kymograph.name}, channel {kymograph.channel}: {rows} frames × {columns} bins.")
+        if found := estimates(kymograph.used, kymograph.sources):
+            print(f"Estimated: {found}.")
+        for warning in kymograph.warnings:
+            print(f"Warning: {warning}", file=sys.stderr)
+    print(f"The result is in {folder.absolute()}")

@@ -1,0 +1,183 @@
+"""Choose the prior, η and the coupling in time by how well they predict voxels that were held out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .compiled import Array
+from .estimate.digest import FOLDS
+from .estimate.sampling import spread
+from .frame_model import FrameModel
+from .model.operator import adjoint, forward
+from .model.prior import PRIORS, Regularisation
+from .progress import Monitor
+from .provenance import Provenance
+from .settings import Settings
+from .solve.frame import solve_frame
+from .solve.likelihood import Data, expected, misfit
+
+_CANDIDATES = ("smooth", "spots", "laplace")
+_COUPLINGS = (1.2, 2.5, 5.0)
+_MOST_FRAMES = 24
+_BUDGET = 1400  # σ of curve, summed over the frames that are tried
+_TIE = 1.0  # nats; within this of the best, the stronger η or the weaker coupling is taken
+_HOPELESS = 8.0  # nats above the best, where the search for η turns back
+_EDGES_MARGIN = (
+    0.3  # nats a frame. Sharp edges are a strong claim that blurred data rarely refute, so they must win clearly.
+)
+_STAGE = "Choosing the prior and η"
+
+Folds = list[tuple[Data, Data]]
+
+
+def regularise(model: FrameModel, settings: Settings, log: Provenance, monitor: Monitor) -> Regularisation:
+    """The user's choices, with the rest chosen from a sample of the frames."""
+    eta = None if settings.eta == "auto" else settings.eta
+    temporal = settings.temporal if settings.temporal is not None else "auto" if eta is None else 0.0
+    priors = (settings.prior,) if settings.prior != "auto" else _CANDIDATES if eta is None else ("laplace",)
+    chosen = Regularisation(priors[0], eta or 0.0, 0.0 if temporal == "auto" else temporal)
+    if eta is None or temporal == "auto" or PRIORS[priors[0]].logarithmic:
+        trial = _Trial(model, monitor)
+        chosen = replace(chosen, floor=trial.floor)
+        if eta is None:
+            scored = [trial.best_eta(replace(chosen, prior=prior)) for prior in priors]
+            margins = [_EDGES_MARGIN * len(trial.rows) * PRIORS[prior].absolute for prior in priors]
+            chosen = scored[
+                int(np.argmin([score + margin for (_, score), margin in zip(scored, margins, strict=True)]))
+            ][0]
+        chosen = trial.couple(chosen, _COUPLINGS if temporal == "auto" else None, rescale=eta is None)
+        chosen = replace(chosen, eta=float(f"{chosen.eta:.3g}") if eta is None else eta)
+    log.record(
+        "prior", chosen.prior, "given" if settings.prior != "auto" else "estimated" if eta is None else "default"
+    )
+    log.record("eta", chosen.eta, "estimated" if eta is None else "given")
+    log.record(
+        "temporal",
+        chosen.temporal,
+        "estimated" if temporal == "auto" else "default" if settings.temporal is None else "given",
+    )
+    if PRIORS[chosen.prior].logarithmic:
+        log.record("log_floor", chosen.floor, "estimated")
+    return chosen
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What the data are like, per µm of curve."""
+
+    light: float  # photons
+    information: float  # about the density, against a smooth change
+    sigma: float
+
+    def typical_eta(self, prior: str) -> float:
+        """Where a search for η starts: near the value that smooths over about one σ."""
+        kind = PRIORS[prior]
+        if kind.absolute:
+            return 0.3 * float(np.sqrt(self.information * self.sigma))
+        if kind.logarithmic:
+            return float(self.sigma ** (2 * kind.order - 1))
+        return 0.1 * self.information * float(self.sigma ** (2 * kind.order))
+
+
+def scales_of(frames: list[Data], bin_size: float, sigma: float) -> Scales:
+    light = information = seen = length = 1e-30
+    for data in frames:
+        response = forward(data.rows, np.ones(data.rows.columns)) * data.weight
+        light += float(response @ (data.counts - data.background))
+        seen += float(response @ response)
+        information += float(response**2 @ (1 / np.maximum(data.counts, np.maximum(data.background, 1))))
+        length += (adjoint(data.rows, data.weight) > 0).sum() * bin_size
+    return Scales(max(light / seen, 0.0), information / length, sigma)
+
+
+class _Trial:
+    def __init__(self, model: FrameModel, monitor: Monitor) -> None:
+        sigma = model.psf.sigma_xy
+        # η means the same at any bin size, so it can be chosen on bins that are quick to solve.
+        self.model, self.monitor = model.coarsened(sigma / 3.5), monitor
+        usable = [row for row in range(len(model.frames)) if row not in model.lost] or [0]
+        count = int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES))
+        self.rows = [usable[i] for i in spread(len(usable), count)]
+        self.alone = self._folds(0.0)
+        self.scales = scales_of(
+            [part for folds in self.alone for _, part in folds], self.model.layout.bin_size / FOLDS, sigma
+        )
+        self.dispersion = model.recording.camera.excess_noise * model.recording.grain
+        noise = np.sqrt(self.dispersion / (self.scales.information * 3 * sigma))
+        self.floor = float(f"{0.05 * self.scales.light + 0.05 * noise:.3g}")
+
+    def _folds(self, temporal: float) -> list[Folds]:
+        return list(self.monitor.map(_STAGE, lambda row: self.model.folds(row, temporal), self.rows))
+
+    def _score(self, frames: list[Folds], regularisation: Regularisation) -> float:
+        """Held-out misfit in nats."""
+
+        def one_frame(folds: Folds) -> float:
+            total, start = 0.0, None
+            for train, test in folds:
+                self.monitor.check()
+                penalty = regularisation.penalty(self.model.layout.bin_size, train.rows.columns)
+                start = solve_frame(train, penalty, "exact", 0.02 * self.dispersion, start).density
+                total += misfit(test, expected(test, start))
+            return total
+
+        self.monitor.step(_STAGE)
+        return sum(self.monitor.map("", one_frame, frames)) / self.dispersion
+
+    def _unit(self, best_score: float) -> float:
+        """A nat, enlarged if the model leaves more than noise unexplained."""
+        rows = sum(test.weight.sum() for folds in self.alone for _, test in folds)
+        return max(1.0, 2 * best_score / max(rows, 1))
+
+    def best_eta(self, regularisation: Regularisation) -> tuple[Regularisation, float]:
+        factor = 2.0 if PRIORS[regularisation.prior].absolute else 3.5
+        start = self.scales.typical_eta(regularisation.prior)
+        scores: dict[int, float] = {}
+        for steps in (range(0, 11), range(-1, -8, -1)):
+            for step in steps:
+                scores[step] = self._score(self.alone, replace(regularisation, eta=start * factor**step))
+                if scores[step] > min(scores.values()) + _HOPELESS * self._unit(min(scores.values())):
+                    break
+        tried = sorted(scores)
+        fine = np.linspace(tried[0], tried[-1], 10 * len(tried))
+        curve = _parabolic(np.array(tried, dtype=float), np.array([scores[step] for step in tried]), fine)
+        # Prediction is content with less smoothing than the profile needs, so ties go to the larger η.
+        step = fine[np.flatnonzero(curve <= curve.min() + _TIE * self._unit(curve.min()))[-1]]
+        return replace(regularisation, eta=float(start * factor**step)), min(scores.values())
+
+    def couple(
+        self, regularisation: Regularisation, couplings: tuple[float, ...] | None, rescale: bool
+    ) -> Regularisation:
+        """Try each coupling, or with None keep the given one. η follows the number of frames that are pooled."""
+
+        def adapted(temporal: float, frames: list[Folds]) -> Regularisation:
+            own = sum(train.weight.sum() for folds in self.alone for train, _ in folds)
+            pooled = max(sum(train.weight.sum() for folds in frames for train, _ in folds) / max(own, 1), 1.0)
+            # Against noise that grows as √frames, a threshold must grow alike; a Gaussian prior barely needs to.
+            power = 0.5 if PRIORS[regularisation.prior].absolute else 0.2
+            return replace(regularisation, temporal=temporal, eta=regularisation.eta * pooled ** (power * rescale))
+
+        if couplings is None:
+            temporal = regularisation.temporal
+            return adapted(temporal, self._folds(temporal)) if temporal and rescale else regularisation
+        best, least = regularisation, self._score(self.alone, regularisation)
+        for temporal in couplings:
+            if len(self.model.frames) < 2 * temporal:
+                break
+            frames = self._folds(temporal)
+            candidate = adapted(temporal, frames)
+            score = self._score(frames, candidate)
+            if score > least - _TIE * self._unit(least):
+                break
+            best, least = candidate, score
+        return best
+
+
+def _parabolic(x: Array, y: Array, where: Array) -> Array:
+    """Linear interpolation, with a parabola through the lowest point and its neighbours."""
+    result, lowest = np.interp(where, x, y), int(y.argmin())
+    if 0 < lowest < len(x) - 1:
+        around = slice(lowest - 1, lowest + 2)
+        inside = (where >= x[lowest - 1]) & (where <= x[lowest + 1])
+        result[inside] = np.polyval(np.polyfit(x[around], y[around] - y[lowest], 2), where[inside]) + y[lowest]
+    return np.asarray(result)
