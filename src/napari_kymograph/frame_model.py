@@ -17,6 +17,7 @@ from .recording import Recording
 from .solve.frame import TOLERANCE, Solution, solve_frame
 from .solve.likelihood import Data, expected, observed
 
+POOR_FIT = 1.5  # χ² per voxel
 _CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
 
 

@@ -11,7 +11,7 @@ from .drawing import Drawing
 from .estimate.background import Background, Uniform, fit_bleaching, fit_uneven
 from .estimate.camera import calibrate
 from .estimate.psf import CrossSection, measure_cross_section, settle_psf, stated_psf
-from .frame_model import FrameModel
+from .frame_model import POOR_FIT, FrameModel
 from .geometry import Geometry, fit_geometry, psf_samples
 from .job import CurvesLike, Job, MovieLike, plan
 from .kymograph import Kymograph
@@ -25,7 +25,6 @@ from .recording import Recording
 from .selection import regularise
 from .settings import Settings
 
-POOR_FIT = 1.5  # χ² per voxel
 _GUARD = 3.0  # in σ
 _OFF_THE_LIGHT = 0.4  # in σ; an offset this large about doubles the error
 
@@ -118,13 +117,12 @@ def estimate_psf(job: Job, recording: Recording, geometry: Geometry, log: Proven
         measured = measure_cross_section(recording, samples, stated.psf(stack), monitor)
     psf = settle_psf(stack, stated, measured, log)
     if measured.offset > _OFF_THE_LIGHT * psf.sigma_xy and stack.channel == job.geometry_channel:
-        remedy = {
-            "fixed": "Snap it (--geometry refine)",
-            "refine": "If the filament moves, track it (--geometry track)",
-        }
+        remedy = {"fixed": "Snap it (--geometry refine)"}
+        if len(job.frames) > 1:
+            remedy["refine"] = "If the filament moves, track it (--geometry track)"
         log.warn(
             f"The curve runs about {1000 * measured.offset:.0f} nm beside the light, which distorts MAP. "
-            f"{remedy.get(settings.geometry, 'Check the track, and add keyframes where it strays')}."
+            f"{remedy.get(settings.geometry, 'Check the fitted curve, and redraw it where it strays')}."
         )
     return psf
 

@@ -1,13 +1,14 @@
 """Choose the prior, η and the coupling in time by how well they predict voxels that were held out."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .compiled import Array
 from .estimate.digest import FOLDS
 from .estimate.sampling import spread
-from .frame_model import FrameModel
+from .frame_model import POOR_FIT, FrameModel
 from .model.operator import adjoint, forward
 from .model.prior import PRIORS, Regularisation
 from .progress import Monitor
@@ -22,9 +23,9 @@ _MOST_FRAMES = 24
 _BUDGET = 1400  # σ of curve, summed over the frames that are tried
 _TIE = 1.0  # nats; within this of the best, the stronger η or the weaker coupling is taken
 _HOPELESS = 8.0  # nats above the best, where the search for η turns back
-_EDGES_MARGIN = (
-    0.3  # nats a frame. Sharp edges are a strong claim that blurred data rarely refute, so they must win clearly.
-)
+# Sharp edges are a strong claim that blurred data rarely refute, so they must win clearly.
+_EDGES_MARGIN = 0.3  # nats a frame
+_UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
 _STAGE = "Choosing the prior and η"
 
 Folds = list[tuple[Data, Data]]
@@ -42,9 +43,7 @@ def regularise(model: FrameModel, settings: Settings, log: Provenance, monitor: 
         if eta is None:
             scored = [trial.best_eta(replace(chosen, prior=prior)) for prior in priors]
             margins = [_EDGES_MARGIN * len(trial.rows) * PRIORS[prior].absolute for prior in priors]
-            chosen = scored[
-                int(np.argmin([score + margin for (_, score), margin in zip(scored, margins, strict=True)]))
-            ][0]
+            chosen = scored[int(np.argmin(np.add([score for _, score in scored], margins)))][0]
         chosen = trial.couple(chosen, _COUPLINGS if temporal == "auto" else None, rescale=eta is None)
         chosen = replace(chosen, eta=float(f"{chosen.eta:.3g}") if eta is None else eta)
     log.record(
@@ -68,6 +67,7 @@ class Scales:
     light: float  # photons
     information: float  # about the density, against a smooth change
     sigma: float
+    length: float  # µm, over all frames
 
     def typical_eta(self, prior: str) -> float:
         """Where a search for η starts: near the value that smooths over about one σ."""
@@ -78,6 +78,14 @@ class Scales:
             return float(self.sigma ** (2 * kind.order - 1))
         return 0.1 * self.information * float(self.sigma ** (2 * kind.order))
 
+    def cautious_eta(self, prior: str) -> float:
+        """The η at which no detail of the image is amplified more than about twice, however bright it is."""
+        kind = PRIORS[prior]
+        if kind.absolute:
+            return 0.012 * self.information * self.sigma * self.light
+        eta = 0.02 / kind.order * self.information * float(self.sigma ** (2 * kind.order))
+        return eta * self.light**2 if kind.logarithmic else eta
+
 
 def scales_of(frames: list[Data], bin_size: float, sigma: float) -> Scales:
     light = information = seen = length = 1e-30
@@ -87,7 +95,7 @@ def scales_of(frames: list[Data], bin_size: float, sigma: float) -> Scales:
         seen += float(response @ response)
         information += float(response**2 @ (1 / np.maximum(data.counts, np.maximum(data.background, 1))))
         length += (adjoint(data.rows, data.weight) > 0).sum() * bin_size
-    return Scales(max(light / seen, 0.0), information / length, sigma)
+    return Scales(max(light / seen, 0.0), information / length, sigma, length)
 
 
 class _Trial:
@@ -124,17 +132,33 @@ class _Trial:
         self.monitor.step(_STAGE)
         return sum(self.monitor.map("", one_frame, frames)) / self.dispersion
 
+    @cached_property
+    def _measurements(self) -> float:
+        return max(sum(float(test.weight.sum()) for folds in self.alone for _, test in folds), 1.0)
+
     def _unit(self, best_score: float) -> float:
         """A nat, enlarged if the model leaves more than noise unexplained."""
-        rows = sum(test.weight.sum() for folds in self.alone for _, test in folds)
-        return max(1.0, 2 * best_score / max(rows, 1))
+        return max(1.0, 2 * best_score / self._measurements)
+
+    @cached_property
+    def _distrust(self) -> float:
+        """From 0 to 1. Shared noise and a wrong model are predicted by held-out voxels too, like real structure."""
+        if self.model.recording.grain > 1:
+            return 1.0
+        supple = Regularisation("spots", 0.1 * self.scales.typical_eta("spots"), floor=self.floor)
+        residual = 2 * self._score(self.alone, supple) - POOR_FIT * self._measurements
+        signal = self.scales.information * self.scales.light**2 * self.scales.length / self.dispersion
+        return float(np.clip(residual / (_UNEXPLAINED * signal + 1), 0, 1))
 
     def best_eta(self, regularisation: Regularisation) -> tuple[Regularisation, float]:
         factor = 2.0 if PRIORS[regularisation.prior].absolute else 3.5
-        start = self.scales.typical_eta(regularisation.prior)
+        weakest = self._distrust * self.scales.cautious_eta(regularisation.prior)
+        start = max(self.scales.typical_eta(regularisation.prior), weakest)
         scores: dict[int, float] = {}
         for steps in (range(0, 11), range(-1, -8, -1)):
             for step in steps:
+                if start * factor**step < weakest:
+                    break
                 scores[step] = self._score(self.alone, replace(regularisation, eta=start * factor**step))
                 if scores[step] > min(scores.values()) + _HOPELESS * self._unit(min(scores.values())):
                     break

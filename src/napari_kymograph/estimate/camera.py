@@ -55,7 +55,7 @@ def calibrate(
     )
     if saturated := int((values >= recording.saturation).sum()):
         log.warn(
-            f"{saturated / len(values):.2%} of the pixels near the curve are saturated (grey value "
+            f"{saturated:,} of {len(values):,} pixels sampled near the curve are saturated (grey value "
             f"{recording.saturation:g}). They were left out of the fit, so the brightest places are less certain."
         )
     if recording.padded:

@@ -12,7 +12,7 @@ from ..model.prior import PRIORS
 from ..model.psf import Psf
 from ..recording import Patch
 from ..solve.frame import solve_frame
-from ..solve.likelihood import expected, misfit, observed
+from ..solve.likelihood import Data, expected, misfit, observed
 from .depth import sideways
 from .smooth_field import blur
 
@@ -33,6 +33,7 @@ class Section:
     density: Array
     density_error: Array  # of the density's mean over about 3σ
     evidence: float  # nats gained over the background alone, less what noise would gain
+    unexplained: float  # what neither the line, a move of it nor noise explains, as a share of its squared light
     width_force: Array  # for log σxy, log σz and log brightness
     width_stiffness: Array
 
@@ -55,26 +56,28 @@ def examine(curve: Curve, patch: Patch, psf: Psf) -> Section:
     penalty = PRIORS["gaussian"].penalty(1.0, 1.0, count)._replace(weight=0.01 * (grip[1:] + 0.1 * grip.mean()))
     density = solve_frame(data, penalty, "exact", tolerance=patch.dispersion).density
     mean = expected(data, density)
-    weight = data.weight / (mean * patch.dispersion)
-    pulls = _pulls(data.rows, density, offsets, scaled, normals, data.counts - mean, weight)
-    force, stiffness, width_force, width_stiffness = pulls
+    weight = data.weight / (mean * patch.dispersion) * _own_light(data, mean, even_light, patch.dispersion)
+    force, stiffness, *width_pulls = _pulls(data.rows, density, offsets, scaled, normals, data.counts - mean, weight)
 
     information = adjoint(data.rows, even_light / data.background)
     error = np.sqrt(patch.dispersion / (information * 3 / _STEP + 1e-30))
     gained = (misfit(data, data.background) - misfit(data, mean)) / patch.dispersion
     evidence = gained - 0.4 * curve.length / psf.sigma_xy
+    stiffness = np.maximum(stiffness, 0)
+    near = (even_light > _SHELL * even_light.max(initial=0)) * weight
+    # The noise estimate may be a third off, which must not pass for misfit.
+    residual = near @ (data.counts - mean) ** 2 - 1.3 * np.count_nonzero(near) - (force**2 / (stiffness + 1)).sum()
+    unexplained = max(residual, 0) / (near @ (mean - data.background) ** 2 + 1)
     return Section(
-        bins.centres,
-        points,
-        normals,
-        force,
-        np.maximum(stiffness, 0),
-        density,
-        error,
-        evidence,
-        width_force,
-        width_stiffness,
+        bins.centres, points, normals, force, stiffness, density, error, evidence, unexplained, *width_pulls
     )
+
+
+def _own_light(data: Data, mean: Array, even_light: Array, dispersion: float) -> Array:
+    """Weights near 1, but near 0 where a voxel is so much brighter than the fit that a neighbour must shine on it."""
+    height = (mean - data.background) * even_light.max(initial=0) / (even_light + 1e-30)  # of the ridge beside it
+    excess = np.maximum(data.counts - mean, 0) / np.sqrt(25 * dispersion * (mean + dispersion) + (0.15 * height) ** 2)
+    return np.asarray(1 / (1 + excess**4) ** 2)
 
 
 def _local_background(operator: Operator, counts: Array, voxels: Array, points: Array, dispersion: float) -> Array:

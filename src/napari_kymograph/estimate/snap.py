@@ -14,7 +14,12 @@ FOUND = 8.0  # nats of evidence that there is a filament
 _GUARD = 3.0  # in σ: light from past the ends must have bins of its own
 _LONGEST_STEP = 0.7  # in σ
 _SETTLED = 0.03  # in σ
-_RIGIDITIES = 10.0 ** np.arange(1, 9.1, 0.5)
+_RIGIDITIES = 10.0 ** np.arange(0, 8.1, 0.5)
+# Light that is wider than the PSF, or a neighbour's, is fitted better by a curve that snakes through it. So:
+_LEAST_RIGIDITY = 60.0  # times the image's grip: wiggles shorter than about 10σ are not believed
+_MISFIT_DOUBT = 6.0  # a point's squared error in σ, per share of light that is unexplained
+_MOST_STRETCH = 1.4  # of the guide's length
+_SHARPEST_TURN = 0.6  # per σ
 
 
 def patch_margin(psf: Psf, travel: float = 0.0) -> Array:
@@ -64,16 +69,18 @@ def relax(curve: Curve, guide: Curve, patch: Patch, psf: Psf, monitor: Monitor, 
 def step(curve: Curve, section: Section, guide: Curve, patch: Patch, psf: Psf) -> tuple[Curve, float]:
     """The moved curve, and how far its lit parts moved in σ."""
     scaled = section.points / psf.sigmas
-    strayed = scaled - guide.at(section.arc * guide.length / curve.length) / psf.sigmas
+    drawn = guide.at(section.arc * guide.length / curve.length)
+    strayed = scaled - drawn / psf.sigmas
     bending = np.diff(scaled, 3, axis=0)
     # A drawing is good to about a pixel, or a σ if that is more.
     slack = np.maximum(np.array(patch.stack.grid.voxel) * [0.5, 1, 1] / psf.sigmas, 1)
     moves = np.zeros((len(scaled), 2))
     for index in range(1 if patch.stack.flat else 2):
         normal = section.normals[:, index]
+        trust = 1 / (1 + _MISFIT_DOUBT * section.unexplained * section.stiffness[:, index])
         moves[:, index] = _displacement(
-            section.force[:, index],
-            section.stiffness[:, index],
+            section.force[:, index] * trust,
+            section.stiffness[:, index] * trust,
             np.einsum("pa,pa->p", bending, (normal[1:-2] + normal[2:-1]) / 2),
             np.einsum("pa,pa->p", strayed, normal),
             slack[1 - index],
@@ -82,11 +89,24 @@ def step(curve: Curve, section: Section, guide: Curve, patch: Patch, psf: Psf) -
     moved = float(np.sqrt(np.average((moves**2).sum(axis=1), weights=lit)))
     moves = _LONGEST_STEP * np.tanh(moves / _LONGEST_STEP)
     points = section.points + np.einsum("pn,pna->pa", moves, section.normals) * psf.sigmas
-    if patch.stack.flat:
-        points[:, 0] = 0
+    # Past the outer planes a dim curve and a distant one look the same, so the curve is not led out there.
+    rim = 0.45 * patch.stack.grid.voxel[0] * (not patch.stack.flat)
+    top = (patch.stack.grid.shape[0] - 1) * patch.stack.grid.voxel[0]
+    points[:, 0] = np.clip(points[:, 0], np.minimum(drawn[:, 0], -rim), np.maximum(drawn[:, 0], top + rim))
     # The points are bin centres, so half a bin is missing at each end.
     ends = 1.5 * points[[0, -1]] - 0.5 * points[[1, -2]]
-    return Curve(np.vstack([ends[:1], points[1:-1], ends[1:]])), moved
+    stepped = Curve(np.vstack([ends[:1], points[1:-1], ends[1:]]))
+    coils = _sharpest_turn(points / psf.sigmas) > max(_SHARPEST_TURN, _sharpest_turn(scaled))
+    grows = stepped.length > max(_MOST_STRETCH * guide.length, curve.length)
+    return (curve, 0.0) if coils or grows else (stepped, moved)
+
+
+def _sharpest_turn(points: Array) -> float:
+    """The largest curvature, as an inverse radius."""
+    steps = np.diff(points, axis=0)
+    lengths = np.linalg.norm(steps, axis=1) + 1e-9
+    turns = np.linalg.norm(np.diff(steps / lengths[:, None], axis=0), axis=1)
+    return float((2 * turns / (lengths[1:] + lengths[:-1])).max())
 
 
 def _displacement(force: Array, stiffness: Array, bending: Array, strayed: Array, slack: float) -> Array:
@@ -105,7 +125,7 @@ def _displacement(force: Array, stiffness: Array, bending: Array, strayed: Array
     tether[0] += stiffness
     rough, unbend = difference_bands(count, 3), np.convolve(bending, [-1, 3, -3, 1])
     best, least = np.zeros(count), np.inf
-    for rigidity in _RIGIDITIES:
+    for rigidity in max(_LEAST_RIGIDITY * stiffness.mean(), 10.0) * _RIGIDITIES:
         move, log_determinant = solve_bands(tether + rigidity * rough, force - held - rigidity * unbend)
         cost = (
             move @ (tether[0] * move) + 2 * tether[1, :-1] @ (move[1:] * move[:-1]) - 2 * move @ (force - held)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..compiled import Array
-from ..model.curve import Curve
+from ..model.curve import Curve, runs_against
 from ..model.psf import Psf
 from ..progress import Monitor
 from ..recording import Patch, Recording
@@ -62,6 +62,10 @@ class Tracker:
             advantage = [forwards[frame].evidence - backwards[frame].evidence for frame in between]
             switch = int(np.cumsum([0, *advantage]).argmax())
             found |= {frame: (forwards if i < switch else backwards)[frame] for i, frame in enumerate(between)}
+        # Keyframes far apart can look alike the wrong way round; neighbouring frames cannot.
+        for earlier, later in pairwise(sorted(found)):
+            if runs_against(found[later].curve, found[earlier].curve):
+                found[later] = replace(found[later], curve=found[later].curve.reversed(), ends=found[later].ends[::-1])
         return found
 
     def _follow(self, last: Sighting, frames: range, count: Callable[[int], None]) -> dict[int, Sighting]:
