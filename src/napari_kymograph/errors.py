@@ -6,6 +6,8 @@ MAX_CELLS = 200_000_000  # frames × bins
 MAX_FRAMES = 1_000_000
 MAX_VERTICES = 2_000_000  # in one file
 MAX_TEXT_BYTES = 200 * 2**20  # a text, XML or archive file, unpacked
+MAX_BEAD_VOXELS = 200_000_000
+MAX_SIMULATED_VOXELS = 1_000_000_000
 MAX_SOLVER_BYTES = 2 * 2**30  # one frame's operator or normal matrix
 
 

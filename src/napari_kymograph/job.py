@@ -76,9 +76,8 @@ class Job:
                 f"{drawing.name} lies outside {movie.name}, which is {stack.grid.shape} voxels (z, y, x). "
                 "Check that the curve belongs to this movie, and that its coordinates are pixels counted from 0."
             )
-        self.layout(
-            [max(keyframes.values(), key=lambda curve: curve.length)] * len(self.frames)
-        )  # refuses too many bins
+        longest = max(keyframes.values(), key=lambda curve: curve.length)
+        self.layout([longest] * len(self.frames))  # refuses too many bins
         return oriented(keyframes), without_depth
 
 
@@ -139,8 +138,5 @@ def _record_calibration(job: Job, notices: list[str]) -> None:
             log.record(name, float(value), "given" if given else "file")
     log.record("bin_size", job.bin_size, "given" if settings.bin_size else "default")
     for name in ("extend", "geometry", "align", "curve_shape"):
-        log.record(
-            name,
-            getattr(settings, name),
-            "default" if getattr(settings, name) == getattr(Settings(), name) else "given",
-        )
+        value = getattr(settings, name)
+        log.record(name, value, "default" if value == Settings.model_fields[name].default else "given")

@@ -152,9 +152,9 @@ class Movie:
     def _layout_from(self, settings: Settings) -> dict[str, Axis]:
         shape = tuple(self.pixels.shape)
         counts = {letter: n for letter, n in (("Z", settings.slices), ("C", settings.channels)) if n}
-        if not settings.axes and all(self.count(letter) == n for letter, n in counts.items()) and not self.doubt:
-            if UNKNOWN not in self.layout:
-                return self.layout
+        agrees = all(self.count(letter) == n for letter, n in counts.items())
+        if agrees and not (settings.axes or self.doubt or UNKNOWN in self.layout):
+            return self.layout
         axes = settings.axes or "T" + "".join(counts) + "YX"  # ImageJ's order
         if len(axes) == len(shape):
             layout = {letter: Axis(i, shape[i]) for i, letter in enumerate(axes)}

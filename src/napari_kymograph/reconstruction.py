@@ -19,6 +19,7 @@ from .model.bins import Layout
 from .model.operator import REACH
 from .model.prior import PRIORS, Regularisation
 from .model.psf import Psf
+from .movie import Movie
 from .progress import Monitor
 from .provenance import Provenance, Source, frame_list
 from .recording import Recording
@@ -59,6 +60,25 @@ def run(job: Job, monitor: Monitor, geometries: Sequence[Geometry | None] | None
     return kymographs
 
 
+def estimate(job: Job, geometry: Geometry, monitor: Monitor) -> list[Provenance]:
+    """For each channel, the values that a run on this curve would use."""
+    logs = [job.log.copy() for _ in job.channels]
+    with own_threads():
+        for channel, log in zip(job.channels, logs, strict=True):
+            recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor)
+            regularise(_build_model(job, recording, geometry, log, monitor), job.settings, log, monitor)
+    return logs
+
+
+def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> FrameModel:
+    """The model behind a result that was read from a folder."""
+    job, log = plan(movie, kymograph.drawing or kymograph.curve(), kymograph.settings), Provenance()
+    geometry = Geometry(kymograph.name, kymograph.layout.curves, kymograph.lost, [])
+    with own_threads():
+        recording = calibrate(job.movie.stack(kymograph.channel), geometry.curves, job.frames, job.settings, log, monitor)
+        return _build_model(job, recording, geometry, log, monitor)
+
+
 def _reconstruct_one(job: Job, drawing: Drawing, geometry: Geometry, channel: int, monitor: Monitor) -> Kymograph:
     log, layout, times = job.log.copy(), job.layout(geometry.curves), job.movie.times
     for warning in geometry.warnings:
@@ -86,9 +106,9 @@ def _reconstruct_one(job: Job, drawing: Drawing, geometry: Geometry, channel: in
         colour=job.movie.colours.get(channel),
     )
     monitor.show(kymograph)
-    psf = estimate_psf(job, recording, geometry, log, monitor)
-    kymograph.model = build_model(job, recording, psf, layout, geometry.lost, log, monitor)
-    _solve_rows(kymograph, kymograph.model, regularise(kymograph.model, job.settings, log, monitor), log, monitor)
+    model = _build_model(job, recording, geometry, log, monitor)
+    _solve_rows(kymograph, model, regularise(model, job.settings, log, monitor), log, monitor)
+    kymograph.model = model
     return kymograph
 
 
@@ -107,7 +127,7 @@ def _nearest_neighbour(
     return nn
 
 
-def estimate_psf(job: Job, recording: Recording, geometry: Geometry, log: Provenance, monitor: Monitor) -> Psf:
+def _estimate_psf(job: Job, recording: Recording, geometry: Geometry, log: Provenance, monitor: Monitor) -> Psf:
     stack, settings = recording.stack, job.settings
     stated, measured = stated_psf(stack, settings), CrossSection()
     # A run that is told everything asks for the paper's problem as fast as possible, so nothing is measured.
@@ -127,9 +147,8 @@ def estimate_psf(job: Job, recording: Recording, geometry: Geometry, log: Proven
     return psf
 
 
-def build_model(
-    job: Job, recording: Recording, psf: Psf, layout: Layout, lost: list[int], log: Provenance, monitor: Monitor
-) -> FrameModel:
+def _build_model(job: Job, recording: Recording, geometry: Geometry, log: Provenance, monitor: Monitor) -> FrameModel:
+    psf, layout = _estimate_psf(job, recording, geometry, log, monitor), job.layout(geometry.curves)
     settings, frames, pedestal = job.settings, job.frames, recording.camera.pedestal
     guard = _GUARD * psf.sigma_xy if settings.background == "auto" else 0.0
     background: Background
@@ -147,7 +166,7 @@ def build_model(
     log.record("background", settings.background, source)
     if exposure := settings.exposure or job.movie.exposures.get(recording.stack.channel):
         log.record("exposure", exposure, "given" if settings.exposure else "file")
-    rows = frozenset(frame - frames[0] for frame in lost)
+    rows = frozenset(frame - frames[0] for frame in geometry.lost)
     model = FrameModel(recording, psf, background, layout, frames, guard, rows, settings.solver, settings.tolerance)
     first = model.frame(0)
     if first.core.any():
@@ -156,7 +175,7 @@ def build_model(
 
 
 def solved_again(kymograph: Kymograph, regularisation: Regularisation, monitor: Monitor) -> Kymograph:
-    """A copy with another prior or η. Everything else that was estimated is kept."""
+    """A copy with another η. Everything else that was estimated is kept."""
     assert kymograph.model is not None
     chosen = {"prior": regularisation.prior, "eta": regularisation.eta, "temporal": regularisation.temporal}
     warnings = [text for text in kymograph.warnings if not text.startswith((_UNSOLVED, _UNEXPLAINED))]
@@ -198,8 +217,9 @@ def _solve_rows(
     # A frame with few voxels strays further from 1 by chance.
     limit = POOR_FIT + 4 * np.sqrt(2 / max(model.frame(0).core.sum(), 1))
     if poor := [model.frames[row] for row in rows if kymograph.fit_quality[row] > limit]:
+        worst = np.sqrt(np.nanmax(kymograph.fit_quality))
         log.warn(
-            f"{_UNEXPLAINED} in {frame_list(poor)}: the residual is up to {np.sqrt(np.nanmax(kymograph.fit_quality)):.1f} "
-            "times the noise. The curve may be off, the PSF wrong, η too large or a neighbour close. "
+            f"{_UNEXPLAINED} in {frame_list(poor)}: the residual is up to {worst:.1f} times the noise. "
+            "The curve may be off, the PSF wrong, η too large or a neighbour close. "
             "Do not trust fine detail there."
         )

@@ -102,7 +102,7 @@ class _Trial:
     def __init__(self, model: FrameModel, monitor: Monitor) -> None:
         sigma = model.psf.sigma_xy
         # η means the same at any bin size, so it can be chosen on bins that are quick to solve.
-        self.model, self.monitor = model.coarsened(sigma / 3.5), monitor
+        self.model, self.monitor = model.with_bin_size(max(sigma / 3.5, model.layout.bin_size)), monitor
         usable = [row for row in range(len(model.frames)) if row not in model.lost] or [0]
         count = int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES))
         self.rows = [usable[i] for i in spread(len(usable), count)]

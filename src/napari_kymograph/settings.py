@@ -1,12 +1,17 @@
 """One validated object behind the widgets, the command line and run.json."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
-from .errors import InputError
 from .model.prior import PRIORS
+from .validated import Count, Index, NonNegative, Positive, Validated, Width, about
+
+# The paper's spinning-disk microscope.
+TABLE_I: dict[str, Any] = {
+    **{"quantum_efficiency": 0.7, "gain": 1200, "adu_factor": 6.44, "bias": 1839},
+    **{"exposure": 0.026, "sigma_xy": 0.13, "sigma_z": 0.255},
+}
 
 
 def _in_micrometres(wavelength: Any) -> Any:
@@ -17,31 +22,18 @@ def _in_micrometres(wavelength: Any) -> Any:
         return wavelength
 
 
-Positive = Annotated[float, Field(ge=1e-12, le=1e12)]
-NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Length = Annotated[float, Field(gt=0, le=1e4)]
-Width = Annotated[float, Field(ge=1e-4, le=1e4)]
 Wavelength = Annotated[float, Field(ge=0.2, le=2), BeforeValidator(_in_micrometres)]
-Index = Annotated[int, Field(ge=0, lt=2**31)]
-Count = Annotated[int, Field(ge=1, lt=2**31)]
 Auto = Literal["auto"]
 
 
-def _about(text: str, default: Any = None) -> Any:
-    return Field(default, description=text)
-
-
-class _Validated(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Optics(_Validated):
+class Optics(Validated):
     """What may differ between channels."""
 
-    sigma_xy: Width | None = _about("Sideways blur: the σ of a tiny spot as it looks in the image, in µm.")
-    sigma_z: Width | None = _about("Blur in depth: the σ of a tiny spot across the planes, in µm. Unused in 2D.")
-    wavelength: Wavelength | None = _about("Colour of the emitted light: about 0.51 µm (510 nm) for GFP.")
-    psf_mixture: tuple[tuple[Positive, Width, Width, float], ...] | None = _about(
+    sigma_xy: Width | None = about("Sideways blur: the σ of a tiny spot as it looks in the image, in µm.")
+    sigma_z: Width | None = about("Blur in depth: the σ of a tiny spot across the planes, in µm. Unused in 2D.")
+    wavelength: Wavelength | None = about("Colour of the emitted light: about 0.51 µm (510 nm) for GFP.")
+    psf_mixture: tuple[tuple[Positive, Width, Width, float], ...] | None = about(
         "A measured PSF, as Gaussians: (weight, σxy, σz, z offset) for each."
     )
 
@@ -52,72 +44,66 @@ class Settings(Optics):
     What is left as None comes from the movie's metadata, or else is estimated and reported as an estimate.
     """
 
-    axes: str | None = _about("Order of the movie's axes, such as TZCYX: T time, Z depth, C channel.")
-    slices: Count | None = _about("Planes per stack, for a file that is just a run of images.")
-    channels: Count | None = _about("Number of channels, for a file that is just a run of images.")
-    position: Index | None = _about("Which stage position of a file that holds several.")
-    channel: Index | Literal["all"] = _about("The channel to reconstruct, or all.", 0)
-    pixel_size: Width | None = _about("Width of a pixel in the specimen, in µm.")
-    pixel_height: Width | None = _about("Height of a pixel in µm, if pixels are not square.")
-    z_step: Width | None = _about("Distance between planes, in µm.")
-    frame_interval: Positive | None = _about("Time from one frame to the next, in s.")
-    first_frame: Index = _about("First frame to reconstruct.", 0)
-    last_frame: Index | None = _about("Last frame to reconstruct.")
+    axes: str | None = about("Order of the movie's axes, such as TZCYX: T time, Z depth, C channel.")
+    slices: Count | None = about("Planes per stack, for a file that is just a run of images.")
+    channels: Count | None = about("Number of channels, for a file that is just a run of images.")
+    position: Index | None = about("Which stage position of a file that holds several.")
+    channel: Index | Literal["all"] = about("The channel to reconstruct, or all.", 0)
+    pixel_size: Width | None = about("Width of a pixel in the specimen, in µm.")
+    pixel_height: Width | None = about("Height of a pixel in µm, if pixels are not square.")
+    z_step: Width | None = about("Distance between planes, in µm.")
+    frame_interval: Positive | None = about("Time from one frame to the next, in s.")
+    first_frame: Index = about("First frame to reconstruct.", 0)
+    last_frame: Index | None = about("Last frame to reconstruct.")
 
-    curve_shape: Literal["spline", "straight"] = _about("Join the vertices smoothly, or by straight lines.", "spline")
-    geometry: Literal["fixed", "refine", "track"] = _about(
+    curve_shape: Literal["spline", "straight"] = about("Join the vertices smoothly, or by straight lines.", "spline")
+    geometry: Literal["fixed", "refine", "track"] = about(
         "fixed: the curve as given. refine: snapped to the light. track: followed through time.", "fixed"
     )
-    geometry_channel: Index | None = _about("The channel to snap or track on; its curve then serves the others.")
-    keep_length: bool = _about("When tracking, keep the drawn length instead of following the filament's ends.", False)
-    align: Literal["start", "centre", "end"] = _about(
+    geometry_channel: Index | None = about("The channel to snap or track on; its curve then serves the others.")
+    keep_length: bool = about("When tracking, keep the drawn length instead of following the filament's ends.", False)
+    align: Literal["start", "centre", "end"] = about(
         "The point of the curve that stays in one column when its length changes.", "start"
     )
 
-    na: Annotated[float, Field(ge=0.02, le=1.7)] | None = _about("Numerical aperture, as engraved on the objective.")
-    microscope: Literal["widefield", "confocal"] = _about(
+    na: Annotated[float, Field(ge=0.02, le=1.7)] | None = about("Numerical aperture, as engraved on the objective.")
+    microscope: Literal["widefield", "confocal"] = about(
         "Kind of microscope: TIRF counts as widefield, spinning disk as confocal.", "widefield"
     )
-    channel_optics: dict[Index, Optics] = _about("PSF values for single channels, which override the common ones.", {})
-    quantum_efficiency: Annotated[float, Field(ge=1e-3, le=1)] | None = _about(
+    channel_optics: dict[Index, Optics] = about("PSF values for single channels, which override the common ones.", {})
+    quantum_efficiency: Annotated[float, Field(ge=1e-3, le=1)] | None = about(
         "Share of photons that the camera detects, from 0 to 1. It is in the camera's data sheet."
     )
-    gain: Positive | None = _about("EM gain of an EM-CCD camera; 1 for sCMOS and ordinary CCD cameras.")
-    adu_factor: Positive | None = _about("Electrons per grey level. It is in the camera's test report.")
-    bias: Annotated[float, Field(ge=-1e12, le=1e12)] | None = _about("Grey value with the shutter closed (the offset).")
-    read_noise: NonNegative | None = _about("Noise with the shutter closed, in photons.")
-    exposure: Positive | None = _about("Exposure of one image, in s. Lets brightness be stated per second.")
+    gain: Positive | None = about("EM gain of an EM-CCD camera; 1 for sCMOS and ordinary CCD cameras.")
+    adu_factor: Positive | None = about("Electrons per grey level. It is in the camera's test report.")
+    bias: Annotated[float, Field(ge=-1e12, le=1e12)] | None = about("Grey value with the shutter closed (the offset).")
+    read_noise: NonNegative | None = about("Noise with the shutter closed, in photons.")
+    exposure: Positive | None = about("Exposure of one image, in s. Lets brightness be stated per second.")
 
-    background: NonNegative | Literal["auto", "uniform"] = _about(
+    background: NonNegative | Literal["auto", "uniform"] = about(
         "Light that is not the filament's, in photons per pixel. auto: uneven and bleaching, measured around the "
         "curve. uniform: the paper's bleaching fit to the whole image.",
         "auto",
     )
-    bin_size: Length | None = _about("Width of a kymograph column along the curve, in µm. Default: a quarter pixel.")
-    extend: Annotated[float, Field(ge=0, le=1e4)] = _about("How far to look past each end of the curve, in µm.", 0.5)
-    prior: str = _about(f"What the light is expected to look like: auto, {', '.join(PRIORS)}.", "auto")
-    eta: NonNegative | Auto = _about(
+    bin_size: Length | None = about("Width of a kymograph column along the curve, in µm. Default: a quarter pixel.")
+    extend: Annotated[float, Field(ge=0, le=1e4)] = about("How far to look past each end of the curve, in µm.", 0.5)
+    prior: str = about(f"What the light is expected to look like: auto, {', '.join(PRIORS)}.", "auto")
+    eta: NonNegative | Auto = about(
         "η, the strength of the prior. Higher is smoother; lower shows more noise.", "auto"
     )
-    temporal: Annotated[float, Field(ge=0, le=8)] | Auto | None = _about(
+    temporal: Annotated[float, Field(ge=0, le=8)] | Auto | None = about(
         "How many frames to either side lend their light, following the motion. 0 treats every frame alone. "
         "Default: auto, or 0 if η is given."
     )
-    solver: Literal["asb+exact", "asb", "exact"] = _about(
+    solver: Literal["asb+exact", "asb", "exact"] = about(
         "The paper's split Bregman algorithm (asb), the exact finish, or both. They reach the same result.", "asb+exact"
     )
-    tolerance: Annotated[float, Field(ge=1e-6, le=1e3)] = _about(
+    tolerance: Annotated[float, Field(ge=1e-6, le=1e3)] = about(
         "A frame is solved once it is provably this close to the optimum, in nats.", 0.01
     )
-    pause_speed: NonNegative | None = _about(
+    pause_speed: NonNegative | None = about(
         "In measured tracks, anything slower than this is a pause, in µm/s. Default: a tenth of the track's own speed."
     )
-
-    def __init__(self, /, **values: Any) -> None:
-        try:
-            super().__init__(**values)
-        except ValidationError as error:
-            raise InputError(_explain(error)) from None
 
     @field_validator("axes")
     @classmethod
@@ -134,29 +120,6 @@ class Settings(Optics):
             raise ValueError(f"use auto or one of {', '.join(PRIORS)}")
         return prior
 
-    def replace(self, **changes: Any) -> "Settings":
-        """A validated copy with some values changed."""
-        return Settings(**{**self.model_dump(), **changes})
-
     def optics(self, channel: int) -> Optics:
         own = self.channel_optics.get(channel, Optics()).model_dump(exclude_none=True)
         return Optics(**{name: own.get(name, getattr(self, name)) for name in Optics.model_fields})
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _explain(error: ValidationError) -> str:
-    """One line per setting, with every form that it would have accepted."""
-    problems: dict[str, list[Mapping[str, Any]]] = {}
-    for problem in error.errors():
-        problems.setdefault(str(problem["loc"][0]), []).append(problem)
-    lines = []
-    for name, found in problems.items():
-        if name not in Settings.model_fields:
-            lines.append(f"There is no setting called {name!r}. Check its spelling, or remove it.")
-            continue
-        reasons = (p["msg"].removeprefix("Value error, ").replace("Input should", "it should") for p in found)
-        lines.append(f"{name} ({flag(name)}) cannot be {found[0]['input']!r:.60}: {', or '.join(reasons)}.")
-    return "\n".join(lines)

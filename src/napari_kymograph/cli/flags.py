@@ -3,15 +3,18 @@
 import argparse
 import sys
 import threading
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from ..errors import InputError
+from ..io.movies import open_movie
 from ..io.results import read_settings
 from ..progress import Monitor
-from ..settings import Settings, flag
+from ..settings import Settings
+from ..validated import Validated, flag
 
 _GROUPS = {
     "movie": "axes slices channels position channel pixel_size pixel_height z_step frame_interval first_frame last_frame",
@@ -29,14 +32,27 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--threads", type=count, metavar="N", help="Cores to use. Default: all.")
     for title, names in _GROUPS.items():
-        group = parser.add_argument_group(title)
-        for name in names.split():
-            field = Settings.model_fields[name]
-            text = f"{field.description}" + ("" if field.default in (None, False) else f" Default: {field.default}.")
-            if field.annotation is bool:
-                group.add_argument(flag(name), action=argparse.BooleanOptionalAction, help=text)
-            else:
-                group.add_argument(flag(name), metavar="VALUE", help=text.replace("%", "%%"))
+        add_fields(parser.add_argument_group(title), Settings, names.split())
+    parser.add_argument("--beads", type=Path, metavar="FILE", help="A bead stack or PSF image, to use as the PSF.")
+
+
+def add_fields(parser: Any, model: type[Validated], names: Iterable[str]) -> None:
+    for name in names:
+        field = model.model_fields[name]
+        text = f"{field.description}" + ("" if field.default in (None, False) else f" Default: {field.default}.")
+        if field.annotation is bool:
+            parser.add_argument(flag(name), action=argparse.BooleanOptionalAction, help=text)
+        else:
+            parser.add_argument(flag(name), metavar="VALUE", help=text.replace("%", "%%"))
+
+
+def given(arguments: argparse.Namespace, model: type[Validated]) -> dict[str, Any]:
+    return {name: value for name in model.model_fields if (value := getattr(arguments, name, None)) is not None}
+
+
+def add_output(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help=f"The folder for {what}.")
+    parser.add_argument("--overwrite", action="store_true", help="Replace what an earlier run wrote in DIR.")
 
 
 def count(text: str) -> int:
@@ -47,9 +63,7 @@ def count(text: str) -> int:
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
     base = read_settings(arguments.settings) if arguments.settings else Settings()
-    changes: dict[str, Any] = {
-        name: value for name in Settings.model_fields if (value := getattr(arguments, name, None)) is not None
-    }
+    changes = given(arguments, Settings)
     optics = base.model_dump()["channel_optics"]
     for name in _PER_CHANNEL:
         if name in changes:  # a flag overrides the file's values for single channels too
@@ -66,7 +80,14 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
                     optics.setdefault(channel, {})[name] = value
     if changes.keys() & set(_PER_CHANNEL[:2]):
         changes["psf_mixture"] = None
-    return base.replace(**changes, channel_optics=optics)
+    settings = base.replace(**changes, channel_optics=optics)
+    if arguments.beads:
+        from ..estimate.beads import fit_beads
+
+        fit = fit_beads(open_movie(arguments.beads), settings, Monitor())
+        print(fit.summary)
+        settings = settings.replace(psf_mixture=fit.mixture)
+    return settings
 
 
 class Bar(Monitor):

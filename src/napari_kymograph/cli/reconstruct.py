@@ -7,19 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from ..io.atomic import check_free
-from ..io.results import save
+from ..io.figure import FIGURE_FORMATS, figure_writer
+from ..io.results import save_with
 from ..kymograph import Kymograph
 from ..reconstruction import reconstruct
 from ..report import estimates
-from .flags import Bar, add_settings, settings_from
+from .flags import Bar, add_output, add_settings, settings_from
 
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("reconstruct", help="Make NN and MAP kymographs from a movie and its curves.")
     parser.add_argument("movie", type=Path, help="A TIFF, or a folder with one per frame.")
     parser.add_argument("--curve", type=Path, required=True, metavar="FILE", help="CSV, ImageJ ROI, SWC or SNT traces.")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="The result folder.")
-    parser.add_argument("--overwrite", action="store_true", help="Replace an earlier result in DIR.")
+    add_output(parser, "the result")
+    parser.add_argument("--figure", choices=FIGURE_FORMATS, help="Also write a figure and a methods paragraph.")
     add_settings(parser)
     parser.set_defaults(run=_run)
 
@@ -29,7 +30,7 @@ def _run(arguments: argparse.Namespace) -> int:
     check_free(arguments.out, arguments.overwrite)
     with Bar(arguments.threads) as bar:
         kymographs = reconstruct(arguments.movie, arguments.curve, settings, bar)
-    save(kymographs, arguments.out, arguments.overwrite)
+    save_with(kymographs, arguments.out, arguments.overwrite, arguments.figure and figure_writer(arguments.figure))
     tell(kymographs, arguments.out)
     return 0
 

@@ -96,13 +96,8 @@ def measure_cross_section(
         if turn >= 2:  # the curve goes first
             sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), 0.35 * pixel, _WIDEST * pixel))
             sigma_z = float(np.clip(psf.sigma_z * np.exp(change[1]), 0.3 * z_step, stack.grid.shape[0] * z_step / 2))
-            settled = (
-                max(abs(np.log([sigma_xy / psf.sigma_xy, sigma_z / psf.sigma_z]))) < 0.005
-                or stack.flat
-                and abs(change[0]) < 0.005
-            )
-            psf = Psf(sigma_xy, 1.0 if stack.flat else sigma_z)
-            if settled and moved < 0.1:
+            before, psf = psf, Psf(sigma_xy, 1.0 if stack.flat else sigma_z)
+            if np.allclose(psf.sigmas, before.sigmas, rtol=0.005) and moved < 0.1:
                 break
     if sum(section.evidence for section in sections) < 3 * FOUND:
         return CrossSection()

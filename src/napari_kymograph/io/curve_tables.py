@@ -47,12 +47,8 @@ def _coordinate_columns(header: list[str]) -> list[tuple[str, str, int]]:
 
 def _is_header(header: list[str]) -> bool:
     names = {name for name, _, _ in _coordinate_columns(header)}
-    return (
-        {"x", "y"} <= names
-        or {"x1", "y1", "x2", "y2"} <= names
-        and "x" not in names
-        or {"axis-0", "axis-1"} <= set(header)
-    )
+    has_ends = {"x1", "y1", "x2", "y2"} <= names and "x" not in names
+    return {"x", "y"} <= names or has_ends or {"axis-0", "axis-1"} <= set(header)
 
 
 def _used(table: Table, column: int, name: str) -> bool:
@@ -133,8 +129,7 @@ def _napari_strokes(table: Table, movie: Movie, notices: list[str]) -> list[Stro
         order = table.numbers(table.header.index("vertex-index"))
         shapes = {index: sorted(rows, key=order.__getitem__) for index, rows in shapes.items()}
     kinds = [table.rows[rows[0]][table.header.index("shape-type")].lower() for rows in shapes.values()]
-    strokes = strokes_from_shapes(movie, [points[rows] for rows in shapes.values()], kinds, None, notices)
-    return strokes
+    return strokes_from_shapes(movie, [points[rows] for rows in shapes.values()], kinds, None, notices)
 
 
 def strokes_from_shapes(

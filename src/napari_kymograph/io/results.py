@@ -24,39 +24,43 @@ from .table import read_table, table_bytes
 from .text import read_json
 
 FORMAT_VERSION = 1
+Extras = Callable[[Kymograph, Path], None]
 
 
-def save(
-    kymographs: Sequence[Kymograph],
-    folder: str | os.PathLike[str],
-    overwrite: bool = False,
-    extras: Callable[[Kymograph, Path], None] | None = None,
-) -> None:
-    """Write a result folder, whole or not at all. Several kymographs get a subfolder each.
+def save(kymographs: Sequence[Kymograph], folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Write a result folder, whole or not at all. Several kymographs get a subfolder each."""
+    save_with(kymographs, Path(folder), overwrite, None)
 
-    `extras` may add files to each kymograph's folder.
-    """
-    several_channels = len({kymograph.channel for kymograph in kymographs}) > 1
-    names = safe_names(k.name[:44] + f" channel {k.channel}" * several_channels for k in kymographs)
-    with writing_folder(Path(folder), overwrite) as staging:
-        for kymograph, name in zip(kymographs, names, strict=True):
-            target = staging / name if len(kymographs) > 1 else staging
-            target.mkdir(exist_ok=True)
+
+def save_with(kymographs: Sequence[Kymograph], folder: Path, overwrite: bool, extras: Extras | None) -> None:
+    """`extras` may add files to each kymograph's folder."""
+    with writing_folder(folder, overwrite) as staging:
+        for kymograph, target in zip(kymographs, places_in(staging, kymographs), strict=True):
             _write_one(kymograph, target)
             if extras:
                 extras(kymograph, target)
 
 
+def places_in(folder: Path, kymographs: Sequence[Kymograph]) -> list[Path]:
+    """The folder itself for one kymograph, or a new subfolder for each of several."""
+    if len(kymographs) == 1:
+        return [folder]
+    several_channels = len({kymograph.channel for kymograph in kymographs}) > 1
+    names = safe_names(k.name[:44] + f" channel {k.channel}" * several_channels for k in kymographs)
+    for name in names:
+        (folder / name).mkdir()
+    return [folder / name for name in names]
+
+
+def write_kymograph_image(path: Path, values: Array, bin_size: float, interval: float | None) -> None:
+    header = {"axes": "YX", "unit": "micron", "yunit": "sec" if interval else "frame"}
+    resolution = (1 / bin_size, 1 / (interval or 1))
+    tifffile.imwrite(path, values.astype(np.float32), imagej=True, resolution=resolution, metadata=header)
+
+
 def _write_one(kymograph: Kymograph, folder: Path) -> None:
-    interval = kymograph.used.get("frame_interval")
-    for name in ("nn", "map"):
-        tifffile.imwrite(
-            folder / f"{name}.tif",
-            getattr(kymograph, name).astype(np.float32),
-            imagej=True,
-            resolution=(1 / kymograph.bin_size, 1 / (interval or 1)),
-            metadata={"axes": "YX", "unit": "micron", "yunit": "sec" if interval else "frame"},
-        )
+    for name, values in (("nn.tif", kymograph.nn), ("map.tif", kymograph.map)):
+        write_kymograph_image(folder / name, values, kymograph.bin_size, kymograph.used.get("frame_interval"))
     _write_table(kymograph, folder / "kymograph.csv")
     (folder / "curve.csv").write_bytes(curve_csv([kymograph.curve()]))
     if kymograph.tracks:

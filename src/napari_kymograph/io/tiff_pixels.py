@@ -27,6 +27,10 @@ class LazyPixels:
     def ndim(self) -> int:
         return len(self.shape)
 
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
     def __getitem__(self, key: Any) -> Array:
         key = key if isinstance(key, tuple) else (key,)
         return self._read(key + (slice(None),) * (self.ndim - len(key)))

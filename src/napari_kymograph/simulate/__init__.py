@@ -1,1 +1,1 @@
-"""The virtual microscope."""
+"""The virtual microscope: movies whose truth is known."""

@@ -1,0 +1,37 @@
+"""The simulate command."""
+
+import argparse
+from typing import Any
+
+import tifffile
+
+from ..io.atomic import check_free, writing_folder
+from ..io.curves import curve_csv
+from ..io.results import write_kymograph_image
+from ..simulate.microscope import TRUTH_STEP, simulate_movie
+from ..simulate.scene import Scene
+from .flags import Bar, add_fields, add_output, given
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser("simulate", help="Make a movie with known truth in the virtual microscope.")
+    add_output(parser, "movie.tif, curve.csv, settings.json, truth.tif and scene.json")
+    add_fields(parser, Scene, Scene.model_fields)
+    parser.set_defaults(run=_run)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    scene = Scene(**given(arguments, Scene))
+    check_free(arguments.out, arguments.overwrite)
+    with Bar() as bar:
+        simulation = simulate_movie(scene, bar)
+    header = {"axes": simulation.movie.axes, "unit": "micron", "finterval": scene.frame_interval, "spacing": scene.z_step}
+    with writing_folder(arguments.out, arguments.overwrite) as folder:
+        resolution = (1 / scene.pixel_size,) * 2
+        tifffile.imwrite(folder / "movie.tif", simulation.movie.pixels, imagej=True, resolution=resolution, metadata=header)
+        write_kymograph_image(folder / "truth.tif", simulation.truth, TRUTH_STEP, scene.frame_interval)
+        (folder / "curve.csv").write_bytes(curve_csv([simulation.curve]))
+        (folder / "settings.json").write_text(simulation.settings.model_dump_json(indent=1, exclude_defaults=True), "utf-8")
+        (folder / "scene.json").write_text(scene.model_dump_json(indent=1), "utf-8")
+    print(f"A movie with a PSNR of {simulation.psnr:.1f} dB is in {arguments.out.absolute()}")
+    return 0

@@ -1,0 +1,1 @@
+"""The paper's simulated experiments. Each draws a figure and returns its findings."""

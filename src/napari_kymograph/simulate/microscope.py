@@ -1,0 +1,115 @@
+"""Image a scene through the forward model and the camera."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+
+from ..compiled import Array
+from ..drawing import Drawing
+from ..errors import MAX_SIMULATED_VOXELS, InputError
+from ..kymograph import Kymograph, as_drawing
+from ..model.bins import Bins
+from ..model.curve import Curve
+from ..model.operator import Operator, build_operator, forward
+from ..model.psf import Psf
+from ..movie import Movie
+from ..progress import Monitor
+from ..settings import Settings
+from .scene import Scene
+
+TRUTH_STEP = 0.004  # µm
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`truth` is in in-focus photons per µm per exposure, with a row per frame and a column for each of `lengths`."""
+
+    scene: Scene
+    movie: Movie
+    curve: Drawing
+    truth: Array
+    background: float  # photons per pixel at the filament, in the first frame
+    psnr: float  # dB
+
+    @property
+    def lengths(self) -> Array:
+        return (np.arange(self.truth.shape[1]) + 0.5) * TRUTH_STEP
+
+    @property
+    def settings(self) -> Settings:
+        """The true camera and PSF."""
+        scene = self.scene
+        camera = {"quantum_efficiency": 1, "gain": 1, "adu_factor": 1 / scene.grey_per_photon, "bias": scene.bias}
+        axes = "ZYX" if scene.frames == 1 and scene.planes > 1 else None
+        return Settings(sigma_xy=scene.sigma_xy, sigma_z=scene.sigma_z, axes=axes, **camera)
+
+    def error(self, values: Array, lengths: Array) -> float:
+        """Relative L1 error of a kymograph whose even columns lie at `lengths`. Light past the ends counts as error."""
+        step = lengths[1] - lengths[0]
+        arc = np.arange(lengths[0] - step / 2 + TRUTH_STEP / 2, lengths[-1] + step / 2, TRUTH_STEP)
+        columns = np.clip(np.round((arc - lengths[0]) / step).astype(int), 0, len(lengths) - 1)
+        truth = np.array([np.interp(arc, self.lengths, row, left=0, right=0) for row in self.truth])
+        return float(np.abs(np.nan_to_num(values[:, columns]) - truth).sum() / truth.sum())
+
+    def map_error(self, kymograph: Kymograph) -> float:
+        return self.error(kymograph.map, kymograph.lengths)
+
+
+def peak_snr(signal: Array, background: float, voxels: int) -> float:
+    """The paper's PSNR in dB, from the filament's expected photons in some of an image's voxels."""
+    return float(10 * np.log10(max(signal.max(initial=0), 1e-30) ** 2 / max(background + signal.sum() / voxels, 1e-30)))
+
+
+def simulate_movie(scene: Scene | None = None, monitor: Monitor | None = None) -> Simulation:
+    """A noisy 16-bit movie of a scene, with its true curve and light."""
+    return image_through(scene or Scene(), None, monitor or Monitor())
+
+
+def image_through(scene: Scene, psf: Psf | None, monitor: Monitor) -> Simulation:
+    """`psf` replaces the scene's Gaussian."""
+    grid, camera = scene.grid, scene.camera
+    if (voxels := scene.frames * max(prod(grid.shape), 4 * scene.length / TRUTH_STEP)) > MAX_SIMULATED_VOXELS:
+        raise InputError(
+            f"This movie would have {voxels:.2g} voxels; the limit is {MAX_SIMULATED_VOXELS:.2g}. "
+            "Use fewer frames or planes, or a shorter filament."
+        )
+    curves, count = scene.curves(), int(np.ceil(scene.length / TRUTH_STEP))
+    arc = (np.arange(count) + 0.5) * TRUTH_STEP
+    truth = np.array([scene.profile(frame, arc, TRUTH_STEP) for frame in range(scene.frames)])
+
+    @lru_cache(1)
+    def operator(curve: Curve) -> Operator:
+        return build_operator(Bins(curve, 0.0, TRUTH_STEP, count), psf or scene.psf, grid)
+
+    first = forward(operator(curves[0]).rows, truth[0])
+    brightness, background = scene.peak / first.max(), scene.background
+    psnr = peak_snr(brightness * first, background, prod(grid.shape))
+    if scene.psnr is not None:
+        if not scene.peak:
+            raise InputError("A filament with a peak of 0 photons has no PSNR. Give a peak, or no PSNR.")
+        exposure, psnr = 10 ** ((scene.psnr - psnr) / 10), scene.psnr
+        brightness, background = exposure * brightness, exposure * background
+    if background + brightness * first.max() > 1e9:
+        raise InputError("The scene has over a billion photons in a pixel. Lower the peak, background or PSNR.")
+    truth *= brightness
+    backdrop = background * scene.backdrop()
+    pixels = np.empty((scene.frames, *grid.shape), np.uint16)
+    for frame, curve in enumerate(curves):
+        monitor.step("Simulating", frame, scene.frames)
+        photons = backdrop * scene.remaining(frame)
+        photons[tuple(operator(curve).voxels.T)] += forward(operator(curve).rows, truth[frame])
+        pixels[frame] = camera.expose(photons, np.random.default_rng([scene.seed, 3, frame])).round().clip(0, 65535)
+
+    flat = scene.planes == 1
+    movie = Movie(
+        pixels[:, 0] if flat else pixels,
+        "TYX" if flat else "TZYX",
+        scene.pixel_size,
+        None if flat else scene.z_step,
+        scene.frame_interval,
+        name=f"simulated {scene.photometry}",
+    )
+    curve = as_drawing("filament", curves, range(scene.frames), grid.voxel, flat)
+    return Simulation(scene, movie, curve, truth, background, psnr)

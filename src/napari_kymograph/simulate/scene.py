@@ -1,0 +1,127 @@
+"""What the virtual microscope looks at, and with what. The defaults are the paper's Table I."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..compiled import Array
+from ..model.camera import Camera
+from ..model.curve import Curve, spaced
+from ..model.operator import Grid
+from ..model.photometry import PAPER_COMET, PAPER_ISLANDS, PAPER_LENGTH, comet, covered, islands
+from ..model.psf import Psf
+from ..validated import Count, Index, NonNegative, Positive, Validated, Width, about
+
+_MARGIN = 1.3  # µm of image around the filament
+
+
+class Scene(Validated):
+    """Lengths are in µm and times in s."""
+
+    geometry: Literal["straight", "curved"] = about("The paper's GM1 or GM2.", "curved")
+    photometry: Literal["comet", "islands", "clusters", "even", "yeast"] = about(
+        "comet and islands are the paper's PM1 and PM2. clusters move both ways on a dim lattice. "
+        "yeast has a spindle pole, a growing comet and clusters.",
+        "comet",
+    )
+    length: Annotated[float, Field(ge=1, le=1000)] = about("Length of the filament, in µm.", PAPER_LENGTH)
+    speed: Annotated[float, Field(ge=-100, le=100)] = about(
+        "Speed of the comet, the middle island or the clusters, in µm/s.", 0.0
+    )
+    sway: Annotated[float, Field(ge=0, le=90)] = about("How far the filament pivots to each side, in degrees.", 0.0)
+    frames: Count = about("Number of frames.", 20)
+    planes: Count = about("Planes per stack; 1 gives a 2D movie.", 21)
+    pixel_size: Width = about("Width of a pixel, in µm.", 0.16)
+    z_step: Width = about("Distance between planes, in µm.", 0.2)
+    frame_interval: Positive = about("Time from one frame to the next, in s.", 0.55)
+    sigma_xy: Width = about("Sideways blur, in µm.", 0.13)
+    sigma_z: Width = about("Blur in depth, in µm.", 0.255)
+    peak: NonNegative = about("Photons that the filament adds to its brightest pixel.", 60.0)
+    background: NonNegative = about("Background photons per pixel.", 10.0)
+    psnr: Annotated[float, Field(ge=-20, le=60)] | None = about(
+        "A target peak signal-to-noise ratio in dB, by the paper's formula. It scales the exposure."
+    )
+    bleaching: Annotated[float, Field(ge=0, lt=1)] = about("Share of all light that is lost by the last frame.", 0.0)
+    cell: bool = about("Put the filament in a glowing cell, instead of on an even background.", False)
+    grey_per_photon: Positive = about("The camera's q · gain / f.", 0.7 * 1200 / 6.44)
+    bias: NonNegative = about("Grey value with the shutter closed.", 1839.0)
+    excess_noise: Annotated[float, Field(ge=1, le=4)] = about("1 for shot noise alone; 2 for an EM-CCD.", 1.0)
+    read_noise: NonNegative = about("Noise with the shutter closed, in photons.", 0.0)
+    seed: Index = about("The same seed gives the same movie.", 0)
+
+    @property
+    def psf(self) -> Psf:
+        return Psf(self.sigma_xy, self.sigma_z)
+
+    @property
+    def camera(self) -> Camera:
+        return Camera(self.grey_per_photon, self.bias, self.excess_noise, self.read_noise)
+
+    @property
+    def grid(self) -> Grid:
+        height = min(0.35 * self.length, 8.0) + 2 * self.length * np.sin(np.radians(self.sway))
+        size = np.ceil((np.array([height, self.length]) + 2 * max(_MARGIN, 8 * self.sigma_xy)) / self.pixel_size)
+        z_step = self.z_step if self.planes > 1 else 1.0
+        return Grid((self.planes, int(size[0]), int(size[1])), (z_step, self.pixel_size, self.pixel_size))
+
+    def curves(self) -> list[Curve]:
+        """The filament in each frame. A still one is the same object throughout."""
+        extent = (np.array(self.grid.shape) - 1) * self.grid.voxel
+        rng = np.random.default_rng([self.seed, 1])
+        reach = np.array([min(0.12 * extent[0], 0.1 * self.length), min(0.13 * self.length, 3.0)])
+        if self.geometry == "straight":
+            offsets = np.linspace(-1, 1, 4)[:, None] * rng.uniform(0.4, 1, 2) * reach
+        else:
+            offsets = np.array([[-1, 0.9], [0.5, -0.6], [1, -0.7], [0, 0.8]]) * rng.uniform(0.5, 1, (4, 2)) * reach
+        guide = Curve(np.column_stack([offsets, np.linspace(0, self.length, 4)]))
+        points = guide.at(spaced(0, self.length, max(0.1, self.length / 200)))
+        points += extent / 2 - (points.min(axis=0) + points.max(axis=0)) / 2
+        if not self.sway:
+            return [Curve(points)] * self.frames
+        angles = np.radians(self.sway) * np.sin(np.arange(self.frames) / 8)
+        turns = ([[1, 0, 0], [0, cos, sin], [0, -sin, cos]] for cos, sin in zip(np.cos(angles), np.sin(angles), strict=True))
+        return [Curve(points[0] + (points - points[0]) @ np.array(turn)) for turn in turns]
+
+    def profile(self, frame: int, arc: Array, step: float) -> Array:
+        """The light in bins of width `step`, up to a factor that is the same in every frame."""
+        travel, stretch = self.speed * self.frame_interval * frame, self.length / PAPER_LENGTH
+        if self.photometry == "comet":
+            mu = (PAPER_COMET["mu"] * stretch + travel) % self.length
+            light = comet(arc, **{**PAPER_COMET, "mu": mu})
+        elif self.photometry == "islands":
+            values = {name: value * (stretch if len(name) == 1 else 1) for name, value in PAPER_ISLANDS.items()}
+            start = _bounced(values["b"] + travel, 1.3 * stretch, 3.7 * stretch)
+            light = islands(arc, step, self.length, **{**values, "b": start, "c": start + 0.5 * stretch})
+        elif self.photometry == "clusters":
+            light = 0.02 + self._clusters(arc, travel, self.length)
+        elif self.photometry == "yeast":
+            tip = self.length * (0.5 + 0.4 * frame / max(self.frames - 1, 1))
+            light = comet(arc, tip, 0.14, 0.3, 0.1, 0.35, 0.04) + 1.6 * np.exp(-0.5 * ((arc - 0.15) / 0.07) ** 2)
+            light += 0.6 * self._clusters(arc, travel, self.length) * (arc < tip)
+        else:
+            light = np.ones(len(arc))
+        return light * covered(arc, step, 0, self.length) * self.remaining(frame)
+
+    def remaining(self, frame: int) -> float:
+        """The share of the light that has not bleached."""
+        return float((1 - self.bleaching) ** (frame / max(self.frames - 1, 1)))
+
+    def backdrop(self) -> Array:
+        """The background's pattern, with 1 at the filament."""
+        if not self.cell:
+            return np.ones(self.grid.shape)
+        z, y, x = np.ix_(*(np.linspace(-1, 1, n) * (n > 1) for n in self.grid.shape))
+        radius = np.sqrt((z / 1.3) ** 2 + (y / 0.85) ** 2 + (x / 0.95) ** 2)
+        return np.asarray(0.3 + 0.7 / (1 + np.exp((radius - 1) / 0.08)))
+
+    def _clusters(self, arc: Array, travel: float, length: float) -> Array:
+        rng, count = np.random.default_rng([self.seed, 2]), max(3, round(length / 1.6))
+        starts = (np.arange(count) + rng.uniform(0.2, 0.8, count)) * length / count
+        paces = rng.uniform(0.6, 1.4, count) * (-1) ** np.arange(count)
+        places = (starts + paces * travel) % length
+        return np.asarray(rng.uniform(0.5, 1, count) @ np.exp(-0.5 * ((arc - places[:, None]) / 0.06) ** 2))
+
+
+def _bounced(place: float, low: float, high: float) -> float:
+    return high - abs((place - low) % (2 * (high - low)) - (high - low))
