@@ -56,7 +56,9 @@ def find_tasks(source: Path) -> list[Task]:
             raise InputError(f"{source} holds no TIFF movies. Choose the folder that the movies lie in.")
     else:
         table = read_table(source, lambda header: {"movie", "curve"} <= set(header), "columns named movie and curve")
-        cells = zip(*(map(from_text, table.texts(table.header.index(name))) for name in ("movie", "curve")), strict=True)
+        cells = zip(
+            *(map(from_text, table.texts(table.header.index(name))) for name in ("movie", "curve")), strict=True
+        )
         tasks = [Task(source.parent / movie, (source.parent / curve,) if curve else ()) for movie, curve in cells]
     names = safe_names([SUMMARY, *(_stem(task.movie) for task in tasks)])[1:]
     return [replace(task, folder=name) for task, name in zip(tasks, names, strict=True)]
@@ -68,7 +70,12 @@ def _stem(path: Path) -> str:
 
 
 def run_batch(
-    tasks: Sequence[Task], settings: Settings, out: Path, overwrite: bool, monitor: Monitor, scheduler: str | None = None
+    tasks: Sequence[Task],
+    settings: Settings,
+    out: Path,
+    overwrite: bool,
+    monitor: Monitor,
+    scheduler: str | None = None,
 ) -> list[Outcome]:
     """`overwrite` replaces results that were made from other inputs or settings. Matching ones are always kept."""
     out, outcomes = out.absolute(), {task: Outcome(task, "waiting") for task in tasks}
@@ -129,7 +136,9 @@ def _on_cluster(
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask's distributed package. Install this project's extra 'cluster'.") from None
+        raise InputError(
+            "A scheduler needs Dask's distributed package. Install this project's extra 'cluster'."
+        ) from None
     try:
         client = Client(scheduler, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -62,7 +62,9 @@ class FrameModel:
             self._times = times[list(self.frames)] / np.median(np.diff(times))
 
     def with_bin_size(self, bin_size: float) -> "FrameModel":
-        return self if bin_size == self.layout.bin_size else replace(self, layout=replace(self.layout, bin_size=bin_size))
+        return (
+            self if bin_size == self.layout.bin_size else replace(self, layout=replace(self.layout, bin_size=bin_size))
+        )
 
     def solve(self, row: int, regularisation: Regularisation, start: Array | None = None) -> FrameResult:
         frame = self.frame(row)

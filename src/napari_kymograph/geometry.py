@@ -41,8 +41,7 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Monitor) -> Geometry:
     stack = job.movie.stack(job.geometry_channel)
     stated = stated_psf(stack, job.settings)
     psf = stated.psf(stack)
-    middle = np.array([stack.grid.voxel[0] * (stack.grid.shape[0] // 2), 0, 0])
-    somewhere = {key: Curve(c.vertices + middle * (key in without_depth), c.smooth) for key, c in keyframes.items()}
+    somewhere = job.at_mid_depth(keyframes, without_depth)
     # Warnings about the camera come from the reconstruction of each channel.
     recording = calibrate(stack, job.through_time(somewhere), job.frames, job.settings, Provenance(), monitor)
     still = len(keyframes) == 1 and mode != "track"
@@ -112,7 +111,7 @@ def _track(
         )
     curves = [seen.curve for seen in sightings]
     if job.settings.keep_length:
-        share = np.mean(anchors)
+        share = sum(anchors) / len(anchors)
         lengths = [curve.length for curve in job.through_time(keyframes)]
         starts = [share * (curve.length - length) for curve, length in zip(curves, lengths, strict=True)]
         curves = [trimmed(c, start, start + n, psf) for c, start, n in zip(curves, starts, lengths, strict=True)]

@@ -44,9 +44,18 @@ class Job:
     def layout(self, curves: list[Curve]) -> Layout:
         return Layout(curves, self.bin_size, self.settings.extend, self.settings.align)
 
+    @property
+    def clock(self) -> Array:
+        """Each frame's time in s, or else its number."""
+        return np.arange(self.movie.count("T")) if self.movie.times is None else self.movie.times
+
     def through_time(self, keyframes: dict[int, Curve]) -> list[Curve]:
-        times = self.movie.times
-        return through_time(keyframes, self.frames, np.arange(self.movie.count("T")) if times is None else times)
+        return through_time(keyframes, self.frames, self.clock)
+
+    def at_mid_depth(self, keyframes: dict[int, Curve], without_depth: set[int]) -> dict[int, Curve]:
+        """A stand-in until the depth has been found."""
+        lift = np.array([self.movie.voxel[0] * (self.movie.count("Z") // 2), 0, 0])
+        return {key: Curve(c.vertices + lift * (key in without_depth), c.smooth) for key, c in keyframes.items()}
 
     def keyframes(self, drawing: Drawing, log: Provenance) -> tuple[dict[int, Curve], set[int]]:
         """A drawing in µm, and the keyframes whose depth is still to be found; those lie at z = 0."""
@@ -122,8 +131,7 @@ def _record_calibration(job: Job, notices: list[str]) -> None:
     movie, settings, log = job.movie, job.settings, job.log
     for notice in notices:
         log.warn(notice)
-    order = sorted(movie.layout, key=lambda letter: (movie.layout[letter].dimension, -movie.layout[letter].stride))
-    log.record("axes", "".join(order), "given" if settings.axes else "file")
+    log.record("axes", movie.order, "given" if settings.axes else "file")
     z_step, height, width = movie.voxel
     values = {"pixel_size": width, "pixel_height": height, "z_step": z_step if movie.count("Z") > 1 else None}
     if movie.times is not None:

@@ -43,6 +43,7 @@ class Kymograph:
     movie_path: str | None = None
     colour: str | None = None
     solver: dict[str, Any] = field(default_factory=dict, repr=False)
+    poor_rows: list[int] = field(default_factory=list, repr=False)  # which the model does not explain
     tracks: dict[str, Array] = field(default_factory=dict, repr=False)  # vertices as (row, column)
     model: "FrameModel | None" = field(default=None, repr=False)  # while the movie is at hand
 

@@ -64,6 +64,11 @@ class Movie:
         return self.layout[letter].length if letter in self.layout else 1
 
     @property
+    def order(self) -> str:
+        """The axes in use, outermost first."""
+        return "".join(sorted(self.layout, key=lambda a: (self.layout[a].dimension, -self.layout[a].stride)))
+
+    @property
     def voxel(self) -> tuple[float, float, float]:
         """(z, y, x) in µm. A single plane has no depth, so its z step is 1."""
         if self.pixel_size is None:
@@ -126,7 +131,8 @@ class Movie:
     def stack(self, channel: int) -> "Stack":
         if channel >= self.count("C"):
             raise InputError(
-                f"{self.name} has no channel {channel}: it has {self.count('C')}, counted from 0. Choose one (--channel)."
+                f"{self.name} has no channel {channel}: it has {self.count('C')}, counted from 0. "
+                "Choose one (--channel)."
             )
         return Stack(self, channel, Grid((self.count("Z"), self.count("Y"), self.count("X")), self.voxel))
 
@@ -216,7 +222,7 @@ class Stack:
     def nearest_voxels(self, points: Array) -> tuple[Array, Array]:
         """The voxel nearest to each point in µm, and whether the image has it."""
         voxels = np.floor(points / self.grid.voxel + 0.5).astype(np.int64)
-        return voxels, ((voxels >= 0) & (voxels < self.grid.shape)).all(axis=1)
+        return voxels, np.asarray(((voxels >= 0) & (voxels < self.grid.shape)).all(axis=1))
 
 
 def corner(box: Box) -> Array:

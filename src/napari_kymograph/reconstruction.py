@@ -75,7 +75,9 @@ def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> Fram
     job, log = plan(movie, kymograph.drawing or kymograph.curve(), kymograph.settings), Provenance()
     geometry = Geometry(kymograph.name, kymograph.layout.curves, kymograph.lost, [])
     with own_threads():
-        recording = calibrate(job.movie.stack(kymograph.channel), geometry.curves, job.frames, job.settings, log, monitor)
+        recording = calibrate(
+            job.movie.stack(kymograph.channel), geometry.curves, job.frames, job.settings, log, monitor
+        )
         return _build_model(job, recording, geometry, log, monitor)
 
 
@@ -174,9 +176,9 @@ def _build_model(job: Job, recording: Recording, geometry: Geometry, log: Proven
     return model
 
 
-def solved_again(kymograph: Kymograph, regularisation: Regularisation, monitor: Monitor) -> Kymograph:
-    """A copy with another η. Everything else that was estimated is kept."""
-    assert kymograph.model is not None
+def solved_again(kymograph: Kymograph, model: FrameModel, eta: float, monitor: Monitor) -> Kymograph:
+    """A copy with another η. It keeps everything else that was estimated, and shares the tracks."""
+    regularisation = replace(kymograph.regularisation, eta=eta)
     chosen = {"prior": regularisation.prior, "eta": regularisation.eta, "temporal": regularisation.temporal}
     warnings = [text for text in kymograph.warnings if not text.startswith((_UNSOLVED, _UNEXPLAINED))]
     log = Provenance(kymograph.used | chosen, kymograph.sources | dict.fromkeys(chosen, "given"), warnings)
@@ -186,11 +188,10 @@ def solved_again(kymograph: Kymograph, regularisation: Regularisation, monitor: 
         used=log.used,
         sources=log.sources,
         warnings=log.warnings,
-        tracks=dict(kymograph.tracks),
         **{name: getattr(kymograph, name).copy() for name in ("map", "gap", "fit_quality")},
     )
     with own_threads():
-        _solve_rows(copy, kymograph.model, regularisation, log, monitor)
+        _solve_rows(copy, model, regularisation, log, monitor)
     return copy
 
 
@@ -216,7 +217,8 @@ def _solve_rows(
         log.warn(f"{_UNSOLVED} in {frame_list(unsolved)}. Try the default solver, a larger η or larger bins.")
     # A frame with few voxels strays further from 1 by chance.
     limit = POOR_FIT + 4 * np.sqrt(2 / max(model.frame(0).core.sum(), 1))
-    if poor := [model.frames[row] for row in rows if kymograph.fit_quality[row] > limit]:
+    kymograph.poor_rows = [row for row in rows if kymograph.fit_quality[row] > limit]
+    if poor := [model.frames[row] for row in kymograph.poor_rows]:
         worst = np.sqrt(np.nanmax(kymograph.fit_quality))
         log.warn(
             f"{_UNEXPLAINED} in {frame_list(poor)}: the residual is up to {worst:.1f} times the noise. "

@@ -62,6 +62,7 @@ def methods_text(kymograph: Kymograph) -> str:
         f"the {'logarithm of the ' * prior.logarithmic}intensity"
     )
     chosen = "chosen by cross-validation" if kymograph.sources["eta"] == "estimated" else "set by hand"
+    pooling = f"Frames were pooled along the estimated motion, with Gaussian weights (σ = {used['temporal']:g} frames)."
     sentences = [
         f"Kymographs were reconstructed with napari-kymograph {version('napari-kymograph')}, which extends the "
         "Bayesian method of Samuylov, Székely and Paul [1].",
@@ -72,10 +73,9 @@ def methods_text(kymograph: Kymograph) -> str:
         f"The background was {background}.",
         "The maximum a posteriori (MAP) intensity was found under Poisson noise and positivity, with a penalty on "
         f"{penalty} (η = {used['eta']:.3g}, {chosen}).",
-        f"Neighbouring frames were pooled along the estimated motion, with Gaussian weights of σ = {used['temporal']:g} "
-        "frames."
-        if used["temporal"]
-        else "Each frame was solved on its own.",
-        "Intensities are relative." if used.get("relative") else "Intensities are in-focus photons per µm per exposure.",
+        pooling if used["temporal"] else "Each frame was solved on its own.",
+        "Intensities are relative."
+        if used.get("relative")
+        else "Intensities are in-focus photons per µm per exposure.",
     ]
     return f"{' '.join(sentences)}\n\n[1] {CITATION}\n"

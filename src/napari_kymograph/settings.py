@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator
 from .model.prior import PRIORS
 from .validated import Count, Index, NonNegative, Positive, Validated, Width, about
 
+PER_CHANNEL = ("sigma_xy", "sigma_z", "wavelength")
 # The paper's spinning-disk microscope.
 TABLE_I: dict[str, Any] = {
     **{"quantum_efficiency": 0.7, "gain": 1200, "adu_factor": 6.44, "bias": 1839},
@@ -88,9 +89,7 @@ class Settings(Optics):
     bin_size: Length | None = about("Width of a kymograph column along the curve, in µm. Default: a quarter pixel.")
     extend: Annotated[float, Field(ge=0, le=1e4)] = about("How far to look past each end of the curve, in µm.", 0.5)
     prior: str = about(f"What the light is expected to look like: auto, {', '.join(PRIORS)}.", "auto")
-    eta: NonNegative | Auto = about(
-        "η, the strength of the prior. Higher is smoother; lower shows more noise.", "auto"
-    )
+    eta: NonNegative | Auto = about("η, the strength of the prior. Higher is smoother; lower shows more noise.", "auto")
     temporal: Annotated[float, Field(ge=0, le=8)] | Auto | None = about(
         "How many frames to either side lend their light, following the motion. 0 treats every frame alone. "
         "Default: auto, or 0 if η is given."

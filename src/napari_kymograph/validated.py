@@ -48,5 +48,7 @@ class Validated(BaseModel):
                 lines.append(f"There is no setting called {name!r}. Check its spelling, or remove it.")
                 continue
             reasons = (p["msg"].removeprefix("Value error, ").replace("Input should", "it should") for p in found)
-            lines.append(f"{name} ({flag(name)}) cannot be {found[0]['input']!r:.60}: {', or '.join(reasons).rstrip('.')}.")
+            lines.append(
+                f"{name} ({flag(name)}) cannot be {found[0]['input']!r:.60}: {', or '.join(reasons).rstrip('.')}."
+            )
         return "\n".join(lines)

@@ -11,9 +11,13 @@ SOME_FAILED = 1
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser("batch", help="Reconstruct many movies with the same settings. Run it again to resume.")
+    parser = commands.add_parser(
+        "batch", help="Reconstruct many movies with the same settings. Run it again to resume."
+    )
     parser.add_argument(
-        "source", type=Path, help="A folder of movies with curves of the same name, or a table with columns movie, curve."
+        "source",
+        type=Path,
+        help="A folder of movies with curves of the same name, or a table with columns movie, curve.",
     )
     add_output(parser, "a result per movie, and summary.csv")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead of on local cores.")

@@ -29,7 +29,9 @@ def _run(arguments: argparse.Namespace) -> int:
         for number in arguments.only or range(1, 7):
             experiment, figure = experiments[number - 1], Figure(figsize=(10, 6), layout="constrained")
             for claim, measured, agrees in experiment(figure, Monitor()):
-                rows.append({"experiment": number, "claim": claim, "measured": measured, "agrees": "yes" if agrees else "no"})
+                rows.append(
+                    {"experiment": number, "claim": claim, "measured": measured, "agrees": "yes" if agrees else "no"}
+                )
                 print(f"{number}. {claim}. {measured}. Agrees: {rows[-1]['agrees']}.", flush=True)
             figure.savefig(folder / f"{number}_{experiment.__name__}.png", dpi=130)
         (folder / "findings.csv").write_bytes(table_bytes(list(rows[0]), rows))

@@ -13,17 +13,17 @@ from ..errors import InputError
 from ..io.movies import open_movie
 from ..io.results import read_settings
 from ..progress import Monitor
-from ..settings import Settings
+from ..settings import PER_CHANNEL, Settings
 from ..validated import Validated, flag
 
 _GROUPS = {
-    "movie": "axes slices channels position channel pixel_size pixel_height z_step frame_interval first_frame last_frame",
+    "movie": "axes slices channels position channel pixel_size pixel_height z_step frame_interval "
+    "first_frame last_frame",
     "curve": "curve_shape geometry geometry_channel keep_length align",
     "microscope (one PSF value, or one per channel separated by commas)": "sigma_xy sigma_z wavelength na microscope "
     "quantum_efficiency gain adu_factor bias read_noise exposure",
     "reconstruction": "background bin_size extend prior eta temporal solver tolerance",
 }
-_PER_CHANNEL = ("sigma_xy", "sigma_z", "wavelength")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +65,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     base = read_settings(arguments.settings) if arguments.settings else Settings()
     changes = given(arguments, Settings)
     optics = base.model_dump()["channel_optics"]
-    for name in _PER_CHANNEL:
+    for name in PER_CHANNEL:
         if name in changes:  # a flag overrides the file's values for single channels too
             values = changes[name].split(",")
             if len(values) > 1 and values[0].strip() == "0":
@@ -78,7 +78,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
                 del changes[name]
                 for channel, value in enumerate(values):
                     optics.setdefault(channel, {})[name] = value
-    if changes.keys() & set(_PER_CHANNEL[:2]):
+    if changes.keys() & {"sigma_xy", "sigma_z"}:
         changes["psf_mixture"] = None
     settings = base.replace(**changes, channel_optics=optics)
     if arguments.beads:

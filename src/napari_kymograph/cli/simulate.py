@@ -25,13 +25,22 @@ def _run(arguments: argparse.Namespace) -> int:
     check_free(arguments.out, arguments.overwrite)
     with Bar() as bar:
         simulation = simulate_movie(scene, bar)
-    header = {"axes": simulation.movie.axes, "unit": "micron", "finterval": scene.frame_interval, "spacing": scene.z_step}
+    header = {
+        "axes": simulation.movie.axes,
+        "unit": "micron",
+        "finterval": scene.frame_interval,
+        "spacing": scene.z_step,
+    }
     with writing_folder(arguments.out, arguments.overwrite) as folder:
         resolution = (1 / scene.pixel_size,) * 2
-        tifffile.imwrite(folder / "movie.tif", simulation.movie.pixels, imagej=True, resolution=resolution, metadata=header)
+        tifffile.imwrite(
+            folder / "movie.tif", simulation.movie.pixels, imagej=True, resolution=resolution, metadata=header
+        )
         write_kymograph_image(folder / "truth.tif", simulation.truth, TRUTH_STEP, scene.frame_interval)
         (folder / "curve.csv").write_bytes(curve_csv([simulation.curve]))
-        (folder / "settings.json").write_text(simulation.settings.model_dump_json(indent=1, exclude_defaults=True), "utf-8")
+        (folder / "settings.json").write_text(
+            simulation.settings.model_dump_json(indent=1, exclude_defaults=True), "utf-8"
+        )
         (folder / "scene.json").write_text(scene.model_dump_json(indent=1), "utf-8")
     print(f"A movie with a PSNR of {simulation.psnr:.1f} dB is in {arguments.out.absolute()}")
     return 0

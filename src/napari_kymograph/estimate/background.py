@@ -77,7 +77,7 @@ class Uneven:
     keys: list[int]
     origin: Array
     tile_size: Array
-    patterns: dict[tuple[int, int, int], _Pattern]
+    patterns: dict[tuple[int, ...], _Pattern]
 
     def at(self, row: int, voxels: Array) -> tuple[Array, Array]:
         level, crowded = np.zeros(len(voxels)), np.zeros(len(voxels), bool)

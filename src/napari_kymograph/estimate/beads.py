@@ -41,7 +41,9 @@ class BeadFit:
 
 def fit_beads(movie: Movie, settings: Settings, monitor: Monitor) -> BeadFit:
     """The stack's own calibration comes first; the settings fill its gaps, and choose among several channels."""
-    movie = movie.arranged(Settings(pixel_size=movie.pixel_size or settings.pixel_size, z_step=movie.z_step or settings.z_step))
+    movie = movie.arranged(
+        Settings(pixel_size=movie.pixel_size or settings.pixel_size, z_step=movie.z_step or settings.z_step)
+    )
     if movie.count("Z") == 1 and movie.count("T") > 1:
         raise InputError(f"{movie.name} has time points but no planes. Save the beads as a z stack, or as one image.")
     if movie.count("C") > 1 and settings.channel == "all":
@@ -65,7 +67,7 @@ def _half_width(profile: Array, peak: int) -> float:
 
 
 def _bead_crops(volume: Array, voxel: Array, ceiling: float, name: str) -> list[tuple[Array, Array, Array]]:
-    """For each lone, unsaturated bead: its voxels' depths and distances from its centre, and their share of its peak."""
+    """Per lone, unsaturated bead: its voxels' depths and distances from its centre, and their share of its peak."""
     from scipy.ndimage import maximum_filter
     from scipy.optimize import least_squares
 
@@ -73,9 +75,13 @@ def _bead_crops(volume: Array, voxel: Array, ceiling: float, name: str) -> list[
     top = np.unravel_index(smooth.argmax(), smooth.shape)
     if smooth[top] <= 10 * np.median(np.abs(smooth)):
         raise InputError(f"No bead stands out in {name}. Use a stack of a few bright, separate beads.")
-    widths = np.maximum([_half_width(smooth[:, top[1], top[2]], int(top[0]))] + 2 * [_half_width(smooth[top[:2]], int(top[2]))], 0.6)
+    widths = np.maximum(
+        [_half_width(smooth[:, top[1], top[2]], int(top[0]))] + 2 * [_half_width(smooth[top[:2]], int(top[2]))], 0.6
+    )
     projection, reach = smooth.max(axis=0), int(np.ceil(_REACH * widths[2]))
-    peaks = np.argwhere((projection == maximum_filter(projection, 2 * int(2 * widths[2]) + 1)) & (projection > 0.3 * smooth[top]))
+    peaks = np.argwhere(
+        (projection == maximum_filter(projection, 2 * int(2 * widths[2]) + 1)) & (projection > 0.3 * smooth[top])
+    )
     crops = []
     for y, x in sorted(peaks.tolist(), key=lambda peak: -projection[tuple(peak)])[: 20 * _MOST_BEADS]:
         distances = np.hypot(*(peaks - [y, x]).T)
@@ -112,18 +118,25 @@ def _fit_mixture(z: Array, radius: Array, light: Array, voxel: Array, beads: int
 
     def gaussians(parts: Array) -> Array:
         """Rows of (height, σxy, σz, z offset)."""
-        return np.asarray(parts[:, :1] * np.exp(-0.5 * ((radius / parts[:, 1:2]) ** 2 + ((z - parts[:, 3:]) / parts[:, 2:3]) ** 2)))
+        return np.asarray(
+            parts[:, :1] * np.exp(-0.5 * ((radius / parts[:, 1:2]) ** 2 + ((z - parts[:, 3:]) / parts[:, 2:3]) ** 2))
+        )
 
     def residual(values: Array) -> Array:
         return np.asarray(weight * (light - values[0] - gaussians(values[1:].reshape(-1, 4)).sum(axis=0)))
 
     depth = max(np.abs(z).max(), 1e-3)
     low, high = [0, 0.3 * voxel[2], 0.3 * min(voxel[0], depth), -depth], [np.inf, radius.max() / 2, 2 * depth, depth]
-    grid = np.meshgrid([1], np.geomspace(low[1], high[1], 12)[1:-1], np.geomspace(low[2], high[2], 8)[1:-1], np.linspace(-0.9, 0.9, 1 if flat else 13) * depth * (not flat))
+    grid = np.meshgrid(
+        [1],
+        np.geomspace(low[1], high[1], 12)[1:-1],
+        np.geomspace(low[2], high[2], 8)[1:-1],
+        np.linspace(-0.9, 0.9, 1 if flat else 13) * depth * (not flat),
+    )
     candidates = np.column_stack([axis.ravel() for axis in grid])
     atoms = gaussians(candidates) * weight
     norms = np.linalg.norm(atoms, axis=1) + 1e-30
-    values, costs = np.zeros(1), []
+    values, costs = np.zeros(1), list[float]()
     for count in range(1, _MOST_COMPONENTS + 1):
         monitor.step("Fitting the PSF", count - 1, _MOST_COMPONENTS)
         match = atoms @ residual(values) / norms
@@ -143,7 +156,9 @@ def _fit_mixture(z: Array, radius: Array, light: Array, voxel: Array, beads: int
         for share, part in zip(in_focus / in_focus.sum() if flat else weights, parts, strict=True)
         if share > 1e-6
     )
-    first, last = (float(np.sqrt(2 * cost) / np.linalg.norm(weight * (light - values[0]))) for cost in (costs[0], costs[-1]))
+    first, last = (
+        float(np.sqrt(2 * cost) / np.linalg.norm(weight * (light - values[0]))) for cost in (costs[0], costs[-1])
+    )
     pixels = tuple(np.round((v - v.min()) / step).astype(int) for v, step in ((z, voxel[0]), (radius, voxel[2])))
     images = np.zeros((3, pixels[0].max() + 1, pixels[1].max() + 1))
     for image, shown in zip(images, (light - values[0], gaussians(parts).sum(axis=0), 1.0), strict=True):

@@ -38,7 +38,7 @@ def has_padding(planes: list[Array]) -> bool:
     zeros = edges = lines = 0
     for plane in planes:
         zero = plane == 0
-        if zero.any() and 0.3 < (~zero).mean() and len(np.unique(plane)) > 4:
+        if zero.any() and (~zero).mean() > 0.3 and len(np.unique(plane)) > 4:
             rim = zero[:, 0] | zero[:, -1]
             zeros += zero.sum()
             edges += (zero[:, 1:] != zero[:, :-1]).sum() + (zero[1:] != zero[:-1]).sum()

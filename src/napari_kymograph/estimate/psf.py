@@ -43,7 +43,7 @@ class StatedPsf:
     def complete(self, stack: Stack) -> bool:
         return bool(self.sigma_xy and (self.sigma_z or stack.flat))
 
-    def psf(self, stack: Stack, measured: CrossSection = CrossSection()) -> Psf:  # noqa: B008
+    def psf(self, stack: Stack, measured: CrossSection = CrossSection()) -> Psf:
         """Gaps are filled by measurement, or else by what suits a well-sampled image."""
         z_step, _, pixel = stack.grid.voxel
         sigma_xy = self.sigma_xy or measured.sigma_xy or max(1.1 * pixel, min(0.12, 3 * pixel))
@@ -78,7 +78,7 @@ def measure_cross_section(
     z_step, _, pixel = stack.grid.voxel
     drawn = [stretch(curve, _LONGEST * pixel, turn) for turn, (curve, _) in enumerate(samples)]
     guides = curves = [extended(curve, 3 * psf.sigma_xy, psf) for curve in drawn]
-    patches, read_for = [], 0.0
+    patches, read_for = [], np.zeros(3)
     errors = np.full(2, np.inf)
     for turn in range(20):
         monitor.step("Measuring the PSF")

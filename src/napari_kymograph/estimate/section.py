@@ -68,9 +68,7 @@ def examine(curve: Curve, patch: Patch, psf: Psf) -> Section:
     # The noise estimate may be a third off, which must not pass for misfit.
     residual = near @ (data.counts - mean) ** 2 - 1.3 * np.count_nonzero(near) - (force**2 / (stiffness + 1)).sum()
     unexplained = max(residual, 0) / (near @ (mean - data.background) ** 2 + 1)
-    return Section(
-        bins.centres, points, normals, force, stiffness, density, error, evidence, unexplained, *width_pulls
-    )
+    return Section(bins.centres, points, normals, force, stiffness, density, error, evidence, unexplained, *width_pulls)
 
 
 def _own_light(data: Data, mean: Array, even_light: Array, dispersion: float) -> Array:

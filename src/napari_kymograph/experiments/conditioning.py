@@ -13,7 +13,7 @@ from ..simulate.scene import Scene
 from .finding import Finding
 
 _RADII = 2.0 ** np.arange(-6, 4)  # pixels
-_NEIGHBOURS = 2 ** np.arange(8)
+_NEIGHBOURS = [2**power for power in range(8)]
 _LIGHT, _BACKGROUND, _REALISATIONS = 400.0, 10.0, 100
 
 
@@ -58,7 +58,10 @@ def point_sources(figure: Any, monitor: Monitor) -> list[Finding]:
     rcn = np.array([[reciprocal_condition(matrix) for matrix in row] for row in matrices])
     errors = np.array([[_ml_error(matrix, monitor) for matrix in row] for row in matrices[:6]])
     left, right = figure.subplots(1, 2)
-    for axes, table, label in ((left, rcn.clip(1e-18), "Reciprocal condition number"), (right, errors, "Median ML error")):
+    for axes, table, label in (
+        (left, rcn.clip(1e-18), "Reciprocal condition number"),
+        (right, errors, "Median ML error"),
+    ):
         for neighbours, row in zip(_NEIGHBOURS, table, strict=False):
             axes.loglog(_RADII, row, marker=".", label=f"{neighbours}")
         axes.set(xlabel="Radius (pixels)", ylabel=label)

@@ -24,7 +24,10 @@ def _solved(simulation: Simulation, monitor: Monitor, **values: Any) -> Kymograp
 
 def _fits(kymograph: Kymograph, shape: str, monitor: Monitor) -> list[Fit]:
     assert kymograph.model is not None
-    return [fit_shape(kymograph.model, row, kymograph.regularisation, shape, monitor) for row in range(len(kymograph.frames))]
+    return [
+        fit_shape(kymograph.model, row, kymograph.regularisation, shape, monitor)
+        for row in range(len(kymograph.frames))
+    ]
 
 
 def scaled_to_truth(simulation: Simulation, values: Array, lengths: Array) -> Array:
@@ -38,7 +41,7 @@ def three_estimates(figure: Any, monitor: Monitor) -> list[Finding]:
     table = []
     pairs = product(("straight", "curved"), (("comet", "gaussian", 3e-5), ("islands", "laplace", 0.01)))
     for axes, (geometry, (photometry, prior, eta)) in zip(figure.subplots(2, 2).flat, pairs, strict=True):
-        simulation = simulate_movie(Scene(geometry=geometry, photometry=photometry, frames=10), monitor)
+        simulation = simulate_movie(Scene(frames=10).replace(geometry=geometry, photometry=photometry), monitor)
         maps = [_solved(simulation, monitor, bin_size=0.04, prior=prior, eta=eta * f) for f in (0.01, 0.1, 1)]
         lengths = maps[0].lengths
         estimates = {
@@ -64,7 +67,9 @@ def three_estimates(figure: Any, monitor: Monitor) -> list[Finding]:
             f"Error over the four pairs: NN {span(nn)}, MAP {span(best)}, parametric {span(parametric)}",
             bool(((nn > best) & (best > parametric)).all()),
         ),
-        Finding("With a small η, MAP oscillates", f"Error {span(weak)} at a hundredth of that η", bool((weak > best).all())),
+        Finding(
+            "With a small η, MAP oscillates", f"Error {span(weak)} at a hundredth of that η", bool((weak > best).all())
+        ),
     ]
 
 
@@ -85,7 +90,11 @@ def eta_and_bin_size(figure: Any, monitor: Monitor) -> list[Finding]:
     papers = best / sizes  # the paper's η is ours times the number of bins, over the number of pixels
     rise = (np.minimum(errors[:, 0], errors[:, -1]) / least).min()
     return [
-        Finding("The error is V-shaped in η", f"At every bin size, both ends are at least {rise:.1f} times the minimum", rise > 1.1),
+        Finding(
+            "The error is V-shaped in η",
+            f"At every bin size, both ends are at least {rise:.1f} times the minimum",
+            rise > 1.1,
+        ),
         Finding(
             "The best η is the same for all bin sizes (in our definition of η)",
             f"{best.min():.2g} to {best.max():.2g} from 8 to 160 nm",
@@ -108,7 +117,9 @@ def robustness(figure: Any, monitor: Monitor) -> list[Finding]:
     levels, etas = (15, 25, 35), _LAPLACE_ETAS[::2]
     scene = Scene(geometry="straight", photometry="yeast", speed=0.12, frames=10, grey_per_photon=10)
     simulations = [simulate_movie(scene.replace(psnr=psnr), monitor) for psnr in levels]
-    errors = np.array([[_errors(simulation, size, etas, monitor) for simulation in simulations] for size in (0.008, 0.08)])
+    errors = np.array(
+        [[_errors(simulation, size, etas, monitor) for simulation in simulations] for size in (0.008, 0.08)]
+    )
     for axes, size, table in zip(figure.subplots(1, 2, sharey=True), (8, 80), errors, strict=True):
         for psnr, row in zip(levels, table, strict=True):
             axes.loglog(etas, row, marker=".", label=f"{psnr} dB")
@@ -137,7 +148,9 @@ def _tip(arc: Array, light: Array) -> float:
 
 
 def length_bias(figure: Any, monitor: Monitor) -> list[Finding]:
-    simulation = simulate_movie(Scene(geometry="straight", photometry="yeast", speed=0.12, frames=30, peak=110), monitor)
+    simulation = simulate_movie(
+        Scene(geometry="straight", photometry="yeast", speed=0.12, frames=30, peak=110), monitor
+    )
     kymograph = _solved(simulation, monitor, bin_size=0.02, eta=0.004, extend=0.3)
     truth = np.array([_tip(simulation.lengths, row) for row in simulation.truth])
     from_map = np.array([_tip(kymograph.lengths, row) for row in kymograph.map])

@@ -90,7 +90,7 @@ def writing_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
             if blocked or ((folder / name).exists() and name not in ours):
                 raise InputError(f"{folder / name} was not written by us, so it is kept. Choose another folder.")
         (staging / INVENTORY).write_text(json.dumps([name.as_posix() for name in names]), encoding="utf-8")
-        for name in (*names, INVENTORY):
+        for name in (*names, Path(INVENTORY)):
             _flush(staging / name)
         staging.rename(folder / _COMMITTED)
         complete_pending(folder)

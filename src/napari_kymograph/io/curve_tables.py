@@ -16,7 +16,7 @@ from .units import micrometres
 _COORDINATE = re.compile(r"(?:position[ _]?)?([xyz][12]?)(?:[ _]*[(\[]\s*(.+?)\s*[)\]]|[ _/]+(?:in )?(.+))?")
 _PIXELS = ("", "px", "pix", "pixel", "pixels", "voxel", "voxels", "plane", "planes")
 _FRAMES = ("frame", "frames", "t", "frame number")
-_LINES = ("path", "line")
+LINE_SHAPES = ("path", "line")
 
 
 def read_curve_table(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
@@ -136,11 +136,11 @@ def strokes_from_shapes(
     movie: Movie, shapes: Sequence[Array], kinds: Sequence[str], names: Sequence[str] | None, notices: list[str]
 ) -> list[Stroke]:
     """From napari shapes in the movie's pixel coordinates."""
-    if others := sorted({kind for kind in kinds if kind not in _LINES}):
+    if others := sorted({kind for kind in kinds if kind not in LINE_SHAPES}):
         notices.append(f"Shapes that are not lines or paths were skipped: {', '.join(others)}.")
     strokes = []
     for shape, kind, name in zip(shapes, kinds, names or [""] * len(shapes), strict=True):
-        if kind in _LINES:
+        if kind in LINE_SHAPES:
             vertices, frames = split_axes(movie, shape)
             strokes.append(stroke_on(movie, vertices, int(frames[0]), name))
     if names is None and len(strokes) > 1:

@@ -22,7 +22,7 @@ from .tiff_pixels import LazyPixels, MappedPixels, PiecedPixels, paged_pixels
 
 MOVIE_SUFFIXES = (".tif", ".tiff", ".tf8", ".btf", ".stk", ".lsm")
 _OTHER_READERS = (".nd2", ".czi", ".lif", ".zarr", ".ims", ".oir", ".vsi", ".dv")
-_RGB = {0: "#ff0000", 1: "#00ff00", 2: "#0000ff"}
+RGB_COLOURS = {0: "#ff0000", 1: "#00ff00", 2: "#0000ff"}
 
 
 def open_movie(path: str | os.PathLike[str], position: int | None = None) -> Movie:
@@ -134,7 +134,8 @@ def _describe(tiff: tifffile.TiffFile, path: Path, position: int | None) -> Movi
             if "timestamps" in facts:
                 facts["timestamps"] = facts["timestamps"][:whole]
         result = paged_pixels(tiff, pages, order, tuple(series.shape[leading:]))
-    return _as_movie(result, axes, path, {**facts, "notices": tuple(notices)})
+    movie = _as_movie(result, axes, path, {**facts, "notices": tuple(notices)})
+    return replace(movie, name=f"{path.name}, position {chosen}") if chosen else movie
 
 
 def _leading_axes(series: tifffile.TiffPageSeries) -> int:
@@ -151,7 +152,7 @@ def _is_whole(page: Any) -> bool:
 
 def _as_movie(pixels: LazyPixels, axes: str, path: Path, facts: dict[str, Any]) -> Movie:
     if "S" in axes and "C" not in axes:
-        facts = {"colours": _RGB, **facts} if pixels.shape[axes.index("S")] >= 3 else facts
+        facts = {"colours": RGB_COLOURS, **facts} if pixels.shape[axes.index("S")] >= 3 else facts
         axes = axes.replace("S", "C")
     named = "".join(letter if letter in "TZCYX" else UNKNOWN for letter in axes)
     return Movie(pixels, named, name=path.name, path=path, **facts)
@@ -186,9 +187,8 @@ def _open_folder(folder: Path) -> Movie:
     doubt, notices = "", first.notices
     if len(varying) > 1 or len({len(name) for name in names}) > 1:
         doubt = f"The file names in {folder.name} differ in more than one place, so they may not be just time points."
-    elif varying and all(isinstance(number, int) for number in varying[0]):
-        if len(set(np.diff(sorted(varying[0])))) > 1:
-            notices += (f"The numbers of the files in {folder.name} have gaps, but their frames were spaced evenly.",)
+    elif varying and isinstance(min(varying[0]), int) and len(set(np.diff(sorted(varying[0])))) > 1:
+        notices += (f"The numbers of the files in {folder.name} have gaps, but their frames were spaced evenly.",)
     axes = "T" + first.axes.replace("T", UNKNOWN)
     return replace(
         first, pixels=pixels, axes=axes, layout={}, name=folder.name, path=folder, doubt=doubt, notices=notices

@@ -113,6 +113,7 @@ def _record(kymograph: Kymograph) -> dict[str, Any]:
         "frames": {
             "first": kymograph.frames[0],
             "lost": kymograph.lost,
+            "poor_fit": [kymograph.frames[row] for row in kymograph.poor_rows],
             "time_s": None if kymograph.times is None else kymograph.times.tolist(),
             "converged": (kymograph.gap <= kymograph.settings.tolerance).tolist(),
             "gap": _finite(kymograph.gap),
@@ -210,5 +211,6 @@ def _read_one(folder: Path) -> Kymograph:
         movie_path=record["input_path"],
         colour=record["colour"],
         solver=record["solver"],
+        poor_rows=[frames.index(frame) for frame in per_frame["poor_fit"]],
         tracks={name: np.array(vertices) for name, vertices in record["tracks"].items()},
     )

@@ -98,14 +98,14 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
 
 
-def table_text(header: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+def table_text(header: Sequence[str], rows: Iterable[Mapping[str, object]], separator: str = ",") -> str:
     def cell(value: object) -> object:
         if isinstance(value, float):
             return f"{value:.10g}" if math.isfinite(value) else ""
         return as_text(value) if isinstance(value, str) else value
 
     text = StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
     writer.writerow(header)
     writer.writerows([cell(row.get(column)) for column in header] for row in rows)
     return text.getvalue()

@@ -26,7 +26,8 @@ def read_swc(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
             children.setdefault(int(parent), []).append(int(node))
         except (ValueError, OverflowError):
             raise InputError(
-                f"{path.name}, line {number}: {line[:60]!r} is not a new id, type, x, y, z, radius and parent. Export it again."
+                f"{path.name}, line {number}: {line[:60]!r} is not a new id, type, x, y, z, radius and parent. "
+                "Export it again."
             ) from None
         if len(nodes) > MAX_VERTICES:
             raise InputError(f"{path.name} has more than the limit of {MAX_VERTICES:,} points. Export single paths.")

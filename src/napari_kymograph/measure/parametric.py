@@ -79,7 +79,9 @@ def _guess_islands(line: Line, density: Array) -> Guess:
 
 def _points(line: Line, values: Array) -> Array:
     places, lights = values[:2], values[2:]
-    return np.asarray(lights @ [covered(line.arc, line.step, p - line.step / 2, p + line.step / 2) for p in places] / line.step)
+    return np.asarray(
+        lights @ [covered(line.arc, line.step, p - line.step / 2, p + line.step / 2) for p in places] / line.step
+    )
 
 
 def _guess_points(line: Line, density: Array) -> Guess:
@@ -87,14 +89,19 @@ def _guess_points(line: Line, density: Array) -> Guess:
     halves = [density * (line.arc < line.length / 2), density * (line.arc >= line.length / 2)]
     lights = [4 * line.sigma * half.max() + 1e-9 for half in halves]
     return {
-        **{f"{end}_um": (line.arc[half.argmax()], line.sigma) for end, half in zip(("start", "end"), halves, strict=True)},
+        **{
+            f"{end}_um": (line.arc[half.argmax()], line.sigma)
+            for end, half in zip(("start", "end"), halves, strict=True)
+        },
         **{f"{end}_light": (light, light / 3) for end, light in zip(("start", "end"), lights, strict=True)},
     }
 
 
 SHAPES = {
     "comet": Shape(_comet, _guess_comet, (1, 2, 3, 4, 5)),
-    "islands": Shape(lambda line, values: islands(line.arc, line.step, line.length, *values), _guess_islands, (0, 1, 2)),
+    "islands": Shape(
+        lambda line, values: islands(line.arc, line.step, line.length, *values), _guess_islands, (0, 1, 2)
+    ),
     "two points": Shape(_points, _guess_points, (2, 3)),
 }
 

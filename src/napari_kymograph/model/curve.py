@@ -82,6 +82,13 @@ def runs_against(curve: Curve, reference: Curve) -> bool:
     return bool(((ours[::-1] - theirs) ** 2).sum() < ((ours - theirs) ** 2).sum())
 
 
+def distance_between(first: Array, second: Array) -> float:
+    """The mean distance from the shorter of two polylines to the longer."""
+    curves = sorted((Curve(vertices, smooth=False) for vertices in (first, second)), key=lambda curve: curve.length)
+    short, long = (curve.at(np.linspace(0, curve.length, count)) for curve, count in zip(curves, (15, 60), strict=True))
+    return float(np.linalg.norm(short[:, None] - long, axis=2).min(axis=1).mean())
+
+
 def oriented(keyframes: dict[int, Curve]) -> dict[int, Curve]:
     """Keyframes in time order, each running the same way as the one before."""
     result: dict[int, Curve] = {}

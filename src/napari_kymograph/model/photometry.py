@@ -22,7 +22,16 @@ def covered(arc: Array, step: float, start: float, stop: float) -> Array:
 
 
 def islands(
-    arc: Array, step: float, length: float, phi1: float, phi2: float, phi3: float, a: float, b: float, c: float, d: float
+    arc: Array,
+    step: float,
+    length: float,
+    phi1: float,
+    phi2: float,
+    phi3: float,
+    a: float,
+    b: float,
+    c: float,
+    d: float,
 ) -> Array:
     """PM2 on bins of width `step`: φ₁ on [0, a], φ₂ on [b, c] and φ₃ on [d, length]."""
     return phi1 * covered(arc, step, 0, a) + phi2 * covered(arc, step, b, c) + phi3 * covered(arc, step, d, length)

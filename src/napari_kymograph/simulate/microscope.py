@@ -41,9 +41,9 @@ class Simulation:
     def settings(self) -> Settings:
         """The true camera and PSF."""
         scene = self.scene
-        camera = {"quantum_efficiency": 1, "gain": 1, "adu_factor": 1 / scene.grey_per_photon, "bias": scene.bias}
+        camera = Settings(quantum_efficiency=1, gain=1, adu_factor=1 / scene.grey_per_photon, bias=scene.bias)
         axes = "ZYX" if scene.frames == 1 and scene.planes > 1 else None
-        return Settings(sigma_xy=scene.sigma_xy, sigma_z=scene.sigma_z, axes=axes, **camera)
+        return camera.replace(sigma_xy=scene.sigma_xy, sigma_z=scene.sigma_z, axes=axes)
 
     def error(self, values: Array, lengths: Array) -> float:
         """Relative L1 error of a kymograph whose even columns lie at `lengths`. Light past the ends counts as error."""
@@ -111,5 +111,5 @@ def image_through(scene: Scene, psf: Psf | None, monitor: Monitor) -> Simulation
         scene.frame_interval,
         name=f"simulated {scene.photometry}",
     )
-    curve = as_drawing("filament", curves, range(scene.frames), grid.voxel, flat)
-    return Simulation(scene, movie, curve, truth, background, psnr)
+    drawing = as_drawing("filament", curves, range(scene.frames), grid.voxel, flat)
+    return Simulation(scene, movie, drawing, truth, background, psnr)

@@ -80,7 +80,9 @@ class Scene(Validated):
         if not self.sway:
             return [Curve(points)] * self.frames
         angles = np.radians(self.sway) * np.sin(np.arange(self.frames) / 8)
-        turns = ([[1, 0, 0], [0, cos, sin], [0, -sin, cos]] for cos, sin in zip(np.cos(angles), np.sin(angles), strict=True))
+        turns = (
+            [[1, 0, 0], [0, cos, sin], [0, -sin, cos]] for cos, sin in zip(np.cos(angles), np.sin(angles), strict=True)
+        )
         return [Curve(points[0] + (points - points[0]) @ np.array(turn)) for turn in turns]
 
     def profile(self, frame: int, arc: Array, step: float) -> Array:

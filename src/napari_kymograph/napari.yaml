@@ -1,0 +1,46 @@
+name: napari-kymograph
+display_name: Kymograph
+categories: ["Measurement", "Visualization"]
+contributions:
+  commands:
+    - id: napari-kymograph.reconstruct
+      title: Reconstruct kymographs
+      python_name: napari_kymograph.plugin.main_dock:MainDock
+    - id: napari-kymograph.compare
+      title: Compare NN and MAP
+      python_name: napari_kymograph.plugin.compare_dock:CompareDock
+    - id: napari-kymograph.measure
+      title: Measure speeds on a kymograph
+      python_name: napari_kymograph.plugin.measure_dock:MeasureDock
+    - id: napari-kymograph.batch
+      title: Reconstruct many movies
+      python_name: napari_kymograph.plugin.batch_dock:BatchDock
+    - id: napari-kymograph.simulate
+      title: Simulate a filament
+      python_name: napari_kymograph.plugin.simulate_dock:SimulateDock
+    - id: napari-kymograph.yeast
+      title: Yeast microtubule
+      python_name: napari_kymograph.plugin.contributions:yeast_sample
+    - id: napari-kymograph.transport
+      title: Axonal transport
+      python_name: napari_kymograph.plugin.contributions:transport_sample
+    - id: napari-kymograph.read
+      title: Open a kymograph result
+      python_name: napari_kymograph.plugin.contributions:get_reader
+  widgets:
+    - { command: napari-kymograph.reconstruct, display_name: Reconstruct }
+    - { command: napari-kymograph.compare, display_name: Compare }
+    - { command: napari-kymograph.measure, display_name: Measure }
+    - { command: napari-kymograph.batch, display_name: Batch }
+    - { command: napari-kymograph.simulate, display_name: Virtual microscope }
+  sample_data:
+    - { command: napari-kymograph.yeast, key: yeast, display_name: Yeast microtubule (3D+t) }
+    - { command: napari-kymograph.transport, key: transport, display_name: Axonal transport (2D+t) }
+  readers:
+    - command: napari-kymograph.read
+      filename_patterns: ["*run.json"]
+      accepts_directories: true
+  menus:
+    napari/layers/measure:
+      - command: napari-kymograph.reconstruct
+      - command: napari-kymograph.measure

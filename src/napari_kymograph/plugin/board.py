@@ -1,0 +1,164 @@
+"""Lay the visible results out beside the movie, with their axes and captions.
+
+A kymograph's scale is for display only: in true units, 80 s would be drawn as long as 80 µm.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+from napari.layers import Image, Points
+from napari.utils.theme import get_theme
+
+from ..compiled import Array
+from ..measure.tracks import Sheet
+from .layers import KEY, Helper, Lines, add_quietly, attached, remove, to_world
+from .result_layers import Result
+
+Line = tuple[Array, str]
+_CURRENT, _LOST, _POOR = "#35d0ff", "#00e5c0", "#ff9f1a"
+_TOP, _BOTTOM, _LEFT, _GAP = 0.22, 0.2, 0.26, 0.08  # margins of a panel, which is about 1 wide
+
+
+class Board:
+    def __init__(self, viewer: Any) -> None:
+        self._viewer, self._lines = viewer, Lines(viewer, "kymograph axes")
+        self._captions: Points | None = None
+        self._fixed: list[Line] = []
+        self._size = 1.0
+        self.overlaid = False
+        self.show_length = False
+
+    def scenery(self) -> tuple[Array, Any]:
+        """The corners in the world of what the kymographs must not cover, and its units."""
+        images = [layer for layer in self._viewer.layers if isinstance(layer, Image) and not attached(layer, Result)]
+        images = [layer for layer in images if layer.visible] or images
+        if not images:
+            return np.array([[0.0, 0.0], [10.0, 10.0]]), ("µm", "µm")
+        corners = np.concatenate([layer.extent.world[:, -2:] for layer in images])
+        return np.array([corners.min(axis=0), corners.max(axis=0)]), images[-1].units[-2:]
+
+    def arrange(self, results: Sequence[Result]) -> None:
+        corners, units = self.scenery()
+        columns = max([1 if self.overlaid else len(result.panels) for result in results], default=1)
+        width, pitch = 1.5 if columns == 1 else 0.9, max(1.7 / max(len(results), 1), 1.05)
+        block = np.array([pitch * len(results), _LEFT + (width + _GAP) * columns])
+        self._size, corner = _fit(block, corners, np.array(self._viewer.canvas.size))
+        for place, result in enumerate(results):
+            for column, layer in enumerate(result.ordered_panels):
+                scale = self._size * np.array([pitch - _TOP - _BOTTOM, width]) / layer.data.shape
+                inset = [_TOP + place * pitch, _LEFT + (width + _GAP) * column * (not self.overlaid)]
+                start = corner + self._size * np.array(inset)
+                for name, value in (("scale", scale), ("translate", start + scale / 2)):
+                    if not np.allclose(getattr(layer, name), value, rtol=1e-9, atol=0):
+                        setattr(layer, name, value)
+                if layer.units != tuple(units):
+                    layer.units = units
+
+    def annotate(self, results: Sequence[Result]) -> None:
+        ink = get_theme(self._viewer.theme).text.as_hex() if self._viewer.theme != "system" else "gray"
+        self._fixed, texts = [], list[tuple[Array, str]]()
+        for result in results:
+            shown = [layer for layer in result.ordered_panels if layer.visible]
+            for column, layer in enumerate(shown[-1:] if self.overlaid else shown):
+                self._annotate_panel(result, layer, column == 0, ink, texts)
+        if not texts or (self._captions is not None and self._captions not in self._viewer.layers):
+            remove(self._viewer, self._captions)
+            self._captions = None
+        if not texts:
+            return
+        places, features = np.array([place for place, _ in texts]), {"text": [text for _, text in texts]}
+        if self._captions is None:
+            style = {
+                "size": 0,
+                "face_color": "transparent",
+                "border_color": "transparent",
+                "text": {"string": "{text}", "size": 7.5, "color": ink},
+            }
+            layer = Points(
+                places,
+                features=features,
+                name="kymograph captions",
+                metadata={KEY: Helper()},
+                units=self.scenery()[1],
+                **style,
+            )
+            layer.editable = False
+            self._captions = add_quietly(self._viewer, layer)
+        else:
+            self._captions.data = places
+            self._captions.features = features
+            self._captions.text.color = ink
+
+    def mark(self, rows: Sequence[tuple[Result, int]]) -> None:
+        """Draw the axes, and a line on the current frame's row of some results."""
+        lines = list(self._fixed)
+        for result, row in rows:
+            for layer in (layer for layer in result.ordered_panels if layer.visible):
+                ends = np.array([[row, -0.5], [row, layer.data.shape[1] - 0.5]])
+                lines.append((to_world(layer, ends), _CURRENT + "b0"))
+        self._lines.draw(lines, 0.005 * self._size, units=self.scenery()[1])
+
+    def _annotate_panel(
+        self, result: Result, layer: Image, first: bool, ink: str, texts: list[tuple[Array, str]]
+    ) -> None:
+        kymograph, panel, size = result.kymograph, layer.metadata["panel"], self._size
+        sheet, (rows, columns) = Sheet.of(kymograph), layer.data.shape
+        (top, left), (bottom, right) = to_world(layer, np.array([[-0.5, -0.5], [rows - 0.5, columns - 0.5]]))
+        middle, tick = (left + right) / 2, 0.025 * size
+        unit = kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey values"
+        texts += [(np.array([top - 0.1 * size, middle]), f"{panel} ({unit})\n{result.title[:30]}")]
+        texts += [(np.array([bottom + 0.15 * size, middle]), "length (µm)")]
+
+        lengths = kymograph.lengths
+        edges = lengths[0] - kymograph.bin_size / 2, lengths[-1] + kymograph.bin_size / 2
+        for value in _ticks(*edges, 5):
+            x = np.interp(value, edges, (left, right))
+            self._fixed.append((np.array([[bottom, x], [bottom + tick, x]]), ink))
+            texts.append((np.array([bottom + 0.07 * size, x]), f"{value:g}"))
+        if first:
+            times, heights = sheet.time_at(np.arange(rows + 1) - 0.5), np.linspace(top, bottom, rows + 1)
+            for value in _ticks(times[0], times[-1], 6, whole=sheet.time_unit == "frame"):
+                y = np.interp(value, times, heights)
+                self._fixed.append((np.array([[y, left - tick], [y, left]]), ink))
+                texts.append((np.array([y, left - 0.1 * size]), f"{value:g}"))
+            texts.append(
+                (np.array([top - 0.08 * size, left - 0.13 * size]), "time (s)" if sheet.time_unit == "s" else "frame")
+            )
+        if panel == "MAP" and result.finished:
+            flags = (
+                ("lost", _LOST, [frame - kymograph.frames[0] for frame in kymograph.lost]),
+                ("poor fit", _POOR, kymograph.poor_rows),
+            )
+            for place, (meaning, colour, flagged) in enumerate(flag for flag in flags if flag[2]):
+                x = right + (0.6 + 2 * place) * tick
+                for y in np.interp(flagged, (-0.5, rows - 0.5), (top, bottom)):
+                    self._fixed.append((np.array([[y, x], [y, x + 1.5 * tick]]), colour))
+                name = "green" if colour == _LOST else "orange"
+                texts.append((np.array([bottom + (0.22 + 0.07 * place) * size, middle]), f"{name} marks: {meaning}"))
+        if self.show_length:
+            layout, picked = kymograph.layout, np.unique(np.linspace(0, rows - 1, 300).round().astype(int))
+            for end in (0, 1):
+                arc = np.array([layout.indent(row) + end * layout.curves[row].length for row in picked])
+                line = np.column_stack([picked, (arc - lengths[0]) / kymograph.bin_size])
+                self._fixed.append(
+                    (to_world(layer, np.repeat(line, 2, axis=0) + [[-0.5, 0], [0.5, 0]] * len(line)), "white")
+                )
+
+
+def _fit(block: Array, corners: Array, canvas: Array) -> tuple[float, Array]:
+    """A size and a corner for the kymographs: to the right of the movie, or under it if that shows them much larger."""
+    extent = np.maximum(corners[1] - corners[0], 1e-9)
+    size = float(max(extent[0] / block[0], extent[1]))
+    beside = np.array([max(extent[0], size * block[0]), extent[1] + size * block[1]])
+    smaller = float(max(1.15 * extent[1] / block[1], extent[0]))
+    under = np.array([extent[0] + smaller * block[0], max(extent[1], smaller * block[1])])
+    if smaller * (canvas / under).min() > 1.2 * size * (canvas / beside).min():
+        return smaller, np.array([corners[1, 0], corners[:, 1].mean() - smaller * (block[1] + _LEFT - _GAP) / 2])
+    return size, np.array([corners[:, 0].mean() - size * block[0] / 2, corners[1, 1]])
+
+
+def _ticks(low: float, high: float, most: int, whole: bool = False) -> list[float]:
+    values = MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+    return [float(value) + 0.0 for value in values if low <= value <= high]

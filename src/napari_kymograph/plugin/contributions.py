@@ -1,0 +1,94 @@
+"""The samples and the reader that napari's menus call, and how our docks are opened."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import napari
+from qtpy.QtCore import QTimer
+
+from ..drawing import Drawing
+from ..errors import InputError
+from ..io.movies import open_movie
+from ..io.results import load
+from ..movie import Movie
+from ..settings import Settings
+from ..simulate import samples
+from .guide import line_width
+from .layers import LayerData, unwrapped
+from .movie_layers import movie_layer_data
+from .result_layers import Result, title_of
+from .sketch import Sketch
+
+PLUGIN = "napari-kymograph"
+
+
+def show_dock(viewer: Any, name: str) -> Any:
+    """As a tab beside the others, since two docks do not fit above each other on a small screen."""
+    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
+    dock.show()
+    dock.raise_()
+    return widget
+
+
+def _open_main_dock_soon() -> None:
+    if (viewer := unwrapped(napari.current_viewer())) is not None:
+        timer = QTimer(napari.qt.get_qapp(), singleShot=True)
+        timer.timeout.connect(lambda: len(viewer.layers) and show_dock(viewer, "Reconstruct"))
+        timer.timeout.connect(timer.deleteLater)
+        timer.start(0)
+
+
+def with_curves(movie: Movie, drawings: list[Drawing], settings: Settings) -> list[LayerData]:
+    layers = movie_layer_data(movie, settings)
+    where = {name: layers[0][1][name][-2:] for name in ("scale", "units")}
+    return [*layers, Sketch(drawings).layer_data("curves", where, line_width(movie))]
+
+
+def _sample(sample: samples.Sample) -> list[LayerData]:
+    movie, drawing, settings = sample
+    _open_main_dock_soon()
+    return with_curves(movie, [drawing], settings)
+
+
+def yeast_sample() -> list[LayerData]:
+    return _sample(samples.yeast())
+
+
+def transport_sample() -> list[LayerData]:
+    return _sample(samples.transport())
+
+
+def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+    if not isinstance(path, str):
+        return None
+    folder = Path(path).parent if Path(path).name == "run.json" else Path(path)
+    if not (folder / "run.json").is_file() and not any(folder.glob("*/run.json")):
+        return None
+
+    def read(_: str) -> list[LayerData]:
+        layers = result_layer_data(folder)
+        _open_main_dock_soon()
+        return layers
+
+    return read
+
+
+def result_layer_data(folder: Path) -> list[LayerData]:
+    """The movie too, if it is where it was or beside the folder."""
+    kymographs = load(folder)
+    first = kymographs[0]
+    drawings = list({k.name: k.drawing or k.curve() for k in kymographs if k.movie_name == first.movie_name}.values())
+    where = {"scale": first.voxel[1:], "units": ("µm", "µm")}
+    layers = [Sketch(drawings).layer_data("curves", where, 0.5)]
+    for path in (folder.parent / Path(first.movie_name).name, first.movie_path):
+        with suppress(InputError):
+            movie = open_movie(path, first.settings.position) if path else None
+            if movie is not None and movie.name == first.movie_name:
+                layers = with_curves(movie, drawings, first.settings)
+    several = len({kymograph.channel for kymograph in kymographs}) > 1
+    for kymograph in kymographs:
+        result = Result(kymograph, title_of(kymograph, several), colour=kymograph.colour if several else None)
+        layers += result.pair_data(layers[0][1]["units"][-2:])
+    return layers

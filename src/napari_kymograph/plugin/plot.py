@@ -1,0 +1,52 @@
+"""A small matplotlib canvas in the viewer's theme."""
+
+from typing import Any
+
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtGui import QPalette
+from qtpy.QtWidgets import QWidget
+
+from .controls import column
+
+
+class Plot(QWidget):
+    """The margins are fixed, since fitting them would double the time of each redraw."""
+
+    def __init__(self, height: int, x_label: str, y_label: str, right: float = 0.97) -> None:
+        super().__init__()
+        self.figure = Figure()
+        self.figure.subplots_adjust(left=0.15, right=right, top=1 - 8 / height, bottom=34 / height)
+        self.axes = self.figure.subplots()
+        self.axes.set(xlabel=x_label, ylabel=y_label)
+        self.canvas = FigureCanvasQTAgg(self.figure)
+        self.setFixedHeight(height)
+        column(self.canvas, into=self)
+
+    def sizeHint(self) -> QSize:
+        return QSize(200, self.height())
+
+    def legend(self, **options: Any) -> None:
+        self.axes.legend(fontsize=7, frameon=False, labelcolor=self._colour(QPalette.ColorRole.WindowText), **options)
+
+    def redraw(self) -> None:
+        ink, paper = self._colour(QPalette.ColorRole.WindowText), self._colour(QPalette.ColorRole.Window)
+        self.figure.set_facecolor(paper)
+        for axes in self.figure.axes:
+            axes.set_facecolor(paper)
+            axes.tick_params(which="both", colors=ink, labelsize=7, pad=1.5)
+            axes.spines[:].set_color(ink)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.label.set(color=ink, size=7)
+                axis.labelpad = 1.5
+            for text in legend.get_texts() if (legend := axes.get_legend()) else ():
+                text.set_color(ink)
+        self.canvas.draw_idle()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and hasattr(self, "canvas"):
+            self.redraw()
+
+    def _colour(self, role: QPalette.ColorRole) -> str:
+        return str(self.palette().color(role).name())

@@ -1,0 +1,63 @@
+"""What the window calls each setting, and messages put in those words."""
+
+import re
+
+# A label, a unit, and what an empty field means.
+FIELDS = {
+    "axes": ("Axes", "", ""),
+    "slices": ("Planes per stack", "", "from file"),
+    "channels": ("Channels", "", "from file"),
+    "position": ("Stage position", "", "0"),
+    "channel": ("Channel", "", ""),
+    "pixel_size": ("Pixel", "µm", "needed"),
+    "pixel_height": ("Pixel height", "µm", "square"),
+    "z_step": ("Z step", "µm", "needed"),
+    "frame_interval": ("Interval", "s", "unknown"),
+    "geometry": ("Fit", "", ""),
+    "curve_shape": ("Between clicks", "", ""),
+    "align": ("Align rows on", "", ""),
+    "geometry_channel": ("Fit on channel", "", "first used"),
+    "keep_length": ("Keep the drawn length when tracking", "", ""),
+    "sigma_xy": ("σxy", "µm", "auto"),
+    "sigma_z": ("σz", "µm", "auto"),
+    "na": ("NA", "", "unknown"),
+    "wavelength": ("Emission", "nm", "unknown"),
+    "microscope": ("Type", "", ""),
+    "quantum_efficiency": ("Quantum eff.", "0–1", "unknown"),
+    "gain": ("EM gain", "×", "unknown"),
+    "adu_factor": ("ADU factor", "e⁻/grey", "unknown"),
+    "bias": ("Bias", "grey", "auto"),
+    "read_noise": ("Read noise", "photons", "auto"),
+    "exposure": ("Exposure", "s", "unknown"),
+    "prior": ("Prior", "", ""),
+    "eta": ("η", "smoothing", "auto"),
+    "bin_size": ("Bin size", "µm", "¼ pixel"),
+    "extend": ("Extension", "µm", "0.5"),
+    "first_frame": ("First frame", "", "0"),
+    "last_frame": ("Last frame", "", "last"),
+    "temporal": ("Coupling", "frames", "auto"),
+    "background": ("Background", "photons", "auto"),
+    "solver": ("Solver", "", ""),
+    "tolerance": ("Tolerance", "nats", "0.01"),
+    "overwrite": ("Replace other results", "", ""),
+}
+
+
+def for_window(message: str) -> str:
+    """The core's messages name command-line flags."""
+
+    def label(match: re.Match[str]) -> str:
+        name = match[1].replace("-", "_")
+        return f"“{FIELDS[name][0]}”" if name in FIELDS else match[0]
+
+    message = re.sub(r" \(--geometry \w+\)", "", message)
+    message = re.sub(r"(?m)^\w+ \((--[a-z-]+)\) cannot", r"\1 cannot", message)
+    return re.sub(r"(?<![\w-])--([a-z][a-z-]*)", label, message)
+
+
+def column_title(name: str) -> str:
+    """Such as "speed" over "µm/s" for speed_um_per_s."""
+    match = re.fullmatch(r"(.+?)_((?:um|px|light|nats|s|min|frame|per)(?:_(?:per|um|s|min|frame))*)", name)
+    if not match:
+        return name.replace("_", " ")
+    return match[1].replace("_", " ") + "\n" + match[2].replace("_per_", "/").replace("per_", "1/").replace("um", "µm")

@@ -1,0 +1,170 @@
+"""Work in a thread, with progress and Cancel.
+
+The thread never touches Qt: a timer looks in on it. So nothing is called once a widget is gone, and Cancel frees
+the window at once, while the thread winds down by itself.
+"""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtWidgets import QProgressBar, QSizePolicy, QWidget
+
+from .. import warm_up
+from ..errors import InputError
+from ..kymograph import Kymograph
+from ..progress import Cancelled, Monitor
+from ..reconstruction import own_threads
+from .controls import Messages, button, column, row
+
+THREAD_NAME = "kymograph worker"
+
+
+class Run(Monitor):
+    def __init__(self, work: Callable[[Monitor], Any], compiled: bool) -> None:
+        super().__init__()
+        self.progress, self.started = ("Starting", 0, 0), deque[Kymograph]()
+        self.result: Any = None
+        self.error: str | None = None
+        self.thread = threading.Thread(target=self._run, args=(work, compiled), name=THREAD_NAME, daemon=True)
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        self.progress = stage, done, total
+
+    def show(self, kymograph: Kymograph) -> None:
+        self.started.append(kymograph)
+
+    def _run(self, work: Callable[[Monitor], Any], compiled: bool) -> None:
+        try:
+            if compiled:
+                warm_up.wait(self)
+            with own_threads() if compiled else nullcontext():
+                self.result = work(self)
+        except Cancelled:
+            self.cancelled = True
+        except InputError as error:
+            self.error = str(error)
+        except MemoryError:
+            self.error = "The computer ran out of memory. Use fewer frames or larger bins."
+        except Exception as error:
+            logging.getLogger(__name__).exception("A run failed")
+            self.error = f"Something unexpected went wrong, and nothing was changed: {error!r}. Please report it."
+
+
+class Worker(QObject):
+    """One run at a time; a new one cancels the old."""
+
+    ticked = Signal(object)  # the Run, while it lasts
+    ended = Signal()  # in any way, and before its result is handed over
+    failed = Signal(str)
+    abandoned = Signal()  # by an error or by Cancel
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._current: list[Run] = []
+        self._done: Callable[[Any], None]
+        self._on_screen = False
+        self._timer = QTimer(self, interval=15)
+        self._timer.timeout.connect(self._look_in)
+        current = self._current
+
+        def stop() -> None:
+            for run in current:
+                run.cancelled = True
+
+        parent.destroyed.connect(stop)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._current)
+
+    def start(self, work: Callable[[Monitor], Any], done: Callable[[Any], None], compiled: bool = True) -> None:
+        """Work that needs none of the compiled loops does not wait for them."""
+        self.cancel()
+        self._done, self._on_screen = done, self.parent().window().isVisible()
+        self._current.append(Run(work, compiled))
+        self._current[0].thread.start()
+        self._timer.start()
+
+    def cancel(self) -> None:
+        if self._current:
+            self._end().cancelled = True
+            self.abandoned.emit()
+
+    def _end(self) -> Run:
+        self._timer.stop()
+        run = self._current.pop()
+        self.ended.emit()
+        return run
+
+    def _look_in(self) -> None:
+        run = self._current[0]
+        if run.cancelled or (self._on_screen and not self.parent().window().isVisible()):
+            self.cancel()
+        elif run.thread.is_alive() or (run.started and not run.error):
+            self.ticked.emit(run)
+        elif self._end().error:
+            self.abandoned.emit()
+            self.failed.emit(run.error)
+        else:
+            try:
+                self._done(run.result)
+            except InputError as error:
+                self.failed.emit(str(error))
+
+
+class Activity(QWidget):
+    """A worker with its progress bar, its Cancel button, and a box for what it has to say."""
+
+    changed = Signal()
+
+    def __init__(self, lines: int = 6) -> None:
+        super().__init__()
+        self.worker, self.messages, self.bar = Worker(self), Messages(lines), QProgressBar(textVisible=False)
+        self.cancel_button = button("Cancel", "Stop, and keep everything as it was.", self.cancel)
+        self._progress = row(self.bar, self.cancel_button, stretch=0)
+        self._progress.hide()
+        column(self._progress, self.messages, into=self)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self.worker.ticked.connect(self._on_ticked)
+        self.worker.ended.connect(self._on_ended)
+        self.worker.failed.connect(self.messages.fail)
+
+    @property
+    def busy(self) -> bool:
+        return self.worker.busy
+
+    def start(self, work: Callable[[Monitor], Any], done: Callable[[Any], None]) -> None:
+        self.worker.start(work, done)
+        self._progress.show()
+        self.changed.emit()
+
+    def cancel(self) -> None:
+        self.worker.cancel()
+        self.messages.say("Cancelled.")
+
+    def guarded(self, action: Callable[[], object]) -> Callable[[], None]:
+        """The action, with bad input shown as a message."""
+
+        def attempt() -> None:
+            try:
+                action()
+            except InputError as error:
+                self.messages.fail(str(error))
+
+        return attempt
+
+    def _on_ticked(self, run: Run) -> None:
+        stage, done, total = run.progress
+        self.bar.setRange(0, total)
+        self.bar.setValue(done)
+        self.messages.say(f"{stage}…")
+
+    def _on_ended(self) -> None:
+        self._progress.hide()
+        self.messages.say("")
+        self.changed.emit()
