@@ -33,7 +33,7 @@ class Shape:
 
     profile: Callable[[Line, Array], Array]
     guess: Callable[[Line, Array], Guess]  # from the MAP profile
-    sizes: tuple[int, ...]  # the parameters whose sign does not matter
+    sizes: tuple[int, ...]  # the parameters that cannot be negative
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,12 @@ def _comet(line: Line, values: Array) -> Array:
 
 
 def _guess_comet(line: Line, density: Array) -> Guess:
-    peak, width = density.max() + 1e-9, 2 * line.sigma
+    """The last bright peak: a spindle pole at the start is often brighter than the comet."""
+    width, last = 2 * line.sigma, np.flatnonzero(density >= 0.25 * density.max())[-1]
+    head = density * (np.abs(line.arc - line.arc[last]) < 3 * width)
+    peak = head.max() + 1e-9
     return {
-        "mu_um": (line.arc[density.argmax()], width),
+        "mu_um": (line.arc[head.argmax()], width),
         "sigma_um": (width, width / 2),
         "a_light": (2.5 * width * peak, width * peak),
         "b_um": (width, width / 2),
@@ -117,12 +120,13 @@ def fit_shape(model: FrameModel, row: int, regularisation: Regularisation, name:
     free = model.solve(row, regularisation).solution.density
     guess = shape.guess(line, blur(free, (0.5 * line.sigma / line.step,)))
     start, scale = np.array(list(guess.values())).T
+    is_length = [name.endswith("_um") and "per" not in name for name in guess]
     dispersion = model.recording.camera.excess_noise * model.recording.grain
 
     def decoded(point: Array) -> Array:
         values = start + scale * point
         values[list(shape.sizes)] = np.abs(values[list(shape.sizes)])
-        return np.asarray(values)
+        return np.where(is_length, np.minimum(values, line.arc[-1]).clip(line.arc[0]), values)
 
     def nats(density: Array) -> float:
         return misfit(frame.data, expected(frame.data, density)) / dispersion

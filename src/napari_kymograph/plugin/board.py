@@ -40,9 +40,11 @@ class Board:
         return np.array([corners.min(axis=0), corners.max(axis=0)]), images[-1].units[-2:]
 
     def arrange(self, results: Sequence[Result]) -> None:
+        if not results:
+            return
         corners, units = self.scenery()
-        columns = max([1 if self.overlaid else len(result.panels) for result in results], default=1)
-        width, pitch = 1.5 if columns == 1 else 0.9, max(1.7 / max(len(results), 1), 1.05)
+        columns = max(1 if self.overlaid else len(result.panels) for result in results)
+        width, pitch = 1.5 if columns == 1 else 0.9, max(1.7 / len(results), 1.05)
         block = np.array([pitch * len(results), _LEFT + (width + _GAP) * columns])
         self._size, corner = _fit(block, corners, np.array(self._viewer.canvas.size))
         for place, result in enumerate(results):
@@ -107,7 +109,7 @@ class Board:
         sheet, (rows, columns) = Sheet.of(kymograph), layer.data.shape
         (top, left), (bottom, right) = to_world(layer, np.array([[-0.5, -0.5], [rows - 0.5, columns - 0.5]]))
         middle, tick = (left + right) / 2, 0.025 * size
-        unit = kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey values"
+        unit = kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey"
         texts += [(np.array([top - 0.1 * size, middle]), f"{panel} ({unit})\n{result.title[:30]}")]
         texts += [(np.array([bottom + 0.15 * size, middle]), "length (µm)")]
 
@@ -124,7 +126,7 @@ class Board:
                 self._fixed.append((np.array([[y, left - tick], [y, left]]), ink))
                 texts.append((np.array([y, left - 0.1 * size]), f"{value:g}"))
             texts.append(
-                (np.array([top - 0.08 * size, left - 0.13 * size]), "time (s)" if sheet.time_unit == "s" else "frame")
+                (np.array([top - 0.08 * size, left - 0.08 * size]), "time (s)" if sheet.time_unit == "s" else "frame")
             )
         if panel == "MAP" and result.finished:
             flags = (

@@ -23,6 +23,7 @@ from .savable_table import SavableTable
 from .session import Session
 from .trust_layers import trust_layer
 from .view_controls import ViewControls
+from .wording import column_title
 from .worker import Activity, Worker
 
 _STEPS_PER_DECADE = 25
@@ -177,7 +178,7 @@ class CompareDock(QWidget):
             if self._result is result and self._row(result) == index:
                 self.plot.show_row(kymograph.nn[index], density, band, placed(fit.density) if fit else None)
                 if fit:
-                    values = ", ".join(f"{name} {value:.3g}" for name, value in fit.parameters.items())
+                    values = ", ".join(column_title(name).replace("\n", f" {value:.3g} ") for name, value in fit.parameters.items())
                     self.activity.messages.say(f"Fit (green): {values}. {fit.excess_nats:.0f} nats worse than MAP.")
             if self._outdated:
                 self.refresh_profile()

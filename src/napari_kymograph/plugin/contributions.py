@@ -16,9 +16,9 @@ from ..movie import Movie
 from ..settings import Settings
 from ..simulate import samples
 from .guide import line_width
-from .layers import LayerData, unwrapped
+from .layers import LayerData, add_alone, unwrapped
 from .movie_layers import movie_layer_data
-from .result_layers import Result, title_of
+from .result_layers import Result
 from .sketch import Sketch
 
 PLUGIN = "napari-kymograph"
@@ -32,8 +32,10 @@ def show_dock(viewer: Any, name: str) -> Any:
     return widget
 
 
-def _open_main_dock_soon() -> None:
+def _prepare_viewer() -> None:
+    """Make room for the layers that napari is about to add, and then open the dock."""
     if (viewer := unwrapped(napari.current_viewer())) is not None:
+        add_alone(viewer, [])
         timer = QTimer(napari.qt.get_qapp(), singleShot=True)
         timer.timeout.connect(lambda: len(viewer.layers) and show_dock(viewer, "Reconstruct"))
         timer.timeout.connect(timer.deleteLater)
@@ -48,7 +50,7 @@ def with_curves(movie: Movie, drawings: list[Drawing], settings: Settings) -> li
 
 def _sample(sample: samples.Sample) -> list[LayerData]:
     movie, drawing, settings = sample
-    _open_main_dock_soon()
+    _prepare_viewer()
     return with_curves(movie, [drawing], settings)
 
 
@@ -69,7 +71,7 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
 
     def read(_: str) -> list[LayerData]:
         layers = result_layer_data(folder)
-        _open_main_dock_soon()
+        _prepare_viewer()
         return layers
 
     return read
@@ -89,6 +91,6 @@ def result_layer_data(folder: Path) -> list[LayerData]:
                 layers = with_curves(movie, drawings, first.settings)
     several = len({kymograph.channel for kymograph in kymographs}) > 1
     for kymograph in kymographs:
-        result = Result(kymograph, title_of(kymograph, several), colour=kymograph.colour if several else None)
+        result = Result.of(kymograph, several, None, finished=True)
         layers += result.pair_data(layers[0][1]["units"][-2:])
     return layers

@@ -164,7 +164,8 @@ def accent(widget: QWidget, on_dark: str, on_light: str) -> str:
 class Messages(QTextEdit):
     def __init__(self, lines: int) -> None:
         super().__init__(readOnly=True, styleSheet="font-size: 8pt")
-        self.setFixedHeight(14 * lines + 14)
+        self._least = 14 * lines + 14
+        self.setFixedHeight(self._least)
         self._said = ""
 
     def say(self, text: str, warnings: Sequence[str] = ()) -> None:
@@ -181,6 +182,7 @@ class Messages(QTextEdit):
         if content != self._said:
             self._said = content
             self.setHtml(content)
+            self.setFixedHeight(min(max(self._least, int(self.document().size().height()) + 8), 2 * self._least))
 
 
 class Table(QTableWidget):

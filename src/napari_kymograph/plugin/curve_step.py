@@ -41,7 +41,7 @@ class CurveStep(Section):
         self._session, self._form, self._activity, self._viewer = session, form, activity, session.viewer
         self.drawing = False  # a line has been begun but not finished
         guarded = activity.guarded
-        self.layers = Choice("A Shapes layer, or Points or Tracks of the two ends.", empty="No curve yet")
+        self.layers = Choice("A Shapes layer, or Points or Tracks of the two ends.")
         self.layers.on_change(self._take_layer)
         self.draw_button = button("Draw", "Click along the filament; double-click to finish.", guarded(self.draw))
         self.import_button = button("Import…", "Read CSV, ImageJ ROIs, SWC or SNT traces.", guarded(self._ask_import))
@@ -155,12 +155,18 @@ class CurveStep(Section):
         if self.sketch and not self.drawing:
             self.sketch.show(frame)
 
-    def list_layers(self) -> None:
+    def leave_hidden_layer(self) -> None:
+        """A curve that was hidden along with its movie does not belong to the next one."""
+        if self.layers.value is not None and not self.layers.value.visible:
+            self.layers.choose(None)
+
+    def list_layers(self, *, first: bool = False) -> None:
         before = self.layers.value
         found = [layer for layer in self._viewer.layers[::-1] if isinstance(layer, Shapes | Points | Tracks)]
-        self.layers.offer(
-            [(one.name, one) for one in found if not attached(one, Helper) and not attached(one, Tracing)]
-        )
+        options = [(one.name, one) for one in found if not attached(one, Helper) and not attached(one, Tracing)]
+        self.layers.offer([*options, ("No curve yet", None)])
+        if first:
+            self.layers.setCurrentIndex(0)
         if self.layers.value is not before:
             self._take_layer()
 

@@ -51,7 +51,9 @@ class Guide:
         placed = [(source.coordinates(movie, frame, points), colour) for points, colour in lines]
         for points, _ in placed:
             points[:, hidden] = here[hidden].round()
-        self._lines.draw(placed, width, **placement(layer))
+        # In 3D a line is as many planes thick as it is pixels wide.
+        thinning = np.sqrt(voxel[2] / voxel[0]) if dims.ndisplay == 3 and movie.count("Z") > 1 else 1
+        self._lines.draw(placed, width * min(thinning, 1), **placement(layer))
 
 
 def line_width(movie: Movie) -> float:

@@ -39,7 +39,9 @@ def unwrapped(viewer: Any) -> Any:
 def add_quietly(viewer: Any, layer: Layer, index: int | None = None) -> Layer:
     """Without taking the selection from a layer that the user is drawing in."""
     selected = list(viewer.layers.selection)
-    viewer.layers.insert(len(viewer.layers) if index is None else index, layer)
+    viewer.layers.append(layer)
+    if index is not None and index < len(viewer.layers) - 1:
+        viewer.layers.move(len(viewer.layers) - 1, index)
     if selected:
         viewer.layers.selection = selected
     return layer

@@ -62,7 +62,7 @@ class MainDock(QWidget):
         self._hidden: list[Result] = []
         self._refreshed = 0.0
         session.settings = self.form.settings
-        for signal in (self.form.changed, self.curve.changed, self.activity.changed, self.curve.more.clicked):
+        for signal in (self.form.changed, self.curve.changed, self.activity.changed):
             signal.connect(self._update_soon)
         self.movie.changed.connect(self._on_movie_changed)
         self.curve.fit_requested.connect(lambda mode: self.activity.guarded(lambda: self.fit(mode))())
@@ -73,7 +73,7 @@ class MainDock(QWidget):
         session.reopened.connect(self._on_reopened)
         session.viewer.dims.events.ndisplay.connect(self._on_ndisplay)
         self.movie.list_layers()
-        self.curve.list_layers()
+        self.curve.list_layers(first=True)
         self.update_state()
 
     def _update_soon(self) -> None:
@@ -86,6 +86,7 @@ class MainDock(QWidget):
         self.preview.drop_projection()
         self.preview.set_job(None, 0, None)
         self._show_found([])
+        self.curve.leave_hidden_layer()
         if self.curve.sketch or self.movie.source:
             self.preview.request_projection()
         self._update_soon()
@@ -144,8 +145,7 @@ class MainDock(QWidget):
 
         def done(geometries: list[Geometry]) -> None:
             warnings = [warning for geometry in geometries for warning in geometry.warnings]
-            side_view = " More shows it from the side." * (job.movie.count("Z") > 1)
-            self.activity.messages.say(f"The fitted curve is blue, with a ring at its start.{side_view}", warnings)
+            self.activity.messages.say("The fitted curve is blue, with a ring at its start.", warnings)
 
         self.activity.start(lambda monitor: self._fits.complete(job, monitor), done)
 
@@ -178,8 +178,8 @@ class MainDock(QWidget):
                 self.session.set_visible(self._hidden, False)
                 self._stop_drawing()
             kymograph, (source, job) = progress.started.popleft(), self._started_from
-            title, colour = title_of(kymograph, len(job.channels) > 1), colour_of(job.movie, kymograph.channel)
-            self._running.append(Result(kymograph, title, source, colour, finished=False))
+            kymograph.colour = colour_of(job.movie, kymograph.channel)
+            self._running.append(Result.of(kymograph, len(job.channels) > 1, source, finished=False))
             self.session.add(self._running[-1])
         elif self._running and progress.progress[0] == "Solving" and time.monotonic() > self._refreshed + _REFRESH:
             for result in self._running[-2:]:
@@ -254,6 +254,6 @@ class MainDock(QWidget):
 
     def _on_ndisplay(self) -> None:
         """A drawing has no depth until it is fitted, so in 3D it would float in the middle."""
-        job = self._job
-        if job and self.session.viewer.dims.ndisplay == 3 and job.movie.count("Z") > 1 and not self.activity.busy:
+        job, in_3d = self._job, self.session.viewer.dims.ndisplay == 3 and not self.activity.busy
+        if job and in_3d and job.movie.count("Z") > 1 and not all(self._fits.get(job, one) for one in job.drawings):
             self.activity.start(lambda monitor: self._fits.complete(job, monitor), lambda _: None)

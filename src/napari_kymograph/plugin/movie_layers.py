@@ -58,7 +58,7 @@ def movie_layer_data(movie: Movie, settings: Settings | None = None) -> list[Lay
     for channel in range(count):
         data = _Channel(movie.pixels, movie.axes.index("C"), channel) if "C" in movie.axes else movie.pixels
         planes = np.array([data[tuple(n * k // 4 for n in data.shape[:-2])] for k in (1, 2, 3)], dtype=float)
-        finite = planes[np.isfinite(planes)]
+        finite = planes[np.isfinite(planes) & (planes != 0)]  # zeros are often padding
         low, high = (np.quantile(finite, 0.01), finite.max()) if finite.size else (0, 1)
         options = {
             "name": movie.name + f" channel {channel}" * (count > 1),
@@ -77,8 +77,11 @@ def movie_layer_data(movie: Movie, settings: Settings | None = None) -> list[Lay
 
 
 def colour_of(movie: Movie, channel: int) -> str | None:
-    """None for a lone channel."""
-    return movie.colours.get(channel, _COLOURS[channel % len(_COLOURS)]) if movie.count("C") > 1 else None
+    """None for a lone channel. The file's colours are used if they tell the channels apart."""
+    if movie.count("C") == 1:
+        return None
+    distinct = len(set(movie.colours.values())) == movie.count("C")
+    return movie.colours[channel] if distinct else _COLOURS[channel % len(_COLOURS)]
 
 
 @dataclass(frozen=True)

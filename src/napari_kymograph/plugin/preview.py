@@ -78,7 +78,7 @@ class Preview(QObject):
         self._project(movie)
         curves, spot = self.curves(), self._session.spot
         fitted = bool(job and self._fits.get(job, job.drawings[0]))
-        self._step.side_view.setVisible(movie.count("Z") > 1 and fitted and not self._step.folded.isHidden())
+        self._step.side_view.setVisible(movie.count("Z") > 1 and fitted)
         if job is None:
             self.guide.clear()
             return

@@ -12,7 +12,7 @@ _MAP, _FIT = "#c065ff", "#20b868"
 
 class ProfilePlot(Plot):
     def __init__(self) -> None:
-        super().__init__(200, "length (µm)", "", right=0.85)
+        super().__init__(240, "length (µm)", "", right=0.85)
         self._grey = self.axes.twinx()
         self._grey.set_ylabel("NN (grey value)")
         self._steps = self._grey.stairs([0], [0, 1], fill=True, color="#888888", alpha=0.45)

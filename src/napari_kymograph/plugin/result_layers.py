@@ -31,6 +31,12 @@ class Result(Attachment):
     band: int = 0  # the wide line's width in pixels
     original: Kymograph = field(init=False)
 
+    @classmethod
+    def of(cls, kymograph: Kymograph, several_channels: bool, source: Source | None, finished: bool) -> "Result":
+        """Channels are told apart by the movie's colours; one alone shows better in a perceptual scale."""
+        colour = kymograph.colour if several_channels else None
+        return cls(kymograph, title_of(kymograph, several_channels), source, colour, finished)
+
     def __post_init__(self) -> None:
         self.original = self.kymograph
 

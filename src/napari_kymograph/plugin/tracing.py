@@ -26,6 +26,7 @@ class Tracing(Attachment):
             name=f"tracks {name}",
             units=panels()[-1].units[-2:],
             edge_color=_COLOUR,
+            blending="translucent_no_depth",
             features={"track": np.empty(0, dtype=object)},
             text={"string": "{track}", "size": 8, "color": _COLOUR, "anchor": "upper_left"},
             metadata={KEY: self},
@@ -40,10 +41,11 @@ class Tracing(Attachment):
         if not (panels := self.panels()):
             return
         width = 0.006 * float(np.ptp(panels[-1].extent.world[:, -2:], axis=0).max())
+        self.layer.current_edge_width, self.layer.current_edge_color = width, _COLOUR
         with self.layer.events.data.blocker():
             self.layer.selected_data = set()
             self.layer.data = [(carried(vertices, panels[-1], self.layer), "path") for vertices in self.tracks.values()]
-        self.layer.edge_width = self.layer.current_edge_width = width
+        self.layer.edge_width = width
         self._name(list(self.tracks))
 
     def _name(self, names: list[str]) -> None:

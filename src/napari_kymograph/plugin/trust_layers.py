@@ -14,7 +14,7 @@ from .layers import KEY, Helper, placement
 from .movie_layers import Source
 from .result_layers import Result
 
-_RESIDUAL_COLOURS = Colormap(["#2166ff", "#e8e8e8", "#ff2b2b"], name="residual")
+_RESIDUAL_COLOURS = Colormap(["#2166ff", "#303030", "#ff2b2b"], name="residual")
 
 
 def trust_layer(result: Result, model: FrameModel, source: Source, movie: Movie, residual: bool) -> Image:

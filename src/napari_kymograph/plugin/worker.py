@@ -122,7 +122,7 @@ class Activity(QWidget):
 
     changed = Signal()
 
-    def __init__(self, lines: int = 6) -> None:
+    def __init__(self, lines: int = 5) -> None:
         super().__init__()
         self.worker, self.messages, self.bar = Worker(self), Messages(lines), QProgressBar(textVisible=False)
         self.cancel_button = button("Cancel", "Stop, and keep everything as it was.", self.cancel)

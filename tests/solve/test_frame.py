@@ -1,0 +1,94 @@
+"""The solvers and their gap, against CVXPY with Clarabel."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+from scipy.special import kl_div
+
+from napari_kymograph.model.bins import Bins
+from napari_kymograph.model.curve import Curve
+from napari_kymograph.model.operator import Grid, adjoint, build_operator, dense, forward
+from napari_kymograph.model.prior import Regularisation
+from napari_kymograph.model.psf import Psf
+from napari_kymograph.solve.frame import gap_of, solve_frame
+from napari_kymograph.solve.likelihood import observed
+
+SIZE = 0.06
+STRAIGHT = [[0, 1, 0.5], [0, 1.6, 3.5]]
+CROSSING = [[0, 0.6, 0.5], [0, 1.5, 2.2], [0, 2.2, 1.6], [0, 1.6, 1.0], [0, 0.5, 2.5]]
+
+
+def problem(peak, vertices=STRAIGHT, background=3.0, seed=0):
+    bins = Bins.along(Curve(np.array(vertices)), SIZE, 0.0)
+    rows = build_operator(bins, Psf(0.13), Grid((1, 20, 28), (1, 0.16, 0.16))).rows
+    signal = forward(rows, 1.0 * (bins.centres % 1.3 < 0.5))
+    return observed(rows, np.random.default_rng(seed).poisson(background + peak * signal / signal.max()), background)
+
+
+def energy(data, prior, eta, density):
+    order = 2 if prior == "curvature" else 1
+    steps = np.diff(density, order)
+    penalty = np.abs(steps).sum() if prior == "laplace" else (steps**2).sum() / SIZE ** (2 * order - 1)
+    return kl_div(data.counts, data.background + dense(data.rows) @ density).sum() + eta * penalty
+
+
+def optimum(data, prior, eta):
+    scale, order = data.counts.max() + 1, 2 if prior == "curvature" else 1
+    unknown = cp.Variable(data.rows.columns, nonneg=True)
+    mean, steps = data.background / scale + dense(data.rows) @ unknown, cp.diff(unknown, order)
+    penalty = cp.norm1(steps) if prior == "laplace" else scale * cp.sum_squares(steps) / SIZE ** (2 * order - 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # any feasible point bounds the optimum from above, however inaccurate
+        cp.Problem(cp.Minimize(cp.sum(mean) - data.counts / scale @ cp.log(mean) + eta * penalty)).solve("CLARABEL")
+    return energy(data, prior, eta, scale * unknown.value.clip(0))
+
+
+CASES = [(0, STRAIGHT), (1, STRAIGHT), (100, STRAIGHT), (10_000, STRAIGHT), (100, CROSSING)]
+
+
+@pytest.mark.parametrize("prior", ["laplace", "gaussian", "curvature"])
+@pytest.mark.parametrize(("peak", "vertices"), CASES)
+def test_every_solver_reaches_the_optimum_and_the_gap_bounds_the_distance(peak, vertices, prior):
+    data = problem(peak, vertices)
+    eta = {"laplace": 0.1 / np.sqrt(peak + 3), "gaussian": 2e-3 / (peak + 3), "curvature": 2e-5 / (peak + 3)}[prior]
+    best, penalty = optimum(data, prior, eta), Regularisation(prior, eta).penalty(SIZE, data.rows.columns)
+    for solver in ("asb+exact", "asb", "exact"):
+        solution = solve_frame(data, penalty, solver)
+        assert solution.density.min() >= 0
+        assert energy(data, prior, eta, solution.density) - best - 1e-6 <= solution.gap <= 0.01, solver
+    for blur in (0.003, 0.1, 1):
+        wrong = solution.density * np.random.default_rng(1).lognormal(0, blur, data.rows.columns) + blur
+        assert gap_of(data, penalty, wrong, adjoint(data.rows, data.weight)) >= energy(data, prior, eta, wrong) - best
+
+
+@pytest.mark.parametrize("prior", ["laplace", "gaussian", "smooth", "spots"])
+def test_a_frame_without_photons_is_dark(prior):
+    data = problem(0, background=0.0)
+    solution = solve_frame(data, Regularisation(prior, 0.01).penalty(SIZE, data.rows.columns))
+    assert solution.gap <= 0.01
+    assert solution.density.max() < 0.1
+
+
+@pytest.mark.parametrize(("prior", "order", "eta"), [("spots", 1, 0.05), ("smooth", 2, 0.002)])
+def test_a_logarithmic_prior_ends_where_lbfgs_finds_nothing_better(prior, order, eta):
+    data = problem(100)
+    matrix = dense(data.rows)
+
+    def cost(logarithm):
+        roughness = (np.diff(logarithm, order) ** 2).sum() / SIZE ** (2 * order - 1)
+        return kl_div(data.counts, data.background + matrix @ (np.exp(logarithm) - 20)).sum() + eta * roughness
+
+    found = np.log(20 + solve_frame(data, Regularisation(prior, eta, floor=20).penalty(SIZE, len(matrix.T))).density)
+    other = minimize(cost, np.full(len(found), 6.0), method="L-BFGS-B", bounds=[(np.log(20), 12)] * len(found))
+    assert cost(found) < other.fun + 0.02
+
+
+@given(st.floats(-1, 4), st.floats(-5, 1), st.floats(-2, 2), st.sampled_from(["laplace", "gaussian"]), st.integers(0, 99))
+def test_the_default_solver_converges_at_any_brightness_and_eta(peak, eta, background, prior, seed):
+    data = problem(10**peak, background=10**background, seed=seed)
+    assert solve_frame(data, Regularisation(prior, 10**eta).penalty(SIZE, data.rows.columns)).gap <= 0.01
