@@ -29,7 +29,11 @@ def test_map_recovers_photons_per_micrometre_in_2d_and_3d():
 
 def test_one_movie_in_three_layouts_gives_one_kymograph():
     pixels = MOVIE.pixels
-    for other, axes in ((np.stack([pixels, 0 * pixels], 1), "TCYX"), (pixels[:, None, None], "TZCYX"), (pixels.T, "XYT")):
+    for other, axes in (
+        (np.stack([pixels, 0 * pixels], 1), "TCYX"),
+        (pixels[:, None, None], "TZCYX"),
+        (pixels.T, "XYT"),
+    ):
         assert np.array_equal(one(Movie(other, axes, PIXEL)).map, one().map)
 
 
@@ -65,7 +69,7 @@ def test_outside_the_image_is_missing_and_never_dark():
 
 def test_the_nearest_pixel_to_10_6_is_11():
     ramp = Movie(np.tile(np.arange(300, 330, dtype=np.uint16), (2, 20, 1)), "TYX", PIXEL)
-    assert (one(ramp, np.array([[3, 10.6], [15, 10.6]])).nn == 311).all()
+    assert (one(ramp, np.array([[3, 10.6], [15, 10.6]]), extend=0).nn == 311).all()
 
 
 def test_planes_are_time_unless_the_curve_crosses_them_or_the_user_says():
@@ -95,7 +99,9 @@ def test_each_curve_and_channel_gets_a_pair_with_its_own_psf():
     movie = Movie(np.stack([MOVIE.pixels, wide.pixels], 1), "TCYX", PIXEL)
     curves = [Drawing({0: ALONG}, "a"), Drawing({0: ALONG[::-1]}, "b")]
     found = reconstruct(movie, curves, EXACT.replace(channel="all", channel_optics={1: {"sigma_xy": 0.2}}))
-    assert [(k.name, k.channel, k.used["sigma_xy"]) for k in found] == [(n, c, s) for n in "ab" for c, s in enumerate((0.13, 0.2))]
+    assert [(k.name, k.channel, k.used["sigma_xy"]) for k in found] == [
+        (n, c, s) for n in "ab" for c, s in enumerate((0.13, 0.2))
+    ]
     assert error(found[1], two_islands) < 0.25
 
 

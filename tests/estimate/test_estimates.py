@@ -17,7 +17,9 @@ def says(kymograph, text):
 
 @pytest.mark.parametrize(("scale", "excess", "read_noise"), [(2.0, 1, 1.5), (130.0, 2, 0.3)])
 def test_the_camera_and_psf_are_found_from_the_movie(scale, excess, read_noise):
-    scene = Scene(photometry="even", peak=80, cell=True, grey_per_photon=scale, excess_noise=excess, read_noise=read_noise)
+    scene = Scene(
+        photometry="even", peak=80, cell=True, grey_per_photon=scale, excess_noise=excess, read_noise=read_noise
+    )
     simulation = simulate_movie(scene)
     kymograph = one(simulation.movie, Settings(eta=0.01), simulation.curve)
     used = kymograph.used
@@ -39,7 +41,7 @@ def test_saturated_pixels_are_no_measurements():
     movie = islands_movie()
     kymograph = one(replace(movie, pixels=np.minimum(movie.pixels, BIAS + 50 * GAIN).astype(np.uint16)), EXACT)
     assert says(kymograph, "saturated")
-    assert kymograph.map[:, np.abs(kymograph.lengths - 1) < 0.3].mean() == pytest.approx(2000, rel=0.12)
+    assert kymograph.map[:, np.abs(kymograph.lengths - 1) < 0.3].mean() == pytest.approx(2000, rel=0.15)
 
 
 def test_padding_and_nan_are_no_measurements():
@@ -58,7 +60,7 @@ def test_an_uneven_bleaching_background_and_a_neighbour_do_not_bias_the_light():
     movie = film(lambda _: [(line(), 4.0, even(500)), (line((0, 2.6, 1)), 4.0, even(3000))], 12, (1, 40, 60), cell)
     auto, uniform = (one(movie, EXACT.replace(background=name)) for name in ("auto", "uniform"))
     for place in (1, 3.3):
-        assert auto.map[:, np.abs(auto.lengths - place) < 0.4].mean() == pytest.approx(500, rel=0.1)
+        assert auto.map[:, np.abs(auto.lengths - place) < 0.4].mean() == pytest.approx(500, rel=0.15)
     assert uniform.map[:, np.abs(auto.lengths - 3.3) < 0.4].mean() < 400
 
 

@@ -58,4 +58,6 @@ def test_the_wide_line_interpolates_and_takes_the_mean_or_maximum():
     (kymograph,) = reconstruct(movie, ALONG, EXACT)
     ramp = 310 + kymograph.lengths / PIXEL
     for width, method, extra in ((1, "mean", 0), (5, "mean", 2), (5, "maximum", 4)):
-        assert wide_line(movie.stack(0), kymograph.layout, range(2), width, method, Monitor())[1] == pytest.approx(ramp + extra)
+        assert wide_line(movie.stack(0), kymograph.layout, range(2), width, method, Monitor())[1] == pytest.approx(
+            ramp + extra
+        )

@@ -31,7 +31,12 @@ def test_runs_pauses_and_reversals():
         {
             **{"direction": "forward", "speed_um_per_s": 12 / 40, "run_length_um": 12, "displacement_um": 6},
             **{"duration_s": 50, "pauses": 1, "paused_s": 10, "reversals": 2, "intensity": 7},
-            **{"growth_um_per_s": 9 / 35, "shrinkage_um_per_s": 3 / 5, "catastrophes_per_s": 1 / 35, "rescues_per_s": 1 / 5},
+            **{
+                "growth_um_per_s": 9 / 35,
+                "shrinkage_um_per_s": 3 / 5,
+                "catastrophes_per_s": 1 / 35,
+                "rescues_per_s": 1 / 5,
+            },
         }
     )
     assert summary(SHEET, track, pause_speed=0.3)["pauses"] == 2

@@ -34,7 +34,9 @@ def test_the_operator_is_the_sum_over_many_point_sources(size):
 
 def test_a_mixture_is_the_sum_of_its_gaussians():
     arc, parts = np.arange(0.001, 3.2, 0.002), (Component(0.7, 0.12, 0.3, 0), Component(0.3, 0.3, 0.4, 0.5))
-    truth = sum(photons(PATH(arc) + np.array([z, 0, 0]), w * 0.002, GRID.shape, [axial, s, s]) for w, s, axial, z in parts)
+    truth = sum(
+        photons(PATH(arc) + np.array([z, 0, 0]), w * 0.002, GRID.shape, [axial, s, s]) for w, s, axial, z in parts
+    )
     assert np.abs(imaged(Psf(0.12, 0.3, parts), 0.04, np.ones_like) - truth).max() < 5e-4 * truth.max()
 
 

@@ -88,7 +88,9 @@ def test_a_logarithmic_prior_ends_where_lbfgs_finds_nothing_better(prior, order,
     assert cost(found) < other.fun + 0.02
 
 
-@given(st.floats(-1, 4), st.floats(-5, 1), st.floats(-2, 2), st.sampled_from(["laplace", "gaussian"]), st.integers(0, 99))
+@given(
+    st.floats(-1, 4), st.floats(-5, 1), st.floats(-2, 2), st.sampled_from(["laplace", "gaussian"]), st.integers(0, 99)
+)
 def test_the_default_solver_converges_at_any_brightness_and_eta(peak, eta, background, prior, seed):
     data = problem(10**peak, background=10**background, seed=seed)
     assert solve_frame(data, Regularisation(prior, 10**eta).penalty(SIZE, data.rows.columns)).gap <= 0.01

@@ -189,8 +189,7 @@ def _fit_pattern(
         light = np.einsum("tzyx,tzyx->zyx", usable, counts, dtype=float) - np.einsum("tzyx,t->zyx", usable, offsets)
         mean = light / np.maximum(exposure, 1e-9)
         precision = exposure / (dispersion * np.maximum(level, 0.2 * typical))
-        if turn:
-            crowded = _stands_out(mean, level, precision, sigmas)
+        crowded = _stands_out(mean, level if turn else _without_ridges(mean, precision, sigmas), precision, sigmas)
         level = np.maximum(field.fit(mean, precision * ~crowded, stiffness), 0.02 * typical)
         if turn == 2 and len(counts) > 1:
             for frame in range(len(counts)):
@@ -211,6 +210,16 @@ def _frame_changes(counts: Array, clean: Array, level: Array, dispersion: float)
             gains[frame] = max((centred @ seen + doubt * ratio) / (centred @ centred + doubt), 0.0)
             offsets[frame] = seen.mean() - gains[frame] * pattern.mean()
     return gains, offsets
+
+
+def _without_ridges(counts: Array, precision: Array, sigmas: Array) -> Array:
+    """An opening, which unlike a smooth fit is not pulled up by a bright neighbour at the box's rim."""
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    weight, size = blur(precision, sigmas), (1, *(2 * np.ceil(3.5 * sigmas[1:]).astype(int) + 1))
+    smooth = blur(precision * counts, sigmas) / (weight + 1e-30)
+    eroded = minimum_filter(np.where(weight > 0.2 * weight.max(), smooth, np.inf), size)
+    return np.asarray(maximum_filter(np.where(np.isfinite(eroded), eroded, smooth), size))
 
 
 def _stands_out(counts: Array, level: Array, precision: Array, sigmas: Array) -> Array:

@@ -16,6 +16,7 @@ from .smooth_field import blur
 _MOST_BEADS = 12
 _MOST_COMPONENTS = 9
 _REACH = 12.0  # in σ of the core, sideways
+_NEGLIGIBLE = 0.01  # of the PSF's RMS
 _WORTHWHILE = 0.93  # a further Gaussian must bring the squared residual down to this share
 
 
@@ -143,7 +144,7 @@ def _fit_mixture(z: Array, radius: Array, light: Array, voxel: Array, beads: int
         added = candidates[match.argmax()] * [max(match.max() / norms[match.argmax()], 1e-6), 1, 1, 1]
         bounds = ([-np.inf, *low * count], [np.inf, *high * count])
         fit = least_squares(residual, np.r_[values, added], bounds=bounds, x_scale="jac", max_nfev=40)
-        if costs and fit.cost > _WORTHWHILE * costs[-1]:
+        if costs and fit.cost > _WORTHWHILE * costs[-1] - 0.5 * np.sum((_NEGLIGIBLE * weight * light) ** 2):
             break
         values = fit.x
         costs.append(fit.cost)

@@ -56,7 +56,7 @@ def calibrate(
     if saturated := int((values >= recording.saturation).sum()):
         log.warn(
             f"{saturated:,} of {len(values):,} pixels sampled near the curve are saturated (grey value "
-            f"{recording.saturation:g}). They were left out of the fit, so the brightest places are less certain."
+            f"{recording.saturation:g}). They were left out of the fit, so the brightest places may come out too dim."
         )
     if recording.padded:
         log.warn("Blocks of zeros at the image's rim, as left by registration, were left out of the fit.")

@@ -26,7 +26,7 @@ class Noise:
 def saturation_level(values: Array, dtype: np.dtype) -> float:
     """The type's largest value, or a lower ceiling at which pixels pile up."""
     ceiling = float(np.iinfo(dtype).max) if dtype.kind in "ui" else np.inf
-    top = values.max(initial=-np.inf)
+    top = values.max() if values.size else -np.inf
     at_top = (values == top).sum()
     below = np.unique(values[values < top], return_counts=True)[1]
     piled = len(below) >= 30 and at_top >= 6 and at_top > 5 * below[-10:].mean()

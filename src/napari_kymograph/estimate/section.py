@@ -7,12 +7,12 @@ import numpy as np
 from ..compiled import Array, kernel
 from ..model.bins import Bins
 from ..model.curve import Curve
-from ..model.operator import Operator, Rows, adjoint, build_operator, forward
+from ..model.operator import Rows, adjoint, build_operator, forward
 from ..model.prior import PRIORS
 from ..model.psf import Psf
 from ..recording import Patch
 from ..solve.frame import solve_frame
-from ..solve.likelihood import Data, expected, misfit, observed
+from ..solve.likelihood import LEAST_BACKGROUND, Data, expected, misfit, observed
 from .depth import sideways
 from .smooth_field import blur
 
@@ -49,20 +49,26 @@ def examine(curve: Curve, patch: Patch, psf: Psf) -> Section:
     upward = np.cross(np.gradient(scaled, axis=0), across)
     normals = np.stack([across, upward / np.maximum(np.linalg.norm(upward, axis=1, keepdims=True), 1e-9)], axis=1)
 
-    data = observed(operator.rows, counts, _local_background(operator, counts, offsets, scaled, patch.dispersion))
+    background = _LocalBackground(operator.rows, offsets, scaled)
+    data = observed(operator.rows, counts, background.around(counts, patch.dispersion))
     even_light = forward(data.rows, np.ones(count)) * data.weight
     # Just enough smoothing to make the light unique. Any more would leave residuals that look like a wrong PSF.
     grip = adjoint(data.rows, even_light / np.maximum(data.counts, data.background))
     penalty = PRIORS["gaussian"].penalty(1.0, 1.0, count)._replace(weight=0.01 * (grip[1:] + 0.1 * grip.mean()))
     density = solve_frame(data, penalty, "exact", tolerance=patch.dispersion).density
     mean = expected(data, density)
-    weight = data.weight / (mean * patch.dispersion) * _own_light(data, mean, even_light, patch.dispersion)
+    own = data._replace(weight=data.weight * _own_light(data, mean, even_light, patch.dispersion))
+    weight = own.weight / (mean * patch.dispersion)
     force, stiffness, *width_pulls = _pulls(data.rows, density, offsets, scaled, normals, data.counts - mean, weight)
 
     information = adjoint(data.rows, even_light / data.background)
     error = np.sqrt(patch.dispersion / (information * 3 / _STEP + 1e-30))
-    gained = (misfit(data, data.background) - misfit(data, mean)) / patch.dispersion
-    evidence = gained - 0.4 * curve.length / psf.sigma_xy
+    # Noise can make the background sag in the middle, so both hypotheses get one that is fitted to all voxels.
+    without, with_light = (
+        misfit(own, light + background.through(data.counts - light, own.weight))
+        for light in (0.0, mean - data.background)
+    )
+    evidence = (without - with_light) / patch.dispersion - 0.4 * curve.length / psf.sigma_xy
     stiffness = np.maximum(stiffness, 0)
     near = (even_light > _SHELL * even_light.max(initial=0)) * weight
     # The noise estimate may be a third off, which must not pass for misfit.
@@ -78,45 +84,49 @@ def _own_light(data: Data, mean: Array, even_light: Array, dispersion: float) ->
     return np.asarray(1 / (1 + excess**4) ** 2)
 
 
-def _local_background(operator: Operator, counts: Array, voxels: Array, points: Array, dispersion: float) -> Array:
-    """A quadratic through the outer voxels, fitted anew along the curve.
+class _LocalBackground:
+    """A quadratic across the curve, fitted anew along it.
 
     Its tilt would otherwise pull the curve, and a cell's bulge would pass for a wide PSF.
     """
-    count = operator.rows.columns
-    if not np.isfinite(counts).any():
-        return np.ones(len(counts))
-    closeness = forward(operator.rows, np.ones(count)) + 1e-300
-    station = (
-        np.clip(forward(operator.rows, np.arange(count, dtype=float)) / closeness, 0, count - 1).round().astype(int)
-    )
-    outer = np.isfinite(counts) & (closeness < _SHELL * closeness.max())
-    if outer.sum() < 8:
-        outer = np.isfinite(counts) & (closeness <= np.quantile(closeness[np.isfinite(counts)], 0.3))
-    away = voxels - points[station]
-    across = np.einsum("ja,ja->j", away, sideways(points)[station])
-    design = np.column_stack([np.ones(len(counts)), away, away[:, 0] ** 2, across**2])
-    rows, values, where = design[outer], counts[outer], station[outer]
-    typical = float(np.median(values))
-    level = np.full(len(counts), typical)
-    for _ in range(3):
-        # Voxels far above the fit belong to neighbours.
-        excess = (values - level[outer]) / np.sqrt(
-            dispersion * (np.abs(level[outer]) + dispersion) + (0.15 * level[outer]) ** 2
-        )
-        weight = 1 / (1 + (np.maximum(excess, 0) / 4) ** 4)
-        moments = blur(_moments(rows, values - typical, weight, where, count), (3.0 / _STEP, 0, 0))
+
+    def __init__(self, rows: Rows, voxels: Array, points: Array) -> None:
+        self._count = rows.columns
+        self._closeness = forward(rows, np.ones(self._count)) + 1e-300
+        place = forward(rows, np.arange(self._count, dtype=float)) / self._closeness
+        self._station = np.clip(place, 0, self._count - 1).round().astype(int)
+        away = voxels - points[self._station]
+        across = np.einsum("ja,ja->j", away, sideways(points)[self._station])
+        self._design = np.column_stack([np.ones(len(voxels)), away, away[:, 0] ** 2, across**2])
+
+    def through(self, counts: Array, weight: Array) -> Array:
+        typical = float(weight @ counts / (weight.sum() + 1e-30))
+        moments = blur(_moments(self._design, counts - typical, weight, self._station, self._count), (3 / _STEP, 0, 0))
         ridge = np.diag([1e-6, 0.2, 0.2, 0.2, 0.3, 0.3]) * (moments[:, :1, :1] + 1e-6)
         terms = np.linalg.solve(moments[:, :, :-1] + ridge, moments[:, :, -1:])[..., 0]
-        level = typical + np.einsum("jk,jk->j", design, terms[station])
-    return np.maximum(level, 0.1 * values.mean())
+        level = typical + np.einsum("jk,jk->j", self._design, terms[self._station])
+        return np.asarray(np.maximum(level, max(0.1 * typical, LEAST_BACKGROUND)))
+
+    def around(self, counts: Array, dispersion: float) -> Array:
+        """Through the outer voxels alone."""
+        measured = np.isfinite(counts)
+        if not measured.any():
+            return np.ones(len(counts))
+        outer = measured & (self._closeness < _SHELL * self._closeness.max())
+        if outer.sum() < 8:
+            outer = measured & (self._closeness <= np.quantile(self._closeness[measured], 0.3))
+        level, counts = np.full(len(counts), np.median(counts[outer])), np.nan_to_num(counts)
+        for _ in range(3):  # voxels far above the fit belong to neighbours
+            excess = (counts - level) / np.sqrt(dispersion * (level + dispersion) + (0.15 * level) ** 2)
+            level = self.through(counts, outer / (1 + (np.maximum(excess, 0) / 4) ** 4))
+        return level
 
 
 @kernel
 def _moments(design: Array, values: Array, weight: Array, station: Array, count: int) -> Array:
     terms = design.shape[1]
     result = np.zeros((count, terms, terms + 1))
-    for j in range(len(values)):
+    for j in np.flatnonzero(weight):
         for a in range(terms):
             for b in range(terms):
                 result[station[j], a, b] += weight[j] * design[j, a] * design[j, b]

@@ -10,7 +10,7 @@ from ..recording import Patch
 from .section import REACH, Section, examine
 from .smooth_field import difference_bands, solve_bands
 
-FOUND = 8.0  # nats of evidence that there is a filament
+FOUND = 10.0  # nats of evidence that there is a filament
 _GUARD = 3.0  # in σ: light from past the ends must have bins of its own
 _LONGEST_STEP = 0.7  # in σ
 _SETTLED = 0.03  # in σ

@@ -17,6 +17,7 @@ from .section import Section, examine
 from .snap import FOUND, extended, matching_ends, patch_margin, relax, snap, trimmed
 
 _LOOK_AHEAD = 6.0  # in σ, past each end
+_OUTSHINES = 1.5
 _FADED = 0.3  # of the recent light per µm, below which the filament counts as lost
 
 
@@ -94,6 +95,10 @@ class Tracker:
         ridges = Ridges(patch, self.psf, last.curve)
         guess = last.curve if last.strength is None else ridges.search(last.curve, last.strength)
         seen = self._settle(guess, last if last.strength is not None else None, patch, ridges)
+        if guess is not last.curve and seen.light > _OUTSHINES * last.light:  # the search may have found a neighbour
+            stayed = self._settle(last.curve, last, patch, ridges)
+            if stayed.evidence > FOUND and stayed.light * seen.light > last.light**2:
+                seen = stayed
         if seen.evidence < FOUND or seen.light < _FADED * last.light:
             return replace(last, evidence=0.0, lost=True)
         return replace(seen, light=(seen.light + last.light) / 2 if last.light else seen.light)

@@ -178,7 +178,9 @@ class CompareDock(QWidget):
             if self._result is result and self._row(result) == index:
                 self.plot.show_row(kymograph.nn[index], density, band, placed(fit.density) if fit else None)
                 if fit:
-                    values = ", ".join(column_title(name).replace("\n", f" {value:.3g} ") for name, value in fit.parameters.items())
+                    values = ", ".join(
+                        column_title(name).replace("\n", f" {value:.3g} ") for name, value in fit.parameters.items()
+                    )
                     self.activity.messages.say(f"Fit (green): {values}. {fit.excess_nats:.0f} nats worse than MAP.")
             if self._outdated:
                 self.refresh_profile()

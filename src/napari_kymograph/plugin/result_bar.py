@@ -20,12 +20,11 @@ class ResultBar(QWidget):
         super().__init__()
         self._session, self._activity, guarded = session, activity, activity.guarded
         viewer = session.viewer
-        self._buttons = [
-            button("Compare", "Profiles, η and residuals.", lambda: show_dock(viewer, "Compare")),
-            button("Measure", "Speeds and run lengths.", lambda: show_dock(viewer, "Measure")),
-            button("Save…", "Write the results on screen, with their tracks, to a folder.", guarded(self._ask_save)),
-            button("Figure…", "Export a figure and a methods paragraph.", guarded(self._ask_figure)),
-        ]
+        self.compare_button = button("Compare", "Profiles, η and residuals.", lambda: show_dock(viewer, "Compare"))
+        self.measure_button = button("Measure", "Speeds and run lengths.", lambda: show_dock(viewer, "Measure"))
+        self.save_button = button("Save…", "Write the results on screen and their tracks.", guarded(self._ask_save))
+        self.figure_button = button("Figure…", "Export a figure and a methods paragraph.", guarded(self._ask_figure))
+        self._buttons = [self.compare_button, self.measure_button, self.save_button, self.figure_button]
         reopen = button("Load…", "Open a saved result folder.", guarded(self._ask_open))
         column(row(*self._buttons, reopen), into=self)
         session.results_changed.connect(self._enable)

@@ -1,0 +1,87 @@
+import threading
+
+import pytest
+from npe2 import PluginManager, PluginManifest
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QFileDialog
+from scenes import ALONG, EXACT, islands_movie, write_movie
+
+from napari_kymograph import warm_up
+from napari_kymograph.plugin.contributions import show_dock
+from napari_kymograph.plugin.session import Session
+from napari_kymograph.plugin.worker import THREAD_NAME, Worker
+
+
+class User:
+    """Works a real viewer, and waits until it has come to rest after each action."""
+
+    def __init__(self, viewer, qtbot, monkeypatch, folder):
+        self.viewer, self._qtbot, self._monkeypatch, self._folder = viewer, qtbot, monkeypatch, folder
+        self._docks = []
+        self.main = self.dock("Reconstruct")
+        self.session = Session.of(viewer)
+
+    def dock(self, name):
+        self._docks.append(show_dock(self.viewer, name))
+        return self._docks[-1]
+
+    def wait(self, condition=None):
+        def rests():
+            workers = [worker for dock in self._docks for worker in dock.findChildren(Worker)]
+            timers = [timer for dock in self._docks for timer in dock.findChildren(QTimer) if timer.parent() is dock]
+            return self.session.settled and not any(w.busy for w in workers) and not any(t.isActive() for t in timers)
+
+        self._qtbot.wait(5)
+        self._qtbot.waitUntil(condition or rests, timeout=120_000)
+
+    def press(self, button, choosing=None, wait=True):
+        for name in ("getOpenFileName", "getSaveFileName"):
+            self._monkeypatch.setattr(QFileDialog, name, lambda *_: (str(choosing), ""))
+        self._monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(choosing))
+        assert button.isEnabled(), button.toolTip()
+        self._qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+        if wait:
+            self.wait()
+
+    def type(self, **values):
+        for name, text in values.items():
+            self.main.form.editors[name].clear()
+            self._qtbot.keyClicks(self.main.form.editors[name], text)
+        self.wait()
+
+    def open(self, movie, name="movie.tif"):
+        self.press(self.main.movie.open_button, write_movie(self._folder / name, movie))
+        return self.main.movie.source.layer
+
+    def draw(self, vertices=ALONG):
+        self.press(self.main.curve.draw_button)
+        self.viewer.layers.selection.active.add_paths([vertices])
+        self.wait()
+
+    def prepare(self, movie=None, name="movie.tif"):
+        self.open(movie or islands_movie(), name)
+        self.draw()
+        self.main.form.load(EXACT)
+        self.wait()
+
+    def reconstruct(self):
+        self.press(self.main.run_button)
+        return self.session.current
+
+    @property
+    def message(self):
+        return self.main.activity.messages.toPlainText()
+
+
+@pytest.fixture
+def user(make_napari_viewer, qtbot, monkeypatch, tmp_path):
+    monkeypatch.setattr(warm_up, "start", lambda: None)
+    if "napari-kymograph" not in PluginManager.instance():  # napari's fixtures switch discovery off
+        PluginManager.instance().register(PluginManifest.from_distribution("napari-kymograph"))
+    user = User(make_napari_viewer(show=True), qtbot, monkeypatch, tmp_path)
+    yield user
+    user.wait()
+    for thread in threading.enumerate():
+        if thread.name == THREAD_NAME:
+            thread.join()
+    user.__dict__.clear()
