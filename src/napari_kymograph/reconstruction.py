@@ -50,7 +50,7 @@ def own_threads() -> Iterator[None]:
 
 def run(job: Job, monitor: Monitor, geometries: Sequence[Geometry | None] | None = None) -> list[Kymograph]:
     """`geometries` spares fitting the curves again, if that was done with the same job."""
-    for drawing in job.drawings:  # a bad last curve should not be found after the first is solved
+    for drawing in job.drawings[1:]:  # a bad last curve should not be found after the first is solved
         job.keyframes(drawing, Provenance())
     kymographs = []
     with own_threads():

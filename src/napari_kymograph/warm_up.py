@@ -1,6 +1,7 @@
 """Compile the hot loops in another process. Compiling holds Python's lock, which would make a window stutter."""
 
 import hashlib
+import os
 import subprocess
 import sys
 import time
@@ -18,7 +19,8 @@ def _stamp() -> Path:
     """Exists once this installation's code is in numba's cache."""
     package = Path(__file__).parent
     sources = [path for part in ("model", "solve", "estimate") for path in (package / part).glob("*.py")]
-    state = f"{package} {sys.version} {version('numba')} {max(path.stat().st_mtime for path in sources)}"
+    newest = max(path.stat().st_mtime for path in sources)
+    state = f"{package} {sys.version} {version('numba')} {os.environ.get('NUMBA_CACHE_DIR')} {newest}"
     return user_cache_path("napari-kymograph") / hashlib.sha256(state.encode()).hexdigest()[:16]
 
 

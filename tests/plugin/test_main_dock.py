@@ -165,12 +165,13 @@ def test_a_lazy_multiscale_layer_with_its_own_units_and_translation(user):
     user.main.form.load(EXACT)
     user.wait()
     kymograph = user.reconstruct().kymograph
-    assert kymograph.map == EXPECTED
+    assert kymograph.map[:, :200] == EXPECTED  # napari rounds vertices, which can add a bin
     assert kymograph.times[1] == pytest.approx(0.5)
 
 
 def test_an_uncalibrated_rgb_layer_offers_channels_and_asks_for_the_pixel_size(user):
     user.viewer.add_image(np.stack([0 * MOVIE.pixels, MOVIE.pixels, 0 * MOVIE.pixels], axis=-1), rgb=True)
+    user.wait()
     user.draw()
     assert user.main.run_button.text() == "Waiting for the pixel size"
     user.main.form.load(EXACT.replace(pixel_size=0.1, channel=1))

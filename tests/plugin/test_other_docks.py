@@ -39,7 +39,7 @@ def test_the_eta_slider_changes_the_profile_then_the_kymograph_and_loses_nothing
 
 def test_views_links_and_trust(user):
     path = line((0.6, 1.6, 1.0), rise=0.3)
-    movie = film(lambda _: [(path, 4.0, spot(3, 3000))], shape=(10, 32, 60))
+    movie = film(lambda _: [(path, 4.0, spot(3, 3000)), (path, 4.0, spot(0.5, 1000))], shape=(10, 32, 60))
     user.open(movie)
     user.main.curve.add_sketch([Drawing({0: path([0, 4]) / movie.voxel})], "curves")
     user.main.form.load(EXACT)

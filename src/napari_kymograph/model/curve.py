@@ -18,7 +18,10 @@ class Curve:
         if len(self.vertices) < 2:
             raise ValueError("A curve needs two distinct vertices.")
         self.smooth = smooth
-        self.length = float(arc_lengths(self._outline())[-1])
+        outline = self._outline()
+        arc = arc_lengths(outline)
+        self.length = float(arc[-1])
+        self.landmarks = _along(outline, arc, np.linspace(0, self.length, 9))
 
     def _outline(self) -> Array:
         # Made anew on each use, since a long movie holds one curve per frame.
@@ -27,11 +30,7 @@ class Curve:
     def at(self, lengths: Array) -> Array:
         """The points at these arc lengths, which may lie before 0 or past the end."""
         outline = self._outline()
-        arc = arc_lengths(outline)
-        lengths = np.asarray(lengths, dtype=float)
-        chord = np.clip(np.searchsorted(arc, lengths) - 1, 0, len(arc) - 2)
-        fraction = (lengths - arc[chord]) / (arc[chord + 1] - arc[chord])
-        return outline[chord] + fraction[..., None] * (outline[chord + 1] - outline[chord])
+        return _along(outline, arc_lengths(outline), np.asarray(lengths, dtype=float))
 
     def sample(self, step: float, extend: float = 0.0) -> Array:
         """Evenly spaced points at most `step` apart, both ends included."""
@@ -44,6 +43,12 @@ class Curve:
 
     def reversed(self) -> "Curve":
         return Curve(self.vertices[::-1], self.smooth)
+
+
+def _along(outline: Array, arc: Array, lengths: Array) -> Array:
+    chord = np.clip(np.searchsorted(arc, lengths) - 1, 0, len(arc) - 2)
+    fraction = (lengths - arc[chord]) / (arc[chord + 1] - arc[chord])
+    return outline[chord] + fraction[..., None] * (outline[chord + 1] - outline[chord])
 
 
 def spaced(start: float, stop: float, step: float) -> Array:
@@ -77,8 +82,7 @@ def _natural_spline(vertices: Array) -> Array:
 
 def runs_against(curve: Curve, reference: Curve) -> bool:
     """Whether a curve matches the reference better when turned round."""
-    fractions = np.linspace(0, 1, 9)
-    ours, theirs = curve.at(fractions * curve.length), reference.at(fractions * reference.length)
+    ours, theirs = curve.landmarks, reference.landmarks
     return bool(((ours[::-1] - theirs) ** 2).sum() < ((ours - theirs) ** 2).sum())
 
 

@@ -162,7 +162,7 @@ class CurveStep(Section):
 
     def list_layers(self, *, first: bool = False) -> None:
         before = self.layers.value
-        found = [layer for layer in self._viewer.layers[::-1] if isinstance(layer, Shapes | Points | Tracks)]
+        found = [layer for layer in reversed(self._viewer.layers) if isinstance(layer, Shapes | Points | Tracks)]
         options = [(one.name, one) for one in found if not attached(one, Helper) and not attached(one, Tracing)]
         self.layers.offer([*options, ("No curve yet", None)])
         if first:

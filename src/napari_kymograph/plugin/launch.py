@@ -1,5 +1,6 @@
 """napari with the dock open and the sample ready."""
 
+import gc
 from typing import Any
 
 import napari
@@ -16,4 +17,5 @@ def open_sample(viewer: Any) -> Any:
 def run_napari() -> None:
     viewer = napari.Viewer()
     open_sample(viewer)
+    gc.freeze()  # or each full collection would walk through all of napari, for a fifth of a second
     napari.run()

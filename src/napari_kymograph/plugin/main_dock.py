@@ -181,6 +181,8 @@ class MainDock(QWidget):
             kymograph.colour = colour_of(job.movie, kymograph.channel)
             self._running.append(Result.of(kymograph, len(job.channels) > 1, source, finished=False))
             self.session.add(self._running[-1])
+        elif self._running and not progress.shown.is_set() and self.session.settled:
+            progress.shown.set()
         elif self._running and progress.progress[0] == "Solving" and time.monotonic() > self._refreshed + _REFRESH:
             for result in self._running[-2:]:
                 result.refresh_map(rescale=True)

@@ -64,7 +64,7 @@ class MovieStep(Section):
         self._session.fit_view()
 
     def list_layers(self) -> None:
-        images = [layer for layer in self._viewer.layers[::-1] if isinstance(layer, Image)]
+        images = [layer for layer in reversed(self._viewer.layers) if isinstance(layer, Image)]
         self.layers.offer(
             [(one.name, one) for one in images if not attached(one, Result) and not attached(one, Helper)]
         )

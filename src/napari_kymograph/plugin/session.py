@@ -48,7 +48,7 @@ class Session(QObject):
         self.settings: Callable[[], Settings] | None = None  # the main dock's
         self.spot: tuple[int, Array] | None = None  # a frame, and a place in pixels
         self._chores: list[Callable[[], object]] = []
-        self._timer = QTimer(self, singleShot=True, interval=0)
+        self._timer = QTimer(self, singleShot=True, interval=5)
         self._timer.timeout.connect(self._do_one_chore)
         warm_up.start()
         Shapes()  # napari compiles code for its first one, which must not happen in the middle of a click
@@ -64,7 +64,8 @@ class Session(QObject):
     def later(self, *chores: Callable[[], object]) -> None:
         """Each in its own turn of the event loop, and once. Adding a layer takes napari most of a tenth of a second."""
         self._chores = [chore for chore in self._chores if chore not in chores] + list(chores)
-        self._timer.start()
+        if not self._timer.isActive():
+            self._timer.start()
 
     @property
     def settled(self) -> bool:
@@ -74,8 +75,10 @@ class Session(QObject):
         if not len(self.viewer.layers):  # or the viewer has closed
             self._chores.clear()
         if self._chores:
-            self._timer.start()
-            self._chores.pop(0)()
+            try:
+                self._chores.pop(0)()
+            finally:
+                self._timer.start()
 
     @property
     def visible(self) -> list[Result]:
@@ -88,16 +91,22 @@ class Session(QObject):
             result.title = f"{title} #{(number := number + 1)}"
         self.results.append(result)
         self.choose(result)
-        self.later(
-            *(lambda data=data: self.add_panel(result, data) for data in result.pair_data(self.board.scenery()[1]))
-        )
+        for data in result.pair_data(self.board.scenery()[1]):
+            self.add_panel(result, data)
 
     def add_panel(self, result: Result, data: LayerData) -> None:
-        if result in self.results:
-            layer = result.panels[data[1]["metadata"]["panel"]] = Layer.create(*data)
+        name = data[1]["metadata"]["panel"]
+
+        def create() -> None:
+            result.panels[name] = Layer.create(*data)
             self.board.arrange(self.visible)
-            result.refresh_map(rescale=True)
-            add_quietly(self.viewer, layer, above_images(self.viewer))
+            result.refresh_map(rescale=name == "MAP")
+
+        def insert() -> None:
+            if result in self.results and name in result.panels:
+                add_quietly(self.viewer, result.panels[name], above_images(self.viewer))
+
+        self.later(create, insert)
 
     def drop(self, result: Result) -> None:
         tracing = self.tracing_of(result)

@@ -84,7 +84,7 @@ class ViewControls(QWidget):
                 result.panels["Wide line"].contrast_limits = display_range(values, from_zero=False)
             else:
                 session.add_panel(result, result.layer_data("Wide line", values, session.board.scenery()[1]))
-            session.results_changed.emit()
+            session.later(session.results_changed.emit)
 
         self._activity.start(
             lambda monitor: wide_line(stack, kymograph.layout, kymograph.frames, width, method, monitor), show

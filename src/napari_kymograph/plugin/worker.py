@@ -28,6 +28,7 @@ class Run(Monitor):
     def __init__(self, work: Callable[[Monitor], Any], compiled: bool) -> None:
         super().__init__()
         self.progress, self.started = ("Starting", 0, 0), deque[Kymograph]()
+        self.shown = threading.Event()
         self.result: Any = None
         self.error: str | None = None
         self.thread = threading.Thread(target=self._run, args=(work, compiled), name=THREAD_NAME, daemon=True)
@@ -36,7 +37,11 @@ class Run(Monitor):
         self.progress = stage, done, total
 
     def show(self, kymograph: Kymograph) -> None:
+        """Waits while the layers are added, which takes twice as long beside a busy thread."""
+        self.shown.clear()
         self.started.append(kymograph)
+        while not self.shown.wait(0.02):
+            self.check()
 
     def _run(self, work: Callable[[Monitor], Any], compiled: bool) -> None:
         try:
@@ -105,7 +110,7 @@ class Worker(QObject):
         run = self._current[0]
         if run.cancelled or (self._on_screen and not self.parent().window().isVisible()):
             self.cancel()
-        elif run.thread.is_alive() or (run.started and not run.error):
+        elif run.thread.is_alive():
             self.ticked.emit(run)
         elif self._end().error:
             self.abandoned.emit()
