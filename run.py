@@ -79,7 +79,8 @@ def main(arguments: list[str]) -> int:
     install_system_packages(window=testing or (display and not arguments), virtual_screen=testing)
     install_project("dev" if testing else "qt")
     if testing:
-        return subprocess.call([PYTHON, "-m", "pytest", *arguments[1:]], cwd=ROOT)
+        options = arguments[1:] or ["--numprocesses", "logical", "--maxprocesses", "4"]
+        return subprocess.call([PYTHON, "-m", "pytest", *options], cwd=ROOT)
     return subprocess.call([PYTHON, "-m", "napari_kymograph", *arguments])
 
 

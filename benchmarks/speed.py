@@ -108,9 +108,8 @@ def one_frame(folder: Path, settings: Settings, frames_per_second: float) -> Non
     penalty = kymograph.regularisation.penalty(kymograph.bin_size, data.rows.columns)
     best = energy(data, penalty, solve_frame(data, penalty, tolerance=1e-5).density)
     bins = kymograph.layout.bins(0).count
-    print(
-        f"  its frame 50: {energy(data, penalty, load(folder / 'out')[0].map[50, :bins].astype(float)) - best:.4f} nats above the optimum"
-    )
+    written = load(folder / "out")[0].map[50, :bins].astype(float)
+    print(f"  its frame 50: {energy(data, penalty, written) - best:.4f} nats above the optimum")
     density, seconds = clarabel(data, kymograph.used["eta"])
     print(f"One frame, Clarabel: {seconds:.1f} s, {energy(data, penalty, density) - best:.4f} nats above")
     print(f"  the whole process has {frames_per_second * seconds:.0f} times its frames per second")
@@ -124,7 +123,8 @@ def one_frame(folder: Path, settings: Settings, frames_per_second: float) -> Non
     step = min(runs, key=lambda step: (runs[step][1], runs[step][0]))
     reached, iterations, seconds = runs[step]
     print(
-        f"One frame, Algorithm 1 at its best step, {step:g}: {seconds:.1f} s, {iterations} iterations, {reached - best:.4f} nats above"
+        f"One frame, Algorithm 1 at its best step, {step:g}: "
+        f"{seconds:.1f} s, {iterations} iterations, {reached - best:.4f} nats above"
     )
 
 

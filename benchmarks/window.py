@@ -26,9 +26,8 @@ def main() -> None:
         return np.diff(ticks)
 
     def report(title: str, turns: np.ndarray) -> None:
-        print(
-            f"{title}: {turns.sum():.1f} s; longest stall {1000 * turns.max():.0f} ms; {(turns > 0.1).sum()} over 100 ms"
-        )
+        longest, count = 1000 * turns.max(), (turns > 0.1).sum()
+        print(f"{title}: {turns.sum():.1f} s; longest stall {longest:.0f} ms; {count} over 100 ms")
 
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)

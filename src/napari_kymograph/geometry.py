@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .drawing import Drawing
 from .estimate.camera import calibrate
 from .estimate.depth import with_depth

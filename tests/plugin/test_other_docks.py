@@ -152,7 +152,8 @@ def test_a_saved_folder_restores_everything(user, tmp_path, moved):
     compare = user.dock("Compare")
     compare.slider.setValue(25)
     user.wait()
-    assert found.kymograph.map == pytest.approx(reconstruct(MOVING, ALONG, settings.replace(eta=0.05))[0].map, abs=5)
+    expected = reconstruct(MOVING, ALONG, settings.replace(eta=0.05))[0].map
+    assert np.abs(found.kymograph.map - expected).sum() < 0.005 * expected.sum()
 
 
 def test_the_batch_dock_uses_the_main_docks_settings(user, tmp_path):

@@ -7,6 +7,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from napari.layers import Layer, Shapes
 from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtWidgets import QOpenGLWidget
 
 from .. import warm_up
 from ..compiled import Array
@@ -53,6 +54,7 @@ class Session(QObject):
         warm_up.start()
         Shapes()  # napari compiles code for its first one, which must not happen in the middle of a click
         viewer.layers.events.inserted.connect(self._on_inserted)
+        viewer.layers.events.removing.connect(self._on_removing)
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.events.theme.connect(self.redraw)
         for event in (viewer.dims.events.point, viewer.dims.events.ndisplay, viewer.dims.events.order):
@@ -231,6 +233,11 @@ class Session(QObject):
         if result.kymograph.tracks and layer.metadata["panel"] == "MAP":
             self.later(self._arrange, lambda: self.start_tracing(result))
         self.fit_view()
+
+    def _on_removing(self) -> None:
+        """napari frees a layer's OpenGL objects in whichever context is current. In Qt's own, Mesa later crashes."""
+        if (canvas := self.viewer.window.main_menu.window().findChild(QOpenGLWidget)) is not None:
+            canvas.makeCurrent()
 
     def _on_removed(self, event: Any) -> None:
         if (result := attached(event.value, Result)) is not None:
