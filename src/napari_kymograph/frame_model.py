@@ -10,12 +10,12 @@ from .estimate.background import Background
 from .estimate.digest import CELL, Digest, digest, stacked, without
 from .estimate.temporal import Trace, borrowed, reach, trace
 from .model.bins import Bins, Layout
-from .model.operator import Operator, build_operator, forward
+from .model.operator import Operator, adjoint, build_operator, forward, psf_reach
 from .model.prior import Regularisation
 from .model.psf import Psf
 from .recording import Recording
 from .solve.frame import TOLERANCE, Solution, solve_frame
-from .solve.likelihood import Data, expected, observed
+from .solve.likelihood import Data, expected, observed, rough_density
 
 POOR_FIT = 1.5  # χ² per voxel
 _CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
@@ -78,6 +78,12 @@ class FrameModel:
         penalty = regularisation.penalty(self.layout.bin_size, data.rows.columns)
         return solve_frame(data, penalty, self.solver, self.tolerance, start)
 
+    def rough_light(self, row: int) -> tuple[Array, Array]:
+        """The voxels near the curve, and about how many counts the filament gives each."""
+        frame = self.frame(row)
+        density = rough_density(frame.data, adjoint(frame.data.rows, frame.data.weight), 8)
+        return frame.voxels, forward(frame.data.rows, density)
+
     def visible(self, density: Array) -> Array:
         return density[..., self._guard_bins : density.shape[-1] - self._guard_bins]
 
@@ -106,7 +112,7 @@ class FrameModel:
         return CELL * self.psf.sigma_xy / self.layout.bin_size
 
     def _build_operator(self, bins: Bins) -> tuple[Operator, Array]:
-        operator = build_operator(bins, self.psf, self.recording.stack.grid)
+        operator = build_operator(bins, self.psf, self.recording.stack.grid, psf_reach(self.psf))
         closeness = forward(operator.rows, np.ones(bins.count))
         return operator, closeness > _CORE * closeness.max(initial=0)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,7 @@ from .geometry import Geometry, fit_geometry, psf_samples
 from .job import CurvesLike, Job, MovieLike, plan
 from .kymograph import Kymograph
 from .model.bins import Layout
-from .model.operator import REACH
+from .model.operator import psf_reach
 from .model.prior import PRIORS, Regularisation
 from .model.psf import Psf
 from .movie import Movie
@@ -158,8 +159,12 @@ def _build_model(job: Job, recording: Recording, geometry: Geometry, log: Proven
         widest = np.max(
             [[part.sigma_z + abs(part.z_offset), part.sigma_xy, part.sigma_xy] for part in psf.components], axis=0
         )
-        reach = REACH * widest + 2 * layout.bin_size + psf.sigma_xy
-        background = fit_uneven(recording, layout.curves, frames, psf, settings.extend + guard, reach, monitor)
+        reach = psf_reach(psf) * widest + 2 * layout.bin_size + psf.sigma_xy
+        fit = partial(fit_uneven, recording, layout.curves, frames, psf, settings.extend + guard, reach, monitor)
+        background = fit()
+        if len(psf.mixture) > 1:  # a real PSF's haze reaches the voxels that give the background
+            coarse = replace(layout, bin_size=psf.sigma_xy)
+            background = fit(FrameModel(recording, psf, background, coarse, frames, guard).rough_light)
     elif settings.background == "uniform":
         background = fit_bleaching(recording, frames, monitor)
     else:

@@ -1,6 +1,6 @@
 """The light that is not the filament's, in counts per voxel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Protocol
@@ -115,8 +115,12 @@ def fit_uneven(
     extend: float,
     reach: Array,
     monitor: Monitor,
+    own_light: Callable[[int], tuple[Array, Array]] | None = None,
 ) -> Uneven:
-    """Fit what surrounds the curve and carry it across. `reach` is how far the operator looks, (z, y, x) in µm."""
+    """Fit what surrounds the curve and carry it across. `reach` is how far the operator looks, (z, y, x) in µm.
+
+    `own_light` gives a row's voxels and the filament's counts in them, which are taken out first.
+    """
     stack, count = recording.stack, len(frames)
     blocks = max(1, round(count / _KEY_SPACING))
     keys = [int((block + 0.5) * count / blocks) for block in range(blocks)]
@@ -150,6 +154,10 @@ def fit_uneven(
         for row in rows:
             monitor.check()
             volumes.append(recording.counts(frames[row], box).astype(np.float32))
+            if own_light:
+                voxels, light = own_light(row)
+                inside = ((voxels >= corner(box)) & (voxels - corner(box) < volumes[-1].shape)).all(axis=1)
+                volumes[-1][tuple((voxels[inside] - corner(box)).T)] -= light[inside]
         paths = [outlines[id(curves[row])] / voxel - corner(box) for row in rows]
         level, crowded, changes = _fit_pattern(np.stack(volumes), paths, psf.sigmas / voxel, recording, monitor)
         return _Pattern(corner(box), level.astype(np.float32), crowded, dict(zip(rows, changes, strict=True)))

@@ -79,7 +79,7 @@ def measure_cross_section(
     drawn = [stretch(curve, _LONGEST * pixel, turn) for turn, (curve, _) in enumerate(samples)]
     guides = curves = [extended(curve, 3 * psf.sigma_xy, psf) for curve in drawn]
     patches, read_for = [], np.zeros(3)
-    errors = np.full(2, np.inf)
+    errors, most = np.full(2, np.inf), 0.0
     for turn in range(20):
         monitor.step("Measuring the PSF")
         if (psf.sigmas > read_for).any():
@@ -89,18 +89,20 @@ def measure_cross_section(
         sections, moves = [], []
         for curve, guide, patch in zip(curves, guides, patches, strict=True):
             monitor.check()
-            sections.append(examine(curve, patch, psf))
+            sections.append(examine(curve, patch, psf, refits=2))
             moves.append(step(curve, sections[-1], guide, patch, psf))
         curves, moved = [curve for curve, _ in moves], float(np.median([distance for _, distance in moves]))
         change, errors = _width_step(sections, stack.flat)
         if turn >= 2:  # the curve goes first
+            evidence = sum(section.evidence for section in sections)
+            if evidence < max(3 * FOUND, 0.5 * most):  # too dim, or widening on to the whole cell
+                return CrossSection()
+            most = max(most, evidence)
             sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), 0.35 * pixel, _WIDEST * pixel))
             sigma_z = float(np.clip(psf.sigma_z * np.exp(change[1]), 0.3 * z_step, stack.grid.shape[0] * z_step / 2))
             before, psf = psf, Psf(sigma_xy, 1.0 if stack.flat else sigma_z)
             if np.allclose(psf.sigmas, before.sigmas, rtol=0.005) and moved < 0.1:
                 break
-    if sum(section.evidence for section in sections) < 3 * FOUND:
-        return CrossSection()
     return CrossSection(
         psf.sigma_xy if errors[0] < 0.15 and psf.sigma_xy < _WIDEST * pixel else None,
         psf.sigma_z if errors[1] < 0.15 and 0.3 * z_step < psf.sigma_z < stack.grid.shape[0] * z_step / 2 else None,

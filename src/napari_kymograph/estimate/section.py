@@ -38,7 +38,8 @@ class Section:
     width_stiffness: Array
 
 
-def examine(curve: Curve, patch: Patch, psf: Psf) -> Section:
+def examine(curve: Curve, patch: Patch, psf: Psf, refits: int = 0) -> Section:
+    """Each refit lets the inner voxels correct the background, whose errors would pass for the PSF's wings."""
     count = max(int(np.ceil(curve.length / (_STEP * psf.sigma_xy))), 6)
     bins = Bins(curve, 0.0, curve.length / count, count)
     operator = build_operator(bins, psf, patch.stack.grid, REACH)
@@ -55,9 +56,12 @@ def examine(curve: Curve, patch: Patch, psf: Psf) -> Section:
     # Just enough smoothing to make the light unique. Any more would leave residuals that look like a wrong PSF.
     grip = adjoint(data.rows, even_light / np.maximum(data.counts, data.background))
     penalty = PRIORS["gaussian"].penalty(1.0, 1.0, count)._replace(weight=0.01 * (grip[1:] + 0.1 * grip.mean()))
-    density = solve_frame(data, penalty, "exact", tolerance=patch.dispersion).density
-    mean = expected(data, density)
-    own = data._replace(weight=data.weight * _own_light(data, mean, even_light, patch.dispersion))
+    for remaining in range(refits, -1, -1):
+        density = solve_frame(data, penalty, "exact", tolerance=patch.dispersion).density
+        mean = expected(data, density)
+        own = data._replace(weight=data.weight * _own_light(data, mean, even_light, patch.dispersion))
+        if remaining:
+            data = data._replace(background=background.through(data.counts - mean + data.background, own.weight))
     weight = own.weight / (mean * patch.dispersion)
     force, stiffness, *width_pulls = _pulls(data.rows, density, offsets, scaled, normals, data.counts - mean, weight)
 

@@ -45,6 +45,11 @@ def _quadrature(order: int) -> tuple[Array, Array]:
     return nodes / 2, weights / 2
 
 
+def psf_reach(psf: Psf) -> float:
+    """A measured PSF is only good to about 0.1% of its peak, and following its haze further is slow."""
+    return 3.7 if len(psf.mixture) > 1 else REACH
+
+
 def build_operator(bins: Bins, psf: Psf, grid: Grid, reach: float = REACH) -> Operator:
     """Integrate the PSF over each bin, with virtual sources at Gauss-Legendre nodes."""
     components = np.array(psf.components, dtype=float)
