@@ -25,9 +25,7 @@ def coverage(photometry: str) -> None:
     average, true = (
         np.mean(((low <= values) & (values <= high))[:, lit]) for values in (kymograph.map.mean(axis=0), truth)
     )
-    print(
-        f"{photometry}, prior {kymograph.used['prior']}: the band holds the mean MAP {average:.0%}, the truth {true:.0%}"
-    )
+    print(f"{photometry}, prior {kymograph.used['prior']}: covers mean MAP {average:.0%}, truth {true:.0%}")
 
 
 def widefield(points: Array, light: Array, shape: tuple[int, ...], voxel: Array) -> Array:

@@ -5,19 +5,19 @@ contributions:
   commands:
     - id: napari-kymograph.reconstruct
       title: Reconstruct kymographs
-      python_name: napari_kymograph.plugin.main_dock:MainDock
+      python_name: napari_kymograph.plugin.docks:Reconstruct
     - id: napari-kymograph.compare
       title: Compare NN and MAP
-      python_name: napari_kymograph.plugin.compare_dock:CompareDock
+      python_name: napari_kymograph.plugin.docks:Compare
     - id: napari-kymograph.measure
       title: Measure speeds on a kymograph
-      python_name: napari_kymograph.plugin.measure_dock:MeasureDock
+      python_name: napari_kymograph.plugin.docks:Measure
     - id: napari-kymograph.batch
       title: Reconstruct many movies
-      python_name: napari_kymograph.plugin.batch_dock:BatchDock
+      python_name: napari_kymograph.plugin.docks:Batch
     - id: napari-kymograph.simulate
       title: Simulate a filament
-      python_name: napari_kymograph.plugin.simulate_dock:SimulateDock
+      python_name: napari_kymograph.plugin.docks:VirtualMicroscope
     - id: napari-kymograph.yeast
       title: Yeast microtubule
       python_name: napari_kymograph.plugin.contributions:yeast_sample

@@ -1,12 +1,27 @@
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+from napari.utils.interactions import mouse_press_callbacks
 from qtpy.QtWidgets import QScrollArea
-from scenes import ALONG, EXACT, KNOWN, error, even, film, islands_movie, line, two_islands, write_curve, write_movie
+from scenes import (
+    ALONG,
+    EXACT,
+    KNOWN,
+    error,
+    even,
+    film,
+    islands_movie,
+    line,
+    spot,
+    two_islands,
+    write_curve,
+    write_movie,
+)
 
 from napari_kymograph import reconstruct
 from napari_kymograph.frame_model import FrameModel
@@ -255,3 +270,50 @@ def test_tracking_with_a_correction(user):
         [height(t) for t in range(6)], abs=0.3
     )
     assert kymograph.drawing.keyframes[0] == pytest.approx(ALONG)
+
+
+def test_another_movie_gets_its_own_sliders_curve_and_settings(user):
+    user.viewer.open_sample("napari-kymograph", "yeast")
+    user.wait()
+    assert user.session.settings().bias is None, "a batch must not inherit the sample's camera"
+    user.type(last_frame="1")
+    user.reconstruct()
+    user.open(MOVIE)
+    assert (user.viewer.dims.ndim, user.viewer.dims.nsteps[0]) == (3, 4)
+    assert "Waiting for a curve" in user.main.run_button.text()
+    assert (user.main.form.settings().bias, user.main.form.settings().last_frame) == (None, None)
+    assert images(user.viewer) == ["NN microtubule", "MAP microtubule"]
+
+
+def test_a_typed_eta_keeps_the_prior_and_coupling_that_it_was_shown_with(user):
+    user.prepare(film(lambda _: [(line(), 4.0, spot(2, 600, 0.4))], frames=8))
+    user.main.form.load(KNOWN)
+    automatic = user.reconstruct().kymograph
+    assert automatic.used["temporal"] > 0
+    user.type(eta=str(automatic.used["eta"]))
+    assert user.reconstruct().kymograph.map == pytest.approx(automatic.map, rel=0.01, abs=1)
+
+
+def test_an_abandoned_line_and_a_distant_one_leave_the_first_curve_alone(user):
+    user.prepare()
+    layer = user.viewer.layers["curves"]
+    event = SimpleNamespace(
+        position=(1, 2.0, 2.0), pos=np.zeros(2), type="mouse_press", modifiers=[], is_dragging=False
+    )
+    mouse_press_callbacks(layer, event)
+    user.wait()
+    assert "double-click" in user.main.run_button.text()
+    layer.mode = "pan_zoom"
+    user.viewer.dims.set_current_step(0, 3)
+    user.wait()
+    user.draw(ALONG + np.array([12, 0]))
+    assert [drawing.name for drawing in user.main.job().drawings] == ["curve 1", "curve 2"]
+
+
+def test_a_dock_that_is_closed_and_reopened_is_as_it_was(user):
+    user.prepare()
+    user.viewer.window.remove_dock_widget(user.main.parent())
+    user.wait()
+    user.main = user.dock("Reconstruct")
+    assert user.reconstruct().kymograph.map == EXPECTED
+    assert [layer.name for layer in user.viewer.layers].count("curve as used") == 1

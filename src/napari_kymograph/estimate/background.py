@@ -181,7 +181,7 @@ def _fit_pattern(
     around, on = counts[measured & (distance > 9)], counts[measured & (distance < 1)]
     typical = max(float(around.mean()) if len(around) else float(np.quantile(counts[measured], 0.1)), 1e-3)
     peak = float(np.quantile(on, 0.9)) - typical if len(on) else 0.0
-    outside = measured & (distance > np.clip(2 * np.log(max(peak / typical, 1e-9) / 0.02), 9, 20))
+    outside = measured & (distance > np.clip(2 * np.log(max(peak / typical, 1e-9) / 0.02), 6, 20))
     if outside.sum() < 0.05 * measured.sum():  # the filament fills the image: its farthest voxels must do
         outside = measured & (distance >= np.quantile(np.minimum(distance[measured], 1e6), 0.9))
 

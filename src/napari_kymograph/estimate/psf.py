@@ -19,6 +19,7 @@ from .snap import FOUND, extended, patch_margin, step
 
 _LONGEST = 80  # pixels of curve in one sample
 _WIDEST = 12.0  # pixels
+_CELL_GAIN = 100.0
 _LINE_WIDTH = 0.35  # µm; an objective above NA 0.4 images a line narrower than this σ
 
 
@@ -79,7 +80,7 @@ def measure_cross_section(
     drawn = [stretch(curve, _LONGEST * pixel, turn) for turn, (curve, _) in enumerate(samples)]
     guides = curves = [extended(curve, 3 * psf.sigma_xy, psf) for curve in drawn]
     patches, read_for = [], np.zeros(3)
-    errors, most = np.full(2, np.inf), 0.0
+    errors, seen = np.full(2, np.inf), list[float]()
     for turn in range(20):
         monitor.step("Measuring the PSF")
         if (psf.sigmas > read_for).any():
@@ -95,9 +96,10 @@ def measure_cross_section(
         change, errors = _width_step(sections, stack.flat)
         if turn >= 2:  # the curve goes first
             evidence = sum(section.evidence for section in sections)
-            if evidence < max(3 * FOUND, 0.5 * most):  # too dim, or widening on to the whole cell
+            seen.append(evidence)
+            # A dim line is no match for the cell around it, which a widening PSF ends up fitting instead.
+            if evidence < max(3 * FOUND, 0.5 * max(seen)) or evidence > _CELL_GAIN * seen[0]:
                 return CrossSection()
-            most = max(most, evidence)
             sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), 0.35 * pixel, _WIDEST * pixel))
             sigma_z = float(np.clip(psf.sigma_z * np.exp(change[1]), 0.3 * z_step, stack.grid.shape[0] * z_step / 2))
             before, psf = psf, Psf(sigma_xy, 1.0 if stack.flat else sigma_z)

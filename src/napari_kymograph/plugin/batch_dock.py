@@ -1,7 +1,6 @@
 """The Batch dock."""
 
 from pathlib import Path
-from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, LineEdit
 from qtpy.QtWidgets import QWidget
@@ -19,9 +18,9 @@ _FOLDER, _TABLE = "A folder of movies", "A table of movies"
 
 
 class BatchDock(QWidget):
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self.session, self.activity, self.table = Session.of(napari_viewer), Activity(), Table()
+        self.session, self.activity, self.table = session, Activity(), Table()
         self.kind = ComboBox(
             label="Input", choices=[_FOLDER, _TABLE], tooltip="A table has the columns movie and curve."
         )
@@ -69,7 +68,8 @@ class BatchDock(QWidget):
         def done(outcomes: list[Outcome]) -> None:
             shown = ("movie", "status", "error", "warnings")
             self.table.fill([{name: row[name] for name in shown} for row in summary_rows(outcomes)])
-            self.activity.messages.say(f"{tally(outcomes)} See {out / SUMMARY}.")
+            used = ", ".join(f"{name} {value}" for name, value in settings.model_dump(exclude_defaults=True).items())
+            self.activity.messages.say(f"{tally(outcomes)} See {out / SUMMARY}. Settings: {used or 'all automatic'}.")
 
         self.activity.start(lambda monitor: run_batch(tasks, settings, out, overwrite, monitor, scheduler), done)
 

@@ -18,15 +18,15 @@ from .result_layers import Result
 
 Line = tuple[Array, str]
 _CURRENT, _LOST, _POOR = "#35d0ff", "#00e5c0", "#ff9f1a"
-_TOP, _BOTTOM, _LEFT, _GAP = 0.22, 0.2, 0.26, 0.08  # margins of a panel, which is about 1 wide
+_TOP, _BOTTOM, _LEFT, _GAP = 40, 40, 50, 18  # around a panel, in pixels of the screen
 
 
 class Board:
     def __init__(self, viewer: Any) -> None:
-        self._viewer, self._lines = viewer, Lines(viewer, "kymograph axes")
+        self._viewer, self._lines = viewer, Lines(viewer, "kymograph axes", Helper(of_movie=False))
         self._captions: Points | None = None
         self._fixed: list[Line] = []
-        self._size = 1.0
+        self._pixel = 1.0  # of the screen, in the world, with everything in view
         self.overlaid = False
         self.show_length = False
 
@@ -44,14 +44,18 @@ class Board:
             return
         corners, units = self.scenery()
         columns = max(1 if self.overlaid else len(result.panels) for result in results)
-        width, pitch = 1.5 if columns == 1 else 0.9, max(1.7 / len(results), 1.05)
-        block = np.array([pitch * len(results), _LEFT + (width + _GAP) * columns])
-        self._size, corner = _fit(block, corners, np.array(self._viewer.canvas.size))
+        panel = np.array([max(1.3 / len(results), 0.6), 1.5 if columns == 1 else 0.9])
+        share = 1 / 250  # of a panel's unit, per pixel of the screen
+        for _ in range(4):  # text keeps its size, so small panels need larger margins
+            pitch = panel + share * np.array([_TOP + _BOTTOM, _GAP])
+            block = pitch * [len(results), columns] + [0, share * _LEFT]
+            size, corner, zoom = _fit(block, corners, np.array(self._viewer.canvas.size))
+            self._pixel, share = size * share, min(1 / (0.9 * zoom * size), 1 / 60)
         for place, result in enumerate(results):
             for column, layer in enumerate(result.ordered_panels):
-                scale = self._size * np.array([pitch - _TOP - _BOTTOM, width]) / layer.data.shape
-                inset = [_TOP + place * pitch, _LEFT + (width + _GAP) * column * (not self.overlaid)]
-                start = corner + self._size * np.array(inset)
+                scale = size * panel / layer.data.shape
+                start = corner + self._pixel * np.array([_TOP, _LEFT])
+                start += size * pitch * [place, column * (not self.overlaid)]
                 for name, value in (("scale", scale), ("translate", start + scale / 2)):
                     if not np.allclose(getattr(layer, name), value, rtol=1e-9, atol=0):
                         setattr(layer, name, value)
@@ -82,7 +86,7 @@ class Board:
                 places,
                 features=features,
                 name="kymograph captions",
-                metadata={KEY: Helper()},
+                metadata={KEY: Helper(of_movie=False)},
                 units=self.scenery()[1],
                 **style,
             )
@@ -100,33 +104,40 @@ class Board:
             for layer in (layer for layer in result.ordered_panels if layer.visible):
                 ends = np.array([[row, -0.5], [row, layer.data.shape[1] - 0.5]])
                 lines.append((to_world(layer, ends), _CURRENT + "b0"))
-        self._lines.draw(lines, 0.005 * self._size, units=self.scenery()[1])
+        self._lines.draw(lines, 1.2 * self._pixel, units=self.scenery()[1])
 
     def _annotate_panel(
         self, result: Result, layer: Image, first: bool, ink: str, texts: list[tuple[Array, str]]
     ) -> None:
-        kymograph, panel, size = result.kymograph, layer.metadata["panel"], self._size
+        kymograph, panel, pixel = result.kymograph, layer.metadata["panel"], self._pixel
         sheet, (rows, columns) = Sheet.of(kymograph), layer.data.shape
         (top, left), (bottom, right) = to_world(layer, np.array([[-0.5, -0.5], [rows - 0.5, columns - 0.5]]))
-        middle, tick = (left + right) / 2, 0.025 * size
+        middle, tick = (left + right) / 2, 5 * pixel
         unit = kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey"
-        texts += [(np.array([top - 0.1 * size, middle]), f"{panel} ({unit})\n{result.title[:30]}")]
-        texts += [(np.array([bottom + 0.15 * size, middle]), "length (µm)")]
+        texts += [
+            (
+                np.array([top - 19 * pixel, middle]),
+                f"{panel} ({unit})\n{_shortened(result.title, int((right - left) / pixel / 6))}",
+            )
+        ]
+        texts += [(np.array([bottom + 27 * pixel, middle]), "length (µm)")]
 
         lengths = kymograph.lengths
         edges = lengths[0] - kymograph.bin_size / 2, lengths[-1] + kymograph.bin_size / 2
-        for value in _ticks(*edges, 5):
+        for value in _ticks(*edges, max(2, int((right - left) / pixel / 40))):
             x = np.interp(value, edges, (left, right))
             self._fixed.append((np.array([[bottom, x], [bottom + tick, x]]), ink))
-            texts.append((np.array([bottom + 0.07 * size, x]), f"{value:g}"))
+            texts.append((np.array([bottom + 13 * pixel, x]), f"{value:g}"))
         if first:
             times, heights = sheet.time_at(np.arange(rows + 1) - 0.5), np.linspace(top, bottom, rows + 1)
-            for value in _ticks(times[0], times[-1], 6, whole=sheet.time_unit == "frame"):
+            for value in _ticks(
+                times[0], times[-1], max(2, int((bottom - top) / pixel / 35)), whole=sheet.time_unit == "frame"
+            ):
                 y = np.interp(value, times, heights)
                 self._fixed.append((np.array([[y, left - tick], [y, left]]), ink))
-                texts.append((np.array([y, left - 0.1 * size]), f"{value:g}"))
+                texts.append((np.array([y, left - 21 * pixel]), f"{value:g}"))
             texts.append(
-                (np.array([top - 0.08 * size, left - 0.08 * size]), "time (s)" if sheet.time_unit == "s" else "frame")
+                (np.array([top - 14 * pixel, left - 20 * pixel]), "time (s)" if sheet.time_unit == "s" else "frame")
             )
         if panel == "MAP" and result.finished:
             flags = (
@@ -138,7 +149,7 @@ class Board:
                 for y in np.interp(flagged, (-0.5, rows - 0.5), (top, bottom)):
                     self._fixed.append((np.array([[y, x], [y, x + 1.5 * tick]]), colour))
                 name = "green" if colour == _LOST else "orange"
-                texts.append((np.array([bottom + (0.22 + 0.07 * place) * size, middle]), f"{name} marks: {meaning}"))
+                texts.append((np.array([bottom + (39 + 12 * place) * pixel, middle]), f"{name} marks: {meaning}"))
         if self.show_length:
             layout, picked = kymograph.layout, np.unique(np.linspace(0, rows - 1, 300).round().astype(int))
             for end in (0, 1):
@@ -149,18 +160,23 @@ class Board:
                 )
 
 
-def _fit(block: Array, corners: Array, canvas: Array) -> tuple[float, Array]:
-    """A size and a corner for the kymographs: to the right of the movie, or under it if that shows them much larger."""
+def _fit(block: Array, corners: Array, canvas: Array) -> tuple[float, Array, float]:
+    """A size, a corner and the zoom: to the right of the movie, or under it if that shows them much larger."""
     extent = np.maximum(corners[1] - corners[0], 1e-9)
     size = float(max(extent[0] / block[0], extent[1]))
     beside = np.array([max(extent[0], size * block[0]), extent[1] + size * block[1]])
     smaller = float(max(1.15 * extent[1] / block[1], extent[0]))
     under = np.array([extent[0] + smaller * block[0], max(extent[1], smaller * block[1])])
     if smaller * (canvas / under).min() > 1.2 * size * (canvas / beside).min():
-        return smaller, np.array([corners[1, 0], corners[:, 1].mean() - smaller * (block[1] + _LEFT - _GAP) / 2])
-    return size, np.array([corners[:, 0].mean() - size * block[0] / 2, corners[1, 1]])
+        return smaller, np.array([corners[1, 0], corners[:, 1].mean() - smaller * block[1] / 2]), (canvas / under).min()
+    return size, np.array([corners[:, 0].mean() - size * block[0] / 2, corners[1, 1]]), (canvas / beside).min()
+
+
+def _shortened(text: str, most: int) -> str:
+    """The end tells results apart."""
+    return text if len(text) <= most else f"{text[: most // 4]}…{text[-(3 * most // 4) - 1 :]}"
 
 
 def _ticks(low: float, high: float, most: int, whole: bool = False) -> list[float]:
-    values = MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+    values = MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1).tick_values(low, high)
     return [float(value) + 0.0 for value in values if low <= value <= high]

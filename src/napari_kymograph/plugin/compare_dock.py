@@ -34,9 +34,9 @@ _BAND = (
 
 
 class CompareDock(QWidget):
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self.session = session = Session.of(napari_viewer)
+        self.session = session
         self.activity = Activity(lines=3)
         guarded = self.activity.guarded
         self.results = Choice("The result to look at.", empty="No result yet: press Reconstruct first")
@@ -211,10 +211,10 @@ class CompareDock(QWidget):
     def keep(self) -> None:
         assert self._result is not None
         result = self._result
-        kept = replace(result.kymograph, tracks={}, model=result.original.model)
+        title = f"{result.title}, η {result.kymograph.used['eta']:.3g}"
+        kept = replace(result.kymograph, name=title, tracks={}, model=result.original.model)
         result.kymograph = result.original
         result.refresh_map(rescale=False)
-        title = f"{result.title}, η {kept.used['eta']:.3g}"
         self.session.add(Result(kept, title, result.source, result.colour, logarithmic=result.logarithmic))
 
     def add_layer(self, residual: bool) -> None:

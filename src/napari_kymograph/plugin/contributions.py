@@ -16,9 +16,10 @@ from ..movie import Movie
 from ..settings import Settings
 from ..simulate import samples
 from .guide import line_width
-from .layers import LayerData, add_alone, unwrapped
+from .layers import LayerData, unwrapped
 from .movie_layers import movie_layer_data
 from .result_layers import Result
+from .room import make_room
 from .sketch import Sketch
 
 PLUGIN = "napari-kymograph"
@@ -29,29 +30,29 @@ def show_dock(viewer: Any, name: str) -> Any:
     dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
     dock.show()
     dock.raise_()
-    return widget
+    return widget.content
 
 
-def _prepare_viewer() -> None:
+def _announced(layers: list[LayerData]) -> list[LayerData]:
     """Make room for the layers that napari is about to add, and then open the dock."""
     if (viewer := unwrapped(napari.current_viewer())) is not None:
-        add_alone(viewer, [])
+        make_room(viewer, layers)
         timer = QTimer(napari.qt.get_qapp(), singleShot=True)
-        timer.timeout.connect(lambda: len(viewer.layers) and show_dock(viewer, "Reconstruct"))
+        timer.timeout.connect(lambda: len(viewer.layers) and show_dock(viewer, "Reconstruct").session.fit_view())
         timer.timeout.connect(timer.deleteLater)
         timer.start(0)
+    return layers
 
 
 def with_curves(movie: Movie, drawings: list[Drawing], settings: Settings) -> list[LayerData]:
     layers = movie_layer_data(movie, settings)
     where = {name: layers[0][1][name][-2:] for name in ("scale", "units")}
-    return [*layers, Sketch(drawings).layer_data("curves", where, line_width(movie))]
+    return [*layers, Sketch(drawings, movie.name).layer_data("curves", where, line_width(movie))]
 
 
 def _sample(sample: samples.Sample) -> list[LayerData]:
     movie, drawing, settings = sample
-    _prepare_viewer()
-    return with_curves(movie, [drawing], settings)
+    return _announced(with_curves(movie, [drawing], settings))
 
 
 def yeast_sample() -> list[LayerData]:
@@ -69,21 +70,17 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
     if not (folder / "run.json").is_file() and not any(folder.glob("*/run.json")):
         return None
 
-    def read(_: str) -> list[LayerData]:
-        layers = result_layer_data(folder)
-        _prepare_viewer()
-        return layers
-
-    return read
+    return lambda _: _announced(result_layer_data(folder))
 
 
 def result_layer_data(folder: Path) -> list[LayerData]:
     """The movie too, if it is where it was or beside the folder."""
     kymographs = load(folder)
     first = kymographs[0]
-    drawings = list({k.name: k.drawing or k.curve() for k in kymographs if k.movie_name == first.movie_name}.values())
+    drawn = [k.drawing or k.curve() for k in kymographs if k.movie_name == first.movie_name]
+    drawings = list({b"".join(map(bytes, one.keyframes.values())): one for one in reversed(drawn)}.values())[::-1]
     where = {"scale": first.voxel[1:], "units": ("µm", "µm")}
-    layers = [Sketch(drawings).layer_data("curves", where, 0.5)]
+    layers = [Sketch(drawings, first.movie_name).layer_data("curves", where, 0.5)]
     for path in (folder.parent / Path(first.movie_name).name, first.movie_path):
         with suppress(InputError):
             movie = open_movie(path, first.settings.position) if path else None

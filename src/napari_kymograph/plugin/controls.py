@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QPalette
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -13,6 +13,7 @@ from qtpy.QtWidgets import (
     QFileDialog,
     QFrame,
     QHBoxLayout,
+    QInputDialog,
     QLabel,
     QMessageBox,
     QPushButton,
@@ -28,6 +29,7 @@ from qtpy.QtWidgets import (
 from .wording import column_title, for_window
 
 DOCK_WIDTH = 340
+_WARNING, _ERROR = ("#ffc35c", "#8a4b00"), ("#ff9c94", "#b00020")  # on dark and on light
 
 
 def tooltip(text: str) -> str:
@@ -162,6 +164,8 @@ def accent(widget: QWidget, on_dark: str, on_light: str) -> str:
 
 
 class Messages(QTextEdit):
+    _lines: Sequence[tuple[str, tuple[str, str]]] = ()
+
     def __init__(self, lines: int) -> None:
         super().__init__(readOnly=True, styleSheet="font-size: 8pt")
         self._least = 14 * lines + 14
@@ -169,15 +173,26 @@ class Messages(QTextEdit):
         self._said = ""
 
     def say(self, text: str, warnings: Sequence[str] = ()) -> None:
-        colour = accent(self, "#ffc35c", "#8a4b00")
-        self._show([(text, "")] * bool(text) + [(f"⚠ {warning}", colour) for warning in warnings])
+        self._lines = [(text, ("", ""))] * bool(text) + [(f"⚠ {warning}", _WARNING) for warning in warnings]
+        self._show()
 
     def fail(self, text: str) -> None:
-        self._show([(line, accent(self, "#ff9c94", "#b00020")) for line in text.splitlines()])
+        self._lines = [(line, _ERROR) for line in text.splitlines()]
+        self._show()
 
-    def _show(self, lines: list[tuple[str, str]]) -> None:
+    def clear_error(self) -> None:
+        if any(colours == _ERROR for _, colours in self._lines):
+            self.say("")
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.PaletteChange and self._lines:
+            self._show()
+
+    def _show(self) -> None:
         content = "".join(
-            f'<div style="color: {colour}">{html.escape(for_window(text))}</div>' for text, colour in lines
+            f'<div style="color: {accent(self, *colours)}">{html.escape(for_window(text))}</div>'
+            for text, colours in self._lines
         )
         if content != self._said:
             self._said = content
@@ -233,6 +248,11 @@ def ask_save(parent: QWidget, title: str, suggestion: str, kinds: Mapping[str, s
         return Path(name) if name else None
     path = Path(name + filters.get(chosen, next(iter(kinds))))
     return path if not path.exists() or confirm(parent, f"{path.name} exists. Replace it?") else None
+
+
+def ask_item(parent: QWidget, question: str, items: Sequence[str]) -> str | None:
+    item, accepted = QInputDialog.getItem(parent, "Kymograph", question, items, editable=False)
+    return str(item) if accepted else None
 
 
 def confirm(parent: QWidget, question: str) -> bool:

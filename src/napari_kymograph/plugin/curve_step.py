@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from napari.layers import Points, Shapes, Tracks
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QInputDialog
 
 from ..drawing import Drawing, Stroke
 from ..errors import InputError
@@ -15,7 +14,7 @@ from ..io.curves import CURVE_SUFFIXES, read_curves, write_curves
 from ..model.curve import Curve
 from ..movie import Movie
 from ..provenance import frame_list
-from .controls import Choice, Note, Section, ask_open, ask_save, button, checkbox, row
+from .controls import Choice, Note, Section, ask_item, ask_open, ask_save, button, checkbox, row
 from .form import Form
 from .guide import line_width
 from .layers import Helper, attached, carried, placement
@@ -63,13 +62,15 @@ class CurveStep(Section):
         )
         self.note, self.side_view = Note(), SideView()
         self.side_view.hide()
+        self.undo_join = button("No, that line is a separate curve", "Give it kymographs of its own.", self._unjoin)
+        self.undo_join.hide()
         self.fill(
             "2  Curve",
             [
                 row(self.layers, self.draw_button, self.import_button, stretch=0),
                 row(form.editor("geometry"), self.snap_button, self.track_button, self.correct_button, stretch=0),
                 self.note,
-                self.side_view,
+                self.undo_join,
             ],
             [
                 self.over_time,
@@ -129,7 +130,7 @@ class CurveStep(Section):
 
     def add_sketch(self, drawings: Sequence[Drawing], name: str) -> Sketch:
         source, movie = self._movie()
-        sketch = Sketch(drawings)
+        sketch = Sketch(drawings, source.movie.name)
         data, options, _ = sketch.layer_data(name, placement(source.layer, 2), line_width(movie))
         sketch.layer = self._viewer.add_shapes(data, **options)
         return sketch
@@ -155,10 +156,16 @@ class CurveStep(Section):
         if self.sketch and not self.drawing:
             self.sketch.show(frame)
 
-    def leave_hidden_layer(self) -> None:
-        """A curve that was hidden along with its movie does not belong to the next one."""
-        if self.layers.value is not None and not self.layers.value.visible:
-            self.layers.choose(None)
+    def follow_movie(self) -> None:
+        """Another movie's curve must not be used on this one unnoticed."""
+        source, layer = self._session.source, self.layers.value
+        name = source.movie.name if source else None
+        if layer is not None and (self.sketch.movie_name == name if self.sketch else layer.visible):
+            return
+        own = [one for one in self._viewer.layers if (sketch := sketch_in(one)) and sketch.movie_name == name]
+        self.layers.choose(own[-1] if own else None)
+        if own:
+            own[-1].visible = True
 
     def list_layers(self, *, first: bool = False) -> None:
         before = self.layers.value
@@ -176,6 +183,7 @@ class CurveStep(Section):
 
     def _take_layer(self) -> None:
         self.drawing = False
+        self.undo_join.hide()
         if (layer := self.layers.value) is not None:
             layer.events.data.connect(self._on_data)
             for event in (layer.events.scale, layer.events.translate):
@@ -197,6 +205,7 @@ class CurveStep(Section):
         action = str(getattr(event, "action", "changed"))
         if (sketch := sketch_in(event.source)) and action.endswith("ed"):
             # napari is still in the middle of the edit, so the layer cannot be rewritten yet.
+            sketch.unread = True
             self._session.later(lambda: self._take_in(sketch))
         elif event.source is self.layers.value:
             self.drawing = action == "adding" or (self.drawing and action != "added" and bool(len(event.source.data)))
@@ -204,7 +213,14 @@ class CurveStep(Section):
 
     def _take_in(self, sketch: Sketch) -> None:
         self.drawing = False
-        sketch.read(dragging_makes_keyframes=self._form.editors["geometry"].value == "track")
+        sketch.read(tracking=self._form.editors["geometry"].value == "track")
+        self.undo_join.setVisible(sketch.just_joined is not None)
+        self.changed.emit()
+
+    def _unjoin(self) -> None:
+        if self.sketch and self.sketch.just_joined is not None:
+            self.sketch.regroup([self.sketch.just_joined], None)
+        self.undo_join.hide()
         self.changed.emit()
 
     def _selecting_sketch(self) -> Sketch:
@@ -216,15 +232,13 @@ class CurveStep(Section):
         sketch = self._selecting_sketch()
         if not (others := sorted({stroke.curve for stroke in sketch.strokes.values()} - sketch.selected_curves())):
             raise InputError("There is no other curve to join.")
-        name, accepted = QInputDialog.getItem(
-            self, "Join", "Make the selected line a keyframe of", others, editable=False
-        )
-        if accepted:
-            sketch.regroup(name)
+        if name := ask_item(self, "Make the selected line a keyframe of", others):
+            sketch.regroup(sketch.selected(), name)
             self.changed.emit()
 
     def _separate(self) -> None:
-        self._selecting_sketch().regroup(None)
+        sketch = self._selecting_sketch()
+        sketch.regroup(sketch.selected(), None)
         self.changed.emit()
 
     def _ask_import(self) -> None:

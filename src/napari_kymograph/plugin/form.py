@@ -19,7 +19,10 @@ _CHOICES: dict[str, list[tuple[str, Any]]] = {
     "curve_shape": [("Smooth", "spline"), ("Straight", "straight")],
     "align": [("Start", "start"), ("Centre", "centre"), ("End", "end")],
     "microscope": [("Widefield or TIRF", "widefield"), ("Confocal", "confocal")],
-    "prior": [("Automatic", "auto"), *((f"{prior.suits} ({name})", name) for name, prior in PRIORS.items())],
+    "prior": [
+        ("Automatic", "auto"),
+        *((prior.suits + f" ({name})" * (prior.suits.lower() != name), name) for name, prior in PRIORS.items()),
+    ],
     "solver": [("ASB, then exact", "asb+exact"), ("ASB alone", "asb"), ("Exact alone", "exact")],
     "channel": [("0", 0)],
 }
@@ -70,7 +73,8 @@ class Form(QObject):
         self.editors: dict[str, Any] = {}
         self.labels: dict[str, QLabel] = {}
         self.unlisted: dict[str, Any] = {}  # settings that have no field, such as a measured PSF
-        self._found_prior = "auto"
+        self._found: dict[str, Any] = {}  # what the last run used
+        self._held: dict[str, str] = {}
 
     def grid(self, *names: str, columns: int = 2) -> QWidget:
         result = QWidget()
@@ -142,8 +146,8 @@ class Form(QObject):
             key = "background_level" if name == "background" else name
             found = [log for log in logs if log.sources.get(key) in _SOURCES]
             if name == "prior":
-                priors = list(dict.fromkeys(log.used[name] for log in found))
-                self._found_prior = priors[0] if len(priors) == 1 else "auto"
+                priors = list(dict.fromkeys(log.used[name] for log in logs if log.sources[name] != "given"))
+                self._found = logs[0].used if logs else {}
                 chosen = f" ≈ {', '.join(PRIORS[prior].suits.lower() for prior in priors)}" * bool(priors)
                 self.editors[name].setItemText(0, f"Automatic{chosen}")
                 continue
@@ -157,9 +161,21 @@ class Form(QObject):
             self.labels[name].setVisible(visible)
 
     def _keep_found_prior(self) -> None:
-        # Each prior has its own scale of η, so the value that was shown is a guide only for the one it came with.
-        if self.editors["prior"].value == "auto":
-            self.editors["prior"].choose(self._found_prior)
+        """An η is only meaningful with the prior and coupling that it was shown with, so typing one holds those."""
+        prior, temporal = self.editors["prior"], self.editors["temporal"]
+        if not self.editors["eta"].text():
+            if "prior" in self._held:
+                prior.choose("auto")
+            if self._held.get("temporal") == temporal.text():
+                temporal.clear()
+            self._held = {}
+        elif self._found and prior.value in ("auto", self._found["prior"]) and not self._held:
+            if prior.value == "auto":
+                self._held["prior"] = self._found["prior"]
+                prior.choose(self._found["prior"])
+            if not temporal.text():
+                self._held["temporal"] = f"{self._found['temporal']:g}"
+                temporal.setText(self._held["temporal"])
 
 
 def _typed(name: str, value: Any) -> str:

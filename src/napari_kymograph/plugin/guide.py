@@ -10,7 +10,7 @@ from ..compiled import Array
 from ..measure.wide_line import across
 from ..model.curve import Curve
 from ..movie import Movie
-from .layers import Lines, from_world, placement
+from .layers import Helper, Lines, from_world, placement
 from .movie_layers import Source
 
 _AS_DRAWN, _FITTED, _LOST, _SPOT = "#ffe14d", "#35d0ff", "#ff4d4d", "#ff5cf0"
@@ -26,7 +26,7 @@ class Shown:
 
 class Guide:
     def __init__(self, viewer: Any) -> None:
-        self._viewer, self._lines = viewer, Lines(viewer, "curve as used")
+        self._viewer, self._lines = viewer, Lines(viewer, "curve as used", Helper())
 
     def clear(self) -> None:
         self._lines.draw([], 0)

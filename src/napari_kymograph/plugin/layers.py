@@ -1,6 +1,7 @@
 """What all of our layers share: coordinates, marks of ownership, and lines."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -22,8 +23,11 @@ class Attachment:
         return self
 
 
+@dataclass
 class Helper(Attachment):
     """Marks a layer that only shows something, and so is never offered as input."""
+
+    of_movie: bool = True  # it goes when the movie does
 
 
 def attached(layer: Layer, kind: type[Kind]) -> Kind | None:
@@ -45,14 +49,6 @@ def add_quietly(viewer: Any, layer: Layer, index: int | None = None) -> Layer:
     if selected:
         viewer.layers.selection = selected
     return layer
-
-
-def add_alone(viewer: Any, layers: Sequence[LayerData]) -> None:
-    """Earlier layers are hidden, since they would lie in the same place."""
-    for layer in viewer.layers:
-        layer.visible = False
-    for data, options, kind in layers:
-        getattr(viewer, f"add_{kind}")(data, **options)
 
 
 def above_images(viewer: Any) -> int:
@@ -107,8 +103,8 @@ def carried(points: Array, source: Layer, target: Layer) -> Array:
 class Lines:
     """Coloured polylines as a Vectors layer, which is quick to redraw and cannot be edited by accident."""
 
-    def __init__(self, viewer: Any, name: str) -> None:
-        self._viewer, self._name = viewer, name
+    def __init__(self, viewer: Any, name: str, mark: Helper) -> None:
+        self._viewer, self._name, self._mark = viewer, name, mark
         self.layer: Vectors | None = None
 
     def draw(self, lines: Sequence[tuple[Array, str]], width: float, **where: Any) -> None:
@@ -123,7 +119,7 @@ class Lines:
         if self.layer is None:
             style = {"vector_style": "line", "edge_width": width, "edge_color": colours, "opacity": 1}
             layer = Vectors(
-                data, name=self._name, metadata={KEY: Helper()}, blending="translucent_no_depth", **style, **where
+                data, name=self._name, metadata={KEY: self._mark}, blending="translucent_no_depth", **style, **where
             )
             self.layer = add_quietly(self._viewer, layer)
             return

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
@@ -14,7 +13,7 @@ from ..progress import Monitor
 from ..provenance import Provenance
 from ..reconstruction import estimate, run
 from ..report import estimates
-from .controls import Section, button, column, scrolling, wait_for
+from .controls import Section, ask_item, button, column, scrolling, wait_for
 from .curve_step import CurveStep
 from .fits import Fits
 from .form import Form
@@ -33,9 +32,9 @@ _REFRESH = 0.4  # s between redraws of a MAP that is filling in
 
 
 class MainDock(QWidget):
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self.session = session = Session.of(napari_viewer)
+        self.session = session
         self.form, self.activity, self._fits = Form(self), Activity(), Fits()
         self.movie = MovieStep(session, self.form, self.activity)
         self.curve = CurveStep(session, self.form, self.activity)
@@ -53,7 +52,7 @@ class MainDock(QWidget):
         self.run_button.setStyleSheet("QPushButton { font-weight: bold; padding: 5px }")
         self.results = ResultBar(session, self.activity)
         self.preview = Preview(session, self.curve, self._fits)
-        steps = scrolling(self.movie, self.curve, self.microscope, self.solver)
+        steps = scrolling(self.movie, self.curve, self.microscope, self.solver, self.curve.side_view)
         column(steps, self.run_button, self.activity, self.results, into=self, margin=4)
 
         self._job: Job | None = None
@@ -61,7 +60,7 @@ class MainDock(QWidget):
         self._running: list[Result] = []
         self._hidden: list[Result] = []
         self._refreshed = 0.0
-        session.settings = self.form.settings
+        session.settings = self.movie.own_settings
         for signal in (self.form.changed, self.curve.changed, self.activity.changed):
             signal.connect(self._update_soon)
         self.movie.changed.connect(self._on_movie_changed)
@@ -72,23 +71,23 @@ class MainDock(QWidget):
         self.activity.worker.abandoned.connect(self._on_abandoned)
         session.reopened.connect(self._on_reopened)
         session.viewer.dims.events.ndisplay.connect(self._on_ndisplay)
+        session.source = None
         self.movie.list_layers()
         self.curve.list_layers(first=True)
         self.update_state()
 
     def _update_soon(self) -> None:
-        if len(self.session.viewer.layers):
-            self.session.later(self.update_state)
-        else:
-            self.update_state()
+        self.session.later(self.update_state)
 
     def _on_movie_changed(self) -> None:
         self.preview.drop_projection()
         self.preview.set_job(None, 0, None)
         self._show_found([])
-        self.curve.leave_hidden_layer()
-        if self.curve.sketch or self.movie.source:
-            self.preview.request_projection()
+        if not self.activity.busy:
+            self.activity.messages.say("")
+            self._problem = ""
+        self.curve.follow_movie()
+        self.preview.request_projection()
         self._update_soon()
 
     def update_state(self) -> None:
@@ -208,6 +207,8 @@ class MainDock(QWidget):
         for result in self._running:
             self.session.drop(result)
         self.session.set_visible(self._hidden, True)
+        if self._running:
+            self.session.fit_view()
         self._running, self._hidden = [], []
 
     def _report(self, kymographs: Sequence[Kymograph], opening: str) -> None:
@@ -249,10 +250,10 @@ class MainDock(QWidget):
 
     def _correct(self) -> None:
         job = self.job()
-        if len(job.drawings) > 1:
-            raise InputError("There are several curves. Select the one to correct, with the layer's selection arrow.")
-        self.curve.hand_over(job.drawings[0].name, self.preview.frame, self.preview.curves()[0].curve)
-        self.activity.messages.say("Drag the vertices onto the filament, then press Track.")
+        names = [drawing.name for drawing in job.drawings]
+        if name := names[0] if len(names) == 1 else ask_item(self, "Which curve do you want to correct?", names):
+            self.curve.hand_over(name, self.preview.frame, self.preview.curves()[names.index(name)].curve)
+            self.activity.messages.say("Drag the vertices onto the filament, then press Track.")
 
     def _on_ndisplay(self) -> None:
         """A drawing has no depth until it is fitted, so in 3D it would float in the middle."""

@@ -26,9 +26,9 @@ _FOREIGN_REACH = 3.0  # columns
 
 
 class MeasureDock(QWidget):
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self.session = session = Session.of(napari_viewer)
+        self.session = session
         self._viewer, self.activity = session.viewer, Activity(lines=3)
         guarded, refresh = self.activity.guarded, self.activity.guarded(self.refresh)
         self.targets = Choice("A result, or a finished kymograph from elsewhere.", empty="No kymograph yet")
@@ -69,6 +69,7 @@ class MeasureDock(QWidget):
         session.tracks_changed.connect(self._refresh_soon)
         self._viewer.layers.events.inserted.connect(self._list_targets)
         self._viewer.layers.events.removed.connect(self._list_targets)
+        self._viewer.layers.events.removed.connect(self._refresh_soon)
         self._list_targets()
         if session.current and session.current.kymograph.settings.pause_speed is not None:
             self.pause.setText(f"{session.current.kymograph.settings.pause_speed:g}")
@@ -161,6 +162,7 @@ class MeasureDock(QWidget):
                 rows += [{"track": name, **one, **(sheet.source or {})} for one in found]
                 flat += [name] * (len(pieces) < len(vertices) - 1)
         self.table.table.fill(rows)
+        self.activity.messages.clear_error()
         self._on_target()
         if flat:
             text = f"Track {', '.join(flat)} stands still or goes back in time; those vertices were left out."

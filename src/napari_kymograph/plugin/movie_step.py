@@ -13,13 +13,15 @@ from ..provenance import Provenance
 from ..settings import Settings
 from .controls import Choice, Note, Section, ask_folder, ask_open, button, row
 from .form import Form
-from .layers import Helper, add_alone, attached
+from .layers import Helper, attached
 from .movie_layers import Opened, Source, movie_layer_data, source_of
 from .result_layers import Result
+from .room import add_alone
 from .session import Session
 from .worker import Activity
 
 _SIZES = ("pixel_size", "pixel_height", "z_step", "frame_interval")
+_FRESH = Settings(geometry="refine")
 ARRANGEMENT = ("axes", "slices", "channels", *_SIZES)
 
 
@@ -30,7 +32,7 @@ class MovieStep(Section):
         super().__init__()
         self._session, self._form, self._viewer = session, form, session.viewer
         self.problem = ""
-        self._borrowed = False  # the settings came with a sample or a result, and suit no other movie
+        self._borrowed: Settings | None = None  # those of a sample or a result, which suit no other movie
         self.layers = Choice("The image layer to read.", empty="No movie yet").on_change(self._take_layer)
         self.planes = Choice("The file does not say for sure.", [("Time points", False), ("Depths", True)])
         self.planes.activated.connect(self._name_planes)
@@ -50,6 +52,8 @@ class MovieStep(Section):
             ],
         )
         form.editors["position"].editingFinished.connect(activity.guarded(self._open_position))
+        for choice in (self.layers, form.editors["channel"]):
+            choice.activated.connect(self._show_choice)
         events = self._viewer.layers.events
         events.inserted.connect(self._on_inserted)
         events.removed.connect(self.list_layers)
@@ -123,24 +127,42 @@ class MovieStep(Section):
             if before is None or before.layer is not layer:
                 self._form.editors["channel"].choose(source.channel)
             if before is None or before.movie.name != source.movie.name:
-                self._start_afresh(source)
+                self._start_afresh(
+                    source, bool(before and source.movie.path and before.movie.path == source.movie.path)
+                )
             for name in (*_SIZES, "na"):
                 if value := getattr(source.movie, name):
                     log.record(name, value, "file")
         self._form.show_found([log], (*_SIZES, "na"))
         self.changed.emit()
 
-    def _start_afresh(self, source: Source) -> None:
+    def _start_afresh(self, source: Source, same_file: bool) -> None:
         """What was typed for another movie would silently override this one's own calibration."""
         opened = attached(source.layer, Opened)
-        for name in (*ARRANGEMENT, "position", "first_frame", "last_frame", "geometry_channel"):
+        for name in () if same_file else (*ARRANGEMENT, "position", "first_frame", "last_frame", "geometry_channel"):
             self._form.editors[name].clear()
         self._form.show_fields({"position": source.movie.positions > 1})
         if self._borrowed:
-            self._form.load(Settings(geometry="refine", channel=source.channel))
-        self._borrowed = bool(opened and opened.settings)
-        if opened and opened.settings:
-            self._form.load(opened.settings)
+            self._form.load(_FRESH.replace(channel=source.channel))
+        self._borrowed = opened.settings if opened else None
+        if self._borrowed:
+            self._form.load(self._borrowed)
+
+    def own_settings(self) -> Settings:
+        """The fields' values, unless they are just a sample's."""
+        settings = self._form.settings()
+        is_sample = self.source is not None and self.source.movie.path is None and settings == self._borrowed
+        return _FRESH if is_sample else settings
+
+    def _show_choice(self) -> None:
+        """Bring the chosen layer and channel into view."""
+        source, channel = self.source, self._form.editors["channel"].value
+        if source is None:
+            return
+        source.layer.visible = True
+        if channel != "all" and (axis := source.movie.layout.get("C")) and axis.dimension in source.dimensions:
+            offset = self._viewer.dims.ndim - source.layer.ndim
+            self._viewer.dims.set_current_step(offset + source.dimensions.index(axis.dimension), channel)
 
     def _on_layer_changed(self, event: Any) -> None:
         if event.source is self.layers.value:

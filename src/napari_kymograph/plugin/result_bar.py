@@ -10,7 +10,7 @@ from ..io.results import save
 from ..report import methods_text
 from .contributions import result_layer_data, show_dock
 from .controls import ask_folder, ask_save, button, column, confirm, row, wait_for
-from .layers import add_alone
+from .room import add_alone
 from .session import Session
 from .worker import Activity
 
@@ -38,10 +38,16 @@ class ResultBar(QWidget):
 
     def save(self, folder: Path, overwrite: bool = False) -> None:
         assert self._session.current is not None
-        kymographs = [result.kymograph for result in self._session.visible or [self._session.current]]
+        shown = self._session.visible or [self._session.current]
+        kymographs = [result.kymograph for result in shown]
+        left_out = [
+            f"{result.title} is hidden, so it and its {len(result.kymograph.tracks)} track(s) were not saved."
+            for result in self._session.results
+            if result not in shown
+        ]
         self._activity.start(
             lambda _: save(kymographs, folder, overwrite),
-            lambda _: self._activity.messages.say(f"Saved {len(kymographs)} result(s) in {folder}."),
+            lambda _: self._activity.messages.say(f"Saved {len(kymographs)} result(s) in {folder}.", left_out),
         )
 
     def export(self, path: Path) -> None:

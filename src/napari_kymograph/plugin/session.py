@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import WeakValueDictionary, ref
 
 import numpy as np
 from napari.layers import Layer, Shapes
+from qtpy.compat import isalive
 from qtpy.QtCore import QObject, QTimer, Signal
-from qtpy.QtWidgets import QOpenGLWidget
+from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
 from .. import warm_up
 from ..compiled import Array
@@ -48,6 +49,8 @@ class Session(QObject):
         self.source: Source | None = None  # the main dock's movie
         self.settings: Callable[[], Settings] | None = None  # the main dock's
         self.spot: tuple[int, Array] | None = None  # a frame, and a place in pixels
+        self.docks: dict[type, QWidget] = {}
+        self._window = ref(viewer.window.main_menu.window())
         self._chores: list[Callable[[], object]] = []
         self._timer = QTimer(self, singleShot=True, interval=5)
         self._timer.timeout.connect(self._do_one_chore)
@@ -74,7 +77,7 @@ class Session(QObject):
         return not self._chores
 
     def _do_one_chore(self) -> None:
-        if not len(self.viewer.layers):  # or the viewer has closed
+        if (window := self._window()) is None or not isalive(window):
             self._chores.clear()
         if self._chores:
             try:
@@ -86,13 +89,16 @@ class Session(QObject):
     def visible(self) -> list[Result]:
         return [result for result in self.results if result.visible]
 
-    def add(self, result: Result) -> None:
+    def _enlist(self, result: Result) -> None:
         titles = {other.title for other in self.results}
         title, number = result.title, 1
         while result.title in titles:
             result.title = f"{title} #{(number := number + 1)}"
         self.results.append(result)
         self.choose(result)
+
+    def add(self, result: Result) -> None:
+        self._enlist(result)
         for data in result.pair_data(self.board.scenery()[1]):
             self.add_panel(result, data)
 
@@ -105,7 +111,9 @@ class Session(QObject):
             result.refresh_map(rescale=name == "MAP")
 
         def insert() -> None:
-            if result in self.results and name in result.panels:
+            if not len(self.viewer.layers):  # the user has deleted everything meanwhile
+                self._forget(result)
+            elif result in self.results and name in result.panels:
                 add_quietly(self.viewer, result.panels[name], above_images(self.viewer))
 
         self.later(create, insert)
@@ -131,8 +139,13 @@ class Session(QObject):
         self.later(self._arrange, self._annotate, self._mark, self._fit_view)
 
     def _fit_view(self) -> None:
-        if self.viewer.dims.ndisplay == 2:
-            self.viewer.fit_to_view(margin=0.08, layers=[layer for layer in self.viewer.layers if layer.visible])
+        """napari's own fit takes in hidden layers, and fails on a choice of layers with fewer axes than the viewer."""
+        dims, camera = self.viewer.dims, self.viewer.scene.camera
+        extents = [layer.extent.world[:, -2:] for layer in self.viewer.layers if layer.visible]
+        corners = np.array([corner for extent in extents for corner in extent if np.isfinite(corner).all()])
+        if dims.displayed == (dims.ndim - 2, dims.ndim - 1) and len(corners) and np.ptp(corners, axis=0).all():
+            camera.center = tuple((corners.min(axis=0) + corners.max(axis=0)) / 2)
+            camera.zoom = 0.9 * (self.viewer.canvas.size / np.ptp(corners, axis=0)).min()
 
     def _arrange(self) -> None:
         self.board.arrange(self.visible)
@@ -227,8 +240,7 @@ class Session(QObject):
             return
         layer.events.visible.connect(self.redraw)
         if result not in self.results:
-            self.results.append(result)
-            self.choose(result)
+            self._enlist(result)
             self.later(lambda: self.reopened.emit(result))
         if result.kymograph.tracks and layer.metadata["panel"] == "MAP":
             self.later(self._arrange, lambda: self.start_tracing(result))
@@ -236,7 +248,7 @@ class Session(QObject):
 
     def _on_removing(self) -> None:
         """napari frees a layer's OpenGL objects in whichever context is current. In Qt's own, Mesa later crashes."""
-        if (canvas := self.viewer.window.main_menu.window().findChild(QOpenGLWidget)) is not None:
+        if (window := self._window()) is not None and (canvas := window.findChild(QOpenGLWidget)) is not None:
             canvas.makeCurrent()
 
     def _on_removed(self, event: Any) -> None:
@@ -245,7 +257,7 @@ class Session(QObject):
             if not result.panels:
                 self._forget(result)
             self.redraw()
-        if attached(event.value, Tracing):
+        if attached(event.value, Tracing) or result:
             self.tracks_changed.emit()
 
     def _forget(self, result: Result) -> None:
@@ -262,7 +274,7 @@ def _weak_click_handler(session: Session) -> Callable[[Any, Any], Iterator[None]
         yield
         while event.type == "mouse_move":
             yield
-        editing = getattr(viewer.layers.selection.active, "mode", "pan_zoom") != "pan_zoom"
+        editing = getattr(viewer.layers.selection.active, "mode", "").startswith("add")
         if key in _SESSIONS and not editing and viewer.dims.ndisplay == 2 and np.abs(event.pos - start).max() < 4:
             _SESSIONS[key].click(np.array(event.position))
 

@@ -12,8 +12,9 @@ from ..simulate.scene import Scene
 from ..simulate.validation import Validation, validate
 from .contributions import show_dock, with_curves
 from .controls import Note, Section, button, column, heading, scrolling, wait_for
-from .layers import KEY, Helper, add_alone
+from .layers import KEY, Helper
 from .plot import Plot
+from .room import add_alone
 from .session import Session
 from .worker import Activity
 
@@ -43,9 +44,9 @@ def _editor(name: str, label: str) -> Any:
 
 
 class SimulateDock(QWidget):
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self.session, self.activity = Session.of(napari_viewer), Activity()
+        self.session, self.activity = session, Activity()
         self.editors = {name: _editor(name, label) for name, label in (_SHOWN | _FOLDED).items()}
         self._groups = [Container(widgets=[self.editors[name] for name in names]) for names in (_SHOWN, _FOLDED)]
         for group in self._groups:

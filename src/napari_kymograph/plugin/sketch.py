@@ -22,16 +22,19 @@ from .layers import KEY, Attachment, LayerData, attached, carried, selection
 
 DRAWN = "#ffe14d"
 _SAME_CURVE = 0.35  # of its length; a line this near to a curve, on another frame, is a keyframe of it
+_SAME_STILL_CURVE = 10.0  # pixels; and unless the filament is tracked, it must also be this near
 
 
 class Sketch(Attachment):
     """Vertices are (y, x) or (z, y, x), with y and x in the layer's coordinates."""
 
-    def __init__(self, drawings: Sequence[Drawing]) -> None:
+    def __init__(self, drawings: Sequence[Drawing], movie_name: str) -> None:
         strokes = [Stroke(points, frame, one.name) for one in drawings for frame, points in one.keyframes.items()]
         self.strokes = dict(enumerate(strokes))
         self.layer: Shapes | None = None
-        self.frame = 0
+        self.movie_name, self.frame = movie_name, 0
+        self.unread = False  # the layer holds an edit that must not be overwritten
+        self.just_joined: int | None = None  # a new line that was taken for a keyframe
         self._shown: list[int] = []
         self._ids = count(len(strokes))
 
@@ -51,20 +54,24 @@ class Sketch(Attachment):
         }
         return [self.strokes[i].vertices[:, -2:] for i in self._shown], options | where, "shapes"
 
-    def read(self, dragging_makes_keyframes: bool) -> None:
-        """Take in what the user drew, moved or deleted."""
+    def read(self, tracking: bool) -> None:
+        """Take in what the user drew, moved or deleted. When tracking, dragging on a new frame makes a keyframe."""
         assert self.layer is not None
-        unseen, ids = set(self._shown), []
+        unseen, ids, self.just_joined = set(self._shown) - {-1}, list[int](), None
+        self.unread = False
+        # An abandoned line leaves a row of features behind.
         for known, vertices, kind in zip(
-            self.layer.features["id"], self.layer.data, self.layer.shape_type, strict=True
+            self.layer.features["id"], self.layer.data, self.layer.shape_type, strict=False
         ):
             if kind not in LINE_SHAPES or np.ptp(vertices, axis=0).max() < 1e-3:
                 ids.append(-1)
             elif known not in unseen:  # a new shape inherits the features of the last one selected
-                ids.append(self._add(Stroke(vertices, self.frame, self._curve_for(vertices))))
+                near = self._curve_near(vertices, tracking)
+                ids.append(self._add(Stroke(vertices, self.frame, near or self._new_name())))
+                self.just_joined = ids[-1] if near else None
             else:
                 unseen.remove(known)
-                ids.append(self._edited(known, vertices, dragging_makes_keyframes))
+                ids.append(self._edited(known, vertices, tracking))
         for deleted in unseen:
             del self.strokes[deleted]
         self._shown = ids
@@ -73,6 +80,8 @@ class Sketch(Attachment):
 
     def show(self, frame: int) -> None:
         assert self.layer is not None
+        if self.unread:
+            return
         self.frame = frame
         if set(wanted := self._wanted()) != set(self._shown) - {-1}:
             others = [
@@ -95,12 +104,15 @@ class Sketch(Attachment):
         self.layer.mode = "direct"
         self.layer.selected_data = {self._shown.index(added)}
 
-    def selected_curves(self) -> set[str]:
-        return {self.strokes[self._shown[i]].curve for i in selection(self.layer) if self._shown[i] >= 0}
+    def selected(self) -> list[int]:
+        return [self._shown[i] for i in selection(self.layer) if i < len(self._shown) and self._shown[i] >= 0]
 
-    def regroup(self, into: str | None) -> None:
-        """Make the selected lines keyframes of a curve, or with None curves of their own."""
-        for known in (self._shown[i] for i in selection(self.layer) if self._shown[i] >= 0):
+    def selected_curves(self) -> set[str]:
+        return {self.strokes[known].curve for known in self.selected()}
+
+    def regroup(self, lines: Sequence[int], into: str | None) -> None:
+        """Make some lines keyframes of a curve, or with None curves of their own."""
+        for known in lines:
             stroke = self.strokes[known]
             if into is None or stroke.frame not in self._frames(into):
                 self.strokes[known] = replace(stroke, curve=into or self._new_name())
@@ -126,13 +138,14 @@ class Sketch(Attachment):
         self.strokes[known] = replace(stroke, vertices=np.array(vertices))
         return known
 
-    def _curve_for(self, vertices: Array) -> str:
+    def _curve_near(self, vertices: Array, tracking: bool) -> str | None:
         gaps = {
             distance_between(stroke.vertices[:, -2:], vertices): stroke.curve
             for stroke in self.strokes.values()
             if self.frame not in self._frames(stroke.curve)
         }
-        return gaps[min(gaps)] if gaps and min(gaps) < _SAME_CURVE * arc_lengths(vertices)[-1] else self._new_name()
+        limit = min(_SAME_CURVE * arc_lengths(vertices)[-1], np.inf if tracking else _SAME_STILL_CURVE)
+        return gaps[min(gaps)] if gaps and min(gaps) < limit else None
 
     def _new_name(self) -> str:
         taken = {stroke.curve for stroke in self.strokes.values()}

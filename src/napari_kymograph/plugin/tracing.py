@@ -58,7 +58,10 @@ class Tracing(Attachment):
         known, names = set(self.tracks), []
         fresh = (str(number) for number in count(1) if str(number) not in known)
         self.tracks.clear()
-        for name, shape, kind in zip(self.layer.features["track"], self.layer.data, self.layer.shape_type, strict=True):
+        # An abandoned line leaves a row of features behind.
+        for name, shape, kind in zip(
+            self.layer.features["track"], self.layer.data, self.layer.shape_type, strict=False
+        ):
             names.append(
                 "" if kind not in LINE_SHAPES else name if name in known and name not in names else next(fresh)
             )
