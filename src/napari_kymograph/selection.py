@@ -1,7 +1,7 @@
 """Choose the prior, η and the coupling in time by how well they predict voxels that were held out."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _HOPELESS = 8.0  # nats above the best, where the search for η turns back
 # Sharp edges are a strong claim that blurred data rarely refute, so they must win clearly.
 _EDGES_MARGIN = 0.3  # nats a frame
 _UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
+_DIM = 2.0  # the mean light, in standard errors of one frame over 3σ
 _STAGE = "Choosing the prior and η"
 
 Folds = list[tuple[Data, Data]]
@@ -41,10 +42,12 @@ def regularise(model: FrameModel, settings: Settings, log: Provenance, monitor: 
         trial = _Trial(model, monitor)
         chosen = replace(chosen, floor=trial.floor)
         if eta is None:
-            scored = [trial.best_eta(replace(chosen, prior=prior)) for prior in priors]
-            margins = [_EDGES_MARGIN * len(trial.rows) * PRIORS[prior].absolute for prior in priors]
-            chosen = scored[int(np.argmin(np.add([score for _, score in scored], margins)))][0]
+            chosen = trial.best_prior(chosen, priors, 0.0)
         chosen = trial.couple(chosen, _COUPLINGS if temporal == "auto" else None, rescale=eta is None)
+        if eta is None and temporal == "auto" and trial.dim and len(model.frames) >= 2 * _COUPLINGS[-1]:
+            # One frame alone shows nothing, so the search above may have ended at a flat line.
+            pooled = trial.best_prior(chosen, priors, _COUPLINGS[-1])
+            chosen = min(chosen, pooled, key=trial.score)
         chosen = replace(chosen, eta=float(f"{chosen.eta:.3g}") if eta is None else eta)
     log.record(
         "prior", chosen.prior, "given" if settings.prior != "auto" else "estimated" if eta is None else "default"
@@ -106,18 +109,20 @@ class _Trial:
         usable = [row for row in range(len(model.frames)) if row not in model.lost] or [0]
         count = int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES))
         self.rows = [usable[i] for i in spread(len(usable), count)]
+        self._folds = lru_cache(1)(self._make_folds)
         self.alone = self._folds(0.0)
         self.scales = scales_of(
             [part for folds in self.alone for _, part in folds], self.model.layout.bin_size / FOLDS, sigma
         )
         self.dispersion = model.recording.camera.excess_noise * model.recording.grain
         noise = np.sqrt(self.dispersion / (self.scales.information * 3 * sigma))
+        self.dim = self.scales.light < _DIM * noise
         self.floor = float(f"{0.05 * self.scales.light + 0.05 * noise:.3g}")
 
-    def _folds(self, temporal: float) -> list[Folds]:
+    def _make_folds(self, temporal: float) -> list[Folds]:
         return list(self.monitor.map(_STAGE, lambda row: self.model.folds(row, temporal), self.rows))
 
-    def _score(self, frames: list[Folds], regularisation: Regularisation) -> float:
+    def score(self, regularisation: Regularisation) -> float:
         """Held-out misfit in nats."""
 
         def one_frame(folds: Folds) -> float:
@@ -130,7 +135,8 @@ class _Trial:
             return total
 
         self.monitor.step(_STAGE)
-        return sum(self.monitor.map("", one_frame, frames)) / self.dispersion
+        temporal = regularisation.temporal
+        return sum(self.monitor.map("", one_frame, self._folds(temporal) if temporal else self.alone)) / self.dispersion
 
     @cached_property
     def _measurements(self) -> float:
@@ -146,11 +152,16 @@ class _Trial:
         if self.model.recording.grain > 1:
             return 1.0
         supple = Regularisation("spots", 0.1 * self.scales.typical_eta("spots"), floor=self.floor)
-        residual = 2 * self._score(self.alone, supple) - POOR_FIT * self._measurements
+        residual = 2 * self.score(supple) - POOR_FIT * self._measurements
         signal = self.scales.information * self.scales.light**2 * self.scales.length / self.dispersion
         return float(np.clip(residual / (_UNEXPLAINED * signal + 1), 0, 1))
 
-    def best_eta(self, regularisation: Regularisation) -> tuple[Regularisation, float]:
+    def best_prior(self, regularisation: Regularisation, priors: tuple[str, ...], temporal: float) -> Regularisation:
+        scored = [self._best_eta(replace(regularisation, prior=prior, temporal=temporal)) for prior in priors]
+        margins = [_EDGES_MARGIN * len(self.rows) * PRIORS[prior].absolute * (not temporal) for prior in priors]
+        return scored[int(np.argmin(np.add([score for _, score in scored], margins)))][0]
+
+    def _best_eta(self, regularisation: Regularisation) -> tuple[Regularisation, float]:
         factor = 2.0 if PRIORS[regularisation.prior].absolute else 3.5
         weakest = self._distrust * self.scales.cautious_eta(regularisation.prior)
         start = max(self.scales.typical_eta(regularisation.prior), weakest)
@@ -159,7 +170,7 @@ class _Trial:
             for step in steps:
                 if start * factor**step < weakest:
                     break
-                scores[step] = self._score(self.alone, replace(regularisation, eta=start * factor**step))
+                scores[step] = self.score(replace(regularisation, eta=start * factor**step))
                 if scores[step] > min(scores.values()) + _HOPELESS * self._unit(min(scores.values())):
                     break
         tried = sorted(scores)
@@ -174,23 +185,24 @@ class _Trial:
     ) -> Regularisation:
         """Try each coupling, or with None keep the given one. η follows the number of frames that are pooled."""
 
-        def adapted(temporal: float, frames: list[Folds]) -> Regularisation:
+        def adapted(temporal: float) -> Regularisation:
             own = sum(train.weight.sum() for folds in self.alone for train, _ in folds)
-            pooled = max(sum(train.weight.sum() for folds in frames for train, _ in folds) / max(own, 1), 1.0)
+            pooled = max(
+                sum(train.weight.sum() for folds in self._folds(temporal) for train, _ in folds) / max(own, 1), 1.0
+            )
             # Against noise that grows as √frames, a threshold must grow alike; a Gaussian prior barely needs to.
             power = 0.5 if PRIORS[regularisation.prior].absolute else 0.2
             return replace(regularisation, temporal=temporal, eta=regularisation.eta * pooled ** (power * rescale))
 
         if couplings is None:
             temporal = regularisation.temporal
-            return adapted(temporal, self._folds(temporal)) if temporal and rescale else regularisation
-        best, least = regularisation, self._score(self.alone, regularisation)
+            return adapted(temporal) if temporal and rescale else regularisation
+        best, least = regularisation, self.score(regularisation)
         for temporal in couplings:
             if len(self.model.frames) < 2 * temporal:
                 break
-            frames = self._folds(temporal)
-            candidate = adapted(temporal, frames)
-            score = self._score(frames, candidate)
+            candidate = adapted(temporal)
+            score = self.score(candidate)
             if score > least - _TIE * self._unit(least):
                 break
             best, least = candidate, score

@@ -115,6 +115,7 @@ class Settings(Optics):
     @field_validator("prior")
     @classmethod
     def _check_prior(cls, prior: str) -> str:
+        prior = prior.strip().lower()
         if prior != "auto" and prior not in PRIORS:
             raise ValueError(f"use auto or one of {', '.join(PRIORS)}")
         return prior

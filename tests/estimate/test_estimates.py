@@ -92,3 +92,9 @@ def test_depth_is_found_for_a_flat_drawing():
     kymograph = one(movie, EXACT, truth[:, 1:])
     assert kymograph.layout.curves[0].at(np.array([0.5, 2, 3.5]))[:, 0] == pytest.approx([0.75, 1.2, 1.65], abs=0.08)
     assert says(kymograph, "depth was estimated")
+
+
+@pytest.mark.parametrize("peak", [5, 2000])
+def test_the_psf_is_never_the_cells_however_dim_or_bright_the_filament(peak):
+    simulation = simulate_movie(Scene(photometry="islands", planes=15, cell=True, peak=peak, grey_per_photon=10))
+    assert one(simulation.movie, Settings(eta=0.01), simulation.curve).used["sigma_xy"] == pytest.approx(0.13, rel=0.2)

@@ -177,3 +177,9 @@ def test_any_bytes_give_settings_or_our_own_error(tmp_path, content):
     with contextlib.suppress(InputError):
         settings = read_settings(tmp_path / "settings.json")
         assert settings.replace() == settings
+
+
+def test_a_guessed_code_page_is_noted(read):
+    table = "curve,y,x\nось,1,2\nось,3,4\n"
+    assert read(table)[1] == read(table.encode("utf-16"))[1] == []
+    assert "save it as UTF-8" in read(table.encode("cp1251"))[1][0]

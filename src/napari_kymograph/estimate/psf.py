@@ -15,11 +15,11 @@ from ..recording import Recording
 from ..settings import Settings
 from .sampling import stretch
 from .section import Section, examine
+from .smooth_field import CELL_SCALE
 from .snap import FOUND, extended, patch_margin, step
 
 _LONGEST = 80  # pixels of curve in one sample
 _WIDEST = 12.0  # pixels
-_CELL_GAIN = 100.0
 _LINE_WIDTH = 0.35  # µm; an objective above NA 0.4 images a line narrower than this σ
 
 
@@ -45,9 +45,9 @@ class StatedPsf:
         return bool(self.sigma_xy and (self.sigma_z or stack.flat))
 
     def psf(self, stack: Stack, measured: CrossSection = CrossSection()) -> Psf:
-        """Gaps are filled by measurement, or else by what suits a well-sampled image."""
+        """Gaps are filled by measurement, or else on the narrow side: too wide a PSF invents detail."""
         z_step, _, pixel = stack.grid.voxel
-        sigma_xy = self.sigma_xy or measured.sigma_xy or max(1.1 * pixel, min(0.12, 3 * pixel))
+        sigma_xy = self.sigma_xy or measured.sigma_xy or max(0.85 * pixel, min(0.12, 3 * pixel))
         sigma_z = 1.0 if stack.flat else self.sigma_z or measured.sigma_z or max(2.3 * sigma_xy, 0.6 * z_step)
         return Psf(sigma_xy, sigma_z, self.mixture)
 
@@ -80,7 +80,7 @@ def measure_cross_section(
     drawn = [stretch(curve, _LONGEST * pixel, turn) for turn, (curve, _) in enumerate(samples)]
     guides = curves = [extended(curve, 3 * psf.sigma_xy, psf) for curve in drawn]
     patches, read_for = [], np.zeros(3)
-    errors, seen = np.full(2, np.inf), list[float]()
+    errors = np.full(2, np.inf)
     for turn in range(20):
         monitor.step("Measuring the PSF")
         if (psf.sigmas > read_for).any():
@@ -95,16 +95,15 @@ def measure_cross_section(
         curves, moved = [curve for curve, _ in moves], float(np.median([distance for _, distance in moves]))
         change, errors = _width_step(sections, stack.flat)
         if turn >= 2:  # the curve goes first
-            evidence = sum(section.evidence for section in sections)
-            seen.append(evidence)
-            # A dim line is no match for the cell around it, which a widening PSF ends up fitting instead.
-            if evidence < max(3 * FOUND, 0.5 * max(seen)) or evidence > _CELL_GAIN * seen[0]:
-                return CrossSection()
             sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), 0.35 * pixel, _WIDEST * pixel))
             sigma_z = float(np.clip(psf.sigma_z * np.exp(change[1]), 0.3 * z_step, stack.grid.shape[0] * z_step / 2))
             before, psf = psf, Psf(sigma_xy, 1.0 if stack.flat else sigma_z)
+            if psf.sigma_xy > max(CELL_SCALE, 3 * pixel):  # a dim line is no match for the cell around it
+                return CrossSection()
             if np.allclose(psf.sigmas, before.sigmas, rtol=0.005) and moved < 0.1:
                 break
+    if sum(section.evidence for section in sections) < (len(sections) + 2) * FOUND:
+        return CrossSection()
     return CrossSection(
         psf.sigma_xy if errors[0] < 0.15 and psf.sigma_xy < _WIDEST * pixel else None,
         psf.sigma_z if errors[1] < 0.15 and 0.3 * z_step < psf.sigma_z < stack.grid.shape[0] * z_step / 2 else None,

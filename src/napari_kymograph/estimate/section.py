@@ -83,8 +83,10 @@ def examine(curve: Curve, patch: Patch, psf: Psf, refits: int = 0) -> Section:
 
 def _own_light(data: Data, mean: Array, even_light: Array, dispersion: float) -> Array:
     """Weights near 1, but near 0 where a voxel is so much brighter than the fit that a neighbour must shine on it."""
-    height = (mean - data.background) * even_light.max(initial=0) / (even_light + 1e-30)  # of the ridge beside it
-    excess = np.maximum(data.counts - mean, 0) / np.sqrt(25 * dispersion * (mean + dispersion) + (0.15 * height) ** 2)
+    light = mean - data.background
+    height = light * even_light.max(initial=0) / (even_light + 1e-30)  # of the ridge beside it
+    allowed = 25 * dispersion * (mean + dispersion) + (0.15 * height) ** 2 + light**2  # the PSF may still be wrong
+    excess = np.maximum(data.counts - mean, 0) / np.sqrt(allowed)
     return np.asarray(1 / (1 + excess**4) ** 2)
 
 

@@ -5,7 +5,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ..compiled import Array
 
-_CELL_SCALE = 0.8  # µm; the background is taken to vary over about this distance, or more if the PSF is wide
+CELL_SCALE = 0.8  # µm; the background is taken to vary over about this distance, or more if the PSF is wide
 _SPECTRAL_SLOPE = 4
 _FINEST = 8.0  # wave number, in inverse scales, beyond which the prior leaves nothing
 
@@ -23,7 +23,7 @@ class SmoothField:
     """Gaussian-process regression on a cosine basis, with a Matérn-like spectrum."""
 
     def __init__(self, shape: tuple[int, ...], voxel: Array, sigmas: Array) -> None:
-        scales = np.maximum(_CELL_SCALE / voxel, [2.5, 5, 5] * sigmas)
+        scales = np.maximum(CELL_SCALE / voxel, [2.5, 5, 5] * sigmas)
         self._bases, waves = [], []
         for count, scale in zip(shape, scales, strict=True):
             # The basis spans more than the box, so that the field may slope at the box's faces.

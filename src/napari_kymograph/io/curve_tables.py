@@ -11,6 +11,7 @@ from ..drawing import Stroke, stroke_on
 from ..errors import InputError
 from ..movie import Movie
 from .table import Table, from_text, read_table
+from .text import is_in_code_page
 from .units import micrometres
 
 _COORDINATE = re.compile(r"(?:position[ _]?)?([xyz][12]?)(?:[ _]*[(\[]\s*(.+?)\s*[)\]]|[ _/]+(?:in )?(.+))?")
@@ -32,6 +33,8 @@ def read_curve_table(path: Path, movie: Movie, notices: list[str]) -> list[Strok
         if _used(table, column, name)
     }
     frames, names = _frames(table, movie, notices), _names(table)
+    if not "".join(names).isascii() and is_in_code_page(path):
+        notices.append(f"{path.name} was read as Western European text. If its names look wrong, save it as UTF-8.")
     suffixes = [""] if "x" in values else ["1", "2"]
     ends = [np.column_stack([values[a + end] for a in "zyx" if a + end in values]) for end in suffixes]
     if len({end.shape for end in ends}) > 1:

@@ -61,6 +61,12 @@ def decode(content: bytes, name: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_in_code_page(path: Path) -> bool:
+    """Then the file does not say which, so letters beyond ASCII are a guess."""
+    content = read_bytes(path)
+    return b"\0" not in content and content.decode(errors="ignore").encode() != content
+
+
 def read_text(path: Path) -> str:
     return decode(read_bytes(path), path.name)
 

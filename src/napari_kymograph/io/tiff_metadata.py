@@ -62,6 +62,9 @@ def _imagej(tiff: tifffile.TiffFile) -> Facts:
         facts["notices"] = (f"{tiff.filename} gives its pixel size as {width:.4g} “{unit}”; it was taken as µm.",)
     if "pixel_size" in facts:  # beside a printing resolution, the spacing is no calibration either
         facts["z_step"] = micrometres(header.get("spacing"), header.get("zunit", unit))
+    if "cf" in header:  # also how ImageJ stores signed 16-bit pixels
+        calibrated = f"Fiji shows {tiff.filename} through a calibration of grey values; the stored values were used."
+        facts["notices"] = (*facts.get("notices", ()), f"{calibrated} A typed bias must be a stored value too.")
     facts["frame_interval"] = seconds(header.get("finterval"), header.get("tunit", "s"))
     tables = header.get("LUTs", [])
     tables = [tables] if isinstance(tables, np.ndarray) else tables
