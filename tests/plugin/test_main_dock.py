@@ -75,8 +75,10 @@ def test_the_sample_fits_a_small_screen_and_reconstructs(user):
     kymograph = user.reconstruct().kymograph
     assert kymograph.lengths[kymograph.map.mean(axis=0).argmax()] == pytest.approx(0.15, abs=0.1)
     guide = user.viewer.layers["curve as used"]
+    assert user.viewer.layers["projection"].visible
     user.viewer.dims.set_current_step((0, 1), (3, 0))
     user.wait()
+    assert not user.viewer.layers["projection"].visible
     assert (guide.data[:, 0, :2] == [3, 0]).all()
     user.viewer.dims.ndisplay = 3
     user.wait()

@@ -10,6 +10,7 @@ from ..provenance import Provenance
 from .curve_step import CurveStep
 from .fits import Fits
 from .guide import Guide, Shown
+from .movie_layers import Source
 from .projection import Projection, project
 from .session import Session
 from .worker import Worker
@@ -24,8 +25,8 @@ class Preview(QObject):
         self._job: Job | None = None
         self._channel = 0
         self._drawn: list[dict[int, Curve]] = []
-        self._projected: object = None
-        self._wanted = self._hidden_for_3d = False
+        self._projected: tuple[range, int] | None = None  # frames and channel
+        self._view: tuple[int, int] | None = None  # the plane, and 2D or 3D
         session.moved.connect(self.draw)
         session.results_changed.connect(lambda: session.later(self.draw))
         step.projection_requested.connect(self.request_projection)
@@ -40,13 +41,13 @@ class Preview(QObject):
         self._session.later(self.draw)
 
     def request_projection(self) -> None:
-        self._wanted, self._projected = True, None
+        self._projected = self._view = None
         self._session.later(self.draw)
 
     def drop_projection(self) -> None:
         self.worker.cancel()
         self.projection.remove()
-        self._wanted = False
+        self._projected = None
 
     @property
     def frame(self) -> int:
@@ -75,7 +76,7 @@ class Preview(QObject):
             self.guide.clear()
             return
         self._step.show_frame(self.frame)
-        self._project(movie)
+        self._project(source, movie)
         curves, spot = self.curves(), self._session.spot
         fitted = bool(job and self._fits.get(job, job.drawings[0]))
         self._step.side_view.setVisible(movie.count("Z") > 1 and fitted)
@@ -86,25 +87,22 @@ class Preview(QObject):
         if self._step.side_view.isVisible():
             self._step.side_view.show_curve(movie.stack(job.geometry_channel), self.frame, curves[0].curve)
 
-    def _project(self, movie: Movie) -> None:
-        source, over_time = self._session.source, self._step.over_time.isChecked()
-        if (
-            (self._projected and not self.projection.present and not self.worker.busy)
-            or not self._wanted
-            or source is None
-        ):
-            return
+    def _project(self, source: Source, movie: Movie) -> None:
+        viewer, over_time = self._session.viewer, self._step.over_time.isChecked()
         if movie.count("Z") == 1 and not over_time:
-            self.projection.remove()
-            self._projected = None
+            self.drop_projection()
             return
-        in_3d = self._session.viewer.dims.ndisplay == 3
-        if self.projection.layer is not None and in_3d != self._hidden_for_3d:
-            self.projection.layer.visible, self._hidden_for_3d = not in_3d, in_3d
+        view = source.position(viewer, movie)["Z"], viewer.dims.ndisplay
+        if self.projection.layer is not None and view != self._view:
+            # Whoever moves through the planes wants to see them.
+            self.projection.layer.visible = self._view is None and viewer.dims.ndisplay == 2
+        self._view = view
+        if self._projected and not self.worker.busy and not self.projection.visible:
+            return
         frames, channel = range(movie.count("T")) if over_time else range(self.frame, self.frame + 1), self._channel
         if (frames, channel) == self._projected or self.worker.busy:
             return
-        rescale = not isinstance(self._projected, tuple) or self._projected[1] != channel
+        rescale = self._projected is None or self._projected[1] != channel
         self._projected = frames, channel
 
         def show(image: Array) -> None:

@@ -38,6 +38,10 @@ class Projection:
     def present(self) -> bool:
         return self.layer is not None and self.layer in self._viewer.layers
 
+    @property
+    def visible(self) -> bool:
+        return self.layer is not None and self.present and self.layer.visible
+
     def remove(self) -> None:
         remove(self._viewer, self.layer)
 
