@@ -43,7 +43,8 @@ def assert_all_right(study):
     for movie in study.glob("*.tif"):
         assert summary(study)[movie.name]["status"] == "done"
         expected = reconstruct(movie, movie.with_suffix(".csv"), EXACT)[0].map
-        assert np.array_equal(load(study.parent / "out" / movie.stem)[0].map, expected)
+        # Code that another process compiled may round differently.
+        assert np.abs(load(study.parent / "out" / movie.stem)[0].map - expected).sum() < 1e-3 * expected.sum()
 
 
 def wait_for_results(study, count):
