@@ -7,17 +7,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from napari.layers import Image, Points
 from napari.utils.theme import get_theme
 
 from ..compiled import Array
-from ..measure.tracks import Sheet
 from .layers import KEY, Helper, Lines, add_quietly, attached, remove, to_world
+from .panel_axes import PanelAxes
 from .result_layers import Result
 
 Line = tuple[Array, str]
-_CURRENT, _LOST, _POOR = "#35d0ff", "#00e5c0", "#ff9f1a"
+_CURRENT = "#35d0ffb0"
 _TOP, _BOTTOM, _LEFT, _GAP = 40, 40, 50, 18  # around a panel, in pixels of the screen
 
 
@@ -68,7 +67,20 @@ class Board:
         for result in results:
             shown = [layer for layer in result.ordered_panels if layer.visible]
             for column, layer in enumerate(shown[-1:] if self.overlaid else shown):
-                self._annotate_panel(result, layer, column == 0, ink, texts)
+                axes = PanelAxes(result, layer, self._pixel, ink)
+                axes.add_caption()
+                axes.add_length_axis()
+                if column == 0:
+                    axes.add_time_axis()
+                if layer is result.panels.get("MAP") and result.finished:
+                    axes.add_flags()
+                if self.show_length:
+                    axes.add_curve_ends()
+                self._fixed += axes.lines
+                texts += axes.texts
+        self._write(texts, ink)
+
+    def _write(self, texts: list[tuple[Array, str]], ink: str) -> None:
         if not texts or (self._captions is not None and self._captions not in self._viewer.layers):
             remove(self._viewer, self._captions)
             self._captions = None
@@ -103,61 +115,8 @@ class Board:
         for result, row in rows:
             for layer in (layer for layer in result.ordered_panels if layer.visible):
                 ends = np.array([[row, -0.5], [row, layer.data.shape[1] - 0.5]])
-                lines.append((to_world(layer, ends), _CURRENT + "b0"))
+                lines.append((to_world(layer, ends), _CURRENT))
         self._lines.draw(lines, 1.2 * self._pixel, units=self.scenery()[1])
-
-    def _annotate_panel(
-        self, result: Result, layer: Image, first: bool, ink: str, texts: list[tuple[Array, str]]
-    ) -> None:
-        kymograph, panel, pixel = result.kymograph, layer.metadata["panel"], self._pixel
-        sheet, (rows, columns) = Sheet.of(kymograph), layer.data.shape
-        (top, left), (bottom, right) = to_world(layer, np.array([[-0.5, -0.5], [rows - 0.5, columns - 0.5]]))
-        middle, tick = (left + right) / 2, 5 * pixel
-        unit = kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey"
-        texts += [
-            (
-                np.array([top - 19 * pixel, middle]),
-                f"{panel} ({unit})\n{_shortened(result.title, int((right - left) / pixel / 6))}",
-            )
-        ]
-        texts += [(np.array([bottom + 27 * pixel, middle]), "length (µm)")]
-
-        lengths = kymograph.lengths
-        edges = lengths[0] - kymograph.bin_size / 2, lengths[-1] + kymograph.bin_size / 2
-        for value in _ticks(*edges, max(2, int((right - left) / pixel / 40))):
-            x = np.interp(value, edges, (left, right))
-            self._fixed.append((np.array([[bottom, x], [bottom + tick, x]]), ink))
-            texts.append((np.array([bottom + 13 * pixel, x]), f"{value:g}"))
-        if first:
-            times, heights = sheet.time_at(np.arange(rows + 1) - 0.5), np.linspace(top, bottom, rows + 1)
-            for value in _ticks(
-                times[0], times[-1], max(2, int((bottom - top) / pixel / 35)), whole=sheet.time_unit == "frame"
-            ):
-                y = np.interp(value, times, heights)
-                self._fixed.append((np.array([[y, left - tick], [y, left]]), ink))
-                texts.append((np.array([y, left - 21 * pixel]), f"{value:g}"))
-            texts.append(
-                (np.array([top - 14 * pixel, left - 20 * pixel]), "time (s)" if sheet.time_unit == "s" else "frame")
-            )
-        if panel == "MAP" and result.finished:
-            flags = (
-                ("lost", _LOST, [frame - kymograph.frames[0] for frame in kymograph.lost]),
-                ("poor fit", _POOR, kymograph.poor_rows),
-            )
-            for place, (meaning, colour, flagged) in enumerate(flag for flag in flags if flag[2]):
-                x = right + (0.6 + 2 * place) * tick
-                for y in np.interp(flagged, (-0.5, rows - 0.5), (top, bottom)):
-                    self._fixed.append((np.array([[y, x], [y, x + 1.5 * tick]]), colour))
-                name = "green" if colour == _LOST else "orange"
-                texts.append((np.array([bottom + (39 + 12 * place) * pixel, middle]), f"{name} marks: {meaning}"))
-        if self.show_length:
-            layout, picked = kymograph.layout, np.unique(np.linspace(0, rows - 1, 300).round().astype(int))
-            for end in (0, 1):
-                arc = np.array([layout.indent(row) + end * layout.curves[row].length for row in picked])
-                line = np.column_stack([picked, (arc - lengths[0]) / kymograph.bin_size])
-                self._fixed.append(
-                    (to_world(layer, np.repeat(line, 2, axis=0) + [[-0.5, 0], [0.5, 0]] * len(line)), "white")
-                )
 
 
 def _fit(block: Array, corners: Array, canvas: Array) -> tuple[float, Array, float]:
@@ -170,13 +129,3 @@ def _fit(block: Array, corners: Array, canvas: Array) -> tuple[float, Array, flo
     if smaller * (canvas / under).min() > 1.2 * size * (canvas / beside).min():
         return smaller, np.array([corners[1, 0], corners[:, 1].mean() - smaller * block[1] / 2]), (canvas / under).min()
     return size, np.array([corners[:, 0].mean() - size * block[0] / 2, corners[1, 1]]), (canvas / beside).min()
-
-
-def _shortened(text: str, most: int) -> str:
-    """The end tells results apart."""
-    return text if len(text) <= most else f"{text[: most // 4]}…{text[-(3 * most // 4) - 1 :]}"
-
-
-def _ticks(low: float, high: float, most: int, whole: bool = False) -> list[float]:
-    values = MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1).tick_values(low, high)
-    return [float(value) + 0.0 for value in values if low <= value <= high]

@@ -234,19 +234,11 @@ class MainDock(QWidget):
         kymograph = result.kymograph
         self.form.load(kymograph.settings)
         self.update_state()
-        if (
-            self._job is not None
-            and self._job.movie.name == kymograph.movie_name
-            and self._job.frames == kymograph.frames
-        ):
-            for drawing in (drawing for drawing in self._job.drawings if drawing.name == kymograph.name):
-                self._fits.put(self._job, drawing, Geometry(drawing.name, kymograph.layout.curves, kymograph.lost, []))
-        absent = (
-            ""
-            if self.session.movie_of(result)
-            else f" Its movie {kymograph.movie_name} was not found; open it to go on."
-        )
-        self._report([kymograph], f"Loaded.{absent}")
+        if (job := self._job) and (job.movie.name, job.frames) == (kymograph.movie_name, kymograph.frames):
+            for drawing in (drawing for drawing in job.drawings if drawing.name == kymograph.name):
+                self._fits.put(job, drawing, Geometry(drawing.name, kymograph.layout.curves, kymograph.lost, []))
+        absent = f" Its movie {kymograph.movie_name} was not found; open it to go on."
+        self._report([kymograph], "Loaded." if self.session.movie_of(result) else f"Loaded.{absent}")
 
     def _correct(self) -> None:
         job = self.job()

@@ -40,7 +40,7 @@ class Tracing(Attachment):
     def write(self) -> None:
         if not (panels := self.panels()):
             return
-        width = 0.011 * float(np.ptp(panels[-1].extent.world[:, -2:], axis=0).max())
+        width = 0.014 * float(np.ptp(panels[-1].extent.world[:, -2:], axis=0).min())
         self.layer.current_edge_width, self.layer.current_edge_color = width, _COLOUR
         with self.layer.events.data.blocker():
             self.layer.selected_data = set()
