@@ -8,6 +8,7 @@ import numpy as np
 from .compiled import Array
 from .estimate.background import Background
 from .estimate.digest import CELL, Digest, digest, stacked, without
+from .estimate.sampling import spread
 from .estimate.temporal import Trace, borrowed, reach, trace
 from .model.bins import Bins, Layout
 from .model.operator import Operator, adjoint, build_operator, forward, psf_reach
@@ -66,12 +67,21 @@ class FrameModel:
             self if bin_size == self.layout.bin_size else replace(self, layout=replace(self.layout, bin_size=bin_size))
         )
 
+    def sample_rows(self, most: int) -> list[int]:
+        """Evenly spread over those in which the filament was found."""
+        usable = [row for row in range(len(self.frames)) if row not in self.lost] or [0]
+        return [usable[i] for i in spread(len(usable), most)]
+
+    def residual(self, frame: Frame, mean: Array) -> Array:
+        """Each voxel's distance from the expected counts, in standard errors."""
+        variance = self.recording.camera.excess_noise * np.maximum(mean, 0.1)
+        return np.asarray((frame.data.counts - mean) / np.sqrt(variance))
+
     def solve(self, row: int, regularisation: Regularisation, start: Array | None = None) -> FrameResult:
         frame = self.frame(row)
         solution = self.solve_data(self.pose(row, regularisation.temporal), regularisation, start)
         mean, counted = expected(frame.data, solution.density), frame.core & (frame.data.weight > 0)
-        variance = self.recording.camera.excess_noise * np.maximum(mean[counted], 0.1)
-        quality = float(np.mean((frame.data.counts - mean)[counted] ** 2 / variance)) if counted.any() else np.nan
+        quality = float(np.mean(self.residual(frame, mean)[counted] ** 2)) if counted.any() else np.nan
         return FrameResult(solution, self.visible(solution.density), quality)
 
     def solve_data(self, data: Data, regularisation: Regularisation, start: Array | None = None) -> Solution:
@@ -131,6 +141,6 @@ class FrameModel:
 
     def _trace(self, row: int, summary: Digest) -> Trace:
         cells = int((self.layout.shape[1] + 2 * self._guard_bins) / self._cell_bins) + 2
-        dispersion = self.recording.camera.excess_noise * self.recording.grain
+        dispersion = self.recording.dispersion
         first_column = self.layout.bins(row).first_column
         return trace(summary.whole, summary.place, first_column, self._times[row], cells, self._cell_bins, dispersion)

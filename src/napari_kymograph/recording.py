@@ -21,6 +21,11 @@ class Recording:
     padded: bool = False  # zeros were left by registration
     grain: int = 1  # the distance in pixels over which noise is shared
 
+    @property
+    def dispersion(self) -> float:
+        """The variance of summed counts over their mean."""
+        return self.camera.excess_noise * self.grain
+
     def grey(self, frame: int, box: Box) -> Array:
         """Grey values, with NaN where there is no image."""
         values = self.stack.read(frame, box).astype(float)
@@ -64,7 +69,7 @@ class Recording:
             counts = self.camera.counts(self.grey(frame, box))
             total, seen, pooled = total + np.nan_to_num(counts), seen + np.isfinite(counts), pooled + 1
         mean = np.divide(total, seen, out=np.full(total.shape, np.nan), where=seen > 0)
-        return Patch(mean, corner(box), self.stack, self.camera.excess_noise * self.grain / pooled)
+        return Patch(mean, corner(box), self.stack, self.dispersion / pooled)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .compiled import Array
 from .estimate.digest import FOLDS
-from .estimate.sampling import spread
 from .frame_model import POOR_FIT, FrameModel
 from .model.operator import adjoint, forward
 from .model.prior import PRIORS, Regularisation
@@ -106,15 +105,14 @@ class _Trial:
         sigma = model.psf.sigma_xy
         # η means the same at any bin size, so it can be chosen on bins that are quick to solve.
         self.model, self.monitor = model.with_bin_size(max(sigma / 3.5, model.layout.bin_size)), monitor
-        usable = [row for row in range(len(model.frames)) if row not in model.lost] or [0]
         count = int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES))
-        self.rows = [usable[i] for i in spread(len(usable), count)]
+        self.rows = model.sample_rows(count)
         self._folds = lru_cache(1)(self._make_folds)
         self.alone = self._folds(0.0)
         self.scales = scales_of(
             [part for folds in self.alone for _, part in folds], self.model.layout.bin_size / FOLDS, sigma
         )
-        self.dispersion = model.recording.camera.excess_noise * model.recording.grain
+        self.dispersion = model.recording.dispersion
         noise = np.sqrt(self.dispersion / (self.scales.information * 3 * sigma))
         self.dim = self.scales.light < _DIM * noise
         self.floor = float(f"{0.05 * self.scales.light + 0.05 * noise:.3g}")

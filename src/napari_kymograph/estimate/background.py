@@ -170,7 +170,7 @@ def _fit_pattern(
     counts: Array, paths: list[Array], sigmas: Array, recording: Recording, monitor: Monitor
 ) -> tuple[Array, Array, list[tuple[float, float]]]:
     """`counts` is (t, z, y, x); paths and sigmas are in voxels."""
-    shape, dispersion = counts.shape[1:], recording.camera.excess_noise * recording.grain
+    shape, dispersion = counts.shape[1:], recording.dispersion
     distance = np.stack([_squared_distance(path, sigmas, np.full(shape, np.inf, np.float32)) for path in paths])
     measured = np.isfinite(counts)
     counts = np.where(measured, counts, 0)

@@ -121,7 +121,7 @@ def fit_shape(model: FrameModel, row: int, regularisation: Regularisation, name:
     guess = shape.guess(line, blur(free, (0.5 * line.sigma / line.step,)))
     start, scale = np.array(list(guess.values())).T
     is_length = [name.endswith("_um") and "per" not in name for name in guess]
-    dispersion = model.recording.camera.excess_noise * model.recording.grain
+    dispersion = model.recording.dispersion
 
     def decoded(point: Array) -> Array:
         values = start + scale * point

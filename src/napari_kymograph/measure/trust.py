@@ -16,8 +16,7 @@ def prediction(model: FrameModel, row: int, regularisation: Regularisation) -> t
     """The voxels near the curve, the grey value that the fit predicts in each, and the residual in standard errors."""
     frame, camera = model.frame(row), model.recording.camera
     mean = expected(frame.data, model.solve(row, regularisation).solution.density)
-    residual = (frame.data.counts - mean) / np.sqrt(camera.excess_noise * np.maximum(mean, 0.1))
-    return frame.voxels, camera.grey(mean), np.where(frame.data.weight > 0, residual, np.nan)
+    return frame.voxels, camera.grey(mean), np.where(frame.data.weight > 0, model.residual(frame, mean), np.nan)
 
 
 def uncertainty_band(
@@ -29,7 +28,7 @@ def uncertainty_band(
     """
     data = model.pose(row, regularisation.temporal)
     density = model.solve_data(data, regularisation).density
-    mean, dispersion = expected(data, density), model.recording.camera.excess_noise * model.recording.grain
+    mean, dispersion = expected(data, density), model.recording.dispersion
 
     def replicate(seed: int) -> Array:
         noise = dispersion * np.random.default_rng([row, seed]).poisson(mean / dispersion) - mean

@@ -67,7 +67,7 @@ class Session(QObject):
             self._adopt(layer)
 
     def later(self, *chores: Callable[[], object]) -> None:
-        """Each in its own turn of the event loop, and once. Adding a layer takes napari most of a tenth of a second."""
+        """Each in its own turn of the event loop, and once. Adding a layer takes napari over a tenth of a second."""
         self._chores = [chore for chore in self._chores if chore not in chores] + list(chores)
         if not self._timer.isActive():
             self._timer.start()
@@ -257,8 +257,6 @@ class Session(QObject):
             if not result.panels:
                 self._forget(result)
             self.redraw()
-        if attached(event.value, Tracing) or result:
-            self.tracks_changed.emit()
 
     def _forget(self, result: Result) -> None:
         if result in self.results:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compiled import Array
-from ..estimate.sampling import spread
 from ..frame_model import FrameModel
 from ..model.prior import PRIORS, Regularisation
 from ..progress import Monitor
@@ -28,8 +27,7 @@ def validate(
     """The truth is the whole result, but each simulated frame is solved on its own."""
     etas = regularisation.eta * (2.0 if PRIORS[regularisation.prior].absolute else 3.0) ** np.arange(-4, 5)
     sizes = [model.layout.bin_size * factor for factor in bin_factors]
-    usable = [row for row in range(len(model.frames)) if row not in model.lost] or [0]
-    dispersion = model.recording.camera.excess_noise * model.recording.grain
+    dispersion = model.recording.dispersion
 
     def one_frame(row: int) -> tuple[Array, float]:
         frame, truth = model.frame(row), model.solve(row, regularisation).solution.density
@@ -51,6 +49,6 @@ def validate(
                 errors[i, j] = np.abs(density[bins] - truth).sum()
         return errors, float(truth.sum())
 
-    results = list(monitor.map("Testing the settings", one_frame, [usable[i] for i in spread(len(usable), _FRAMES)]))
+    results = list(monitor.map("Testing the settings", one_frame, model.sample_rows(_FRAMES)))
     total = sum(light for _, light in results) + 1e-30
     return Validation(etas, sizes, np.sum([errors for errors, _ in results], axis=0) / total)
