@@ -319,3 +319,13 @@ def test_a_dock_that_is_closed_and_reopened_is_as_it_was(user):
     user.main = user.dock("Reconstruct")
     assert user.reconstruct().kymograph.map == EXPECTED
     assert [layer.name for layer in user.viewer.layers].count("curve as used") == 1
+
+
+def test_another_stage_position_is_opened_and_stays_in_its_field(user, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "wells.ome.tif", ome=True) as tiff:
+        for position in range(2):
+            tiff.write(MOVIE.pixels + position, photometric="minisblack", metadata={"axes": "TYX"})
+    user.press(user.main.movie.open_button, tmp_path / "wells.ome.tif")
+    user.type(position="1\r")
+    assert np.array_equal(user.main.movie.source.layer.data, MOVIE.pixels + 1)
+    assert user.main.form.settings().position == 1

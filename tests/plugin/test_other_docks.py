@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtWidgets import QApplication, QDialog
 from scenes import ALONG, EXACT, film, islands_movie, line, photons, spot, write_curve, write_movie
 
-from napari_kymograph import Drawing, Movie, Settings, load, reconstruct
+from napari_kymograph import Drawing, Movie, Settings, load, reconstruct, save
 from napari_kymograph.plugin.layers import carried, to_world
 
 MOVING = film(lambda t: [(line(), 4.0, spot(0.5 + 0.2 * t))], frames=12)
@@ -107,6 +107,8 @@ def test_slow_speeds_on_a_kymograph_from_elsewhere(user):
     trace(user, measure, layer, np.array([[70, 0], [76, 100]]))
     trace(user, measure, layer, np.array([[21, 0], [31, 100]]))
     assert measure.table.table.rows[0]["speed_px_per_frame"] == pytest.approx(0.06)
+    measure.calibration.size_field.setText("1,200")
+    assert "could mean two numbers" in measure.activity.messages.toPlainText()
     measure.calibration.size_field.setText("0,2")
     measure.calibration.interval.setText("2")
     drawn = user.viewer.layers.selection.active
@@ -188,3 +190,13 @@ def test_a_bead_image_becomes_the_psf(user, tmp_path):
     user.wait()
     user.main.microscope.findChild(QDialog).close()
     assert user.reconstruct().kymograph.settings.psf_mixture[0][1] == pytest.approx(0.13, rel=0.03)
+
+
+def test_a_loaded_result_keeps_its_pause_threshold(user, tmp_path):
+    (kymograph,) = reconstruct(MOVING, ALONG, EXACT.replace(pause_speed=0.5))
+    kymograph.tracks["1"] = TRACE
+    save([kymograph], tmp_path / "saved")
+    measure = user.dock("Measure")
+    user.main.results.open(tmp_path / "saved")
+    user.wait()
+    assert (measure.pause.text(), measure.table.table.rows[0]["pauses"]) == ("0.5", 1)

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..io.units import micrometres, positive, seconds
 from ..measure.tracks import Sheet
 from .controls import Choice, column, row
-from .form import Field
+from .form import Field, with_decimal_point
 from .layers import Helper, attached, from_world
 from .result_layers import Result
 from .tracing import Tracing
@@ -47,15 +47,16 @@ class Foreign:
         return cls(layer)
 
     def sheet(self, viewer: Any) -> Sheet:
-        for text in (self.size, self.interval):
+        size, interval = with_decimal_point(self.size), with_decimal_point(self.interval)
+        for text in (size, interval):
             if text and not positive(text):
                 raise InputError(f"{self.layer.name}: {text!r} is not a size above 0. Correct it, or leave it empty.")
         here = from_world(self.layer, np.array(viewer.dims.point))[:-2].round().astype(int)
         image = np.asarray(self.layer.data[tuple(np.clip(here, 0, np.subtract(self.layer.data.shape[: len(here)], 1)))])
         image = (image.mean(axis=2) if self.layer.rgb else image).transpose((0, 1)[:: self.flip])
-        times = np.arange(len(image)) * float(self.interval or 1)
-        units = "um" if self.size else "px", "s" if self.interval else "frame"
-        return Sheet(image, float(self.size or 1), times, *units, {"movie": self.layer.name})
+        times = np.arange(len(image)) * float(interval or 1)
+        units = "um" if size else "px", "s" if interval else "frame"
+        return Sheet(image, float(size or 1), times, *units, {"movie": self.layer.name})
 
 
 class Calibration(QWidget):
@@ -86,8 +87,6 @@ class Calibration(QWidget):
 
     def _on_edited(self) -> None:
         if (target := self._target) is not None:
-            target.size, target.interval = (
-                one.text().strip().replace(",", ".") for one in (self.size_field, self.interval)
-            )
+            target.size, target.interval = self.size_field.text(), self.interval.text()
             target.flip = self.direction.value
             self._changed()

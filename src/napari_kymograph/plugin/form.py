@@ -34,6 +34,13 @@ _TIPS = {
 _SOURCES = {"estimated": "≈ {}", "assumed": "{} assumed", "optics": "{} from NA", "file": "{} (file)"}
 
 
+def with_decimal_point(text: str) -> str:
+    text = text.strip()
+    if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
+        raise InputError(f"{text} could mean two numbers. Write it with a decimal point, or with no comma.")
+    return text.replace(",", ".")
+
+
 class Field(QLineEdit):
     def __init__(self, about: str, empty: str) -> None:
         super().__init__(toolTip=tooltip(about), placeholderText=empty)
@@ -42,10 +49,7 @@ class Field(QLineEdit):
 
     @property
     def value(self) -> str | None:
-        text = self.text().strip()
-        if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
-            raise InputError(f"{text} could mean two numbers. Write it with a decimal point, or with no comma.")
-        return text.replace(",", ".") or None
+        return with_decimal_point(self.text()) or None
 
     def show_found(self, text: str | None) -> None:
         self._found = bool(text)

@@ -63,6 +63,7 @@ class MeasureDock(QWidget):
         )
         self.layout().setStretchFactor(self.table, 1)
         self._foreign: list[Foreign] = []
+        self._listed: list[Result] = []
         self._on_movie: dict[Result, Tracks] = {}
         self._refresh = refresh
         session.results_changed.connect(self._list_targets)
@@ -71,14 +72,16 @@ class MeasureDock(QWidget):
         self._viewer.layers.events.removed.connect(self._list_targets)
         self._viewer.layers.events.removed.connect(self._refresh_soon)
         self._list_targets()
-        if session.current and session.current.kymograph.settings.pause_speed is not None:
-            self.pause.setText(f"{session.current.kymograph.settings.pause_speed:g}")
         self._refresh_soon()
 
     def _refresh_soon(self) -> None:
         self.session.later(self._refresh)
 
     def _list_targets(self) -> None:
+        for result in self.session.results:  # or the next refresh would overwrite a loaded result's threshold
+            if result not in self._listed and (speed := result.kymograph.settings.pause_speed) is not None:
+                self.pause.setText(repr(speed))
+        self._listed = list(self.session.results)
         known = {foreign.layer: foreign for foreign in self._foreign}
         images = [layer for layer in self._viewer.layers if isinstance(layer, Image) and Foreign.suits(layer)]
         self._foreign = [known.get(layer) or Foreign.of(layer) for layer in images]

@@ -127,19 +127,17 @@ class MovieStep(Section):
             if before is None or before.layer is not layer:
                 self._form.editors["channel"].choose(source.channel)
             if before is None or before.movie.name != source.movie.name:
-                self._start_afresh(
-                    source, bool(before and source.movie.path and before.movie.path == source.movie.path)
-                )
+                self._start_afresh(source)
             for name in (*_SIZES, "na"):
                 if value := getattr(source.movie, name):
                     log.record(name, value, "file")
         self._form.show_found([log], (*_SIZES, "na"))
         self.changed.emit()
 
-    def _start_afresh(self, source: Source, same_file: bool) -> None:
+    def _start_afresh(self, source: Source) -> None:
         """What was typed for another movie would silently override this one's own calibration."""
         opened = attached(source.layer, Opened)
-        for name in () if same_file else (*ARRANGEMENT, "position", "first_frame", "last_frame", "geometry_channel"):
+        for name in (*ARRANGEMENT, "position", "first_frame", "last_frame", "geometry_channel"):
             self._form.editors[name].clear()
         self._form.show_fields({"position": source.movie.positions > 1})
         if self._borrowed:
@@ -179,5 +177,6 @@ class MovieStep(Section):
     def _open_position(self) -> None:
         field = self._form.editors["position"]
         if self.source and self.source.movie.path and field.isModified():
-            field.setModified(False)
-            self.open(self.source.movie.path, self._form.settings(["position"]).position or 0)
+            position = self._form.settings(["position"]).position or 0
+            self.open(self.source.movie.path, position)
+            field.setText(str(position))

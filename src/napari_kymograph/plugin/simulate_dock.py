@@ -12,6 +12,7 @@ from ..simulate.scene import Scene
 from ..simulate.validation import Validation, validate
 from .contributions import show_dock, with_curves
 from .controls import Note, Section, button, column, heading, scrolling, wait_for
+from .form import with_decimal_point
 from .layers import KEY, Helper
 from .plot import Plot
 from .room import add_alone
@@ -74,7 +75,7 @@ class SimulateDock(QWidget):
     def simulate(self) -> None:
         values = {name: editor.value for name, editor in self.editors.items() if editor.value != ""}
         scene = Scene().replace(
-            **{name: value.replace(",", ".") if isinstance(value, str) else value for name, value in values.items()}
+            **{name: with_decimal_point(value) if isinstance(value, str) else value for name, value in values.items()}
         )
         self.activity.start(lambda monitor: simulate_movie(scene, monitor), self._show_simulation)
 
