@@ -12,9 +12,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from napari_kymograph import Kymograph, Monitor, Movie, Scene, Simulation, reconstruct, simulate_movie
-from napari_kymograph.compiled import Array
 from napari_kymograph.experiments.recovery import scaled_to_truth
 from napari_kymograph.measure.wide_line import wide_line
+from napari_kymograph.support.compiled import Array
 
 COMMON = Scene(frames=20, cell=True, bleaching=0.2, seed=7)
 MICROSCOPES = {

@@ -15,15 +15,15 @@ import tifffile
 from scipy import sparse
 
 from napari_kymograph import Drawing, Scene, Settings, load, reconstruct, simulate_movie
-from napari_kymograph.compiled import Array
-from napari_kymograph.io.curves import write_curves
+from napari_kymograph.io.curves.files import write_curves
 from napari_kymograph.model.operator import dense
 from napari_kymograph.model.prior import Penalty
-from napari_kymograph.reconstruction import own_threads
+from napari_kymograph.pipeline.reconstruction import own_threads
 from napari_kymograph.solve import skyline
 from napari_kymograph.solve.asb import Block, iterate
 from napari_kymograph.solve.frame import TOLERANCE, energy, solve_frame
 from napari_kymograph.solve.likelihood import Data
+from napari_kymograph.support.compiled import Array
 
 SCENE = Scene(photometry="islands", speed=0.1, sway=7, frames=100)
 MOST_ITERATIONS = 20_000

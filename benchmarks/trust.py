@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import j0
 
 from napari_kymograph import Monitor, Movie, Scene, Settings, reconstruct, simulate_movie
-from napari_kymograph.compiled import Array
-from napari_kymograph.estimate.beads import fit_beads
+from napari_kymograph.estimate.psf.beads import fit_beads
 from napari_kymograph.measure.trust import uncertainty_band
 from napari_kymograph.simulate.microscope import TRUTH_STEP
+from napari_kymograph.support.compiled import Array
 
 NA, WAVELENGTH, INDEX, ABERRATION = 1.4, 0.52, 1.515, 1.5  # the last is spherical, in radians at the pupil's rim
 

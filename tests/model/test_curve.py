@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 
-from napari_kymograph.drawing import tidied
+from napari_kymograph.inputs.drawing import tidied
 from napari_kymograph.model.bins import Bins, Layout
 from napari_kymograph.model.curve import Curve, arc_lengths, through_time
 

@@ -24,9 +24,9 @@ from scenes import (
 )
 
 from napari_kymograph import reconstruct
-from napari_kymograph.frame_model import FrameModel
 from napari_kymograph.plugin.microscope_step import MicroscopeStep
 from napari_kymograph.plugin.worker import THREAD_NAME
+from napari_kymograph.problem.frame_model import FrameModel
 
 MOVIE = islands_movie()
 EXPECTED = pytest.approx(reconstruct(MOVIE, ALONG, EXACT)[0].map, abs=1)

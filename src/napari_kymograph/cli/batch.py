@@ -26,7 +26,7 @@ def add_to(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from ..batch import SUMMARY, find_tasks, run_batch, tally
+    from ..pipeline.batch import SUMMARY, find_tasks, run_batch, tally
 
     settings, tasks = settings_from(arguments), find_tasks(arguments.source)
     with Bar(arguments.threads) as bar:

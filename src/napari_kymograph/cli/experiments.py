@@ -5,8 +5,8 @@ from typing import Any
 
 from ..io.atomic import writing_folder
 from ..io.table import table_bytes
-from ..progress import Monitor
-from ..reconstruction import own_threads
+from ..pipeline.monitor import Monitor
+from ..pipeline.reconstruction import own_threads
 from .flags import add_output
 
 

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..io.atomic import writing_folder
-from ..io.figure import FIGURE_FORMATS, figure_writer
-from ..io.results import load, places_in, result_folders
+from ..io.results.figure import FIGURE_FORMATS, figure_writer
+from ..io.results.folder import load, places_in, result_folders
+from ..support.errors import InputError
 from .flags import add_output
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..errors import InputError
-from ..io.movies import open_movie
-from ..io.results import read_settings
-from ..progress import Monitor
-from ..settings import PER_CHANNEL, Settings
-from ..validated import Validated, flag
+from ..inputs.settings import PER_CHANNEL, Settings
+from ..io.movies.opening import open_movie
+from ..io.results.folder import read_settings
+from ..pipeline.monitor import Monitor
+from ..support.errors import InputError
+from ..support.validated import Validated, flag
 
 _GROUPS = {
     "movie": "axes slices channels position channel pixel_size pixel_height z_step frame_interval "
@@ -82,7 +82,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         changes["psf_mixture"] = None
     settings = base.replace(**changes, channel_optics=optics)
     if arguments.beads:
-        from ..estimate.beads import fit_beads
+        from ..estimate.psf.beads import fit_beads
 
         fit = fit_beads(open_movie(arguments.beads), settings, Monitor())
         print(fit.summary)

@@ -5,7 +5,7 @@ import io
 import sys
 from collections.abc import Sequence
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import batch, experiments, export, reconstruct, simulate, window
 
 BAD_INPUT, INTERRUPTED = 2, 130

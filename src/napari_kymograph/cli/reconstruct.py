@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ..io.atomic import check_free
-from ..io.figure import FIGURE_FORMATS, figure_writer
-from ..io.results import save_with
-from ..kymograph import Kymograph
-from ..reconstruction import reconstruct
-from ..report import estimates
+from ..io.results.figure import FIGURE_FORMATS, figure_writer
+from ..io.results.folder import save_with
+from ..pipeline.reconstruction import reconstruct
+from ..results.kymograph import Kymograph
+from ..results.methods import estimates
 from .flags import Bar, add_output, add_settings, settings_from
 
 

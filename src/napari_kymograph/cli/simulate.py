@@ -6,8 +6,8 @@ from typing import Any
 import tifffile
 
 from ..io.atomic import check_free, writing_folder
-from ..io.curves import curve_csv
-from ..io.results import write_kymograph_image
+from ..io.curves.files import curve_csv
+from ..io.results.folder import write_kymograph_image
 from ..simulate.microscope import TRUTH_STEP, simulate_movie
 from ..simulate.scene import Scene
 from .flags import Bar, add_fields, add_output, given

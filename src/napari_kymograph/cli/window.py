@@ -6,7 +6,7 @@ import sys
 from itertools import count
 from pathlib import Path
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .flags import Bar
 from .reconstruct import tell
 
@@ -29,9 +29,9 @@ def run(_: argparse.Namespace) -> int:
 
 
 def _sample_to_files() -> int:
-    from ..io.figure import figure_writer
-    from ..io.results import save_with
-    from ..reconstruction import reconstruct
+    from ..io.results.figure import figure_writer
+    from ..io.results.folder import save_with
+    from ..pipeline.reconstruction import reconstruct
     from ..simulate.samples import yeast
 
     print("There is no display, so the sample is reconstructed to files.", flush=True)

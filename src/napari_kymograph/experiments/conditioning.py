@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from ..compiled import Array
 from ..model.bins import Bins
 from ..model.operator import build_operator, dense
-from ..progress import Monitor
+from ..pipeline.monitor import Monitor
 from ..simulate.scene import Scene
+from ..support.compiled import Array
 from .finding import Finding
 
 _RADII = 2.0 ** np.arange(-6, 4)  # pixels

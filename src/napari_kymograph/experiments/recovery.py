@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import Array
-from ..kymograph import Kymograph
 from ..measure.parametric import Fit, fit_shape
-from ..progress import Monitor
-from ..reconstruction import reconstruct
+from ..pipeline.monitor import Monitor
+from ..pipeline.reconstruction import reconstruct
+from ..results.kymograph import Kymograph
 from ..simulate.microscope import Simulation, simulate_movie
 from ..simulate.scene import Scene
+from ..support.compiled import Array
 from .finding import Finding
 
 _LAPLACE_ETAS = 0.01 * 2.0 ** np.arange(-6, 6.1, 0.5)

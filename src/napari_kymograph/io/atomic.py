@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 INVENTORY = ".kymograph-files.json"
 _STAGING, _COMMITTED = ".kymograph-writing-", ".kymograph-complete"

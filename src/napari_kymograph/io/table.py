@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compiled import Array
-from ..errors import MAX_VERTICES, InputError
+from ..support.compiled import Array
+from ..support.errors import MAX_VERTICES, InputError
 from .text import read_text
 
 _TITLE_LINES = 50

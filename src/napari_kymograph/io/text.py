@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import ElementTree
 
-from ..errors import MAX_TEXT_BYTES, InputError
+from ..support.errors import MAX_TEXT_BYTES, InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

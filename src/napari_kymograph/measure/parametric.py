@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Array
-from ..estimate.smooth_field import blur
-from ..frame_model import FrameModel
 from ..model.photometry import comet, covered, islands
 from ..model.prior import Regularisation
-from ..progress import Monitor
+from ..problem.frame_model import FrameModel
 from ..solve.likelihood import expected, misfit
+from ..support.compiled import Array
+from ..support.progress import Progress
+from ..support.smoothing import blur
 
 Guess = dict[str, tuple[float, float]]  # a parameter's first value, and how far off that may be
 
@@ -109,7 +109,7 @@ SHAPES = {
 }
 
 
-def fit_shape(model: FrameModel, row: int, regularisation: Regularisation, name: str, monitor: Monitor) -> Fit:
+def fit_shape(model: FrameModel, row: int, regularisation: Regularisation, name: str, monitor: Progress) -> Fit:
     """The prior only supplies the start; the fit uses this frame's voxels alone."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about its own plotting

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..compiled import Array
-from ..estimate.smooth_field import blur
+from ..support.compiled import Array
+from ..support.smoothing import blur
 from .tracks import in_time_order, per_row
 
 Feature = Literal["ridge", "edge"]

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..compiled import Array
+from ..support.compiled import Array
 
 if TYPE_CHECKING:
-    from ..kymograph import Kymograph
+    from ..results.kymograph import Kymograph
 
 Row = dict[str, Any]
 PAUSE_SHARE = 0.1  # of a track's typical speed, below which a segment is a pause unless a speed is given

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..compiled import Array
-from ..frame_model import FrameModel
 from ..model.prior import Regularisation
-from ..progress import Monitor
+from ..problem.frame_model import FrameModel
 from ..solve.likelihood import expected
+from ..support.compiled import Array
+from ..support.progress import Progress
 
 BAND_LEVEL = 0.9
 _REPLICATES = 60
@@ -20,7 +20,7 @@ def prediction(model: FrameModel, row: int, regularisation: Regularisation) -> t
 
 
 def uncertainty_band(
-    model: FrameModel, row: int, regularisation: Regularisation, monitor: Monitor
+    model: FrameModel, row: int, regularisation: Regularisation, monitor: Progress
 ) -> tuple[Array, Array]:
     """Lower and upper limits for each of the row's bins, from solving again with fresh noise added.
 

@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from ..compiled import Array
-from ..estimate.depth import sideways
+from ..estimate.geometry.depth import sideways
+from ..inputs.movie import Stack, corner
 from ..model.bins import Layout
-from ..movie import Stack, corner
-from ..progress import Monitor
+from ..support.compiled import Array
+from ..support.progress import Progress
 
 Method = Literal["mean", "maximum"]
 _BINS_PER_READ = 400
@@ -20,7 +20,7 @@ def across(points: Array, width: float, pixel_size: float) -> Array:
     return np.asarray(points + offsets[:, None, None] * (sideways(points) if len(points) > 1 else 0))
 
 
-def wide_line(stack: Stack, layout: Layout, frames: range, width: int, method: Method, monitor: Monitor) -> Array:
+def wide_line(stack: Stack, layout: Layout, frames: range, width: int, method: Method, monitor: Progress) -> Array:
     """On the same rows and columns as NN and MAP; NaN where the band leaves the image."""
     from scipy.ndimage import map_coordinates
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compiled import Array
-from ..errors import MAX_BINS, MAX_CELLS, InputError
+from ..support.compiled import Array
+from ..support.errors import MAX_BINS, MAX_CELLS, InputError
 from .curve import Curve
 
 _ANCHORS = {"start": 0.0, "centre": 0.5, "end": 1.0}

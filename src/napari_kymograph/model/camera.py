@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Array
+from ..support.compiled import Array
 
 
 @dataclass(frozen=True)

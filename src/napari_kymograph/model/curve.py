@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_banded
 
-from ..compiled import Array
+from ..support.compiled import Array
 
 _PIECES_PER_SPAN = 24  # chords per span of a spline: lengths are right to 1e-4 even round a right angle
 _FINEST_STEP = 0.01  # µm; closely spaced vertices need fewer chords

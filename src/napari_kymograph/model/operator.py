@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Array, add_scaled, dot, kernel
-from ..errors import MAX_SOLVER_BYTES, InputError
+from ..support.compiled import Array, add_scaled, dot, kernel
+from ..support.errors import MAX_SOLVER_BYTES, InputError
 from .bins import Bins
 from .psf import Psf
 

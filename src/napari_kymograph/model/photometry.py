@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import Array
+from ..support.compiled import Array
 
 # The paper's values. It gives them no photon scale.
 PAPER_COMET = {"mu": 4.0, "sigma": 0.3, "a": 300.0, "b": 0.2, "c": 0.6, "d": 20.0}

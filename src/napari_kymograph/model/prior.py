@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Array, kernel
+from ..support.compiled import Array, kernel
 
 
 class Penalty(NamedTuple):

@@ -5,10 +5,10 @@ from pathlib import Path
 from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, LineEdit
 from qtpy.QtWidgets import QWidget
 
-from ..batch import SUMMARY, Outcome, find_tasks, run_batch, summary_rows, tally
-from ..errors import InputError
-from ..io.results import read_settings
-from ..settings import Settings
+from ..inputs.settings import Settings
+from ..io.results.folder import read_settings
+from ..pipeline.batch import SUMMARY, Outcome, find_tasks, run_batch, summary_rows, tally
+from ..support.errors import InputError
 from .controls import DOCK_WIDTH, Note, Table, button, column, wait_for
 from .session import Session
 from .wording import FIELDS

@@ -10,7 +10,7 @@ import numpy as np
 from napari.layers import Image, Points
 from napari.utils.theme import get_theme
 
-from ..compiled import Array
+from ..support.compiled import Array
 from .layers import KEY, Helper, Lines, add_quietly, attached, remove, to_world
 from .panel_axes import PanelAxes
 from .result_layers import Result

@@ -7,14 +7,14 @@ import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
-from ..compiled import Array
-from ..errors import InputError
-from ..frame_model import FrameModel
-from ..kymograph import Kymograph
 from ..measure.parametric import SHAPES, Fit, fit_shape
 from ..measure.trust import BAND_LEVEL, uncertainty_band
-from ..progress import Monitor
-from ..reconstruction import solved_again
+from ..pipeline.monitor import Monitor
+from ..pipeline.reconstruction import solved_again
+from ..problem.frame_model import FrameModel
+from ..results.kymograph import Kymograph
+from ..support.compiled import Array
+from ..support.errors import InputError
 from .controls import Choice, Note, button, checkbox, column, heading, row, scrolling, tooltip, wait_for
 from .layers import above_images, add_quietly
 from .profile_plot import ProfilePlot

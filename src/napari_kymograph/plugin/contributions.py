@@ -8,13 +8,13 @@ from typing import Any
 import napari
 from qtpy.QtCore import QTimer
 
-from ..drawing import Drawing
-from ..errors import InputError
-from ..io.movies import open_movie
-from ..io.results import load
-from ..movie import Movie
-from ..settings import Settings
+from ..inputs.drawing import Drawing
+from ..inputs.movie import Movie
+from ..inputs.settings import Settings
+from ..io.movies.opening import open_movie
+from ..io.results.folder import load
 from ..simulate import samples
+from ..support.errors import InputError
 from .guide import line_width
 from .layers import LayerData, unwrapped
 from .movie_layers import movie_layer_data

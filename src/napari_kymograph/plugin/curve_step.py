@@ -8,12 +8,12 @@ import numpy as np
 from napari.layers import Points, Shapes, Tracks
 from qtpy.QtCore import Signal
 
-from ..drawing import Drawing, Stroke
-from ..errors import InputError
-from ..io.curves import CURVE_SUFFIXES, read_curves, write_curves
+from ..inputs.drawing import Drawing, Stroke
+from ..inputs.movie import Movie
+from ..io.curves.files import CURVE_SUFFIXES, read_curves, write_curves
 from ..model.curve import Curve
-from ..movie import Movie
-from ..provenance import frame_list
+from ..results.record import frame_list
+from ..support.errors import InputError
 from .controls import Choice, Note, Section, ask_item, ask_open, ask_save, button, checkbox, row
 from .form import Form
 from .guide import line_width

@@ -3,10 +3,10 @@
 from collections.abc import Hashable
 from typing import Any
 
-from ..drawing import Drawing
-from ..geometry import Geometry, fit_geometry
-from ..job import Job
-from ..progress import Monitor
+from ..inputs.drawing import Drawing
+from ..pipeline.geometry import Geometry, fit_geometry
+from ..pipeline.job import Job
+from ..pipeline.monitor import Monitor
 
 _NO_BEARING = {"prior", "eta", "temporal", "solver", "tolerance", "pause_speed", "bin_size", "extend", "channel"}
 _MOST = 50

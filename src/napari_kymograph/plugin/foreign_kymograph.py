@@ -8,10 +8,10 @@ import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
-from ..compiled import Array
-from ..errors import InputError
 from ..io.units import micrometres, positive, seconds
 from ..measure.tracks import Sheet
+from ..support.compiled import Array
+from ..support.errors import InputError
 from .controls import Choice, column, row
 from .form import Field, with_decimal_point
 from .layers import Helper, attached, from_world

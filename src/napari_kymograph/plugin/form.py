@@ -7,10 +7,10 @@ from typing import Any
 from qtpy.QtCore import QEvent, QObject, Signal
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QLineEdit, QWidget
 
-from ..errors import InputError
+from ..inputs.settings import PER_CHANNEL, Settings
 from ..model.prior import PRIORS
-from ..provenance import Provenance
-from ..settings import PER_CHANNEL, Settings
+from ..results.record import Provenance
+from ..support.errors import InputError
 from .controls import Choice, accent, tooltip
 from .wording import FIELDS
 

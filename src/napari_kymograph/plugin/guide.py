@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import Array
+from ..inputs.movie import Movie
 from ..measure.wide_line import across
 from ..model.curve import Curve
-from ..movie import Movie
+from ..support.compiled import Array
 from .layers import Helper, Lines, from_world, placement
 from .movie_layers import Source
 

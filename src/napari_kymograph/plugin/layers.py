@@ -8,8 +8,8 @@ import numpy as np
 from napari.layers import Image, Layer, Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 
-from ..compiled import Array
 from ..io.units import micrometres, seconds
+from ..support.compiled import Array
 
 KEY = "napari-kymograph"  # in a layer's metadata
 Kind = TypeVar("Kind")

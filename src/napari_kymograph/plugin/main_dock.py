@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from qtpy.QtWidgets import QWidget
 
-from ..errors import InputError
-from ..geometry import Geometry
-from ..job import Job, plan, with_time_axis
-from ..kymograph import Kymograph
-from ..progress import Monitor
-from ..provenance import Provenance
-from ..reconstruction import estimate, run
-from ..report import estimates
+from ..pipeline.geometry import Geometry
+from ..pipeline.job import Job, plan, with_time_axis
+from ..pipeline.monitor import Monitor
+from ..pipeline.reconstruction import estimate, run
+from ..results.kymograph import Kymograph
+from ..results.methods import estimates
+from ..results.record import Provenance
+from ..support.errors import InputError
 from .controls import Section, ask_item, button, column, scrolling, wait_for
 from .curve_step import CurveStep
 from .fits import Fits

@@ -7,10 +7,10 @@ import numpy as np
 from napari.layers import Image, Tracks
 from qtpy.QtWidgets import QWidget
 
-from ..errors import InputError
 from ..io.units import positive
 from ..measure.ridges import snapped
 from ..measure.tracks import Row, Sheet, on_movie, segments, summary
+from ..support.errors import InputError
 from .controls import Choice, button, checkbox, column, row, wait_for
 from .foreign_kymograph import Calibration, Foreign
 from .form import Field

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QDialog, QInputDialog
 
-from ..estimate.beads import BeadFit, fit_beads
-from ..io.movies import MOVIE_SUFFIXES, open_movie
-from ..provenance import Provenance
+from ..estimate.psf.beads import BeadFit, fit_beads
+from ..io.movies.opening import MOVIE_SUFFIXES, open_movie
+from ..results.record import Provenance
 from .controls import Choice, Note, Section, ask_open, button, column, confirm, row
 from .form import Form
 from .presets import BUILT_IN, PRESET_FIELDS, presets, store_preset

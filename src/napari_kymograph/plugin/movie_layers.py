@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..compiled import Array
-from ..errors import InputError
-from ..io.movies import MOVIE_SUFFIXES, RGB_COLOURS, open_movie
-from ..io.tiff_pixels import LazyPixels, PiecedPixels
+from ..inputs.movie import UNKNOWN, Movie
+from ..inputs.settings import Settings
+from ..io.movies.opening import MOVIE_SUFFIXES, RGB_COLOURS, open_movie
+from ..io.movies.tiff_pixels import LazyPixels, PiecedPixels
 from ..io.units import micrometres, seconds
-from ..movie import UNKNOWN, Movie
-from ..settings import Settings
+from ..support.compiled import Array
+from ..support.errors import InputError
 from .layers import KEY, Attachment, LayerData, attached, from_world, to_world
 
 _LABELS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}

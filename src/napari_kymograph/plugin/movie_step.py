@@ -6,11 +6,11 @@ from typing import Any
 from napari.layers import Image
 from qtpy.QtCore import Signal
 
-from ..errors import InputError
-from ..io.movies import MOVIE_SUFFIXES, open_movie
-from ..movie import Movie
-from ..provenance import Provenance
-from ..settings import Settings
+from ..inputs.movie import Movie
+from ..inputs.settings import Settings
+from ..io.movies.opening import MOVIE_SUFFIXES, open_movie
+from ..results.record import Provenance
+from ..support.errors import InputError
 from .controls import Choice, Note, Section, ask_folder, ask_open, button, row
 from .form import Form
 from .layers import Helper, attached

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from napari.layers import Image
 
-from ..compiled import Array
 from ..measure.tracks import Sheet
+from ..support.compiled import Array
 from .layers import to_world
 from .result_layers import Result
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from platformdirs import user_config_path
 
-from ..errors import InputError
+from ..inputs.settings import TABLE_I, Settings
 from ..io.atomic import write_file
 from ..io.text import read_json
-from ..settings import TABLE_I, Settings
+from ..support.errors import InputError
 
 PRESET_FIELDS = (
     *("sigma_xy", "sigma_z", "na", "wavelength", "microscope", "psf_mixture", "channel_optics"),

@@ -2,11 +2,11 @@
 
 from qtpy.QtCore import QObject
 
-from ..compiled import Array
-from ..job import Job
+from ..inputs.movie import Movie
 from ..model.curve import Curve, through_time
-from ..movie import Movie
-from ..provenance import Provenance
+from ..pipeline.job import Job
+from ..results.record import Provenance
+from ..support.compiled import Array
 from .curve_step import CurveStep
 from .fits import Fits
 from .guide import Guide, Shown

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..compiled import Array
-from ..io.figure import LOG_RANGE, display_range
-from ..kymograph import Kymograph
+from ..io.results.figure import LOG_RANGE, display_range
+from ..results.kymograph import Kymograph
+from ..support.compiled import Array
 from .plot import Plot
 
 _MAP, _FIT = "#c065ff", "#20b868"

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..compiled import Array
 from ..estimate.sampling import spread
-from ..movie import Movie
-from ..progress import Monitor
+from ..inputs.movie import Movie
+from ..pipeline.monitor import Monitor
+from ..support.compiled import Array
 from .layers import KEY, Helper, above_images, add_quietly, placement, remove
 from .movie_layers import Source
 

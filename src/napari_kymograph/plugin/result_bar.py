@@ -5,9 +5,9 @@ from pathlib import Path
 from qtpy.QtWidgets import QWidget
 
 from ..io.atomic import our_files, safe_names, write_file
-from ..io.figure import export_figure
-from ..io.results import save
-from ..report import methods_text
+from ..io.results.figure import export_figure
+from ..io.results.folder import save
+from ..results.methods import methods_text
 from .contributions import result_layer_data, show_dock
 from .controls import ask_folder, ask_save, button, column, confirm, row, wait_for
 from .room import add_alone

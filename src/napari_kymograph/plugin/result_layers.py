@@ -8,9 +8,9 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.colormaps import Colormap, ensure_colormap
 
-from ..compiled import Array
-from ..io.figure import LOG_RANGE, display_range
-from ..kymograph import Kymograph
+from ..io.results.figure import LOG_RANGE, display_range
+from ..results.kymograph import Kymograph
+from ..support.compiled import Array
 from .layers import KEY, Attachment, LayerData
 from .movie_layers import Source
 

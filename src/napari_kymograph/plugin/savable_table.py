@@ -2,9 +2,9 @@
 
 from qtpy.QtWidgets import QApplication, QWidget
 
-from ..errors import InputError
 from ..io.atomic import write_file
 from ..io.table import table_bytes, table_text
+from ..support.errors import InputError
 from .controls import Table, ask_save, button, column, row
 from .worker import Activity
 

@@ -10,15 +10,15 @@ from qtpy.compat import isalive
 from qtpy.QtCore import QObject, QTimer, Signal
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
-from .. import warm_up
-from ..compiled import Array
-from ..errors import InputError
-from ..frame_model import FrameModel
-from ..kymograph import Kymograph
-from ..movie import Movie
-from ..progress import Monitor
-from ..reconstruction import restored_model
-from ..settings import Settings
+from ..inputs.movie import Movie
+from ..inputs.settings import Settings
+from ..pipeline import warm_up
+from ..pipeline.monitor import Monitor
+from ..pipeline.reconstruction import restored_model
+from ..problem.frame_model import FrameModel
+from ..results.kymograph import Kymograph
+from ..support.compiled import Array
+from ..support.errors import InputError
 from .board import Board
 from .layers import LayerData, above_images, add_quietly, attached, from_world, remove, unwrapped
 from .movie_layers import Source

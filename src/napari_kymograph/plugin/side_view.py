@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..inputs.movie import Stack
 from ..model.curve import Curve, spaced
-from ..movie import Stack
 from .plot import Plot
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit
 from qtpy.QtWidgets import QWidget
 
-from ..errors import InputError
 from ..simulate.microscope import Simulation, simulate_movie
 from ..simulate.scene import Scene
 from ..simulate.validation import Validation, validate
+from ..support.errors import InputError
 from .contributions import show_dock, with_curves
 from .controls import Note, Section, button, column, heading, scrolling, wait_for
 from .form import with_decimal_point

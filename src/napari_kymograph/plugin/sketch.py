@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer, Points, Shapes, Tracks
 
-from ..compiled import Array
-from ..drawing import Drawing, Stroke, join
-from ..io.curve_tables import LINE_SHAPES, strokes_from_points, strokes_from_shapes, strokes_from_tracks
+from ..inputs.drawing import Drawing, Stroke, join
+from ..inputs.movie import Movie
+from ..io.curves.tables import LINE_SHAPES, strokes_from_points, strokes_from_shapes, strokes_from_tracks
 from ..model.curve import arc_lengths, distance_between
-from ..movie import Movie
+from ..support.compiled import Array
 from .layers import KEY, Attachment, LayerData, attached, carried, selection
 
 DRAWN = "#ffe14d"

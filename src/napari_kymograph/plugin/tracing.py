@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Shapes
 
-from ..compiled import Array
-from ..io.curve_tables import LINE_SHAPES
+from ..io.curves.tables import LINE_SHAPES
+from ..support.compiled import Array
 from .layers import KEY, Attachment, carried
 
 _COLOUR = "#5cff7a"

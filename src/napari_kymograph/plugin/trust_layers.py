@@ -6,10 +6,10 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.colormaps import Colormap
 
-from ..compiled import Array
-from ..frame_model import FrameModel
+from ..inputs.movie import Movie
 from ..measure.trust import prediction
-from ..movie import Movie
+from ..problem.frame_model import FrameModel
+from ..support.compiled import Array
 from .layers import KEY, Helper, placement
 from .movie_layers import Source
 from .result_layers import Result

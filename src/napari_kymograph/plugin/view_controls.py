@@ -4,9 +4,9 @@ from typing import Any
 
 from qtpy.QtWidgets import QSpinBox, QWidget
 
-from ..compiled import Array
-from ..io.figure import display_range
+from ..io.results.figure import display_range
 from ..measure.wide_line import wide_line
+from ..support.compiled import Array
 from .controls import Choice, checkbox, column, row, tooltip
 from .layers import remove
 from .session import Session

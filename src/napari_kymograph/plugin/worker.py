@@ -14,11 +14,12 @@ from typing import Any
 from qtpy.QtCore import QObject, QTimer, Signal
 from qtpy.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
-from .. import warm_up
-from ..errors import InputError
-from ..kymograph import Kymograph
-from ..progress import Cancelled, Monitor
-from ..reconstruction import own_threads
+from ..pipeline import warm_up
+from ..pipeline.monitor import Monitor
+from ..pipeline.reconstruction import own_threads
+from ..results.kymograph import Kymograph
+from ..support.errors import InputError
+from ..support.progress import Cancelled
 from .controls import Messages, button, column, row
 
 THREAD_NAME = "kymograph worker"

@@ -6,17 +6,17 @@ from math import prod
 
 import numpy as np
 
-from ..compiled import Array
-from ..drawing import Drawing
-from ..errors import MAX_SIMULATED_VOXELS, InputError
-from ..kymograph import Kymograph, as_drawing
+from ..inputs.drawing import Drawing
+from ..inputs.movie import Movie
+from ..inputs.settings import Settings
 from ..model.bins import Bins
 from ..model.curve import Curve
 from ..model.operator import Operator, build_operator, forward
 from ..model.psf import Psf
-from ..movie import Movie
-from ..progress import Monitor
-from ..settings import Settings
+from ..results.kymograph import Kymograph, as_drawing
+from ..support.compiled import Array
+from ..support.errors import MAX_SIMULATED_VOXELS, InputError
+from ..support.progress import Progress
 from .scene import Scene
 
 TRUTH_STEP = 0.004  # µm
@@ -62,12 +62,12 @@ def peak_snr(signal: Array, background: float, voxels: int) -> float:
     return float(10 * np.log10(max(signal.max(initial=0), 1e-30) ** 2 / max(background + signal.sum() / voxels, 1e-30)))
 
 
-def simulate_movie(scene: Scene | None = None, monitor: Monitor | None = None) -> Simulation:
+def simulate_movie(scene: Scene | None = None, monitor: Progress | None = None) -> Simulation:
     """A noisy 16-bit movie of a scene, with its true curve and light."""
-    return image_through(scene or Scene(), None, monitor or Monitor())
+    return image_through(scene or Scene(), None, monitor or Progress())
 
 
-def image_through(scene: Scene, psf: Psf | None, monitor: Monitor) -> Simulation:
+def image_through(scene: Scene, psf: Psf | None, monitor: Progress) -> Simulation:
     """`psf` replaces the scene's Gaussian."""
     grid, camera = scene.grid, scene.camera
     if (voxels := scene.frames * max(prod(grid.shape), 4 * scene.length / TRUTH_STEP)) > MAX_SIMULATED_VOXELS:

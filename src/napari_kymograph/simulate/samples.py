@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..drawing import Drawing
-from ..movie import Movie
-from ..settings import TABLE_I, Settings
+from ..inputs.drawing import Drawing
+from ..inputs.movie import Movie
+from ..inputs.settings import TABLE_I, Settings
 from .microscope import simulate_movie
 from .scene import Scene
 

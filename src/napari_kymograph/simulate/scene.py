@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ..compiled import Array
 from ..model.camera import Camera
 from ..model.curve import Curve, spaced
 from ..model.operator import Grid
 from ..model.photometry import PAPER_COMET, PAPER_ISLANDS, PAPER_LENGTH, comet, covered, islands
 from ..model.psf import Psf
-from ..validated import Count, Index, NonNegative, Positive, Validated, Width, about
+from ..support.compiled import Array
+from ..support.validated import Count, Index, NonNegative, Positive, Validated, Width, about
 
 _MARGIN = 1.3  # µm of image around the filament
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..compiled import Array
-from ..frame_model import FrameModel
 from ..model.prior import PRIORS, Regularisation
-from ..progress import Monitor
+from ..problem.frame_model import FrameModel
 from ..solve.likelihood import expected
+from ..support.compiled import Array
+from ..support.progress import Progress
 
 _FRAMES = 6
 
@@ -22,7 +22,7 @@ class Validation:
 
 
 def validate(
-    model: FrameModel, regularisation: Regularisation, monitor: Monitor, bin_factors: Sequence[float] = (0.5, 1, 2, 4)
+    model: FrameModel, regularisation: Regularisation, monitor: Progress, bin_factors: Sequence[float] = (0.5, 1, 2, 4)
 ) -> Validation:
     """The truth is the whole result, but each simulated frame is solved on its own."""
     etas = regularisation.eta * (2.0 if PRIORS[regularisation.prior].absolute else 3.0) ** np.arange(-4, 5)

@@ -6,9 +6,9 @@ whose jump would change sign.
 
 import numpy as np
 
-from ..compiled import Array, dot, kernel
 from ..model.operator import Rows, forward
 from ..model.prior import Penalty
+from ..support.compiled import Array, dot, kernel
 from . import skyline
 from .gap import cheapest_interval, duality_gap, edge_costs
 from .likelihood import Data, curvature, expected, misfit_change, misfit_gradient
@@ -187,21 +187,21 @@ def _minimise_model(hessian: skyline.Skyline, slope: Array, start: Array, signs:
     gradient = slope.copy()
     for _ in range(2 * pieces + 1):
         direction = _newton_direction(hessian, gradient, joined, held)
-        room = np.full(2 * pieces, np.inf)  # the step at which each jump, then each level, reaches zero
+        step_to_zero = np.full(2 * pieces, np.inf)  # the step at which each jump, then each level, reaches zero
         for k in range(pieces):
             if k and not joined[k] and signs[k] * (direction[k] - direction[k - 1]) < 0:
-                room[k] = abs((levels[k] - levels[k - 1]) / (direction[k] - direction[k - 1]))
+                step_to_zero[k] = abs((levels[k] - levels[k - 1]) / (direction[k] - direction[k - 1]))
             if direction[k] < 0:
-                room[pieces + k] = -levels[k] / direction[k]
+                step_to_zero[pieces + k] = -levels[k] / direction[k]
         blocked = 1.0
         for k in range(2 * pieces):
-            blocked = min(blocked, room[k])
+            blocked = min(blocked, step_to_zero[k])
 
         # Going past the first obstacle merges many pieces at once, which keeps long curves cheap.
         step = 1.0 if blocked > 0 else 0.0
         while True:
             step = blocked if step < max(blocked, 1e-3) else step
-            trial, trial_joined, trial_held = _advance(levels, direction, step, room, signs, joined, held)
+            trial, trial_joined, trial_held = _advance(levels, direction, step, step_to_zero, signs, joined, held)
             move = np.empty(pieces)
             for k in range(pieces):
                 move[k] = trial[k] - levels[k]
@@ -219,15 +219,15 @@ def _minimise_model(hessian: skyline.Skyline, slope: Array, start: Array, signs:
 
 @kernel
 def _advance(
-    levels: Array, direction: Array, step: float, room: Array, signs: Array, joined: Array, held: Array
+    levels: Array, direction: Array, step: float, step_to_zero: Array, signs: Array, joined: Array, held: Array
 ) -> tuple[Array, Array, Array]:
     """Take a step, then pool neighbours until every jump has its sign and no level is negative."""
     pieces = len(levels)
     result, joined, held = np.empty(pieces), joined.copy(), held.copy()
     for k in range(pieces):
         result[k] = levels[k] + step * direction[k]
-        joined[k] |= room[k] <= step
-        held[k] |= room[pieces + k] <= step
+        joined[k] |= step_to_zero[k] <= step
+        held[k] |= step_to_zero[pieces + k] <= step
     settled = False
     while not settled:
         settled, start = True, 0

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Array, kernel
 from ..model.operator import adjoint, forward
 from ..model.prior import Penalty, differences, differences_adjoint
+from ..support.compiled import Array, kernel
 from . import skyline
 from .likelihood import Data, expected
 

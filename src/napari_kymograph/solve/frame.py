@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Array
-from ..errors import MAX_SOLVER_BYTES, InputError
 from ..model.operator import adjoint
 from ..model.prior import Penalty, penalty_value
+from ..support.compiled import Array
+from ..support.errors import MAX_SOLVER_BYTES, InputError
 from . import skyline
 from .active_set import as_pieces, finish_pieces
 from .asb import SplitBregman

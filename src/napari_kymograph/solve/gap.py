@@ -6,8 +6,8 @@ optimum; at t = 1 it is always feasible. The smallest feasible t gives the bound
 
 import numpy as np
 
-from ..compiled import Array, dot, kernel
 from ..model.prior import Penalty, penalty_gradient, penalty_value
+from ..support.compiled import Array, dot, kernel
 from .likelihood import Data
 
 _BARELY_SEEN = 1e-3  # of the best-seen bin's sensitivity

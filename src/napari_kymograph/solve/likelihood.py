@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Array, add_scaled, kernel
 from ..model.operator import Rows, adjoint, forward
+from ..support.compiled import Array, add_scaled, kernel
 
 LEAST_BACKGROUND = 1e-3  # photons; with none at all, one stray photon would cost infinitely much
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..compiled import Array, dot, kernel
 from ..model.operator import forward
 from ..model.prior import Penalty, penalty_gradient, penalty_value
+from ..support.compiled import Array, dot, kernel
 from . import skyline
 from .gap import duality_gap
 from .likelihood import Data, curvature, expected, misfit_change, misfit_gradient

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Array, add_scaled, dot, kernel
 from ..model.operator import Rows
+from ..support.compiled import Array, add_scaled, dot, kernel
 
 
 class Skyline(NamedTuple):

@@ -1,0 +1,34 @@
+from .inputs.drawing import Drawing
+from .inputs.movie import Movie
+from .inputs.settings import Settings
+from .io.movies.opening import open_movie
+from .io.results.figure import export_figure
+from .io.results.folder import load, read_settings, save
+from .pipeline.monitor import Monitor
+from .pipeline.reconstruction import reconstruct
+from .results.kymograph import Kymograph
+from .results.methods import methods_text
+from .simulate.microscope import Simulation, simulate_movie
+from .simulate.scene import Scene
+from .support.errors import InputError
+from .support.progress import Cancelled
+
+__all__ = [
+    "Cancelled",
+    "Drawing",
+    "InputError",
+    "Kymograph",
+    "Monitor",
+    "Movie",
+    "Scene",
+    "Settings",
+    "Simulation",
+    "export_figure",
+    "load",
+    "methods_text",
+    "open_movie",
+    "read_settings",
+    "reconstruct",
+    "save",
+    "simulate_movie",
+]

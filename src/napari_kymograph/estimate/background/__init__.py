@@ -1,0 +1,1 @@
+"""The light that is not the filament's."""

@@ -1,0 +1,213 @@
+"""An uneven background that changes slowly, measured around the curve. Levels are counts per voxel."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ...inputs.movie import Box, corner
+from ...model.curve import Curve
+from ...model.psf import Psf
+from ...support.compiled import Array, kernel
+from ...support.progress import Progress
+from ...support.smoothing import blur
+from ..recording import Recording
+from .smooth_field import SmoothField
+
+_KEY_SPACING = 24  # frames between the patterns that are interpolated
+_TILE = 96  # pixels; a long curve gets a pattern for each tile that it touches
+_MARGIN = 8.0  # in σ, around the curve
+
+
+@dataclass(frozen=True)
+class _Pattern:
+    """One tile's background around one key frame: a fixed pattern, with a gain and an offset for each frame."""
+
+    corner: Array
+    level: Array
+    crowded: Array
+    changes: dict[int, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Uneven:
+    keys: list[int]
+    origin: Array
+    tile_size: Array
+    patterns: dict[tuple[int, ...], _Pattern]
+
+    def at(self, row: int, voxels: Array) -> tuple[Array, Array]:
+        level, crowded = np.zeros(len(voxels)), np.zeros(len(voxels), bool)
+        tiles = (voxels[:, 1:] - self.origin) // self.tile_size
+        codes = tiles[:, 0] * 2**20 + tiles[:, 1]
+        for code in np.unique(codes):
+            within = codes == code
+            tile_y, tile_x = tiles[within.argmax()]
+            for key in self.keys:
+                if share := _share(self.keys, key, row):
+                    pattern = self.patterns[key, tile_y, tile_x]
+                    index = tuple(np.clip(voxels[within] - pattern.corner, 0, np.subtract(pattern.level.shape, 1)).T)
+                    gain, offset = pattern.changes[row]
+                    level[within] += share * (gain * pattern.level[index] + offset)
+                    crowded[within] |= pattern.crowded[index] & (share >= 0.5)
+        return level, crowded
+
+
+def _share(keys: list[int], key: int, row: int) -> float:
+    """The key's weight in the linear interpolation at this row."""
+    if len(keys) == 1:
+        return 1.0
+    index = keys.index(key)
+    if row == key or (row < key and index == 0) or (row > key and index == len(keys) - 1):
+        return 1.0
+    other = keys[index - 1] if row < key else keys[index + 1]
+    return max(0.0, 1 - abs(row - key) / abs(other - key))
+
+
+def fit_uneven(
+    recording: Recording,
+    curves: Sequence[Curve],
+    frames: range,
+    psf: Psf,
+    extend: float,
+    reach: Array,
+    monitor: Progress,
+    own_light: Callable[[int], tuple[Array, Array]] | None = None,
+) -> Uneven:
+    """Fit what surrounds the curve and carry it across. `reach` is how far the operator looks, (z, y, x) in µm.
+
+    `own_light` gives a row's voxels and the filament's counts in them, which are taken out first.
+    """
+    stack, count = recording.stack, len(frames)
+    blocks = max(1, round(count / _KEY_SPACING))
+    keys = [int((block + 0.5) * count / blocks) for block in range(blocks)]
+    voxel, step = np.array(stack.grid.voxel), min(psf.sigma_xy, stack.grid.voxel[2])
+    margin = np.maximum(np.maximum(_MARGIN * psf.sigmas * [0.8, 1, 1], reach), [1, 5, 5] * voxel)
+
+    outlines = {id(curve): curve.sample(step, extend) for curve in curves}
+    extremes = np.array([bound(points, axis=0) for points in outlines.values() for bound in (np.min, np.max)])
+    whole = stack.box_around(extremes, reach + voxel)
+    origin, size = corner(whole)[1:], np.array([part.stop - part.start for part in whole[1:]])
+    tile_size = np.ceil(size / np.ceil(size / _TILE)).astype(int)
+
+    jobs = []
+    for key in keys:
+        rows = [
+            row
+            for row in range(max(0, key - 2 * _KEY_SPACING), min(count, key + 2 * _KEY_SPACING))
+            if _share(keys, key, row)
+        ]
+        points = np.concatenate(list({id(curves[row]): outlines[id(curves[row])] for row in rows}.values()))
+        for tile in product(*(range(n) for n in np.ceil(size / tile_size).astype(int))):
+            low = (origin + tile_size * tile) * voxel[1:] - reach[1:] - 2 * voxel[1:]
+            high = (origin + tile_size * np.add(tile, 1)) * voxel[1:] + reach[1:] + 2 * voxel[1:]
+            near = ((points[:, 1:] >= low) & (points[:, 1:] <= high)).all(axis=1)
+            if near.any():
+                jobs.append(((key, *tile), rows, stack.box_around(points[near], margin)))
+
+    def fit(job: tuple[tuple[int, ...], list[int], Box]) -> _Pattern:
+        _, rows, box = job
+        volumes = []
+        for row in rows:
+            monitor.check()
+            volumes.append(recording.counts(frames[row], box).astype(np.float32))
+            if own_light:
+                voxels, light = own_light(row)
+                inside = ((voxels >= corner(box)) & (voxels - corner(box) < volumes[-1].shape)).all(axis=1)
+                volumes[-1][tuple((voxels[inside] - corner(box)).T)] -= light[inside]
+        paths = [outlines[id(curves[row])] / voxel - corner(box) for row in rows]
+        level, crowded, changes = _fit_pattern(np.stack(volumes), paths, psf.sigmas / voxel, recording, monitor)
+        return _Pattern(corner(box), level.astype(np.float32), crowded, dict(zip(rows, changes, strict=True)))
+
+    patterns = monitor.map("Fitting the background", fit, jobs)
+    return Uneven(keys, origin, tile_size, {job[0]: pattern for job, pattern in zip(jobs, patterns, strict=True)})
+
+
+def _fit_pattern(
+    counts: Array, paths: list[Array], sigmas: Array, recording: Recording, monitor: Progress
+) -> tuple[Array, Array, list[tuple[float, float]]]:
+    """`counts` is (t, z, y, x); paths and sigmas are in voxels."""
+    shape, dispersion = counts.shape[1:], recording.dispersion
+    distance = np.stack([_squared_distance(path, sigmas, np.full(shape, np.inf, np.float32)) for path in paths])
+    measured = np.isfinite(counts)
+    counts = np.where(measured, counts, 0)
+    if not measured.any():
+        return np.zeros(shape), np.zeros(shape, bool), [(1.0, 0.0)] * len(counts)
+
+    # Keep as far from the curve as its light needs to fall to 2% of the background.
+    around, on = counts[measured & (distance > 9)], counts[measured & (distance < 1)]
+    typical = max(float(around.mean()) if len(around) else float(np.quantile(counts[measured], 0.1)), 1e-3)
+    peak = float(np.quantile(on, 0.9)) - typical if len(on) else 0.0
+    outside = measured & (distance > np.clip(2 * np.log(max(peak / typical, 1e-9) / 0.02), 6, 20))
+    if outside.sum() < 0.05 * measured.sum():  # the filament fills the image: its farthest voxels must do
+        outside = measured & (distance >= np.quantile(np.minimum(distance[measured], 1e6), 0.9))
+
+    field = SmoothField(shape, np.array(recording.stack.grid.voxel), sigmas)
+    level = np.full(shape, typical)
+    passing, crowded = np.zeros(counts.shape, bool), np.zeros(shape, bool)
+    # Stiff fits come first, so that a neighbour stands out instead of being absorbed.
+    for turn, stiffness in enumerate((300.0, 30.0, 1.0, 1.0)):
+        monitor.check()
+        usable = outside & ~passing
+        gains, offsets = _frame_changes(counts, usable & ~crowded, level, dispersion)
+        exposure = np.einsum("tzyx,t->zyx", usable, gains)
+        light = np.einsum("tzyx,tzyx->zyx", usable, counts, dtype=float) - np.einsum("tzyx,t->zyx", usable, offsets)
+        mean = light / np.maximum(exposure, 1e-9)
+        precision = exposure / (dispersion * np.maximum(level, 0.2 * typical))
+        crowded = _stands_out(mean, level if turn else _without_ridges(mean, precision, sigmas), precision, sigmas)
+        level = np.maximum(field.fit(mean, precision * ~crowded, stiffness), 0.02 * typical)
+        if turn == 2 and len(counts) > 1:
+            for frame in range(len(counts)):
+                now = np.maximum(gains[frame] * level + offsets[frame], 0.02 * typical)
+                passing[frame] = _stands_out(counts[frame], now, outside[frame] / (dispersion * now), sigmas) & ~crowded
+    gains, offsets = _frame_changes(counts, outside & ~passing & ~crowded, level, dispersion)
+    return level, crowded, list(zip(gains.tolist(), offsets.tolist(), strict=True))
+
+
+def _frame_changes(counts: Array, clean: Array, level: Array, dispersion: float) -> tuple[Array, Array]:
+    """Regress each frame on the pattern. A cell bleaches while the medium around it does not, hence the offset."""
+    gains, offsets = np.ones(len(counts)), np.zeros(len(counts))
+    for frame, where in enumerate(clean):
+        if where.any():
+            pattern, seen = level[where], counts[frame][where].astype(float)
+            centred, ratio = pattern - pattern.mean(), seen.mean() / pattern.mean()
+            doubt = dispersion * pattern.mean() / 0.2**2  # a flat pattern cannot tell gain from offset
+            gains[frame] = max((centred @ seen + doubt * ratio) / (centred @ centred + doubt), 0.0)
+            offsets[frame] = seen.mean() - gains[frame] * pattern.mean()
+    return gains, offsets
+
+
+def _without_ridges(counts: Array, precision: Array, sigmas: Array) -> Array:
+    """An opening, which unlike a smooth fit is not pulled up by a bright neighbour at the box's rim."""
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    weight, size = blur(precision, sigmas), (1, *(2 * np.ceil(3.5 * sigmas[1:]).astype(int) + 1))
+    smooth = blur(precision * counts, sigmas) / (weight + 1e-30)
+    eroded = minimum_filter(np.where(weight > 0.2 * weight.max(), smooth, np.inf), size)
+    return np.asarray(maximum_filter(np.where(np.isfinite(eroded), eroded, smooth), size))
+
+
+def _stands_out(counts: Array, level: Array, precision: Array, sigmas: Array) -> Array:
+    """Where something as sharp as the PSF is clearly brighter than the background, and the skirt around it."""
+    weight = blur(precision, sigmas) + 1e-30
+    excess = blur(precision * (counts - level), sigmas) / weight
+    pooled = np.prod(np.maximum(2 * np.sqrt(np.pi) * sigmas, 1)[np.array(counts.shape) > 1])
+    bright = (excess * np.sqrt(weight * pooled) > 5) & (excess > 0.2 * level) & (precision > 0)
+    return blur(bright.astype(float), sigmas) > 0.02 if bright.any() else bright
+
+
+@kernel
+def _squared_distance(points: Array, sigmas: Array, result: Array) -> Array:
+    """Lower `result` to the squared distance from the nearest point, in σ, out to 5σ."""
+    low, high = np.empty(3, np.int64), np.empty(3, np.int64)
+    for p in range(len(points)):
+        for axis in range(3):
+            low[axis] = max(int(np.ceil(points[p, axis] - 5 * sigmas[axis])), 0)
+            high[axis] = min(int(np.floor(points[p, axis] + 5 * sigmas[axis])) + 1, result.shape[axis])
+        for z in range(low[0], high[0]):
+            for y in range(low[1], high[1]):
+                across = ((z - points[p, 0]) / sigmas[0]) ** 2 + ((y - points[p, 1]) / sigmas[1]) ** 2
+                for x in range(low[2], high[2]):
+                    result[z, y, x] = min(result[z, y, x], across + ((x - points[p, 2]) / sigmas[2]) ** 2)
+    return result

@@ -1,0 +1,1 @@
+"""The camera, from the movie's noise."""

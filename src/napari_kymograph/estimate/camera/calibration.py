@@ -1,0 +1,125 @@
+"""The camera: what the user gave, completed from the movie's noise."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...inputs.movie import Stack
+from ...inputs.settings import Settings
+from ...model.camera import Camera
+from ...model.curve import Curve
+from ...results.record import Provenance
+from ...support.compiled import Array
+from ...support.errors import InputError
+from ...support.progress import Progress
+from ..recording import Recording
+from ..sampling import spread, stretch
+from .noise import Noise, has_padding, measure_noise, saturation_level
+
+_RUNS = 8
+_MARGIN = np.array([6, 16, 16])  # voxels around the curve
+_LONGEST = 100  # pixels of curve in one sample
+
+
+def calibrate(
+    stack: Stack, curves: Sequence[Curve], frames: range, settings: Settings, log: Provenance, monitor: Progress
+) -> Recording:
+    voxel = np.array(stack.grid.voxel)
+    length = min(4, stack.movie.count("T"))
+    samples = []
+    for turn, row in enumerate(spread(len(frames), min(_RUNS, -(-len(frames) // length)))):
+        box = stack.box_around(stretch(curves[row], _LONGEST * voxel[2], turn).sample(voxel[2]), _MARGIN * voxel)
+        start = min(frames[row], stack.movie.count("T") - length)
+        samples.append((range(start, start + length), box))
+
+    def read(recording: Recording) -> list[Array]:
+        runs = []
+        for run, box in samples:
+            monitor.step("Measuring the noise")
+            runs.append(np.stack([recording.measured(frame, box) for frame in run]))
+        return runs
+
+    raw = Recording(stack, Camera(1.0, 0.0))
+    runs = read(raw)
+    values = np.concatenate([run[np.isfinite(run)] for run in runs])
+    if settings.bias is not None and len(values) and values.max() < settings.bias:
+        raise InputError(
+            f"The bias of {settings.bias:g} is above every grey value near the curve (at most {values.max():g}). "
+            "Give the grey value of a dark image (--bias), or leave it to be estimated."
+        )
+    recording = replace(
+        raw,
+        saturation=saturation_level(values, np.dtype(stack.movie.pixels.dtype)),
+        padded=has_padding([plane for run in runs for plane in run[0]]),
+    )
+    if saturated := int((values >= recording.saturation).sum()):
+        log.warn(
+            f"{saturated:,} of {len(values):,} pixels sampled near the curve are saturated (grey value "
+            f"{recording.saturation:g}). They were left out of the fit, so the brightest places may come out too dim."
+        )
+    if recording.padded:
+        log.warn("Blocks of zeros at the image's rim, as left by registration, were left out of the fit.")
+    noise = measure_noise(read(recording) if saturated or recording.padded else runs)
+    camera = _camera(noise, values, settings, log)
+    _judge_scale(noise, values, stack, log)
+    return replace(recording, camera=camera, grain=int(np.clip(round(np.sqrt(noise.sharing) + 0.4), 1, 3)))
+
+
+def _camera(noise: Noise, values: Array, settings: Settings, log: Provenance) -> Camera:
+    scale = None
+    if settings.gain and settings.adu_factor:
+        efficiency = settings.quantum_efficiency
+        efficiency = log.record("quantum_efficiency", efficiency or 1.0, "given" if efficiency else "assumed")
+        scale = efficiency * log.record("gain", settings.gain, "given")
+        scale /= log.record("adu_factor", settings.adu_factor, "given")
+    elif settings.gain or settings.adu_factor or settings.quantum_efficiency:
+        log.warn("The photon scale needs both the gain and the ADU factor, so it was estimated from the noise instead.")
+
+    bias, slope = settings.bias, noise.slope
+    variance = max(noise.variance, (1e-3 * np.ptp(values)) ** 2 if len(values) else 0, 1e-12)
+    # Only read noise takes pixels below the bias. With none there, shot noise explains all of the variance.
+    has_read_noise = bias is not None and slope is not None and (values < bias).mean() > 0.002
+    if bias is not None and noise.level > bias and not has_read_noise and (scale or not slope or noise.offset > bias):
+        slope = variance / (noise.level - bias)
+    if slope:
+        offset = noise.level - variance / slope
+        excess = 2.0 if noise.third_moment > 1.25 * slope * variance and noise.sharing == 1 else 1.0
+    else:
+        # Noise that does not grow with brightness is Poisson noise on a high pedestal.
+        excess = 2.0 if (settings.gain or 1) > 1 else 1.0
+        slope = scale * excess if scale else np.sqrt(variance) / 10
+        offset = noise.darkest - variance / slope
+    excess = float(np.clip(slope / scale, 0.2, 20)) if scale else excess
+    if scale and not 0.6 < excess < 3.5 and noise.variance > 0:
+        log.warn(
+            f"The noise is {slope / scale:.2g} times what the given camera values imply (1 to 3 is usual). "
+            "Check the gain, ADU factor and bias, or leave them to be estimated."
+        )
+    grey_per_photon = log.record("grey_per_photon", float(scale or slope / excess), "given" if scale else "estimated")
+    zero = log.record("bias", float(offset if bias is None else bias), "estimated" if bias is None else "given")
+    log.record("excess_noise", excess, "estimated")
+    if settings.read_noise is not None:
+        read_noise = log.record("read_noise", settings.read_noise, "given")
+    elif scale and bias is not None and not isinstance(settings.background, str):
+        read_noise = log.record("read_noise", 0.0, "default")  # everything is given: the paper's model, unchanged
+    else:
+        read_noise = log.record(
+            "read_noise", float(np.sqrt(max(zero - offset, 0) * slope) / grey_per_photon), "estimated"
+        )
+    if bias is not None and noise.level < bias - np.sqrt(variance):
+        log.warn(f"Most grey values are well below the bias of {bias:g}, so dim light is cut off. Check the bias.")
+    return Camera(grey_per_photon, zero, excess, read_noise)
+
+
+def _judge_scale(noise: Noise, values: Array, stack: Stack, log: Provenance) -> None:
+    reasons = {
+        "it has only 8 bits": np.dtype(stack.movie.pixels.dtype).itemsize == 1,
+        "its grey values are not whole numbers": bool((values != np.round(values)).any()),
+        "neighbouring pixels share their noise, as after compression, filtering or registration": noise.sharing > 1,
+        "its noise does not grow measurably with brightness": noise.slope is None and log.sources["bias"] != "given",
+    }
+    found = [reason for reason, holds in reasons.items() if holds]
+    relative = log.record("relative", bool(found) and log.sources["grey_per_photon"] != "given", "estimated")
+    if relative:
+        log.warn(f"Brightness is in relative units. The movie cannot fix the photon scale: {', and '.join(found)}.")

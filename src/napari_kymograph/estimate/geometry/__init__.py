@@ -1,0 +1,1 @@
+"""Where the filament is: its depth, snapping and tracking."""

@@ -1,0 +1,60 @@
+"""The depth of a curve that was drawn on a projection."""
+
+import numpy as np
+
+from ...model.curve import Curve, arc_lengths, spaced
+from ...model.psf import Psf
+from ...support.compiled import Array
+from ...support.smoothing import best_path, blur, difference_bands, solve_bands
+from ..recording import Patch
+
+_SUBPLANES = 4
+
+
+def ridge_strength(patch: Patch, psf: Psf) -> Array:
+    """How far each voxel stands above its surroundings at the PSF's scale, in standard errors."""
+    sigmas = psf.sigmas / patch.stack.grid.voxel
+    measured = np.isfinite(patch.counts)
+    counts = np.where(measured, patch.counts, 0)
+    near = blur(counts, sigmas) / np.maximum(blur(measured.astype(float), sigmas), 1e-6)
+    wide = sigmas * [0, 3, 3]
+    far = blur(near * measured, wide) / np.maximum(blur(measured.astype(float), wide), 1e-6)
+    pooled = np.prod(np.maximum(2 * np.sqrt(np.pi) * sigmas, 1)[np.array(counts.shape) > 1])
+    return np.asarray(measured * (near - far) / np.sqrt(patch.dispersion * np.maximum(far, 1e-3) / pooled))
+
+
+def sideways(points: Array) -> Array:
+    """Unit normals in the image plane."""
+    tangent = np.gradient(points, axis=0)
+    normal = np.column_stack([np.zeros(len(points)), -tangent[:, 2], tangent[:, 1]])
+    length = np.linalg.norm(normal, axis=1, keepdims=True)
+    return np.where(length > 1e-9, normal / np.maximum(length, 1e-9), [0.0, 1.0, 0.0])
+
+
+def with_depth(flat: Curve, patch: Patch, psf: Psf) -> Curve:
+    """The curve lifted onto a smooth path through the brightest planes. The patch must span all planes."""
+    from scipy.ndimage import map_coordinates
+
+    z_step, _, pixel = patch.stack.grid.voxel
+    arc = spaced(0, flat.length, min(max(pixel, psf.sigma_xy), flat.length / 4))
+    points, step = flat.at(arc), arc[1]
+    planes = np.arange((patch.counts.shape[0] - 1) * _SUBPLANES + 1) / _SUBPLANES
+    strength, slabs = ridge_strength(patch, psf), []
+    for offset in (-pixel, 0, pixel):  # the drawing may be a pixel off
+        _, y, x = patch.coordinates(points + offset * sideways(points)).T
+        where = np.broadcast_arrays(planes[None], y[:, None], x[:, None])
+        slabs.append(map_coordinates(strength, where, order=2, mode="nearest"))
+    slab = np.max(slabs, axis=0)
+
+    # Bright and dim stretches get a similar say, and a slope of 1 costs as much as a lit stretch gains.
+    gain = np.maximum(slab, 0) / (np.maximum(slab.max(axis=1, keepdims=True), 0) + 5)
+    rise = z_step / _SUBPLANES / step
+    path = best_path(gain, 0.5 * rise**2, max(1, int(2 / rise)))
+    weight = np.clip(slab[np.arange(len(path)), path] - 2, 0.02, 8) ** 2
+    bands = difference_bands(len(arc), 2) * 64 * (0.25 / step) ** 4 + difference_bands(len(arc), 1) * 0.05
+    bands[0] += weight
+    depth = np.clip(solve_bands(bands, weight * planes[path])[0], 0, planes[-1]) * z_step
+
+    if not flat.smooth:  # keep the corners
+        arc, depth = (kept := np.union1d(arc, arc_lengths(flat.vertices))), np.interp(kept, arc, depth)
+    return Curve(np.column_stack([depth, flat.at(arc)[:, 1:]]), flat.smooth)

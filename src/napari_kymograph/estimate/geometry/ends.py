@@ -1,0 +1,58 @@
+"""Where a filament's light ends. Anchoring on that edge is what keeps a tracked kymograph from sliding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.smoothing import blur
+from .pull import Pull
+
+_NEAR = 6.0  # in σ: how far from a drawn end the real one may be
+_RETREAT = 12.0  # in σ: how far an end may shrink in one frame
+
+
+@dataclass(frozen=True)
+class End:
+    arc: float
+    brightness: float  # just inside the end
+    open: bool = False  # the light goes on past what was examined
+
+
+def find_end(pull: Pull, limits: tuple[float, float], side: int, sigma: float, before: End | None) -> End | None:
+    """The half-height edge nearest to limits[side], or None if there is no light near it."""
+    outwards = slice(None, None, 1 if side else -1)
+    sign = 1 if side else -1
+    arc, error = sign * pull.arc[outwards], pull.density_error[outwards]
+    step = arc[1] - arc[0]
+    light = blur(pull.density[outwards], (0.6 * sigma / step,)) / blur(np.ones(len(arc)), (0.6 * sigma / step,))
+    expected, other = sign * limits[side], sign * limits[1 - side]
+    body = (arc >= other) & (arc <= expected)
+    tip = (arc >= max(expected - _NEAR * sigma, (expected + other) / 2)) & (arc <= expected + 2 * sigma)
+    if not body.any() or not tip.any():
+        return None
+    brightness = before.brightness if before else float(light[tip].max())
+    # Low enough that a dim lattice counts as lit beside a bright tip, high enough that haze does not.
+    threshold = max(0.4 * min(brightness, float(np.median(light[body]))), 0.15 * brightness)
+    lit = light > np.maximum(threshold, 4 * np.minimum(error, 3 * np.median(error)))
+
+    index = int(np.abs(arc - expected).argmin())
+    nearby = np.flatnonzero(lit & (np.abs(arc - expected) <= 2 * sigma))
+    inside = np.flatnonzero(lit & body & (arc >= expected - (_RETREAT if before else _NEAR) * sigma))
+    if not len(nearby) and not len(inside):
+        return None
+    index = int(nearby[np.abs(nearby - index).argmin()] if len(nearby) else inside[-1])
+    while index + 1 < len(arc) and lit[index + 1]:
+        index += 1
+    if index >= len(arc) - 2:
+        return End(sign * arc[-1], brightness, open=True)
+    if error[min(index + 2, len(arc) - 1)] > 3 * np.median(error):  # the image ends here, not the filament
+        return None
+
+    start = max(index - round(3.5 * sigma / step), 0)
+    peak = start + int(light[start : index + 1].argmax())
+    below = np.flatnonzero(light[peak:] < light[peak] / 2)
+    if not len(below):
+        return End(sign * arc[index], brightness)
+    after = peak + int(below[0])
+    edge = np.interp(light[peak] / 2, light[[after, after - 1]], arc[[after, after - 1]])
+    return End(sign * float(edge), (brightness + float(light[peak])) / 2)

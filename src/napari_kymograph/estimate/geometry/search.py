@@ -1,0 +1,93 @@
+"""Find a filament that has moved too far for a snap: turn and shift it whole, then let it bend."""
+
+import numpy as np
+
+from ...model.curve import Curve, spaced
+from ...model.psf import Psf
+from ...support.compiled import Array
+from ...support.smoothing import best_path, blur
+from ..recording import Patch
+from .depth import ridge_strength, sideways
+
+_SAMPLES = 48
+_SHARPEST_TURN = np.radians(75)
+_ENOUGH = 0.75  # of the last frame's strength; more earns nothing, so a brighter neighbour is no better
+_STILL = 0.9  # a match this good needs no search
+
+
+def travel(psf: Psf) -> float:
+    """The farthest that any point is looked for from one frame to the next, in µm."""
+    return max(1.5, 10 * psf.sigma_xy)
+
+
+class Ridges:
+    """One frame's ridge strength, projected over the planes near a curve."""
+
+    def __init__(self, patch: Patch, psf: Psf, curve: Curve) -> None:
+        self._patch, self._psf = patch, psf
+        depth = patch.coordinates(curve.vertices)[:, 0]
+        slack = 2 * psf.sigma_z / patch.stack.grid.voxel[0]
+        first = int(np.clip(depth.min() - slack, 0, len(patch.counts) - 1))
+        self._image = ridge_strength(patch, psf)[first : max(int(depth.max() + slack) + 2, first + 1)].max(axis=0)
+
+    def along(self, curve: Curve) -> Array:
+        return self._at(curve.at(np.linspace(0, curve.length, _SAMPLES)))
+
+    def search(self, curve: Curve, strength: Array) -> Curve:
+        # Half of what is expected is spread evenly, since spots move along the filament.
+        strength = np.maximum(strength, 0)
+        smooth = blur(strength, (2.0,)) / blur(np.ones(len(strength)), (2.0,))
+        expected = _ENOUGH * np.minimum(strength, (smooth + strength.mean()) / 2) + 1e-9
+        if _match(self.along(curve), expected) > _STILL:
+            return curve
+        moved = self._move_rigidly(curve, expected)
+        return moved if _match(self.along(moved), expected) > _STILL else self._bend(moved, expected)
+
+    def _at(self, points: Array) -> Array:
+        from scipy.ndimage import map_coordinates
+
+        return np.asarray(
+            map_coordinates(self._image, np.moveaxis(self._patch.coordinates(points), -1, 0)[1:], order=1)
+        )
+
+    def _move_rigidly(self, curve: Curve, expected: Array) -> Curve:
+        sigma, reach = self._psf.sigma_xy, travel(self._psf)
+        points = curve.at(np.linspace(0, curve.length, _SAMPLES))
+        centre = points.mean(axis=0)
+        radius = np.linalg.norm((points - centre)[:, 1:], axis=1).max() + 1e-9
+        widest = min(_SHARPEST_TURN, reach / radius)
+        half = spaced(0, 0.7 * reach, max(0.8 * sigma, reach / 14))
+        y, x = np.meshgrid(*[np.r_[-half[:0:-1], half]] * 2)
+        shifts = np.column_stack([np.zeros(y.size), y.ravel(), x.ravel()])
+
+        def turned(where: Array, angle: float) -> Array:
+            cos, sin = np.cos(angle), np.sin(angle)
+            return centre + (where - centre) @ np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
+
+        best = (-np.inf, 0.0, shifts[0])
+        angles = spaced(0, widest, max(0.8 * sigma / radius, widest / 14))
+        for angle in np.r_[angles, -angles[1:]]:
+            candidates = turned(points, angle) + shifts[:, None]
+            distance = np.sqrt(((candidates - points) ** 2).sum(axis=2).mean(axis=1))
+            score = _match(self._at(candidates), expected) - 0.35 * distance / reach
+            if score.max() > best[0]:
+                best = (score.max(), angle, shifts[score.argmax()])
+        return Curve(turned(curve.vertices, best[1]) + best[2])
+
+    def _bend(self, curve: Curve, expected: Array) -> Curve:
+        sigma = self._psf.sigma_xy
+        arc = spaced(0, curve.length, min(sigma, curve.length / 6))
+        points = curve.at(arc)
+        half = np.arange(0, 0.7 * travel(self._psf), sigma / 3)
+        offsets = np.r_[-half[:0:-1], half]
+        wanted = np.interp(arc, np.linspace(0, curve.length, _SAMPLES), expected)[:, None]
+        normals = sideways(points)
+        found = self._at(points[:, None] + offsets[:, None] * normals[:, None])
+        gain = np.clip(found, 0, wanted) / max(wanted.mean(), 4.0) - 0.25 * np.abs(offsets) / travel(self._psf)
+        path = offsets[best_path(gain, 0.8 * (sigma / 3 / arc[1]) ** 2, 4)]
+        path = blur(path, (2.0,)) / blur(np.ones(len(path)), (2.0,))
+        return Curve(points + path[:, None] * normals)
+
+
+def _match(found: Array, expected: Array) -> Array:
+    return np.asarray(np.clip(found, 0, expected).sum(axis=-1) / expected.sum())

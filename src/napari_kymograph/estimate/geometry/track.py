@@ -1,0 +1,149 @@
+"""Follow a filament from frame to frame: a coarse search, a snap, then its two ends."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...model.curve import Curve, runs_against
+from ...model.psf import Psf
+from ...support.compiled import Array
+from ...support.progress import Progress
+from ..recording import Patch, Recording
+from .ends import End, find_end
+from .pull import Pull, examine
+from .search import Ridges, travel
+from .snap import FOUND, extended, matching_ends, patch_margin, relax, snap, trimmed
+
+_LOOK_AHEAD = 6.0  # in σ, past each end
+_OUTSHINES = 1.5
+_FADED = 0.3  # of the recent light per µm, below which the filament counts as lost
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """The filament in one frame. If it is lost there, this is the last place where it was seen."""
+
+    curve: Curve
+    ends: tuple[End | None, End | None] = (None, None)  # None for an end that does not show, and so is held
+    strength: Array | None = None  # of the ridge, along the curve
+    light: float = 0.0  # per µm
+    evidence: float = 0.0
+    lost: bool = False
+
+
+@dataclass(frozen=True)
+class Tracker:
+    recording: Recording
+    psf: Psf
+    monitor: Progress
+
+    def track(self, keyframes: dict[int, Curve], frames: range) -> dict[int, Sighting]:
+        """Follow outwards from each keyframe. Between two, each frame takes the side that explains more."""
+        keys = sorted(keyframes)
+        before = [key for key in keys if key <= frames[0]][-1:]
+        after = [key for key in keys if key >= frames[-1]][:1]
+        keys = sorted({*before, *(key for key in keys if key in frames), *after})
+        found = {key: self._begin(key, keyframes[key]) for key in keys}
+        legs = [(keys[0], range(keys[0] - 1, frames[0] - 1, -1)), (keys[-1], range(keys[-1] + 1, frames[-1] + 1))]
+        for first, second in pairwise(keys):
+            legs += [(first, range(first + 1, second)), (second, range(second - 1, first, -1))]
+
+        total, done = sum(len(leg) for _, leg in legs), []
+
+        def count(frame: int) -> None:
+            done.append(frame)
+            self.monitor.step("Tracking", len(done), total)
+
+        paths = list(self.monitor.map("", lambda leg: self._follow(found[leg[0]], leg[1], count), legs))
+        found |= paths[0] | paths[1]
+        for forwards, backwards in zip(paths[2::2], paths[3::2], strict=True):
+            between = sorted(forwards)
+            advantage = [forwards[frame].evidence - backwards[frame].evidence for frame in between]
+            switch = int(np.cumsum([0, *advantage]).argmax())
+            found |= {frame: (forwards if i < switch else backwards)[frame] for i, frame in enumerate(between)}
+        # Keyframes far apart can look alike the wrong way round; neighbouring frames cannot.
+        for earlier, later in pairwise(sorted(found)):
+            if runs_against(found[later].curve, found[earlier].curve):
+                found[later] = replace(found[later], curve=found[later].curve.reversed(), ends=found[later].ends[::-1])
+        return found
+
+    def _follow(self, last: Sighting, frames: range, count: Callable[[int], None]) -> dict[int, Sighting]:
+        path = {}
+        for frame in frames:
+            path[frame] = last = self._advance(last, frame)
+            count(frame)
+        return path
+
+    def _patch(self, frame: int, curve: Curve) -> Patch:
+        margin = patch_margin(self.psf, travel(self.psf))
+        box = self.recording.stack.box_around(curve.sample(self.psf.sigma_xy), margin)
+        return self.recording.patch([frame], box, self.monitor)
+
+    def _begin(self, frame: int, drawn: Curve) -> Sighting:
+        """A keyframe is snapped, but never searched for: the user has said where the filament is."""
+        self.monitor.step("Tracking")
+        patch = self._patch(frame, drawn)
+        curve = snap(drawn, patch, self.psf, self.monitor)
+        if curve is None:
+            return Sighting(drawn, lost=True)
+        return self._settle(curve, None, patch, Ridges(patch, self.psf, curve))
+
+    def _advance(self, last: Sighting, frame: int) -> Sighting:
+        patch = self._patch(frame, last.curve)
+        ridges = Ridges(patch, self.psf, last.curve)
+        guess = last.curve if last.strength is None else ridges.search(last.curve, last.strength)
+        seen = self._settle(guess, last if last.strength is not None else None, patch, ridges)
+        if guess is not last.curve and seen.light > _OUTSHINES * last.light:  # the search may have found a neighbour
+            stayed = self._settle(last.curve, last, patch, ridges)
+            if stayed.evidence > FOUND and stayed.light * seen.light > last.light**2:
+                seen = stayed
+        if seen.evidence < FOUND or seen.light < _FADED * last.light:
+            return replace(last, evidence=0.0, lost=True)
+        return replace(seen, light=(seen.light + last.light) / 2 if last.light else seen.light)
+
+    def _settle(self, guess: Curve, last: Sighting | None, patch: Patch, ridges: Ridges) -> Sighting:
+        psf, margin = self.psf, _LOOK_AHEAD * self.psf.sigma_xy
+        inner = guess
+        for _ in range(3):  # an end that has grown past the margin needs another look
+            guide = extended(inner, margin, psf)
+            curve, _ = relax(guide, guide, patch, psf, self.monitor, 6)
+            pull = examine(curve, patch, psf)
+            limits = matching_ends(curve, inner, margin)
+            ends = self._ends(pull, curve, limits, last)
+            beyond = [end is not None and end.open for end in ends]
+            if last is None or not any(beyond):
+                break
+            inner = trimmed(curve, 0 if beyond[0] else limits[0], curve.length if beyond[1] else limits[1], psf)
+
+        # An end that does not show must not slide with the search: it stays as near as it can to where it was.
+        held = limits if last is None else self._nearest(curve, last.curve, guess, limits)
+        start, stop = (place if end is None or end.open else end.arc for end, place in zip(ends, held, strict=True))
+        if stop - start < 2 * psf.sigma_xy:
+            start, stop = limits
+        curve = trimmed(curve, start, stop, psf)
+        inside = (pull.arc >= start - psf.sigma_xy) & (pull.arc <= stop + psf.sigma_xy)
+        shown = [None if end is None or end.open else end for end in ends]
+        if last is not None:  # an end that is hidden in one frame may show again
+            shown = [end or before for end, before in zip(shown, last.ends, strict=True)]
+        light = float(pull.density[inside].mean()) if inside.any() else 0.0
+        return Sighting(curve, (shown[0], shown[1]), ridges.along(curve), light, pull.evidence)
+
+    def _ends(self, pull: Pull, curve: Curve, limits: tuple[float, float], last: Sighting | None) -> list[End | None]:
+        ends: list[End | None] = []
+        for side in (0, 1):
+            before = None if last is None else last.ends[side]
+            follow = last is None or before is not None
+            ends.append(find_end(pull, limits, side, self.psf.sigma_xy, before) if follow else None)
+        return ends
+
+    def _nearest(self, curve: Curve, previous: Curve, guess: Curve, limits: tuple[float, float]) -> tuple[float, float]:
+        window = np.linspace(-1, 1, 201) * min(travel(self.psf), previous.length / 3)
+        if abs(guess.length - (limits[1] - limits[0])) > 3 * self.psf.sigma_xy:  # the limits have grown outwards
+            return curve.locate(previous.vertices[0]), curve.locate(previous.vertices[-1])
+        start, stop = (
+            float(place + window[((curve.at(place + window) - point) ** 2).sum(axis=1).argmin()])
+            for place, point in zip(limits, previous.vertices[[0, -1]], strict=True)
+        )
+        return start, stop

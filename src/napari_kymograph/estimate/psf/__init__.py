@@ -1,0 +1,1 @@
+"""The PSF, from the optics, the filament or beads."""

@@ -1,0 +1,1 @@
+"""What the user gives: a movie, a drawing and settings."""

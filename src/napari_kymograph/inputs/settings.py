@@ -1,0 +1,125 @@
+"""One validated object behind the widgets, the command line and run.json."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from ..model.prior import PRIORS
+from ..support.validated import Count, Index, NonNegative, Positive, Validated, Width, about
+
+PER_CHANNEL = ("sigma_xy", "sigma_z", "wavelength")
+# The paper's spinning-disk microscope.
+TABLE_I: dict[str, Any] = {
+    **{"quantum_efficiency": 0.7, "gain": 1200, "adu_factor": 6.44, "bias": 1839},
+    **{"exposure": 0.026, "sigma_xy": 0.13, "sigma_z": 0.255},
+}
+
+
+def _in_micrometres(wavelength: Any) -> Any:
+    """Light is 0.2 to 2 µm or 200 to 2000 nm, so either can be typed without doubt."""
+    try:
+        return float(wavelength) / 1000 if float(wavelength) >= 200 else wavelength
+    except (TypeError, ValueError, OverflowError):
+        return wavelength
+
+
+Length = Annotated[float, Field(gt=0, le=1e4)]
+Wavelength = Annotated[float, Field(ge=0.2, le=2), BeforeValidator(_in_micrometres)]
+Auto = Literal["auto"]
+
+
+class Optics(Validated):
+    """What may differ between channels."""
+
+    sigma_xy: Width | None = about("Sideways blur: the σ of a tiny spot as it looks in the image, in µm.")
+    sigma_z: Width | None = about("Blur in depth: the σ of a tiny spot across the planes, in µm. Unused in 2D.")
+    wavelength: Wavelength | None = about("Colour of the emitted light: about 0.51 µm (510 nm) for GFP.")
+    psf_mixture: tuple[tuple[Positive, Width, Width, float], ...] | None = about(
+        "A measured PSF, as Gaussians: (weight, σxy, σz, z offset) for each."
+    )
+
+
+class Settings(Optics):
+    """Everything that a reconstruction can be told. Lengths are in µm, times in s, and indices start at 0.
+
+    What is left as None comes from the movie's metadata, or else is estimated and reported as an estimate.
+    """
+
+    axes: str | None = about("Order of the movie's axes, such as TZCYX: T time, Z depth, C channel.")
+    slices: Count | None = about("Planes per stack, for a file that is just a run of images.")
+    channels: Count | None = about("Number of channels, for a file that is just a run of images.")
+    position: Index | None = about("Which stage position of a file that holds several.")
+    channel: Index | Literal["all"] = about("The channel to reconstruct, or all.", 0)
+    pixel_size: Width | None = about("Width of a pixel in the specimen, in µm.")
+    pixel_height: Width | None = about("Height of a pixel in µm, if pixels are not square.")
+    z_step: Width | None = about("Distance between planes, in µm.")
+    frame_interval: Positive | None = about("Time from one frame to the next, in s.")
+    first_frame: Index = about("First frame to reconstruct.", 0)
+    last_frame: Index | None = about("Last frame to reconstruct.")
+
+    curve_shape: Literal["spline", "straight"] = about("Join the vertices smoothly, or by straight lines.", "spline")
+    geometry: Literal["fixed", "refine", "track"] = about(
+        "fixed: the curve as given. refine: snapped to the light. track: followed through time.", "fixed"
+    )
+    geometry_channel: Index | None = about("The channel to snap or track on; its curve then serves the others.")
+    keep_length: bool = about("When tracking, keep the drawn length instead of following the filament's ends.", False)
+    align: Literal["start", "centre", "end"] = about(
+        "The point of the curve that stays in one column when its length changes.", "start"
+    )
+
+    na: Annotated[float, Field(ge=0.02, le=1.7)] | None = about("Numerical aperture, as engraved on the objective.")
+    microscope: Literal["widefield", "confocal"] = about(
+        "Kind of microscope: TIRF counts as widefield, spinning disk as confocal.", "widefield"
+    )
+    channel_optics: dict[Index, Optics] = about("PSF values for single channels, which override the common ones.", {})
+    quantum_efficiency: Annotated[float, Field(ge=1e-3, le=1)] | None = about(
+        "Share of photons that the camera detects, from 0 to 1. It is in the camera's data sheet."
+    )
+    gain: Positive | None = about("EM gain of an EM-CCD camera; 1 for sCMOS and ordinary CCD cameras.")
+    adu_factor: Positive | None = about("Electrons per grey level. It is in the camera's test report.")
+    bias: Annotated[float, Field(ge=-1e12, le=1e12)] | None = about("Grey value with the shutter closed (the offset).")
+    read_noise: NonNegative | None = about("Noise with the shutter closed, in photons.")
+    exposure: Positive | None = about("Exposure of one image, in s. Lets brightness be stated per second.")
+
+    background: NonNegative | Literal["auto", "uniform"] = about(
+        "Light that is not the filament's, in photons per pixel. auto: uneven and bleaching, measured around the "
+        "curve. uniform: the paper's bleaching fit to the whole image.",
+        "auto",
+    )
+    bin_size: Length | None = about("Width of a kymograph column along the curve, in µm. Default: a quarter pixel.")
+    extend: Annotated[float, Field(ge=0, le=1e4)] = about("How far to look past each end of the curve, in µm.", 0.5)
+    prior: str = about(f"What the light is expected to look like: auto, {', '.join(PRIORS)}.", "auto")
+    eta: NonNegative | Auto = about("η, the strength of the prior. Higher is smoother; lower shows more noise.", "auto")
+    temporal: Annotated[float, Field(ge=0, le=8)] | Auto | None = about(
+        "How many frames to either side lend their light, following the motion. 0 treats every frame alone. "
+        "Default: auto, or 0 if η is given."
+    )
+    solver: Literal["asb+exact", "asb", "exact"] = about(
+        "The paper's split Bregman algorithm (asb), the exact finish, or both. They reach the same result.", "asb+exact"
+    )
+    tolerance: Annotated[float, Field(ge=1e-6, le=1e3)] = about(
+        "A frame is solved once it is provably this close to the optimum, in nats.", 0.01
+    )
+    pause_speed: NonNegative | None = about(
+        "In measured tracks, anything slower than this is a pause, in µm/s. Default: a tenth of the track's own speed."
+    )
+
+    @field_validator("axes")
+    @classmethod
+    def _check_axes(cls, axes: str | None) -> str | None:
+        axes = axes.strip().upper() if axes else None
+        if axes and not (set("YX") <= set(axes) <= set("TZCYX") and len(set(axes)) == len(axes)):
+            raise ValueError("use Y, X and any of T, Z and C, once each")
+        return axes
+
+    @field_validator("prior")
+    @classmethod
+    def _check_prior(cls, prior: str) -> str:
+        prior = prior.strip().lower()
+        if prior != "auto" and prior not in PRIORS:
+            raise ValueError(f"use auto or one of {', '.join(PRIORS)}")
+        return prior
+
+    def optics(self, channel: int) -> Optics:
+        own = self.channel_optics.get(channel, Optics()).model_dump(exclude_none=True)
+        return Optics(**{name: own.get(name, getattr(self, name)) for name in Optics.model_fields})

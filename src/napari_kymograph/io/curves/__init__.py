@@ -1,0 +1,1 @@
+"""Curve files in and out."""

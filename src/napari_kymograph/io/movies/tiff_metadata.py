@@ -1,0 +1,153 @@
+"""Calibration from each dialect of TIFF, as keyword arguments of Movie."""
+
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import tifffile
+
+from ...support.compiled import Array
+from ..text import parse_xml
+from ..units import micrometres, positive, seconds
+
+Facts = dict[str, Any]
+_LARGEST_PIXEL = 30.0  # µm; anything coarser is a printing resolution (72 dpi is 353 µm, 600 dpi 42 µm)
+_PRINTING_DPI = (1200, 2400)
+
+
+def calibration(tiff: tifffile.TiffFile, image: int) -> Facts:
+    """Where dialects overlap, the more exact one has the last word."""
+    facts: Facts = {}
+    for present, reader in (
+        (not (tiff.is_imagej or tiff.is_ome), _plain),
+        (tiff.is_imagej, _imagej),
+        (tiff.is_stk, _metamorph),
+        (tiff.is_lsm, _lsm),
+        (tiff.is_ome, lambda tiff: _ome(tiff, image)),
+        (tiff.is_micromanager, _micromanager),
+    ):
+        if present:
+            facts |= {key: value for key, value in reader(tiff).items() if value is not None}
+    return {key: value for key, value in facts.items() if not (isinstance(value, float) and value == 0)}
+
+
+def _sizes(tiff: tifffile.TiffFile) -> tuple[float | None, float | None]:
+    """(x, y) in the file's own unit."""
+    tags = tiff.pages.first.tags
+    ratios = [tags.valueof(name) for name in ("XResolution", "YResolution")]
+    x, y = (positive(ratio[1] / ratio[0]) if isinstance(ratio, tuple) and ratio[0] else None for ratio in ratios)
+    return x, y
+
+
+def _pixel(width: float | None, height: float | None) -> Facts:
+    if not width or width > _LARGEST_PIXEL or round(25_400 / width, 3) in _PRINTING_DPI:
+        return {}
+    return {"pixel_size": width, "pixel_height": height or width}
+
+
+def _plain(tiff: tifffile.TiffFile) -> Facts:
+    unit = {2: "inch", 3: "cm", 4: "mm", 5: "um"}.get(int(tiff.pages.first.resolutionunit))
+    return _pixel(*(micrometres(size, unit) for size in _sizes(tiff)))
+
+
+def _imagej(tiff: tifffile.TiffFile) -> Facts:
+    header = tiff.imagej_metadata or {}
+    unit, (width, height) = header.get("unit", ""), _sizes(tiff)
+    facts = _pixel(micrometres(width, unit), micrometres(height, header.get("yunit", unit)))
+    if not unit:
+        facts = _plain(tiff)
+    elif str(unit).lower() in ("pixel", "pixels") and width and 0.02 <= width < 1 and not tiff.is_ome:
+        # The size was typed in Fiji and the unit left alone. No other unit gives light-microscope pixels this size.
+        facts = _pixel(width, height)
+        facts["notices"] = (f"{tiff.filename} gives its pixel size as {width:.4g} “{unit}”; it was taken as µm.",)
+    if "pixel_size" in facts:  # beside a printing resolution, the spacing is no calibration either
+        facts["z_step"] = micrometres(header.get("spacing"), header.get("zunit", unit))
+    if "cf" in header:  # also how ImageJ stores signed 16-bit pixels
+        calibrated = f"Fiji shows {tiff.filename} through a calibration of grey values; the stored values were used."
+        facts["notices"] = (*facts.get("notices", ()), f"{calibrated} A typed bias must be a stored value too.")
+    facts["frame_interval"] = seconds(header.get("finterval"), header.get("tunit", "s"))
+    tables = header.get("LUTs", [])
+    tables = [tables] if isinstance(tables, np.ndarray) else tables
+    facts["colours"] = {i: _hex(table[:, -1]) for i, table in enumerate(tables) if table[:, -1].any()} or None
+    return facts
+
+
+def _hex(rgb: Any) -> str:
+    return "#" + bytes(int(value) & 255 for value in rgb[:3]).hex()
+
+
+def _stamps(values: Any) -> Array | None:
+    """Times from the first frame, if they are usable."""
+    times = np.asarray(values, dtype=float)
+    return times - times[0] if times.ndim == 1 and len(times) > 1 and (np.diff(times) > 0).all() else None
+
+
+def _ome(tiff: tifffile.TiffFile, index: int) -> Facts:
+    root = parse_xml(tiff.ome_metadata or "", tiff.filename)
+    images = root.findall("Image")
+    pixels = images[index].find("Pixels") if index < len(images) else None
+    if pixels is None:
+        return {}
+
+    def length(element: Element, key: str, default_unit: str = "µm") -> float | None:
+        return micrometres(element.get(key), element.get(f"{key}Unit", default_unit))
+
+    def duration(element: Element, key: str) -> float | None:
+        return seconds(element.get(key), element.get(f"{key}Unit", "s"))
+
+    facts = _pixel(length(pixels, "PhysicalSizeX"), length(pixels, "PhysicalSizeY"))
+    facts |= {"z_step": length(pixels, "PhysicalSizeZ"), "frame_interval": duration(pixels, "TimeIncrement")}
+    channels = list(enumerate(pixels.findall("Channel")))
+    emitted = {i: length(channel, "EmissionWavelength", "nm") for i, channel in channels}
+    facts["wavelengths"] = {i: value for i, value in emitted.items() if value and 0.2 <= value <= 2}
+    rgba = {i: int(channel.get("Color", 0)) % 2**32 >> 8 for i, channel in channels}  # a signed 32-bit RGBA
+    facts["colours"] = {i: f"#{value:06x}" for i, value in rgba.items() if value} or None
+
+    starts: dict[int, float] = {}
+    facts["exposures"] = {}
+    for plane in pixels.findall("Plane"):
+        if exposure := duration(plane, "ExposureTime"):
+            facts["exposures"][int(plane.get("TheC", 0))] = exposure
+        if "DeltaT" in plane.attrib and (scale := seconds(1, plane.get("DeltaTUnit", "s"))):
+            frame, time = int(plane.get("TheT", 0)), float(plane.attrib["DeltaT"]) * scale
+            starts[frame] = min(time, starts.get(frame, time))
+    facts["timestamps"] = _stamps([starts[frame] for frame in sorted(starts)])
+
+    objectives = root.findall("Instrument/Objective")
+    if (used := images[index].find("ObjectiveSettings")) is not None:
+        objectives = [objective for objective in objectives if objective.get("ID") == used.get("ID")]
+    facts["na"] = positive(objectives[0].get("LensNA")) if len(objectives) == 1 else None
+    return facts
+
+
+def _micromanager(tiff: tifffile.TiffFile) -> Facts:
+    """Micro-Manager writes 1 µm into the OME header when it has no calibration; its own tag then says 0."""
+    own = tiff.pages.first.tags.valueof("MicroManagerMetadata") or {}
+    stated = [own[key] for key in ("PixelSizeUm", "PixelSize_um") if key in own]
+    return {"pixel_size": 0.0, "pixel_height": 0.0} if stated and not any(map(positive, stated)) else {}
+
+
+def _metamorph(tiff: tifffile.TiffFile) -> Facts:
+    header = tiff.stk_metadata or {}
+    facts: Facts = {}
+    if header.get("SpatialCalibration"):
+        unit = header.get("CalibrationUnits", "")
+        facts = _pixel(*(micrometres(header.get(f"{axis}Calibration"), unit) for axis in "XY"))
+    if len(distances := header.get("ZDistance", [])):
+        facts["z_step"] = positive(abs(distances[0]))
+    if (created := header.get("DatetimeCreated")) is not None:
+        facts["timestamps"] = _stamps((created - created[0]) / np.timedelta64(1, "s"))
+    return facts
+
+
+def _lsm(tiff: tifffile.TiffFile) -> Facts:
+    header = tiff.lsm_metadata or {}
+    width, height, depth = (micrometres(header.get(f"VoxelSize{axis}"), "m") for axis in "XYZ")
+    colours = (header.get("ChannelColors") or {}).get("Colors", [])
+    return {
+        **_pixel(width, height),
+        "z_step": depth,
+        "frame_interval": positive(header.get("TimeIntervall")),
+        "timestamps": _stamps(header.get("TimeStamps", [])),
+        "colours": {i: _hex(colour) for i, colour in enumerate(colours) if any(colour[:3])},
+    }

@@ -1,0 +1,97 @@
+"""A TIFF's pixels as an array that reads only what is asked for."""
+
+import threading
+import weakref
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ...support.compiled import Array
+from ...support.errors import InputError
+
+_CACHE_BYTES = 48 * 2**20  # decoded planes; each frame is read more than once in a row
+
+
+class LazyPixels:
+    """Basic indexing, by integers and slices, of an array that stays on disk."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    def __getitem__(self, key: Any) -> Array:
+        key = key if isinstance(key, tuple) else (key,)
+        return self._read(key + (slice(None),) * (self.ndim - len(key)))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[()], dtype=dtype)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        raise NotImplementedError
+
+
+class MappedPixels(LazyPixels):
+    """Uncompressed pixels in one block. Mapped anew for each read, so that what was read does not stay in memory."""
+
+    def __init__(self, path: Path, offset: int, shape: tuple[int, ...], stored: np.dtype) -> None:
+        self._path, self._offset, self._stored = path, offset, stored
+        self.shape, self.dtype = shape, stored.newbyteorder("=")
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        try:
+            return np.array(np.memmap(self._path, self._stored, "r", self._offset, self.shape)[key], self.dtype)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self._path.name} has moved or changed since it was opened ({error}). Open it again."
+            ) from None
+
+
+class PiecedPixels(LazyPixels):
+    """Pixels that come piece by piece: a page or a file for each index of the leading axes."""
+
+    def __init__(self, pieces: Array, shape: tuple[int, ...], dtype: np.dtype, read: Callable[[int], Any]) -> None:
+        self._pieces, self._read_piece = pieces, read
+        self.shape, self.dtype = (*pieces.shape, *shape), np.dtype(dtype)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        chosen, within = np.asarray(self._pieces[key[: self._pieces.ndim]]), key[self._pieces.ndim :]
+        shape = np.broadcast_to(0, self.shape[self._pieces.ndim :])[within].shape
+        result = np.empty((*chosen.shape, *shape), self.dtype)
+        for place, piece in np.ndenumerate(chosen):
+            result[place] = self._read_piece(int(piece))[within]
+        return result
+
+
+def paged_pixels(tiff: tifffile.TiffFile, pages: Sequence[Any], order: Array, shape: tuple[int, ...]) -> PiecedPixels:
+    """`order` holds the page at each index of the leading axes. The file is closed with the returned array."""
+    lock, dtype = threading.Lock(), pages[0].dtype
+
+    @lru_cache(max(2, _CACHE_BYTES // (prod(shape) * dtype.itemsize)))
+    def read(index: int) -> Array:
+        with lock:
+            handle = pages[index].parent.filehandle
+            companion = handle.closed  # the other files of a set are open only while they are read
+            try:
+                handle.open()
+                return np.asarray(pages[index].asarray(maxworkers=1)).reshape(shape)
+            except Exception as error:  # each codec has errors of its own
+                raise InputError(f"{tiff.filename} is damaged at image {index} ({error}). Copy it again.") from None
+            finally:
+                if companion:
+                    handle.close()
+
+    pixels = PiecedPixels(order, shape, dtype, read)
+    weakref.finalize(pixels, tiff.close)
+    return pixels

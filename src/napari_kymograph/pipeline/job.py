@@ -1,0 +1,150 @@
+"""A movie, its curves and the settings, checked against each other."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inputs.drawing import Drawing, tidied
+from ..inputs.movie import Movie
+from ..inputs.settings import Settings
+from ..io.curves.files import read_curves
+from ..io.movies.opening import open_movie
+from ..model.bins import Layout
+from ..model.curve import Curve, oriented, through_time
+from ..results.record import Provenance
+from ..support.compiled import Array
+from ..support.errors import InputError
+
+MovieLike = Movie | str | os.PathLike[str]
+CurvesLike = Drawing | Sequence[Drawing] | Array | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Job:
+    movie: Movie
+    drawings: list[Drawing]
+    settings: Settings
+    frames: range
+    log: Provenance
+
+    @property
+    def channels(self) -> list[int]:
+        return list(range(self.movie.count("C"))) if self.settings.channel == "all" else [self.settings.channel]
+
+    @property
+    def geometry_channel(self) -> int:
+        return self.channels[0] if self.settings.geometry_channel is None else self.settings.geometry_channel
+
+    @property
+    def bin_size(self) -> float:
+        return self.settings.bin_size or min(self.movie.voxel[1:]) / 4
+
+    def layout(self, curves: list[Curve]) -> Layout:
+        return Layout(curves, self.bin_size, self.settings.extend, self.settings.align)
+
+    @property
+    def clock(self) -> Array:
+        """Each frame's time in s, or else its number."""
+        return np.arange(self.movie.count("T")) if self.movie.times is None else self.movie.times
+
+    def through_time(self, keyframes: dict[int, Curve]) -> list[Curve]:
+        return through_time(keyframes, self.frames, self.clock)
+
+    def at_mid_depth(self, keyframes: dict[int, Curve], without_depth: set[int]) -> dict[int, Curve]:
+        """A stand-in until the depth has been found."""
+        lift = np.array([self.movie.voxel[0] * (self.movie.count("Z") // 2), 0, 0])
+        return {key: Curve(c.vertices + lift * (key in without_depth), c.smooth) for key, c in keyframes.items()}
+
+    def keyframes(self, drawing: Drawing, log: Provenance) -> tuple[dict[int, Curve], set[int]]:
+        """A drawing in µm, and the keyframes whose depth is still to be found; those lie at z = 0."""
+        movie, last = self.movie, self.movie.count("T") - 1
+        if len(drawing.keyframes) > 1 and max(drawing.keyframes) > last:
+            raise InputError(
+                f"{drawing.name} has a keyframe on frame {max(drawing.keyframes)}, outside {movie.name}, whose frames "
+                f"are 0 to {last}. Check that the curve belongs to this movie, and the movie's axes (--axes)."
+            )
+        keyframes, without_depth = {}, set()
+        for frame, vertices in drawing.keyframes.items():
+            frame = min(frame, last)
+            if movie.count("Z") == 1:
+                if vertices.shape[1] == 3 and np.ptp(vertices[:, 0]) > 0.25:
+                    log.warn(f"{drawing.name} varies in z, but {movie.name} has one plane, so z was ignored.")
+                vertices = Drawing({frame: vertices[:, -2:]}, drawing.name).keyframes[frame]
+            elif vertices.shape[1] == 2:
+                without_depth.add(frame)
+            vertices, smoothed = tidied(vertices)
+            if smoothed:
+                log.warn(f"{drawing.name} is a staircase of pixels. It was smoothed, so that its length is right.")
+            points = np.column_stack([np.zeros(len(vertices))] * (3 - vertices.shape[1]) + [vertices]) * movie.voxel
+            keyframes[frame] = Curve(points, self.settings.curve_shape == "spline")
+        stack = movie.stack(self.geometry_channel)
+        if not any(stack.nearest_voxels(c.at(np.linspace(0, c.length, 2000)))[1].any() for c in keyframes.values()):
+            raise InputError(
+                f"{drawing.name} lies outside {movie.name}, which is {stack.grid.shape} voxels (z, y, x). "
+                "Check that the curve belongs to this movie, and that its coordinates are pixels counted from 0."
+            )
+        longest = max(keyframes.values(), key=lambda curve: curve.length)
+        self.layout([longest] * len(self.frames))  # refuses too many bins
+        return oriented(keyframes), without_depth
+
+
+def plan(movie: MovieLike, curves: CurvesLike, settings: Settings) -> Job:
+    """Open and check everything that can be checked without reading pixels."""
+    source = movie if isinstance(movie, Movie) else open_movie(movie, settings.position)
+    arranged = source.arranged(settings)
+    notices: list[str] = []
+    if isinstance(curves, str | os.PathLike):
+        drawings, notices = read_curves(curves, arranged)
+    elif isinstance(curves, Drawing):
+        drawings = [curves]
+    elif all(isinstance(curve, Drawing) for curve in curves):
+        drawings = list(curves)
+    else:
+        drawings = [Drawing({0: np.asarray(curves)})]
+    if not drawings:
+        raise InputError("There is no curve. Draw or import one.")
+    arranged = with_time_axis(arranged, drawings, settings)
+
+    count = arranged.count("T")
+    last = count - 1 if settings.last_frame is None else settings.last_frame
+    if not settings.first_frame <= last < count:
+        raise InputError(
+            f"Frames {settings.first_frame} to {last} were asked for, but {arranged.name} has frames 0 to {count - 1}. "
+            "Change the range (--first-frame, --last-frame)."
+        )
+    job = Job(arranged, drawings, settings, range(settings.first_frame, last + 1), Provenance())
+    for channel in (*job.channels, job.geometry_channel):
+        arranged.stack(channel)
+    _record_calibration(job, [*arranged.notices, *notices])
+    return job
+
+
+def with_time_axis(movie: Movie, drawings: Sequence[Drawing], settings: Settings) -> Movie:
+    """Many movies store time as Z. Planes are time unless a curve runs across them or the user named the axes."""
+    as_time = movie.planes_may_be_time(settings) and not any(drawing.crosses_planes for drawing in drawings)
+    return movie.with_planes_as_time() if as_time else movie
+
+
+def _record_calibration(job: Job, notices: list[str]) -> None:
+    movie, settings, log = job.movie, job.settings, job.log
+    for notice in notices:
+        log.warn(notice)
+    log.record("axes", movie.order, "given" if settings.axes else "file")
+    z_step, height, width = movie.voxel
+    values = {"pixel_size": width, "pixel_height": height, "z_step": z_step if movie.count("Z") > 1 else None}
+    if movie.times is not None:
+        values["frame_interval"] = (
+            float(np.median(np.diff(movie.times))) if len(movie.times) > 1 else movie.frame_interval
+        )
+    elif movie.count("T") > 1:
+        log.warn(f"{movie.name} does not state its frame interval, so time is in frames. Give it for seconds.")
+    for name, value in values.items():
+        if value is not None:
+            given = getattr(settings, name) or (name == "pixel_height" and settings.pixel_size)
+            log.record(name, float(value), "given" if given else "file")
+    log.record("bin_size", job.bin_size, "given" if settings.bin_size else "default")
+    for name in ("extend", "geometry", "align", "curve_shape"):
+        value = getattr(settings, name)
+        log.record(name, value, "default" if value == Settings.model_fields[name].default else "given")

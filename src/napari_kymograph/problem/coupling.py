@@ -1,0 +1,175 @@
+"""The prior across time: neighbouring frames lend their photons, moved along with the light.
+
+Each place in a frame gets the velocity that best explains the frames around it. A neighbour's likelihood, shifted
+by that velocity and raised to a power below one, is then the prior for this frame. The power falls with distance in
+time, and drops to zero wherever the neighbour disagrees, as where spots cross, appear or turn.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.operator import Rows, forward
+from ..solve.likelihood import Data
+from ..support.compiled import Array, kernel
+from ..support.smoothing import blur
+from .digest import CELL
+
+_SPEEDS = np.r_[np.arange(0.08, 1.6, 0.08), np.geomspace(1.6, 10, 36)] / CELL  # cells per frame, up to 10σ
+_VELOCITIES = np.r_[0, np.column_stack([_SPEEDS, -_SPEEDS]).ravel()]
+_WINDOW = 1.6 / CELL  # cells that are compared together
+_MOTION_COST = 4.0  # χ² that a velocity must gain over standing still
+
+
+@dataclass(frozen=True)
+class FrameLight:
+    """A frame's digest, and its light without deblurring on a grid of cells that all frames share."""
+
+    data: Data
+    column: Array  # of each row, in the kymograph
+    first_column: int
+    time: float  # in frames
+    light: Array
+    precision: Array
+
+
+def reach(temporal: float) -> int:
+    """How many frames to either side lend anything."""
+    return int(np.ceil(1.5 * temporal))
+
+
+def frame_light(
+    data: Data, place: Array, first_column: int, time: float, cells: int, cell_bins: float, dispersion: float
+) -> FrameLight:
+    column = place + first_column
+    response = forward(data.rows, np.ones(data.rows.columns)) * data.weight
+
+    def gathered(values: Array) -> Array:
+        position = np.clip(column / cell_bins, 0, cells - 1.001)
+        cell = position.astype(int)
+        shares = np.bincount(cell, values * (cell + 1 - position), cells) + np.bincount(
+            cell + 1, values * (position - cell), cells
+        )
+        return blur(shares.astype(float), (0.8,))
+
+    light = np.zeros(cells)
+    for _ in range(2):  # the weights depend on the light
+        mean = data.background + response * np.maximum(np.interp(column / cell_bins, np.arange(cells), light), 0)
+        information = gathered(response**2 / mean)
+        light = gathered(response * (data.counts - data.background) / mean) / (information + 1e-12)
+    return FrameLight(data, column, first_column, time, light, information / dispersion)
+
+
+def borrowed(own: FrameLight, others: Sequence[FrameLight], temporal: float, cell_bins: float) -> list[Data]:
+    """The neighbours' rows as measurements of this frame's bins, weighted by their power."""
+    if not others or temporal <= 0:
+        return []
+    lags = np.array([other.time - own.time for other in others])
+    nearness = np.exp(-0.5 * (lags / temporal) ** 2)
+    lights, precisions = (np.array([getattr(other, name) for other in others]) for name in ("light", "precision"))
+    scatter = _scatter(
+        own.light, own.precision, lights, precisions, lags, nearness / nearness.max(initial=1e-300), _VELOCITIES
+    )
+    cost = blur(scatter, (0, _WINDOW)) * np.sqrt(2 * np.pi) * _WINDOW
+    cost[1:] += _MOTION_COST + np.log1p(np.abs(_VELOCITIES[1:, None]) * CELL) * 2
+    velocity = _VELOCITIES[cost.argmin(axis=0)]
+
+    cells = np.arange(len(velocity))
+    parts = []
+    for other, lag, share in zip(others, lags, nearness, strict=True):
+        trust = _agreement(own, other, velocity * lag)
+        # Each of the neighbour's rows follows the place that lands on it; of several, the most trusted.
+        landing = cells + velocity * lag
+        source = _sources(landing, trust, other.column / cell_bins)
+        weight = np.where(source >= 0, share * trust[source], 0.0) * other.data.weight
+        shift = other.first_column - own.first_column - velocity[source] * lag * cell_bins
+        rows, weight = _shifted(other.data.rows, shift, weight, own.data.rows.columns)
+        used = weight > 0
+        parts.append(Data(rows, other.data.counts[used], other.data.background[used], weight[used]))
+    return parts
+
+
+def _agreement(own: FrameLight, other: FrameLight, shift: Array) -> Array:
+    """From 1 where the two differ as noise would, to 0 where they clearly differ more."""
+    cells = np.arange(len(shift))
+    near = np.arange(-int(2 * _WINDOW), int(2 * _WINDOW) + 1)
+    window = np.exp(-0.5 * (near / _WINDOW) ** 2)
+    here = cells[:, None] + near
+    there = here + shift[:, None]
+    ours, theirs = np.interp(here, cells, own.precision, 0, 0), np.interp(there, cells, other.precision, 0, 0)
+    precision = ours * theirs / (ours + theirs + 1e-300)
+    difference = np.interp(here, cells, own.light) - np.interp(there, cells, other.light)
+    # After smoothing, noise gives about 0.3 per cell.
+    surprise = (precision * difference**2) @ window / (0.3 * window.sum())
+    compared = precision[:, len(near) // 2] > 0
+    return np.asarray(compared / (1 + (surprise / 3.0) ** 4))
+
+
+@kernel
+def _scatter(
+    light: Array, precision: Array, lights: Array, precisions: Array, lags: Array, shares: Array, velocities: Array
+) -> Array:
+    """χ² about a constant, along the line through each cell at each velocity."""
+    cells = len(light)
+    result = np.empty((len(velocities), cells))
+    for v in range(len(velocities)):
+        for cell in range(cells):
+            weight, total, squares, unseen = precision[cell], 0.0, 0.0, 0.0
+            for k in range(len(lags)):
+                position = cell + velocities[v] * lags[k]
+                if not 0 <= position < cells - 1:
+                    unseen += 0.6 * shares[k]  # leaving the curve explains nothing
+                    continue
+                left = int(position)
+                part = position - left
+                there = (1 - part) * lights[k, left] + part * lights[k, left + 1] - light[cell]
+                share = shares[k] * ((1 - part) * precisions[k, left] + part * precisions[k, left + 1])
+                unseen += 0.6 * shares[k] * (share == 0)
+                weight, total, squares = weight + share, total + share * there, squares + share * there**2
+            result[v, cell] = squares - total**2 / (weight + 1e-300) + unseen
+    return result
+
+
+@kernel
+def _sources(landing: Array, trust: Array, places: Array) -> Array:
+    """For each place, the cell that lands within one cell of it, or -1."""
+    best = np.full(len(landing) + 1, -1)
+    for cell in range(len(landing)):
+        for target in range(max(int(np.floor(landing[cell])), 0), min(int(np.ceil(landing[cell])) + 1, len(best))):
+            if best[target] < 0 or trust[cell] > trust[best[target]]:
+                best[target] = cell
+    result = np.empty(len(places), np.int64)
+    for row in range(len(places)):
+        result[row] = best[min(max(int(places[row] + 0.5), 0), len(landing))]
+    return result
+
+
+@kernel
+def _shifted(rows: Rows, shift: Array, weight: Array, columns: int) -> tuple[Rows, Array]:
+    """The rows that matter, moved by fractional numbers of bins; and the weights, zero for those left out."""
+    weight = weight.copy()
+    first, offset = np.empty(len(shift), np.int64), np.zeros(len(shift) + 1, np.int64)
+    values, count = np.zeros(len(rows.values) + len(shift)), 0
+    for j in range(len(shift)):
+        whole = int(np.floor(shift[j]))
+        part, length = shift[j] - whole, rows.offset[j + 1] - rows.offset[j]
+        start, stop = max(rows.first[j] + whole, 0), min(rows.first[j] + whole + length + 1, columns)
+        if weight[j] < 0.02 or stop <= start:
+            weight[j] = 0
+            continue
+        before, after = 0.0, 0.0
+        for k in range(length):
+            before += rows.values[rows.offset[j] + k]
+        for column in range(start, stop):
+            k = column - rows.first[j] - whole
+            value = (1 - part) * rows.values[rows.offset[j] + k] if k < length else 0.0
+            value += part * rows.values[rows.offset[j] + k - 1] if k > 0 else 0.0
+            values[offset[count] + column - start] = value
+            after += value
+        if after < 0.97 * before:  # it sees light that this frame has no bins for
+            weight[j] = 0
+            continue
+        first[count], offset[count + 1] = start, offset[count] + stop - start
+        count += 1
+    return Rows(first[:count], offset[: count + 1], values[: offset[count]], columns), weight

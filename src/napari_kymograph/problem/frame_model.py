@@ -1,0 +1,148 @@
+"""Everything that is fixed about one curve in one channel, able to pose and solve any of its frames."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..estimate.background.uneven import Background
+from ..estimate.recording import Recording
+from ..estimate.sampling import spread
+from ..model.bins import Bins, Layout
+from ..model.operator import Operator, adjoint, build_operator, forward, psf_reach
+from ..model.prior import Regularisation
+from ..model.psf import Psf
+from ..solve.frame import TOLERANCE, Solution, solve_frame
+from ..solve.likelihood import Data, expected, observed, rough_density
+from ..support.compiled import Array
+from .coupling import FrameLight, borrowed, frame_light, reach
+from .digest import CELL, Digest, digest, stacked, without
+
+POOR_FIT = 1.5  # χ² per voxel
+_CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
+
+
+@dataclass(frozen=True)
+class Frame:
+    bins: Bins
+    voxels: Array
+    data: Data
+    core: Array  # which voxels are close to the curve
+
+
+@dataclass(frozen=True)
+class FrameResult:
+    solution: Solution
+    density: Array  # on the kymograph's own bins
+    fit_quality: float  # χ² per voxel near the curve; 1 if only noise is left
+
+
+@dataclass
+class FrameModel:
+    """Rows are those of the kymograph. Only a few frames are held at a time."""
+
+    recording: Recording
+    psf: Psf
+    background: Background
+    layout: Layout
+    frames: range
+    guard: float = 0.0  # µm of hidden bins at each end, for the light of a filament that goes on
+    lost: frozenset[int] = frozenset()  # rows, which neither lend nor borrow light
+    solver: str = "asb+exact"
+    tolerance: float = TOLERANCE
+    _guard_bins: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._guard_bins = int(np.ceil(self.guard / self.layout.bin_size))
+        self._operator = lru_cache(2)(self._build_operator)
+        self.frame = lru_cache(4)(self._read_frame)
+        self.frame_light = lru_cache(40)(lambda row: self._frame_light(row, self._digest(row, with_folds=False)))
+        times = self.recording.stack.movie.times
+        self._times = np.array(self.frames, dtype=float)
+        if times is not None and len(times) > 1:
+            self._times = times[list(self.frames)] / np.median(np.diff(times))
+
+    def with_bin_size(self, bin_size: float) -> "FrameModel":
+        return (
+            self if bin_size == self.layout.bin_size else replace(self, layout=replace(self.layout, bin_size=bin_size))
+        )
+
+    def sample_rows(self, most: int) -> list[int]:
+        """Evenly spread over those in which the filament was found."""
+        usable = [row for row in range(len(self.frames)) if row not in self.lost] or [0]
+        return [usable[i] for i in spread(len(usable), most)]
+
+    def residual(self, frame: Frame, mean: Array) -> Array:
+        """Each voxel's distance from the expected counts, in standard errors."""
+        variance = self.recording.camera.excess_noise * np.maximum(mean, 0.1)
+        return np.asarray((frame.data.counts - mean) / np.sqrt(variance))
+
+    def solve(self, row: int, regularisation: Regularisation, start: Array | None = None) -> FrameResult:
+        frame = self.frame(row)
+        solution = self.solve_data(self.pose(row, regularisation.temporal), regularisation, start)
+        mean, counted = expected(frame.data, solution.density), frame.core & (frame.data.weight > 0)
+        quality = float(np.mean(self.residual(frame, mean)[counted] ** 2)) if counted.any() else np.nan
+        return FrameResult(solution, self.visible(solution.density), quality)
+
+    def solve_data(self, data: Data, regularisation: Regularisation, start: Array | None = None) -> Solution:
+        penalty = regularisation.penalty(self.layout.bin_size, data.rows.columns)
+        return solve_frame(data, penalty, self.solver, self.tolerance, start)
+
+    def rough_light(self, row: int) -> tuple[Array, Array]:
+        """The voxels near the curve, and about how many counts the filament gives each."""
+        frame = self.frame(row)
+        density = rough_density(frame.data, adjoint(frame.data.rows, frame.data.weight), 8)
+        return frame.voxels, forward(frame.data.rows, density)
+
+    def visible(self, density: Array) -> Array:
+        return density[..., self._guard_bins : density.shape[-1] - self._guard_bins]
+
+    def pose(self, row: int, temporal: float) -> Data:
+        """The frame's own voxels, followed by what its neighbours lend."""
+        others = self.neighbours(row, temporal)
+        lent = borrowed(self.frame_light(row), others, temporal, self._cell_bins) if others else []
+        return stacked([self.frame(row).data, *lent])
+
+    def neighbours(self, row: int, temporal: float) -> list[FrameLight]:
+        near = range(max(row - reach(temporal), 0), min(row + reach(temporal) + 1, len(self.frames)))
+        return [self.frame_light(other) for other in near if other != row and not {row, other} & self.lost]
+
+    def folds(self, row: int, temporal: float) -> list[tuple[Data, Data]]:
+        """Pairs of data to fit and data to predict. Even the motion is found without the latter."""
+        whole, others = self._digest(row, with_folds=True), self.neighbours(row, temporal)
+        pairs = []
+        for held_out in whole.folds:
+            rest = replace(whole, whole=without(whole.whole, held_out))
+            lent = borrowed(self._frame_light(row, rest), others, temporal, self._cell_bins) if others else []
+            pairs.append((stacked([rest.whole, *lent]), held_out))
+        return pairs
+
+    @property
+    def _cell_bins(self) -> float:
+        return CELL * self.psf.sigma_xy / self.layout.bin_size
+
+    def _build_operator(self, bins: Bins) -> tuple[Operator, Array]:
+        operator = build_operator(bins, self.psf, self.recording.stack.grid, psf_reach(self.psf))
+        closeness = forward(operator.rows, np.ones(bins.count))
+        return operator, closeness > _CORE * closeness.max(initial=0)
+
+    def _read_frame(self, row: int) -> Frame:
+        bins, extra = self.layout.bins(row), self._guard_bins
+        bins = replace(bins, start=bins.start - extra * bins.size, count=bins.count + 2 * extra)
+        operator, core = self._operator(bins)
+        counts = self.recording.counts_at(self.frames[row], operator.voxels)
+        background, crowded = self.background.at(row, operator.voxels)
+        counts[crowded & ~core] = np.nan
+        return Frame(bins, operator.voxels, observed(operator.rows, counts, background), core)
+
+    def _digest(self, row: int, with_folds: bool) -> Digest:
+        frame = self.frame(row)
+        return digest(frame.data, frame.voxels, self._cell_bins, self.recording.grain, with_folds)
+
+    def _frame_light(self, row: int, summary: Digest) -> FrameLight:
+        cells = int((self.layout.shape[1] + 2 * self._guard_bins) / self._cell_bins) + 2
+        dispersion = self.recording.dispersion
+        first_column = self.layout.bins(row).first_column
+        return frame_light(
+            summary.whole, summary.place, first_column, self._times[row], cells, self._cell_bins, dispersion
+        )

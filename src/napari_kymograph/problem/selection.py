@@ -1,0 +1,217 @@
+"""Choose the prior, η and the coupling in time by how well they predict voxels that were held out."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..inputs.settings import Settings
+from ..model.operator import adjoint, forward
+from ..model.prior import PRIORS, Regularisation
+from ..results.record import Provenance
+from ..solve.frame import solve_frame
+from ..solve.likelihood import Data, expected, misfit
+from ..support.compiled import Array
+from ..support.progress import Progress
+from .digest import FOLDS
+from .frame_model import POOR_FIT, FrameModel
+
+_CANDIDATES = ("smooth", "spots", "laplace")
+_COUPLINGS = (1.2, 2.5, 5.0)
+_MOST_FRAMES = 24
+_BUDGET = 1400  # σ of curve, summed over the frames that are tried
+_TIE = 1.0  # nats; within this of the best, the stronger η or the weaker coupling is taken
+_HOPELESS = 8.0  # nats above the best, where the search for η turns back
+# Sharp edges are a strong claim that blurred data rarely refute, so they must win clearly.
+_EDGES_MARGIN = 0.3  # nats a frame
+_UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
+_DIM = 2.0  # the mean light, in standard errors of one frame over 3σ
+_STAGE = "Choosing the prior and η"
+
+Folds = list[tuple[Data, Data]]
+
+
+def regularise(model: FrameModel, settings: Settings, log: Provenance, monitor: Progress) -> Regularisation:
+    """The user's choices, with the rest chosen from a sample of the frames."""
+    eta = None if settings.eta == "auto" else settings.eta
+    temporal = settings.temporal if settings.temporal is not None else "auto" if eta is None else 0.0
+    priors = (settings.prior,) if settings.prior != "auto" else _CANDIDATES if eta is None else ("laplace",)
+    chosen = Regularisation(priors[0], eta or 0.0, 0.0 if temporal == "auto" else temporal)
+    if eta is None or temporal == "auto" or PRIORS[priors[0]].logarithmic:
+        trial = _Trial(model, monitor)
+        chosen = replace(chosen, floor=trial.floor)
+        if eta is None:
+            chosen = trial.best_prior(chosen, priors, 0.0)
+        chosen = trial.couple(chosen, _COUPLINGS if temporal == "auto" else None, rescale=eta is None)
+        if eta is None and temporal == "auto" and trial.dim and len(model.frames) >= 2 * _COUPLINGS[-1]:
+            # One frame alone shows nothing, so the search above may have ended at a flat line.
+            pooled = trial.best_prior(chosen, priors, _COUPLINGS[-1])
+            chosen = min(chosen, pooled, key=trial.score)
+        chosen = replace(chosen, eta=float(f"{chosen.eta:.3g}") if eta is None else eta)
+    log.record(
+        "prior", chosen.prior, "given" if settings.prior != "auto" else "estimated" if eta is None else "default"
+    )
+    log.record("eta", chosen.eta, "estimated" if eta is None else "given")
+    log.record(
+        "temporal",
+        chosen.temporal,
+        "estimated" if temporal == "auto" else "default" if settings.temporal is None else "given",
+    )
+    if PRIORS[chosen.prior].logarithmic:
+        log.record("log_floor", chosen.floor, "estimated")
+    return chosen
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What the data are like, per µm of curve."""
+
+    light: float  # photons
+    information: float  # about the density, against a smooth change
+    sigma: float
+    length: float  # µm, over all frames
+
+    def typical_eta(self, prior: str) -> float:
+        """Where a search for η starts: near the value that smooths over about one σ."""
+        kind = PRIORS[prior]
+        if kind.absolute:
+            return 0.3 * float(np.sqrt(self.information * self.sigma))
+        if kind.logarithmic:
+            return float(self.sigma ** (2 * kind.order - 1))
+        return 0.1 * self.information * float(self.sigma ** (2 * kind.order))
+
+    def cautious_eta(self, prior: str) -> float:
+        """The η at which no detail of the image is amplified more than about twice, however bright it is."""
+        kind = PRIORS[prior]
+        if kind.absolute:
+            return 0.012 * self.information * self.sigma * self.light
+        eta = 0.02 / kind.order * self.information * float(self.sigma ** (2 * kind.order))
+        return eta * self.light**2 if kind.logarithmic else eta
+
+
+def scales_of(frames: list[Data], bin_size: float, sigma: float) -> Scales:
+    light = information = seen = length = 1e-30
+    for data in frames:
+        response = forward(data.rows, np.ones(data.rows.columns)) * data.weight
+        light += float(response @ (data.counts - data.background))
+        seen += float(response @ response)
+        information += float(response**2 @ (1 / np.maximum(data.counts, np.maximum(data.background, 1))))
+        length += (adjoint(data.rows, data.weight) > 0).sum() * bin_size
+    return Scales(max(light / seen, 0.0), information / length, sigma, length)
+
+
+class _Trial:
+    def __init__(self, model: FrameModel, monitor: Progress) -> None:
+        sigma = model.psf.sigma_xy
+        # η means the same at any bin size, so it can be chosen on bins that are quick to solve.
+        self.model, self.monitor = model.with_bin_size(max(sigma / 3.5, model.layout.bin_size)), monitor
+        count = int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES))
+        self.rows = model.sample_rows(count)
+        self._folds = lru_cache(1)(self._make_folds)
+        self.alone = self._folds(0.0)
+        self.scales = scales_of(
+            [part for folds in self.alone for _, part in folds], self.model.layout.bin_size / FOLDS, sigma
+        )
+        self.dispersion = model.recording.dispersion
+        noise = np.sqrt(self.dispersion / (self.scales.information * 3 * sigma))
+        self.dim = self.scales.light < _DIM * noise
+        self.floor = float(f"{0.05 * self.scales.light + 0.05 * noise:.3g}")
+
+    def _make_folds(self, temporal: float) -> list[Folds]:
+        return list(self.monitor.map(_STAGE, lambda row: self.model.folds(row, temporal), self.rows))
+
+    def score(self, regularisation: Regularisation) -> float:
+        """Held-out misfit in nats."""
+
+        def one_frame(folds: Folds) -> float:
+            total, start = 0.0, None
+            for train, test in folds:
+                self.monitor.check()
+                penalty = regularisation.penalty(self.model.layout.bin_size, train.rows.columns)
+                start = solve_frame(train, penalty, "exact", 0.02 * self.dispersion, start).density
+                total += misfit(test, expected(test, start))
+            return total
+
+        self.monitor.step(_STAGE)
+        temporal = regularisation.temporal
+        return sum(self.monitor.map("", one_frame, self._folds(temporal) if temporal else self.alone)) / self.dispersion
+
+    @cached_property
+    def _measurements(self) -> float:
+        return max(sum(float(test.weight.sum()) for folds in self.alone for _, test in folds), 1.0)
+
+    def _unit(self, best_score: float) -> float:
+        """A nat, enlarged if the model leaves more than noise unexplained."""
+        return max(1.0, 2 * best_score / self._measurements)
+
+    @cached_property
+    def _distrust(self) -> float:
+        """From 0 to 1. Shared noise and a wrong model are predicted by held-out voxels too, like real structure."""
+        if self.model.recording.grain > 1:
+            return 1.0
+        supple = Regularisation("spots", 0.1 * self.scales.typical_eta("spots"), floor=self.floor)
+        residual = 2 * self.score(supple) - POOR_FIT * self._measurements
+        signal = self.scales.information * self.scales.light**2 * self.scales.length / self.dispersion
+        return float(np.clip(residual / (_UNEXPLAINED * signal + 1), 0, 1))
+
+    def best_prior(self, regularisation: Regularisation, priors: tuple[str, ...], temporal: float) -> Regularisation:
+        scored = [self._best_eta(replace(regularisation, prior=prior, temporal=temporal)) for prior in priors]
+        margins = [_EDGES_MARGIN * len(self.rows) * PRIORS[prior].absolute * (not temporal) for prior in priors]
+        return scored[int(np.argmin(np.add([score for _, score in scored], margins)))][0]
+
+    def _best_eta(self, regularisation: Regularisation) -> tuple[Regularisation, float]:
+        factor = 2.0 if PRIORS[regularisation.prior].absolute else 3.5
+        weakest = self._distrust * self.scales.cautious_eta(regularisation.prior)
+        start = max(self.scales.typical_eta(regularisation.prior), weakest)
+        scores: dict[int, float] = {}
+        for steps in (range(0, 11), range(-1, -8, -1)):
+            for step in steps:
+                if start * factor**step < weakest:
+                    break
+                scores[step] = self.score(replace(regularisation, eta=start * factor**step))
+                if scores[step] > min(scores.values()) + _HOPELESS * self._unit(min(scores.values())):
+                    break
+        tried = sorted(scores)
+        fine = np.linspace(tried[0], tried[-1], 10 * len(tried))
+        curve = _parabolic(np.array(tried, dtype=float), np.array([scores[step] for step in tried]), fine)
+        # Prediction is content with less smoothing than the profile needs, so ties go to the larger η.
+        step = fine[np.flatnonzero(curve <= curve.min() + _TIE * self._unit(curve.min()))[-1]]
+        return replace(regularisation, eta=float(start * factor**step)), min(scores.values())
+
+    def couple(
+        self, regularisation: Regularisation, couplings: tuple[float, ...] | None, rescale: bool
+    ) -> Regularisation:
+        """Try each coupling, or with None keep the given one. η follows the number of frames that are pooled."""
+
+        def adapted(temporal: float) -> Regularisation:
+            own = sum(train.weight.sum() for folds in self.alone for train, _ in folds)
+            pooled = max(
+                sum(train.weight.sum() for folds in self._folds(temporal) for train, _ in folds) / max(own, 1), 1.0
+            )
+            # Against noise that grows as √frames, a threshold must grow alike; a Gaussian prior barely needs to.
+            power = 0.5 if PRIORS[regularisation.prior].absolute else 0.2
+            return replace(regularisation, temporal=temporal, eta=regularisation.eta * pooled ** (power * rescale))
+
+        if couplings is None:
+            temporal = regularisation.temporal
+            return adapted(temporal) if temporal and rescale else regularisation
+        best, least = regularisation, self.score(regularisation)
+        for temporal in couplings:
+            if len(self.model.frames) < 2 * temporal:
+                break
+            candidate = adapted(temporal)
+            score = self.score(candidate)
+            if score > least - _TIE * self._unit(least):
+                break
+            best, least = candidate, score
+        return best
+
+
+def _parabolic(x: Array, y: Array, where: Array) -> Array:
+    """Linear interpolation, with a parabola through the lowest point and its neighbours."""
+    result, lowest = np.interp(where, x, y), int(y.argmin())
+    if 0 < lowest < len(x) - 1:
+        around = slice(lowest - 1, lowest + 2)
+        inside = (where >= x[lowest - 1]) & (where <= x[lowest + 1])
+        result[inside] = np.polyval(np.polyfit(x[around], y[around] - y[lowest], 2), where[inside]) + y[lowest]
+    return np.asarray(result)

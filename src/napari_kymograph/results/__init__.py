@@ -1,0 +1,1 @@
+"""What comes out, as plain values: the kymograph, the record of what ran, and both in words."""

@@ -1,0 +1,1 @@
+"""Errors, progress, validation and numerical helpers. Nothing here knows of kymographs."""

@@ -1,0 +1,52 @@
+"""Progress, cancellation, and work spread over the cores."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Cancelled(Exception):
+    """Raised by a run whose monitor's `cancelled` was set. Nothing has been written by then."""
+
+
+class Progress:
+    """Hears how a piece of work advances, and stops it at its next step once `cancelled` is set."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = threads or available_cores()
+        self.cancelled = False
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        """Called as a stage advances, from any of the run's threads."""
+
+    def check(self) -> None:
+        if self.cancelled:
+            raise Cancelled
+
+    def step(self, stage: str, done: int = 0, total: int = 0) -> None:
+        self.check()
+        if stage:
+            self.report(stage, done, total)
+
+    def map(self, stage: str, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """Results in order. Only a few items run ahead, so memory does not grow with their number."""
+        self.step(stage, 0, len(items))
+        pending: deque[Future[Result]] = deque()
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                for done in range(len(items)):
+                    while len(pending) < 2 * self.threads and done + len(pending) < len(items):
+                        pending.append(pool.submit(work, items[done + len(pending)]))
+                    yield pending.popleft().result()
+                    self.step(stage, done + 1, len(items))
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
