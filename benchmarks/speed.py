@@ -12,13 +12,14 @@ import cvxpy as cp
 import numpy as np
 import psutil
 import tifffile
+from napari_solved.model.operator import dense
+from napari_solved.model.prior import Penalty
 from scipy import sparse
 
-from napari_kymograph import Drawing, Scene, Settings, load, reconstruct, simulate_movie
+from napari_kymograph import Drawing, Monitor, Scene, Settings, load, simulate_movie
 from napari_kymograph.io.curves.files import write_curves
-from napari_kymograph.model.operator import dense
-from napari_kymograph.model.prior import Penalty
-from napari_kymograph.pipeline.reconstruction import own_threads
+from napari_kymograph.pipeline.job import plan
+from napari_kymograph.pipeline.reconstruction import own_threads, run
 from napari_kymograph.solve import skyline
 from napari_kymograph.solve.asb import Block, iterate
 from napari_kymograph.solve.frame import TOLERANCE, energy, solve_frame
@@ -100,11 +101,11 @@ def as_printed(data: Data, penalty: Penalty, step: float, target: float) -> tupl
 
 
 def one_frame(folder: Path, settings: Settings, frames_per_second: float) -> None:
-    (kymograph,) = reconstruct(
-        folder / "movie.tif", folder / "true.csv", settings.replace(first_frame=50, last_frame=50)
+    (solved,) = run(
+        plan(folder / "movie.tif", folder / "true.csv", settings.replace(first_frame=50, last_frame=50)), Monitor()
     )
-    assert kymograph.model is not None
-    data = kymograph.model.pose(0, 0.0)
+    kymograph = solved.kymograph
+    data = solved.model.pose(0, 0.0)
     penalty = kymograph.regularisation.penalty(kymograph.bin_size, data.rows.columns)
     best = energy(data, penalty, solve_frame(data, penalty, tolerance=1e-5).density)
     bins = kymograph.layout.bins(0).count
@@ -130,12 +131,12 @@ def one_frame(folder: Path, settings: Settings, frames_per_second: float) -> Non
 
 def new_eta(folder: Path, settings: Settings) -> None:
     for title, chosen in (("Laplace", settings.replace(eta=0.01)), ("automatic prior and coupling", settings)):
-        (kymograph,) = reconstruct(folder / "movie.tif", folder / "true.csv", chosen.replace(last_frame=24))
-        assert kymograph.model is not None
+        (solved,) = run(plan(folder / "movie.tif", folder / "true.csv", chosen.replace(last_frame=24)), Monitor())
+        kymograph = solved.kymograph
         times = []
         for eta in kymograph.used["eta"] * np.geomspace(0.1, 10, 21):
             start = time.perf_counter()
-            kymograph.model.solve(12, replace(kymograph.regularisation, eta=eta))
+            solved.model.solve(12, replace(kymograph.regularisation, eta=eta))
             times.append(time.perf_counter() - start)
         print(f"One frame again for a new η, {title}: median {1000 * np.median(times):.1f} ms", flush=True)
 

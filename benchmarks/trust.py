@@ -6,6 +6,8 @@ from scipy.special import j0
 from napari_kymograph import Monitor, Movie, Scene, Settings, reconstruct, simulate_movie
 from napari_kymograph.estimate.psf.beads import fit_beads
 from napari_kymograph.measure.trust import uncertainty_band
+from napari_kymograph.pipeline.job import plan
+from napari_kymograph.pipeline.reconstruction import run
 from napari_kymograph.simulate.microscope import TRUTH_STEP
 from napari_kymograph.support.compiled import Array
 
@@ -15,12 +17,12 @@ NA, WAVELENGTH, INDEX, ABERRATION = 1.4, 0.52, 1.515, 1.5  # the last is spheric
 def coverage(photometry: str) -> None:
     """The scene is still, so the mean over its frames is what MAP shows on average."""
     simulation = simulate_movie(Scene(frames=60, planes=11, excess_noise=2).replace(photometry=photometry))
-    (kymograph,) = reconstruct(simulation.movie, simulation.curve, simulation.settings.replace(temporal=0))
-    assert kymograph.model is not None
+    (solved,) = run(plan(simulation.movie, simulation.curve, simulation.settings.replace(temporal=0)), Monitor())
+    kymograph = solved.kymograph
     truth = np.interp(kymograph.lengths, simulation.lengths, simulation.truth[0], left=0, right=0)
     lit = truth > 0.05 * truth.max()
     low, high = np.swapaxes(
-        [uncertainty_band(kymograph.model, row, kymograph.regularisation, Monitor()) for row in range(60)], 0, 1
+        [uncertainty_band(solved.model, row, kymograph.regularisation, Monitor()) for row in range(60)], 0, 1
     )
     average, true = (
         np.mean(((low <= values) & (values <= high))[:, lit]) for values in (kymograph.map.mean(axis=0), truth)

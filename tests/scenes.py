@@ -3,7 +3,9 @@
 import numpy as np
 import tifffile
 
-from napari_kymograph import Movie, Settings
+from napari_kymograph import Monitor, Movie, Settings
+from napari_kymograph.pipeline.job import plan
+from napari_kymograph.pipeline.reconstruction import run
 
 PIXEL, Z_STEP, INTERVAL = 0.1, 0.25, 0.5
 SIGMA = np.array([0.3, 0.13, 0.13])
@@ -77,6 +79,12 @@ def error(kymograph, profile):
     """Relative L1, against a profile that is the same in every frame."""
     truth = profile(kymograph.lengths)
     return np.abs(np.nan_to_num(kymograph.map) - truth).mean(axis=0).sum() / truth.sum()
+
+
+def solved(movie, curve, settings):
+    """The only kymograph, and the model behind it."""
+    (found,) = run(plan(movie, curve, settings), Monitor())
+    return found.kymograph, found.model
 
 
 def write_movie(path, movie):

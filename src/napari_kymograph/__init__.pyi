@@ -3,7 +3,8 @@ from .inputs.movie import Movie
 from .inputs.settings import Settings
 from .io.movies.opening import open_movie
 from .io.results.figure import export_figure
-from .io.results.folder import load, read_settings, save
+from .io.results.folder import load, save
+from .io.results.run_json import read_settings
 from .pipeline.monitor import Monitor
 from .pipeline.reconstruction import reconstruct
 from .results.kymograph import Kymograph

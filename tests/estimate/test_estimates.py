@@ -2,7 +2,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import ALONG, BIAS, EXACT, GAIN, KNOWN, error, even, film, in_pixels, islands_movie, line, two_islands
+from scenes import (
+    ALONG,
+    BIAS,
+    EXACT,
+    GAIN,
+    KNOWN,
+    error,
+    even,
+    film,
+    in_pixels,
+    islands_movie,
+    line,
+    solved,
+    two_islands,
+)
 
 from napari_kymograph import Scene, Settings, reconstruct, simulate_movie
 
@@ -66,7 +80,7 @@ def test_an_uneven_bleaching_background_and_a_neighbour_do_not_bias_the_light():
 
 def test_the_papers_fit_follows_bleaching():
     movie = film(lambda _: [], frames=20, background=lambda frame: 4 + 16 * np.exp(-frame / 6))
-    background = one(movie, EXACT.replace(background="uniform")).model.background
+    background = solved(movie, ALONG, EXACT.replace(background="uniform"))[1].background
     assert background.levels == pytest.approx(4 + 16 * np.exp(-np.arange(20) / 6), rel=0.03)
 
 

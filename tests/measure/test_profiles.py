@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scenes import ALONG, EXACT, PIXEL, film, islands_movie, line, spot
+from scenes import ALONG, EXACT, PIXEL, film, islands_movie, line, solved, spot
 
 from napari_kymograph import Monitor, Movie, Scene, reconstruct, simulate_movie
 from napari_kymograph.measure.parametric import fit_shape
@@ -8,13 +8,14 @@ from napari_kymograph.measure.trust import prediction, uncertainty_band
 from napari_kymograph.measure.wide_line import wide_line
 
 
-def fit(kymograph, name):
-    return fit_shape(kymograph.model, 0, kymograph.regularisation, name, Monitor()).parameters
+def fit(result, name):
+    kymograph, model = result
+    return fit_shape(model, 0, kymograph.regularisation, name, Monitor()).parameters
 
 
 def simulated(photometry):
     simulation = simulate_movie(Scene(photometry=photometry, frames=2, planes=9, peak=300))
-    return reconstruct(simulation.movie, simulation.curve, simulation.settings.replace(background=10, eta=0.002))[0]
+    return solved(simulation.movie, simulation.curve, simulation.settings.replace(background=10, eta=0.002))
 
 
 def test_the_comet_is_fitted():
@@ -31,14 +32,14 @@ def test_the_islands_are_fitted():
 
 def test_two_points_are_fitted():
     movie = film(lambda _: [(line(), 4.0, spot(0.31, 3000, 0.01)), (line(), 4.0, spot(3.64, 1500, 0.01))])
-    found = fit(reconstruct(movie, ALONG, EXACT)[0], "two points")
+    found = fit(solved(movie, ALONG, EXACT), "two points")
     assert found["length_um"] == pytest.approx(3.33, abs=0.015)
     assert (found["start_light"], found["end_light"]) == pytest.approx((3000, 1500), rel=0.08)
 
 
 def test_the_prediction_is_the_noise_free_movie_and_the_residual_is_noise():
-    (kymograph,) = reconstruct(islands_movie(), ALONG, EXACT)
-    voxels, grey, residual = prediction(kymograph.model, 1, kymograph.regularisation)
+    kymograph, model = solved(islands_movie(), ALONG, EXACT)
+    voxels, grey, residual = prediction(model, 1, kymograph.regularisation)
     assert grey == pytest.approx(islands_movie(noise=False).pixels[1][tuple(voxels[:, 1:].T)], rel=0.1)
     assert (residual.mean(), residual.std()) == pytest.approx((0, 1), abs=0.12)
 
@@ -46,9 +47,9 @@ def test_the_prediction_is_the_noise_free_movie_and_the_residual_is_noise():
 def test_the_band_covers_a_smooth_truth_about_as_often_as_it_says():
     hump = spot(2, 3000, 0.6)
     movie = film(lambda _: [(line(), 4.0, hump)], frames=15)
-    (kymograph,) = reconstruct(movie, ALONG, EXACT.replace(prior="curvature", eta=2e-7))
+    kymograph, model = solved(movie, ALONG, EXACT.replace(prior="curvature", eta=2e-7))
     lit, truth = np.abs(kymograph.lengths - 2) < 1.1, hump(kymograph.lengths)
-    bands = [uncertainty_band(kymograph.model, row, kymograph.regularisation, Monitor()) for row in range(15)]
+    bands = [uncertainty_band(model, row, kymograph.regularisation, Monitor()) for row in range(15)]
     assert 0.8 < np.mean([((low <= truth) & (truth <= high))[lit] for low, high in bands]) < 0.97
 
 

@@ -54,7 +54,7 @@ def test_the_curve_does_not_snake_through_a_blob():
 def test_with_no_filament_the_drawing_is_kept_and_it_says_so():
     geometry = fitted(film(lambda _: []), ALONG, "refine")
     assert geometry.curves[0].vertices[:, 1:] == pytest.approx(ALONG / 10)
-    assert "No filament" in geometry.warnings[0]
+    assert "No filament" in geometry.concerns[0].text
 
 
 def swinging(frame):
@@ -87,8 +87,8 @@ def test_a_fixed_speckle_on_a_moving_filament_is_a_vertical_line():
 def test_lost_frames_are_flagged_and_the_filament_is_found_again():
     movie = film(lambda t: [(line(), 4.0, even(1500))] * (t not in (2, 3)), frames=6)
     geometry = fitted(movie, ALONG, "track")
-    assert geometry.lost == [2, 3]
-    assert "lost in frames 2-3" in geometry.warnings[0]
+    assert geometry.history.lost == (2, 3)
+    assert "lost in frames 2-3" in geometry.concerns[0].text
     assert distance(geometry.curves[5], line()) < 0.03
 
 
@@ -97,9 +97,9 @@ def test_a_keyframe_corrects_a_jump():
         return line((0, 1.5 if frame < 3 else 5.0, 1.0))
 
     movie = film(lambda t: [(path(t), 4.0, even(1500))], frames=6, shape=(1, 64, 60))
-    assert fitted(movie, clicks(path(0), 4), "track").lost == [3, 4, 5]
+    assert fitted(movie, clicks(path(0), 4), "track").history.lost == (3, 4, 5)
     corrected = fitted(movie, Drawing({0: clicks(path(0), 4), 5: clicks(path(5), 4)[::-1]}), "track")
-    assert not corrected.lost
+    assert not corrected.history.lost
     for frame, curve in enumerate(corrected.curves):
         assert curve.vertices[0] == pytest.approx(path(frame)([0])[0], abs=0.1)
 

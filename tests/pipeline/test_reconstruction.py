@@ -116,11 +116,13 @@ def test_only_the_neighbourhood_of_the_curve_is_read():
         shape, dtype, largest = (4, 50_000, 50_000), np.dtype(np.uint16), 0
 
         def __getitem__(self, key):
-            Vast.largest = max(Vast.largest, np.broadcast_to(0, self.shape)[key].size)
-            return np.pad(MOVIE.pixels, ((0, 0), (0, 100), (0, 100)), mode="reflect")[key]
+            part = np.broadcast_to(0, self.shape)[key]
+            Vast.largest = max(Vast.largest, part.size)
+            near = np.pad(MOVIE.pixels, ((0, 0), (0, 100), (0, 100)), mode="reflect")[key]
+            return near if near.size else part
 
     assert error(one(Movie(Vast(), "TYX", PIXEL), settings=KNOWN), two_islands) < 0.2
-    assert Vast.largest < 5000
+    assert Vast.largest <= 512**2  # the sample that identifies the movie
 
 
 def test_dask_and_zarr_arrays_work():

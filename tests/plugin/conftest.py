@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QFileDialog
 from scenes import ALONG, EXACT, islands_movie, write_movie
 
-from napari_kymograph.pipeline import warm_up
+from napari_kymograph.plugin import warm_up
 from napari_kymograph.plugin.contributions import show_dock
 from napari_kymograph.plugin.session import Session
 from napari_kymograph.plugin.worker import THREAD_NAME, Worker

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scenes import ALONG, EXACT, islands_movie
+from scenes import ALONG, EXACT, islands_movie, solved
 
-from napari_kymograph import InputError, Monitor, Scene, reconstruct, simulate_movie
+from napari_kymograph import InputError, Monitor, Scene, simulate_movie
 from napari_kymograph.simulate.validation import validate
 
 
@@ -41,7 +41,7 @@ def test_a_huge_scene_is_refused():
 
 
 def test_testing_settings_gives_a_v_around_a_good_eta():
-    (kymograph,) = reconstruct(islands_movie(), ALONG, EXACT)
-    found = validate(kymograph.model, kymograph.regularisation, Monitor())
+    kymograph, model = solved(islands_movie(), ALONG, EXACT)
+    found = validate(model, kymograph.regularisation, Monitor())
     assert found.bin_sizes == pytest.approx([0.0125, 0.025, 0.05, 0.1])
     assert found.errors[1, 4] < 0.6 * min(found.errors[1, 0], found.errors[1, -1])

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from ..inputs.settings import PER_CHANNEL, Settings
 from ..io.movies.opening import open_movie
-from ..io.results.folder import read_settings
+from ..io.results.run_json import read_settings
 from ..pipeline.monitor import Monitor
 from ..support.errors import InputError
 from ..support.validated import Validated, flag
@@ -64,23 +64,19 @@ def count(text: str) -> int:
 def settings_from(arguments: argparse.Namespace) -> Settings:
     base = read_settings(arguments.settings) if arguments.settings else Settings()
     changes = given(arguments, Settings)
-    optics = base.model_dump()["channel_optics"]
+    values = _without_what_flags_outrank(base, set(changes), bool(arguments.beads))
     for name in PER_CHANNEL:
-        if name in changes:  # a flag overrides the file's values for single channels too
-            values = changes[name].split(",")
-            if len(values) > 1 and values[0].strip() == "0":
+        if len(each := changes.get(name, "").split(",")) > 1:
+            if each[0].strip() == "0":
                 raise InputError(
                     f"{flag(name)} {changes[name]} has a decimal comma. Use a point; commas separate channels."
                 )
-            for own in optics.values():
-                own[name] = None
-            if len(values) > 1:
-                del changes[name]
-                for channel, value in enumerate(values):
-                    optics.setdefault(channel, {})[name] = value
-    if changes.keys() & {"sigma_xy", "sigma_z"}:
-        changes["psf_mixture"] = None
-    settings = base.replace(**changes, channel_optics=optics)
+            del changes[name]
+            for channel, value in enumerate(each):
+                values["channel_optics"].setdefault(channel, {})[name] = value
+    settings = Settings(**values | changes)
+    if "pixel_size" in changes and "pixel_height" not in changes and base.pixel_height and base.pixel_size:
+        settings = settings.replace(pixel_height=(settings.pixel_size or 1) * base.pixel_height / base.pixel_size)
     if arguments.beads:
         from ..estimate.psf.beads import fit_beads
 
@@ -88,6 +84,21 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         print(fit.summary)
         settings = settings.replace(psf_mixture=fit.mixture)
     return settings
+
+
+def _without_what_flags_outrank(base: Settings, flags: set[str], beads: bool) -> dict[str, Any]:
+    """A file may state the PSF in a way that would beat a flag's: for one channel, or as measured."""
+    values, outranked = base.model_dump(), flags & set(PER_CHANNEL)
+    from_optics = flags & {"na", "wavelength"} and all(name in flags or values[name] for name in ("na", "wavelength"))
+    if beads or from_optics:
+        outranked |= {"sigma_xy", "sigma_z"}
+        values |= {"sigma_xy": None, "sigma_z": None}
+    if outranked - {"wavelength"}:
+        outranked.add("psf_mixture")
+        values["psf_mixture"] = None
+    for own in values["channel_optics"].values():
+        own |= dict.fromkeys(outranked)
+    return values
 
 
 class Bar(Monitor):

@@ -39,7 +39,7 @@ def tell(kymographs: Sequence[Kymograph], folder: Path) -> None:
     for kymograph in kymographs:
         rows, columns = kymograph.map.shape
         print(f"{kymograph.name}, channel {kymograph.channel}: {rows} frames × {columns} bins.")
-        if found := estimates(kymograph.used, kymograph.sources):
+        if found := estimates(kymograph.record):
             print(f"Estimated: {found}.")
         for warning in kymograph.warnings:
             print(f"Warning: {warning}", file=sys.stderr)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..measure.parametric import Fit, fit_shape
+from ..pipeline.job import plan
 from ..pipeline.monitor import Monitor
-from ..pipeline.reconstruction import reconstruct
-from ..results.kymograph import Kymograph
+from ..pipeline.reconstruction import Solved, run
 from ..simulate.microscope import Simulation, simulate_movie
 from ..simulate.scene import Scene
 from ..support.compiled import Array
@@ -17,16 +17,15 @@ from .finding import Finding
 _LAPLACE_ETAS = 0.01 * 2.0 ** np.arange(-6, 6.1, 0.5)
 
 
-def _solved(simulation: Simulation, monitor: Monitor, **values: Any) -> Kymograph:
+def _solved(simulation: Simulation, monitor: Monitor, **values: Any) -> Solved:
     settings = simulation.settings.replace(**{"background": simulation.background, "extend": 0, **values})
-    return reconstruct(simulation.movie, simulation.curve, settings, monitor)[0]
+    return run(plan(simulation.movie, simulation.curve, settings), monitor)[0]
 
 
-def _fits(kymograph: Kymograph, shape: str, monitor: Monitor) -> list[Fit]:
-    assert kymograph.model is not None
+def _fits(solved: Solved, shape: str, monitor: Monitor) -> list[Fit]:
+    kymograph = solved.kymograph
     return [
-        fit_shape(kymograph.model, row, kymograph.regularisation, shape, monitor)
-        for row in range(len(kymograph.frames))
+        fit_shape(solved.model, row, kymograph.regularisation, shape, monitor) for row in range(len(kymograph.frames))
     ]
 
 
@@ -42,12 +41,13 @@ def three_estimates(figure: Any, monitor: Monitor) -> list[Finding]:
     pairs = product(("straight", "curved"), (("comet", "gaussian", 3e-5), ("islands", "laplace", 0.01)))
     for axes, (geometry, (photometry, prior, eta)) in zip(figure.subplots(2, 2).flat, pairs, strict=True):
         simulation = simulate_movie(Scene(frames=10).replace(geometry=geometry, photometry=photometry), monitor)
-        maps = [_solved(simulation, monitor, bin_size=0.04, prior=prior, eta=eta * f) for f in (0.01, 0.1, 1)]
+        runs = [_solved(simulation, monitor, bin_size=0.04, prior=prior, eta=eta * f) for f in (0.01, 0.1, 1)]
+        maps = [solved.kymograph for solved in runs]
         lengths = maps[0].lengths
         estimates = {
             "NN": scaled_to_truth(simulation, maps[0].nn, lengths),
-            **{f"MAP, η {kymograph.used['eta']:.0e}": kymograph.map for kymograph in maps},
-            "Parametric ML": np.array([fit.density for fit in _fits(maps[-1], photometry, monitor)]),
+            **{f"MAP, η {kymograph.record.eta.value:.0e}": kymograph.map for kymograph in maps},
+            "Parametric ML": np.array([fit.density for fit in _fits(runs[-1], photometry, monitor)]),
         }
         table.append([simulation.error(values, lengths) for values in estimates.values()])
         axes.fill_between(simulation.lengths, simulation.truth[0], color="0.85", label="Truth")
@@ -74,7 +74,9 @@ def three_estimates(figure: Any, monitor: Monitor) -> list[Finding]:
 
 
 def _errors(simulation: Simulation, bin_size: float, etas: Array, monitor: Monitor) -> Array:
-    return np.array([simulation.map_error(_solved(simulation, monitor, bin_size=bin_size, eta=eta)) for eta in etas])
+    return np.array(
+        [simulation.map_error(_solved(simulation, monitor, bin_size=bin_size, eta=eta).kymograph) for eta in etas]
+    )
 
 
 def eta_and_bin_size(figure: Any, monitor: Monitor) -> list[Finding]:
@@ -151,10 +153,11 @@ def length_bias(figure: Any, monitor: Monitor) -> list[Finding]:
     simulation = simulate_movie(
         Scene(geometry="straight", photometry="yeast", speed=0.12, frames=30, peak=110), monitor
     )
-    kymograph = _solved(simulation, monitor, bin_size=0.02, eta=0.004, extend=0.3)
+    solved = _solved(simulation, monitor, bin_size=0.02, eta=0.004, extend=0.3)
+    kymograph = solved.kymograph
     truth = np.array([_tip(simulation.lengths, row) for row in simulation.truth])
     from_map = np.array([_tip(kymograph.lengths, row) for row in kymograph.map])
-    from_points = np.array([fit.parameters["end_um"] for fit in _fits(kymograph, "two points", monitor)])
+    from_points = np.array([fit.parameters["end_um"] for fit in _fits(solved, "two points", monitor)])
     axes = figure.subplots()
     axes.imshow(kymograph.map, "Greys", aspect="auto", extent=(*kymograph.lengths[[0, -1]], len(truth) - 0.5, -0.5))
     for label, tips in (("True tip", truth), ("MAP's front", from_map), ("Two-point fit", from_points)):

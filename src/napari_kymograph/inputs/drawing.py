@@ -16,9 +16,16 @@ _SAME_CLICK = 0.3  # pixels; a double click leaves two vertices about this close
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """One curve. `keyframes` maps a frame to vertices (y, x) or (z, y, x) in pixels.
+    """One curve, as drawn. Length is counted from its first vertex.
 
-    A single keyframe holds for every frame. Without z, the depth is found from the image.
+    Parameters
+    ----------
+    keyframes : dict of int to array
+        For some frames, the vertices as rows of (y, x) or (z, y, x), in pixels. A single keyframe holds for every
+        frame; several are interpolated in time. Without z, the depth is found from the image. If the curve will be
+        fitted, a vertex every 2 µm, within a pixel or two of the filament, is enough.
+    name : str
+        What results and their folders are called.
     """
 
     keyframes: dict[int, Array]

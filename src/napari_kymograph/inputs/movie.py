@@ -26,10 +26,29 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Movie:
-    """Pixels and their calibration, in µm and s.
+    """Pixels and their calibration. Values in `Settings` outrank those given here.
 
-    `pixels` is anything with `shape`, `dtype` and NumPy's basic indexing: an array, a memory map, dask or zarr.
-    It is only ever read in small boxes. `axes` has a letter of TZCYX for each dimension.
+    Parameters
+    ----------
+    pixels : array-like
+        Grey values as the camera gave them. Anything with `shape`, `dtype` and NumPy's basic indexing will do: an
+        array, a memory map, dask or zarr. It is only ever read in small boxes.
+    axes : str
+        A letter of TZCYX for each dimension.
+    pixel_size, pixel_height, z_step : float, optional
+        In µm. The height defaults to the width, and a single plane needs no z step.
+    frame_interval : float, optional
+        In s. Without it and `timestamps`, time is counted in frames.
+    name : str
+        What messages and results call the movie.
+    timestamps : array, optional
+        Each frame's time in s, if frames are unevenly spaced.
+    na : float, optional
+        The numerical aperture. With a wavelength, it gives the PSF.
+    wavelengths, exposures, colours : dict
+        By channel: the emission in µm, the exposure in s, and a colour such as "#00ff00".
+
+    The remaining fields are filled in by `open_movie`.
     """
 
     pixels: Any
@@ -99,7 +118,7 @@ class Movie:
             if "T" in movie.layout and "Z" in movie.layout:
                 raise InputError(f"{self.name} has an axis that is not time, depth or channel. Name it (--axes).")
             letter = "T" if "Z" in movie.layout else "Z"
-            movie = movie._renamed(UNKNOWN, letter)
+            movie = movie.renamed(UNKNOWN, letter)
             if "T" in movie.layout:
                 movie = movie.noting(f"{self.name} does not name one of its axes; it was taken as {letter}.")
         if settings.pixel_size:
@@ -120,7 +139,7 @@ class Movie:
         return self.count("T") == 1 and self.count("Z") > 1 and not (settings.axes or settings.slices)
 
     def with_planes_as_time(self) -> "Movie":
-        return self._renamed("Z", "T").noting(
+        return self.renamed("Z", "T").noting(
             f"{self.name} has no time axis, so its {self.count('Z')} planes were taken as time points. "
             "If they are depths, give the axes with Z (--axes)."
         )
@@ -152,7 +171,7 @@ class Movie:
         values = np.asarray(self.pixels[tuple(index)]).transpose(np.argsort(np.argsort(kept)))
         return values if len(kept) == 3 else values[None][box[0]]
 
-    def _renamed(self, old: str, new: str) -> "Movie":
+    def renamed(self, old: str, new: str) -> "Movie":
         return replace(self, layout={new if letter == old else letter: axis for letter, axis in self.layout.items()})
 
     def _layout_from(self, settings: Settings) -> dict[str, Axis]:

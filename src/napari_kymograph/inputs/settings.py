@@ -42,7 +42,17 @@ class Optics(Validated):
 class Settings(Optics):
     """Everything that a reconstruction can be told. Lengths are in µm, times in s, and indices start at 0.
 
-    What is left as None comes from the movie's metadata, or else is estimated and reported as an estimate.
+    What is left as None comes from the movie's metadata, or else is estimated and reported as an estimate. Each
+    field's description says what it is: see `Settings.model_fields`, or `napari-kymograph reconstruct --help`.
+
+    Start with `geometry` alone, since a curve half a pixel off costs more than any other value can gain. Then give
+    the camera if you need photons, and the PSF if you have measured it: too narrow a PSF leaves some blur, and too
+    wide a one invents detail. Raise `eta` for a smoother result. Set `temporal` to 0 if rows must be independent.
+
+    Raises
+    ------
+    InputError
+        For an unknown name, or a value out of range.
     """
 
     axes: str | None = about("Order of the movie's axes, such as TZCYX: T time, Z depth, C channel.")
@@ -122,4 +132,6 @@ class Settings(Optics):
 
     def optics(self, channel: int) -> Optics:
         own = self.channel_optics.get(channel, Optics()).model_dump(exclude_none=True)
+        if own.keys() & {"sigma_xy", "sigma_z"}:  # a channel's own width outranks a PSF measured for all
+            own.setdefault("psf_mixture", None)
         return Optics(**{name: own.get(name, getattr(self, name)) for name in Optics.model_fields})

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..inputs.settings import Settings
 from ..io.atomic import complete_pending, our_files, safe_names, write_file
-from ..io.curves.files import CURVE_SUFFIXES
+from ..io.curves.files import CURVE_SUFFIXES, curve_csv
 from ..io.movies.opening import movie_files
 from ..io.results.figure import export_figure
 from ..io.results.folder import load, result_folders, save_with
@@ -17,8 +17,10 @@ from ..io.table import from_text, read_table, table_bytes
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
 from ..support.progress import Cancelled
+from .job import Job, plan
 from .monitor import Monitor
-from .reconstruction import own_threads, reconstruct
+from .recognition import as_used_by
+from .reconstruction import own_threads, run
 
 SUMMARY = "summary.csv"
 _COLUMNS = ("movie", "curve", "status", "folder", "kymographs", "warnings", "error")
@@ -164,8 +166,10 @@ def run_task(task: Task, settings: Settings, out: Path, overwrite: bool, monitor
         if len(task.curves) != 1:
             found = " and ".join(path.name for path in task.curves) or "none"
             raise InputError(f"{task.movie.name} needs one curve file of the same name, and has {found}.")
-        folder, fingerprint = out / task.folder, _fingerprint(task, settings)
-        if resumed := _is_finished(folder, fingerprint):
+        folder, job = out / task.folder, plan(task.movie, task.curves[0], settings)
+        fingerprint, marks = _fingerprint(job), _marks_of_whole_results(folder)
+        resumed = marks == {fingerprint} or (marks == {_fingerprint_1(task, settings)} and _are_of(folder, job))
+        if resumed:
             kymographs = load(folder)
         else:
             if not overwrite and our_files(folder):
@@ -175,7 +179,7 @@ def run_task(task: Task, settings: Settings, out: Path, overwrite: bool, monitor
                 export_figure(kymograph, target / "preview.png")
                 (target / _FINGERPRINT).write_text(fingerprint, encoding="ascii")
 
-            kymographs = reconstruct(task.movie, task.curves[0], settings, monitor)
+            kymographs = [solved.kymograph for solved in run(job, monitor)]
             save_with(kymographs, folder, overwrite, extras)
     except Cancelled:
         raise
@@ -185,8 +189,19 @@ def run_task(task: Task, settings: Settings, out: Path, overwrite: bool, monitor
     return Outcome(task, "done", len(kymographs), warnings, resumed=resumed)
 
 
-def _fingerprint(task: Task, settings: Settings) -> str:
-    """Of contents and not of dates or places, so that a study that was copied still resumes."""
+def _fingerprint(job: Job) -> str:
+    """Of contents and not of names, dates or places, so that a study that was copied still resumes."""
+    stated = (job.identity, job.movie.na, job.movie.wavelengths, job.movie.exposures)
+    settings = job.settings.model_dump_json(exclude_defaults=True)
+    return hashlib.sha256(f"{stated} {settings}".encode() + curve_csv(job.drawings)).hexdigest()
+
+
+def _are_of(folder: Path, job: Job) -> bool:
+    return all(as_used_by(kymograph, job.movie) for kymograph in load(folder))
+
+
+def _fingerprint_1(task: Task, settings: Settings) -> str:
+    """As format version 1 made it. It can miss a corrected calibration."""
     digest = hashlib.sha256(settings.model_dump_json(exclude_defaults=True).encode())
     for path in (task.movie, *task.curves):
         for file in movie_files(path) if path.is_dir() else [path] * path.is_file():
@@ -199,11 +214,11 @@ def _fingerprint(task: Task, settings: Settings) -> str:
     return digest.hexdigest()
 
 
-def _is_finished(folder: Path, fingerprint: str) -> bool:
+def _marks_of_whole_results(folder: Path) -> set[str]:
     complete_pending(folder)
     marks = [one / _FINGERPRINT for one in result_folders(folder)]
-    whole = all((folder / name).is_file() for name in our_files(folder))
-    return bool(marks) and whole and all(mark.is_file() and mark.read_text("ascii") == fingerprint for mark in marks)
+    whole = all(path.is_file() for path in (*marks, *(folder / name for name in our_files(folder))))
+    return {mark.read_text("ascii") for mark in marks} if whole else set()
 
 
 def _check_summary(out: Path) -> None:

@@ -3,17 +3,20 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..inputs.drawing import Drawing, tidied
+from ..inputs.identity import MovieIdentity, identify
 from ..inputs.movie import Movie
 from ..inputs.settings import Settings
 from ..io.curves.files import read_curves
 from ..io.movies.opening import open_movie
 from ..model.bins import Layout
 from ..model.curve import Curve, oriented, through_time
-from ..results.record import Provenance
+from ..results.concerns import Concern, Kind
+from ..results.record import NO_NUMBER, Known, RunRecord
 from ..support.compiled import Array
 from ..support.errors import InputError
 
@@ -27,7 +30,11 @@ class Job:
     drawings: list[Drawing]
     settings: Settings
     frames: range
-    log: Provenance
+    log: RunRecord
+
+    @cached_property
+    def identity(self) -> MovieIdentity:
+        return identify(self.movie)
 
     @property
     def channels(self) -> list[int]:
@@ -57,7 +64,7 @@ class Job:
         lift = np.array([self.movie.voxel[0] * (self.movie.count("Z") // 2), 0, 0])
         return {key: Curve(c.vertices + lift * (key in without_depth), c.smooth) for key, c in keyframes.items()}
 
-    def keyframes(self, drawing: Drawing, log: Provenance) -> tuple[dict[int, Curve], set[int]]:
+    def keyframes(self, drawing: Drawing, log: RunRecord) -> tuple[dict[int, Curve], set[int]]:
         """A drawing in µm, and the keyframes whose depth is still to be found; those lie at z = 0."""
         movie, last = self.movie, self.movie.count("T") - 1
         if len(drawing.keyframes) > 1 and max(drawing.keyframes) > last:
@@ -70,13 +77,15 @@ class Job:
             frame = min(frame, last)
             if movie.count("Z") == 1:
                 if vertices.shape[1] == 3 and np.ptp(vertices[:, 0]) > 0.25:
-                    log.warn(f"{drawing.name} varies in z, but {movie.name} has one plane, so z was ignored.")
+                    message = f"{drawing.name} varies in z, but {movie.name} has one plane, so z was ignored."
+                    log.warn(Concern(Kind.CURVE_FILE, message))
                 vertices = Drawing({frame: vertices[:, -2:]}, drawing.name).keyframes[frame]
             elif vertices.shape[1] == 2:
                 without_depth.add(frame)
             vertices, smoothed = tidied(vertices)
             if smoothed:
-                log.warn(f"{drawing.name} is a staircase of pixels. It was smoothed, so that its length is right.")
+                message = f"{drawing.name} is a staircase of pixels. It was smoothed, so that its length is right."
+                log.warn(Concern(Kind.CURVE_FILE, message))
             points = np.column_stack([np.zeros(len(vertices))] * (3 - vertices.shape[1]) + [vertices]) * movie.voxel
             keyframes[frame] = Curve(points, self.settings.curve_shape == "spline")
         stack = movie.stack(self.geometry_channel)
@@ -114,10 +123,12 @@ def plan(movie: MovieLike, curves: CurvesLike, settings: Settings) -> Job:
             f"Frames {settings.first_frame} to {last} were asked for, but {arranged.name} has frames 0 to {count - 1}. "
             "Change the range (--first-frame, --last-frame)."
         )
-    job = Job(arranged, drawings, settings, range(settings.first_frame, last + 1), Provenance())
+    job = Job(arranged, drawings, settings, range(settings.first_frame, last + 1), RunRecord())
     for channel in (*job.channels, job.geometry_channel):
         arranged.stack(channel)
-    _record_calibration(job, [*arranged.notices, *notices])
+    job.log.warn(*(Concern(Kind.MOVIE_FILE, notice) for notice in arranged.notices))
+    job.log.warn(*(Concern(Kind.CURVE_FILE, notice) for notice in notices))
+    _record_calibration(job)
     return job
 
 
@@ -127,24 +138,25 @@ def with_time_axis(movie: Movie, drawings: Sequence[Drawing], settings: Settings
     return movie.with_planes_as_time() if as_time else movie
 
 
-def _record_calibration(job: Job, notices: list[str]) -> None:
+def _record_calibration(job: Job) -> None:
     movie, settings, log = job.movie, job.settings, job.log
-    for notice in notices:
-        log.warn(notice)
-    log.record("axes", movie.order, "given" if settings.axes else "file")
+
+    def stated(value: float | None, given: object) -> Known[float]:
+        return NO_NUMBER if value is None else Known(float(value), "given" if given else "file")
+
+    log.axes = Known(movie.order, "given" if settings.axes else "file")
     z_step, height, width = movie.voxel
-    values = {"pixel_size": width, "pixel_height": height, "z_step": z_step if movie.count("Z") > 1 else None}
+    log.pixel_size = stated(width, settings.pixel_size)
+    log.pixel_height = stated(height, settings.pixel_height or settings.pixel_size)
+    log.z_step = stated(z_step if movie.count("Z") > 1 else None, settings.z_step)
+    log.na = stated(movie.na, settings.na)
     if movie.times is not None:
-        values["frame_interval"] = (
-            float(np.median(np.diff(movie.times))) if len(movie.times) > 1 else movie.frame_interval
-        )
+        interval = float(np.median(np.diff(movie.times))) if len(movie.times) > 1 else movie.frame_interval
+        log.frame_interval = stated(interval, settings.frame_interval)
     elif movie.count("T") > 1:
-        log.warn(f"{movie.name} does not state its frame interval, so time is in frames. Give it for seconds.")
-    for name, value in values.items():
-        if value is not None:
-            given = getattr(settings, name) or (name == "pixel_height" and settings.pixel_size)
-            log.record(name, float(value), "given" if given else "file")
-    log.record("bin_size", job.bin_size, "given" if settings.bin_size else "default")
+        message = f"{movie.name} does not state its frame interval, so time is in frames."
+        log.warn(Concern(Kind.NO_INTERVAL, message, "Give it for seconds."))
+    log.bin_size = Known(float(job.bin_size), "given" if settings.bin_size else "default")
     for name in ("extend", "geometry", "align", "curve_shape"):
         value = getattr(settings, name)
-        log.record(name, value, "default" if value == Settings.model_fields[name].default else "given")
+        setattr(log, name, Known(value, "default" if value == Settings.model_fields[name].default else "given"))

@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, LineEdit
 from qtpy.QtWidgets import QWidget
 
 from ..inputs.settings import Settings
-from ..io.results.folder import read_settings
+from ..io.results.run_json import read_settings
 from ..pipeline.batch import SUMMARY, Outcome, find_tasks, run_batch, summary_rows, tally
 from ..support.errors import InputError
 from .controls import DOCK_WIDTH, Note, Table, button, column, wait_for

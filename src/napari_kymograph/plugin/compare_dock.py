@@ -212,10 +212,12 @@ class CompareDock(QWidget):
         assert self._result is not None
         result = self._result
         title = f"{result.title}, η {result.kymograph.used['eta']:.3g}"
-        kept = replace(result.kymograph, name=title, tracks={}, model=result.original.model)
+        kept = replace(result.kymograph, name=title, tracks={})
         result.kymograph = result.original
         result.refresh_map(rescale=False)
-        self.session.add(Result(kept, title, result.source, result.colour, logarithmic=result.logarithmic))
+        self.session.add(
+            Result(kept, title, result.source, result.colour, logarithmic=result.logarithmic, model=result.model)
+        )
 
     def add_layer(self, residual: bool) -> None:
         assert self._result is not None

@@ -12,7 +12,7 @@ from ..inputs.drawing import Drawing, Stroke
 from ..inputs.movie import Movie
 from ..io.curves.files import CURVE_SUFFIXES, read_curves, write_curves
 from ..model.curve import Curve
-from ..results.record import frame_list
+from ..results.concerns import frame_list
 from ..support.errors import InputError
 from .controls import Choice, Note, Section, ask_item, ask_open, ask_save, button, checkbox, row
 from .form import Form

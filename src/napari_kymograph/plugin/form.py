@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QLineEdit, QWidget
 
 from ..inputs.settings import PER_CHANNEL, Settings
 from ..model.prior import PRIORS
-from ..results.record import Provenance
+from ..results.record import RunRecord
 from ..support.errors import InputError
 from .controls import Choice, accent, tooltip
 from .wording import FIELDS
@@ -144,20 +144,20 @@ class Form(QObject):
                 editor.setText("" if value == defaults[name] else _typed(name, value))
         self.changed.emit()
 
-    def show_found(self, logs: Sequence[Provenance], names: Sequence[str]) -> None:
+    def show_found(self, logs: Sequence[RunRecord], names: Sequence[str]) -> None:
         """One log per channel; none clears what was shown."""
         for name in names:
             key = "background_level" if name == "background" else name
-            found = [log for log in logs if log.sources.get(key) in _SOURCES]
+            found = [log for log in logs if getattr(log, key).origin in _SOURCES]
             if name == "prior":
-                priors = list(dict.fromkeys(log.used[name] for log in logs if log.sources[name] != "given"))
-                self._found = logs[0].used if logs else {}
+                priors = list(dict.fromkeys(log.prior.value for log in logs if log.prior.origin != "given"))
+                self._found = {key: known.value for key, known in logs[0].known.items()} if logs else {}
                 chosen = f" ≈ {', '.join(PRIORS[prior].suits.lower() for prior in priors)}" * bool(priors)
                 self.editors[name].setItemText(0, f"Automatic{chosen}")
                 continue
-            texts = [f"{log.used[key]:.{5 if name == 'bias' else 3}g}" for log in found]
+            texts = [f"{getattr(log, key).value:.{5 if name == 'bias' else 3}g}" for log in found]
             text = "; ".join(texts if len(set(texts)) > 1 else texts[:1])
-            self.editors[name].show_found(_SOURCES[found[0].sources[key]].format(text) if found else None)
+            self.editors[name].show_found(_SOURCES[getattr(found[0], key).origin].format(text) if found else None)
 
     def show_fields(self, shown: Mapping[str, bool]) -> None:
         for name, visible in shown.items():

@@ -8,10 +8,10 @@ from qtpy.QtWidgets import QWidget
 from ..pipeline.geometry import Geometry
 from ..pipeline.job import Job, plan, with_time_axis
 from ..pipeline.monitor import Monitor
-from ..pipeline.reconstruction import estimate, run
+from ..pipeline.reconstruction import Solved, estimate, run
 from ..results.kymograph import Kymograph
 from ..results.methods import estimates
-from ..results.record import Provenance
+from ..results.record import RunRecord
 from ..support.errors import InputError
 from .controls import Section, ask_item, button, column, scrolling, wait_for
 from .curve_step import CurveStep
@@ -143,7 +143,7 @@ class MainDock(QWidget):
         job = self.job()
 
         def done(geometries: list[Geometry]) -> None:
-            warnings = [warning for geometry in geometries for warning in geometry.warnings]
+            warnings = [concern.text for geometry in geometries for concern in geometry.concerns]
             self.activity.messages.say("The fitted curve is blue, with a ring at its start.", warnings)
 
         self.activity.start(lambda monitor: self._fits.complete(job, monitor), done)
@@ -151,10 +151,10 @@ class MainDock(QWidget):
     def estimate(self) -> None:
         job = self.job()
 
-        def done(logs: list[Provenance]) -> None:
+        def done(logs: list[RunRecord]) -> None:
             self._show_found(logs)
-            found = estimates(logs[0].used, logs[0].sources)
-            warnings = dict.fromkeys(warning for log in logs for warning in log.warnings)
+            found = estimates(logs[0])
+            warnings = dict.fromkeys(concern.text for log in logs for concern in log.concerns)
             self.activity.messages.say(
                 f"Estimated: {found}." if found else "Nothing was left to estimate.", list(warnings)
             )
@@ -165,7 +165,7 @@ class MainDock(QWidget):
         job = self.job()
         self._started_from = self.movie.source, job
 
-        def work(monitor: Monitor) -> list[Kymograph]:
+        def work(monitor: Monitor) -> list[Solved]:
             return run(job, monitor, self._fits.complete(job, monitor))
 
         self.activity.start(work, self._on_finished)
@@ -193,9 +193,10 @@ class MainDock(QWidget):
             layer.mode = "pan_zoom"
             layer.selected_data = set()
 
-    def _on_finished(self, kymographs: list[Kymograph]) -> None:
-        for result in self._running:
-            result.finished = True
+    def _on_finished(self, runs: list[Solved]) -> None:
+        kymographs = [solved.kymograph for solved in runs]
+        for result, solved in zip(self._running, runs, strict=False):
+            result.finished, result.model = True, solved.model
             result.refresh_map(rescale=True)
         kept = " The earlier result is kept, hidden in the layer list." * bool(self._hidden)
         self._running, self._hidden = [], []
@@ -213,7 +214,7 @@ class MainDock(QWidget):
 
     def _report(self, kymographs: Sequence[Kymograph], opening: str) -> None:
         first = [kymograph for kymograph in kymographs if kymograph.name == kymographs[0].name]
-        self._show_found([Provenance(kymograph.used, kymograph.sources) for kymograph in first])
+        self._show_found([kymograph.record for kymograph in first])
         named: dict[str, list[str]] = {}
         for kymograph in kymographs:
             for warning in kymograph.warnings:
@@ -226,7 +227,7 @@ class MainDock(QWidget):
         )
         self.activity.messages.say(opening + count, warnings)
 
-    def _show_found(self, logs: Sequence[Provenance]) -> None:
+    def _show_found(self, logs: Sequence[RunRecord]) -> None:
         self.form.show_found(logs, _ESTIMATED)
         self.microscope.show_found(logs)
 
@@ -236,7 +237,9 @@ class MainDock(QWidget):
         self.update_state()
         if (job := self._job) and (job.movie.name, job.frames) == (kymograph.movie_name, kymograph.frames):
             for drawing in (drawing for drawing in job.drawings if drawing.name == kymograph.name):
-                self._fits.put(job, drawing, Geometry(drawing.name, kymograph.layout.curves, kymograph.lost, []))
+                self._fits.put(
+                    job, drawing, Geometry(drawing.name, kymograph.layout.curves, kymograph.record.curve, [])
+                )
         absent = f" Its movie {kymograph.movie_name} was not found; open it to go on."
         self._report([kymograph], "Loaded." if self.session.movie_of(result) else f"Loaded.{absent}")
 

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QDialog, QInputDialog
 
 from ..estimate.psf.beads import BeadFit, fit_beads
 from ..io.movies.opening import MOVIE_SUFFIXES, open_movie
-from ..results.record import Provenance
+from ..results.record import RunRecord
 from .controls import Choice, Note, Section, ask_open, button, column, confirm, row
 from .form import Form
 from .presets import BUILT_IN, PRESET_FIELDS, presets, store_preset
@@ -66,9 +66,9 @@ class MicroscopeStep(Section):
             camera = f"Camera: {scale:.3g} grey levels per photon, as typed."
         self.note.say(camera + (f" PSF: measured, {len(mixture)} Gaussians." if mixture else ""))
 
-    def show_found(self, logs: Sequence[Provenance]) -> None:
-        scales = "; ".join(f"{log.used['grey_per_photon']:.3g}" for log in logs)
-        relative = any(log.used["relative"] for log in logs)
+    def show_found(self, logs: Sequence[RunRecord]) -> None:
+        scales = "; ".join(f"{log.grey_per_photon.value:.3g}" for log in logs)
+        relative = any(log.relative.value for log in logs)
         self._scales = f"Camera: ≈ {scales} grey levels per photon, estimated." * bool(logs)
         self._scales = "Camera: the movie cannot fix the photon scale." if relative else self._scales
 

@@ -9,7 +9,7 @@ from qtpy.QtCore import Signal
 from ..inputs.movie import Movie
 from ..inputs.settings import Settings
 from ..io.movies.opening import MOVIE_SUFFIXES, open_movie
-from ..results.record import Provenance
+from ..results.record import Known, RunRecord
 from ..support.errors import InputError
 from .controls import Choice, Note, Section, ask_folder, ask_open, button, row
 from .form import Form
@@ -121,7 +121,7 @@ class MovieStep(Section):
                 self.problem = str(error)
             for event in (layer.events.scale, layer.events.translate, layer.events.units, layer.events.data):
                 event.connect(self._on_layer_changed)
-        source, log = self.source, Provenance()
+        source, log = self.source, RunRecord()
         if source is not None:
             self._offer_channels(source.movie)
             if before is None or before.layer is not layer:
@@ -130,7 +130,7 @@ class MovieStep(Section):
                 self._start_afresh(source)
             for name in (*_SIZES, "na"):
                 if value := getattr(source.movie, name):
-                    log.record(name, value, "file")
+                    setattr(log, name, Known(value, "file"))
         self._form.show_found([log], (*_SIZES, "na"))
         self.changed.emit()
 

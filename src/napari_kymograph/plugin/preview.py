@@ -5,7 +5,7 @@ from qtpy.QtCore import QObject
 from ..inputs.movie import Movie
 from ..model.curve import Curve, through_time
 from ..pipeline.job import Job
-from ..results.record import Provenance
+from ..results.record import RunRecord
 from ..support.compiled import Array
 from .curve_step import CurveStep
 from .fits import Fits
@@ -35,7 +35,7 @@ class Preview(QObject):
         self._movie, self._channel, self._job, self._drawn = movie, channel, None, []
         for drawing in job.drawings if job else ():
             assert job is not None
-            keyframes, without_depth = job.keyframes(drawing, Provenance())
+            keyframes, without_depth = job.keyframes(drawing, RunRecord())
             self._drawn.append(job.at_mid_depth(keyframes, without_depth))
         self._job = job
         self._session.later(self.draw)
@@ -65,7 +65,9 @@ class Preview(QObject):
             )
             if (geometry := self._fits.get(job, drawing)) and frame in job.frames:
                 fitted = job.settings.geometry != "fixed"
-                shown.append(Shown(geometry.curves[job.frames.index(frame)], fitted, frame in geometry.lost, band))
+                shown.append(
+                    Shown(geometry.curves[job.frames.index(frame)], fitted, frame in geometry.history.lost, band)
+                )
             else:
                 shown.append(Shown(through_time(keyframes, range(frame, frame + 1), job.clock)[0], band=band))
         return shown

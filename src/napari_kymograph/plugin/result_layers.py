@@ -9,6 +9,7 @@ from napari.layers import Image
 from napari.utils.colormaps import Colormap, ensure_colormap
 
 from ..io.results.figure import LOG_RANGE, display_range
+from ..problem.frame_model import FrameModel
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from .layers import KEY, Attachment, LayerData
@@ -27,6 +28,7 @@ class Result(Attachment):
     colour: str | None = None
     finished: bool = True
     logarithmic: bool = False
+    model: FrameModel | None = None  # while the movie is at hand
     panels: dict[str, Image] = field(default_factory=dict)
     band: int = 0  # the wide line's width in pixels
     original: Kymograph = field(init=False)

@@ -12,13 +12,13 @@ from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
 from ..inputs.movie import Movie
 from ..inputs.settings import Settings
-from ..pipeline import warm_up
 from ..pipeline.monitor import Monitor
 from ..pipeline.reconstruction import restored_model
 from ..problem.frame_model import FrameModel
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
+from . import warm_up
 from .board import Board
 from .layers import LayerData, above_images, add_quietly, attached, from_world, remove, unwrapped
 from .movie_layers import Source
@@ -183,13 +183,13 @@ class Session(QObject):
     def model_of(self, result: Result) -> Callable[[Monitor], FrameModel]:
         """To be called in a worker, since a result from a folder must first measure its movie again."""
         original = result.original
-        found = None if original.model else self.needed_movie(result)
+        found = None if result.model else self.needed_movie(result)
 
         def model(monitor: Monitor) -> FrameModel:
-            if original.model is None:
+            if result.model is None:
                 assert found is not None
-                original.model = restored_model(original, found[0].movie, monitor)
-            return original.model
+                result.model = restored_model(original, found[0].movie, monitor)
+            return result.model
 
         return model
 

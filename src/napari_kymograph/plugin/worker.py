@@ -14,12 +14,12 @@ from typing import Any
 from qtpy.QtCore import QObject, QTimer, Signal
 from qtpy.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
-from ..pipeline import warm_up
 from ..pipeline.monitor import Monitor
 from ..pipeline.reconstruction import own_threads
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
 from ..support.progress import Cancelled
+from . import warm_up
 from .controls import Messages, button, column, row
 
 THREAD_NAME = "kymograph worker"

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..estimate.background.uneven import Background
+from ..estimate.background.uniform import Background
 from ..estimate.recording import Recording
 from ..estimate.sampling import spread
 from ..model.bins import Bins, Layout

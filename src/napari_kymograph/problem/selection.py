@@ -8,7 +8,7 @@ import numpy as np
 from ..inputs.settings import Settings
 from ..model.operator import adjoint, forward
 from ..model.prior import PRIORS, Regularisation
-from ..results.record import Provenance
+from ..results.record import Known, Origin, RunRecord
 from ..solve.frame import solve_frame
 from ..solve.likelihood import Data, expected, misfit
 from ..support.compiled import Array
@@ -31,7 +31,7 @@ _STAGE = "Choosing the prior and η"
 Folds = list[tuple[Data, Data]]
 
 
-def regularise(model: FrameModel, settings: Settings, log: Provenance, monitor: Progress) -> Regularisation:
+def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: Progress) -> Regularisation:
     """The user's choices, with the rest chosen from a sample of the frames."""
     eta = None if settings.eta == "auto" else settings.eta
     temporal = settings.temporal if settings.temporal is not None else "auto" if eta is None else 0.0
@@ -48,17 +48,12 @@ def regularise(model: FrameModel, settings: Settings, log: Provenance, monitor: 
             pooled = trial.best_prior(chosen, priors, _COUPLINGS[-1])
             chosen = min(chosen, pooled, key=trial.score)
         chosen = replace(chosen, eta=float(f"{chosen.eta:.3g}") if eta is None else eta)
-    log.record(
-        "prior", chosen.prior, "given" if settings.prior != "auto" else "estimated" if eta is None else "default"
-    )
-    log.record("eta", chosen.eta, "estimated" if eta is None else "given")
-    log.record(
-        "temporal",
-        chosen.temporal,
-        "estimated" if temporal == "auto" else "default" if settings.temporal is None else "given",
-    )
+    log.prior = Known(chosen.prior, "given" if settings.prior != "auto" else "estimated" if eta is None else "default")
+    log.eta = Known(float(chosen.eta), "estimated" if eta is None else "given")
+    coupling: Origin = "estimated" if temporal == "auto" else "default" if settings.temporal is None else "given"
+    log.temporal = Known(float(chosen.temporal), coupling)
     if PRIORS[chosen.prior].logarithmic:
-        log.record("log_floor", chosen.floor, "estimated")
+        log.log_floor = Known(chosen.floor, "estimated")
     return chosen
 
 

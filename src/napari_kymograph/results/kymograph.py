@@ -1,51 +1,93 @@
 """The result for one curve in one channel."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..inputs.drawing import Drawing
+from ..inputs.identity import MovieIdentity
 from ..inputs.settings import Settings
 from ..model.bins import Layout
 from ..model.prior import Regularisation
 from ..support.compiled import Array
-
-if TYPE_CHECKING:
-    from ..problem.frame_model import FrameModel
+from .concerns import Kind
+from .record import RunRecord
 
 
 @dataclass(eq=False)
 class Kymograph:
-    """`nn` (grey values) and `map` (in-focus photons per µm per exposure) have a row per frame and a column per bin.
+    """The result for one curve in one channel, as `reconstruct` and `load` return it. It holds no pixels of the movie.
 
-    Both are NaN where there is no curve or no image. `used` holds every value as resolved, `sources` says where each
-    came from, and `gap` and `fit_quality` give each row's distance from the optimum in nats and its χ² per voxel.
+    Attributes
+    ----------
+    nn, map : array, (frame, bin)
+        The nearest voxel's grey value, and the reconstructed light in `unit` per exposure. Both are NaN where there
+        is no curve or no image.
+    frames : range
+        The movie's frame for each row.
+    times : array or None
+        Each row's time in s, if the movie states it.
+    gap : array
+        How far each row is at most from the optimum, in nats.
+    fit_quality : array
+        Each row's χ² per voxel near the curve. 1 means that only noise is left; above 1.5, distrust fine detail.
+    settings : Settings
+        As asked for. `used` has the values as resolved.
+    record : RunRecord
+        What ran. `used`, `sources`, `warnings`, `solver` and `lost` are read-only views of it.
+    tracks : dict of str to array
+        Vertices as (row, column). `save` measures them.
     """
 
     name: str
     movie_name: str
     channel: int
     frames: range
-    times: Array | None  # s, for each row
+    times: Array | None
     nn: Array
     map: Array
     gap: Array
     fit_quality: Array
-    lost: list[int]  # frames in which the filament was not found
     settings: Settings
-    used: dict[str, Any]
-    sources: dict[str, str]
-    warnings: list[str]
+    record: RunRecord = field(repr=False)
     layout: Layout = field(repr=False)
     voxel: tuple[float, float, float] = (1.0, 1.0, 1.0)
     drawing: Drawing | None = field(default=None, repr=False)
     movie_path: str | None = None
+    movie_identity: MovieIdentity | None = field(default=None, repr=False)  # format version 1 has none
     colour: str | None = None
-    solver: dict[str, Any] = field(default_factory=dict, repr=False)
-    poor_rows: list[int] = field(default_factory=list, repr=False)  # which the model does not explain
-    tracks: dict[str, Array] = field(default_factory=dict, repr=False)  # vertices as (row, column)
-    model: "FrameModel | None" = field(default=None, repr=False)  # while the movie is at hand
+    tracks: dict[str, Array] = field(default_factory=dict, repr=False)
+
+    @property
+    def used(self) -> dict[str, Any]:
+        """Every value as resolved, by its name in `Settings`."""
+        return {name: known.value for name, known in self.record.known.items()}
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """For each of `used`: given, file, optics, estimated, assumed or default."""
+        return {name: str(known.origin) for name, known in self.record.known.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each with its remedy."""
+        return [concern.text for concern in self.record.concerns]
+
+    @property
+    def solver(self) -> dict[str, Any]:
+        """The solver that ran, and its iterations in each row."""
+        return asdict(self.record.solver) if self.record.solver else {}
+
+    @property
+    def lost(self) -> list[int]:
+        """The frames in which the filament was not found."""
+        return list(self.record.curve.lost)
+
+    @property
+    def poor_rows(self) -> list[int]:
+        """The rows that the model does not explain."""
+        return [self.frames.index(frame) for frame in self.record.frames_with(Kind.POOR_FIT)]
 
     @property
     def bin_size(self) -> float:
@@ -58,13 +100,13 @@ class Kymograph:
 
     @property
     def unit(self) -> str:
-        return "relative units" if self.used.get("relative") else "photons/µm"
+        return "relative units" if self.record.relative.value else "photons/µm"
 
     @property
     def regularisation(self) -> Regularisation:
-        return Regularisation(
-            self.used["prior"], self.used["eta"], self.used["temporal"], self.used.get("log_floor", 1.0)
-        )
+        record = self.record
+        floor = record.log_floor.value if record.log_floor else 1.0
+        return Regularisation(record.prior.value, record.eta.value, record.temporal.value, floor)
 
     def positions(self, row: int, columns: Array) -> Array:
         """(z, y, x) in the movie's pixels of some columns in one row."""
@@ -73,7 +115,7 @@ class Kymograph:
 
     def curve(self) -> Drawing:
         """The geometry that was used, before extension."""
-        return as_drawing(self.name, self.layout.curves, self.frames, self.voxel, flat="z_step" not in self.used)
+        return as_drawing(self.name, self.layout.curves, self.frames, self.voxel, flat=not self.record.z_step)
 
 
 def as_drawing(name: str, curves: list[Any], frames: range, voxel: tuple[float, float, float], flat: bool) -> Drawing:

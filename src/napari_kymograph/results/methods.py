@@ -1,10 +1,9 @@
-"""A result in words."""
-
-from importlib.metadata import version
-from typing import Any
+"""A result in words. All of it comes from the record of what ran, and none from what was asked for."""
 
 from ..model.prior import PRIORS
+from .concerns import Kind, frame_list
 from .kymograph import Kymograph
+from .record import RunRecord
 
 CITATION = (
     "D. K. Samuylov, G. Székely and G. Paul, “A Bayesian framework for the analog reconstruction of kymographs from "
@@ -28,54 +27,106 @@ _WORDING = {
 }
 
 
-def estimates(used: dict[str, Any], sources: dict[str, str]) -> str:
+def estimates(record: RunRecord) -> str:
     """The values that nobody gave."""
-    guessed = (name for name in _WORDING if sources.get(name) in ("estimated", "assumed"))
+    values = ((name, getattr(record, name)) for name in _WORDING)
     return ", ".join(
-        _WORDING[name].format(used[name]) + " (assumed)" * (sources[name] == "assumed") for name in guessed
+        _WORDING[name].format(known.value) + " (assumed)" * (known.origin == "assumed")
+        for name, known in values
+        if known.origin in ("estimated", "assumed")
     )
 
 
 def methods_text(kymograph: Kymograph) -> str:
-    """A paragraph for a paper's methods section, with the values that were used."""
-    used, settings = kymograph.used, kymograph.settings
+    """A paragraph for a paper's methods section.
 
-    def stated(name: str) -> str:
-        return _WORDING[name].format(used[name]) + _ORIGINS[kymograph.sources[name]]
+    Parameters
+    ----------
+    kymograph : Kymograph
+        From `reconstruct` or `load`.
 
-    curve = {
-        "fixed": "The curve was used as drawn",
-        "refine": "The drawn curve was fitted to the image through the forward model",
-        "track": "The drawn curve was fitted to the image through the forward model and tracked from frame to frame",
-    }[settings.geometry]
-    if mixture := settings.optics(kymograph.channel).psf_mixture:
-        psf = f"a mixture of {len(mixture)} Gaussians fitted to a measured PSF"
+    Returns
+    -------
+    str
+        What was done, with the values that were used and which of them are estimates, and the citation.
+    """
+    record = kymograph.record
+    usable = len(kymograph.frames) - len(record.curve.lost)
+    sentences = [
+        f"Kymographs were reconstructed with napari-kymograph {record.version}, which extends the "
+        "Bayesian method of Samuylov, Székely and Paul [1].",
+        *_curve(record, usable),
+        f"It was extended by {record.extend.value:g} µm at each end and divided into "
+        f"{1000 * record.bin_size.value:.3g} nm bins (pixel size {1000 * record.pixel_size.value:.4g} nm).",
+        *_model(record),
+        *_solving(record),
+        f"Frames were pooled along the estimated motion, with Gaussian weights (σ = {record.temporal.value:g} frames)."
+        if record.temporal.value and usable > 1
+        else "Each frame was solved on its own.",
+        "Intensities are relative."
+        if record.relative.value
+        else "Intensities are in-focus photons per µm per exposure.",
+    ]
+    return f"{' '.join(sentences)}\n\n[1] {CITATION}\n"
+
+
+def _stated(record: RunRecord, name: str) -> str:
+    known = getattr(record, name)
+    return _WORDING[name].format(known.value) + _ORIGINS.get(known.origin, "")
+
+
+def _curve(record: RunRecord, usable: int) -> list[str]:
+    history, mode = record.curve, record.geometry.value
+    if not history.fitted:
+        drawn = "The curve was used as drawn"
+        if history.depth_estimated:
+            drawn = "The curve's x and y were drawn, and its depth was estimated from the brightest planes"
+        return [drawn + ("." if mode == "fixed" else ", since no filament showed that it could be fitted to.")]
+    moved = " and tracked from frame to frame" * (mode == "track" and usable > 1)
+    sentences = [f"The drawn curve was fitted to the image through the forward model{moved}."]
+    if history.lost:
+        instead = "kept its last known place" if mode == "track" else "was used as drawn"
+        sentences.append(f"In {frame_list(history.lost)} the filament was not found, and the curve {instead}.")
+    return sentences
+
+
+def _model(record: RunRecord) -> list[str]:
+    if record.psf_gaussians:
+        psf = f"a mixture of {record.psf_gaussians.value} Gaussians fitted to a measured PSF"
     else:
-        psf = "a Gaussian with " + " and ".join(stated(name) for name in ("sigma_xy", "sigma_z") if name in used)
+        widths = (_stated(record, name) for name in ("sigma_xy", "sigma_z") if getattr(record, name))
+        psf = "a Gaussian with " + " and ".join(widths)
     background = {
         "auto": "estimated around the curve as a smooth pattern that changes slowly in time",
         "uniform": "taken as uniform, with an exponential fit to its bleaching",
-    }.get(str(settings.background), f"set to {settings.background} photons per pixel")
-    prior = PRIORS[used["prior"]]
+    }.get(str(record.background.value), f"set to {record.background.value} photons per pixel")
+    return [
+        f"The point spread function was {psf}.",
+        f"The camera was modelled with {_stated(record, 'grey_per_photon')} and {_stated(record, 'bias')}.",
+        f"The background was {background}.",
+    ]
+
+
+def _solving(record: RunRecord) -> list[str]:
+    prior, solver = PRIORS[record.prior.value], record.solver
     penalty = (
         f"{'absolute' if prior.absolute else 'squared'} {'first' if prior.order == 1 else 'second'} differences of "
         f"the {'logarithm of the ' * prior.logarithmic}intensity"
     )
-    chosen = "chosen by cross-validation" if kymograph.sources["eta"] == "estimated" else "set by hand"
-    pooling = f"Frames were pooled along the estimated motion, with Gaussian weights (σ = {used['temporal']:g} frames)."
+    chosen = "chosen by cross-validation" if record.eta.origin == "estimated" else "set by hand"
     sentences = [
-        f"Kymographs were reconstructed with napari-kymograph {version('napari-kymograph')}, which extends the "
-        "Bayesian method of Samuylov, Székely and Paul [1].",
-        f"{curve}, extended by {used['extend']:g} µm at each end and divided into {1000 * kymograph.bin_size:.3g} nm "
-        f"bins (pixel size {1000 * used['pixel_size']:.4g} nm).",
-        f"The point spread function was {psf}.",
-        f"The camera was modelled with {stated('grey_per_photon')} and {stated('bias')}.",
-        f"The background was {background}.",
         "The maximum a posteriori (MAP) intensity was found under Poisson noise and positivity, with a penalty on "
-        f"{penalty} (η = {used['eta']:.3g}, {chosen}).",
-        pooling if used["temporal"] else "Each frame was solved on its own.",
-        "Intensities are relative."
-        if used.get("relative")
-        else "Intensities are in-focus photons per µm per exposure.",
+        f"{penalty} (η = {record.eta.value:.3g}, {chosen})."
     ]
-    return f"{' '.join(sentences)}\n\n[1] {CITATION}\n"
+    if solver is None:
+        return sentences
+    engines = ["the alternating split Bregman algorithm" + " with reweighting" * prior.logarithmic]
+    engines *= any(solver.asb_iterations)
+    if solver.finish:
+        engines.append("Newton's method" if solver.finish == "Newton" else "an active-set method")
+    unsolved = record.frames_with(Kind.UNSOLVED)
+    return [
+        *sentences,
+        f"It was computed by {' and then '.join(engines or ['no iteration'])}, to within {solver.tolerance:g} nats of "
+        f"{'a local' if prior.logarithmic else 'the'} optimum{f' except in {frame_list(unsolved)}' * bool(unsolved)}.",
+    ]

@@ -1,38 +1,110 @@
-"""The record of what a reconstruction used, where each value came from, and what it doubts."""
+"""The record of a run: each value with its origin, what became of the curve, the solver's work, and the doubts."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from importlib.metadata import version
+from math import nan
+from typing import Any, Generic, Literal, TypeVar
 
-Source = Literal["given", "file", "optics", "estimated", "assumed", "default"]
-Value = TypeVar("Value")
+from .concerns import Concern, Kind
+
+Origin = Literal["given", "file", "optics", "estimated", "assumed", "default"]
+Value = TypeVar("Value", covariant=True)
+
+
+@dataclass(frozen=True)
+class Known(Generic[Value]):
+    """A value and where it came from. With no origin it is false: not known yet, or it does not apply."""
+
+    value: Value
+    origin: Origin | None
+
+    def __bool__(self) -> bool:
+        return self.origin is not None
+
+
+NO_NUMBER, NO_TEXT = Known(nan, None), Known("", None)
+
+
+@dataclass(frozen=True)
+class CurveHistory:
+    """What really happened to the drawing, which is not always what was asked for."""
+
+    fitted: bool = False  # to the image, in at least one frame
+    depth_estimated: bool = False
+    lost: tuple[int, ...] = ()  # frames in which the filament was not found
+
+
+@dataclass(frozen=True)
+class SolverRun:
+    name: str  # as in the settings
+    finish: str | None  # "active set" or "Newton"
+    tolerance: float  # nats
+    asb_iterations: list[int]  # for each row
+    finish_rounds: list[int]
+
+
+@cache
+def product_version() -> str:
+    return version("napari-kymograph")
 
 
 @dataclass
-class Provenance:
-    used: dict[str, Any] = field(default_factory=dict)
-    sources: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+class RunRecord:
+    """Each step of a run fills in its part. Names and units are those of `Settings`."""
 
-    def record(self, name: str, value: Value, source: Source) -> Value:
-        self.used[name] = float(value) if isinstance(value, float) else value
-        self.sources[name] = source
-        return value
+    axes: Known[str] = NO_TEXT
+    pixel_size: Known[float] = NO_NUMBER
+    pixel_height: Known[float] = NO_NUMBER
+    z_step: Known[float] = NO_NUMBER
+    frame_interval: Known[float] = NO_NUMBER
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
+    bin_size: Known[float] = NO_NUMBER
+    extend: Known[float] = NO_NUMBER
+    geometry: Known[str] = NO_TEXT
+    align: Known[str] = NO_TEXT
+    curve_shape: Known[str] = NO_TEXT
 
-    def copy(self) -> "Provenance":
-        return Provenance(dict(self.used), dict(self.sources), list(self.warnings))
+    quantum_efficiency: Known[float] = NO_NUMBER
+    gain: Known[float] = NO_NUMBER
+    adu_factor: Known[float] = NO_NUMBER
+    grey_per_photon: Known[float] = NO_NUMBER
+    bias: Known[float] = NO_NUMBER
+    excess_noise: Known[float] = NO_NUMBER
+    read_noise: Known[float] = NO_NUMBER
+    relative: Known[bool] = Known(False, None)
+    exposure: Known[float] = NO_NUMBER
 
+    na: Known[float] = NO_NUMBER
+    sigma_xy: Known[float] = NO_NUMBER
+    sigma_z: Known[float] = NO_NUMBER
+    measured_sigma_xy: Known[float] = NO_NUMBER  # across the filament
+    measured_sigma_z: Known[float] = NO_NUMBER
+    psf_gaussians: Known[int] = Known(1, None)
 
-def frame_list(frames: list[int]) -> str:
-    """Such as "frames 3, 7-9"."""
-    runs: list[list[int]] = []
-    for frame in frames:
-        if runs and frame == runs[-1][1] + 1:
-            runs[-1][1] = frame
-        else:
-            runs.append([frame, frame])
-    listed = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs[:8]) + (" and more" if len(runs) > 8 else "")
-    return f"frame{'s' * (len(frames) > 1)} {listed}"
+    background: Known[float | str] = NO_TEXT
+    background_level: Known[float] = NO_NUMBER  # photons per pixel, at the curve in the first frame
+
+    prior: Known[str] = NO_TEXT
+    eta: Known[float] = NO_NUMBER
+    temporal: Known[float] = NO_NUMBER
+    log_floor: Known[float] = NO_NUMBER
+
+    curve: CurveHistory = field(default_factory=CurveHistory)
+    solver: SolverRun | None = None
+    concerns: list[Concern] = field(default_factory=list)
+    version: str = field(default_factory=product_version)  # of the product that ran
+
+    @property
+    def known(self) -> dict[str, Known[Any]]:
+        values = {part.name: getattr(self, part.name) for part in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, Known) and value}
+
+    def warn(self, *concerns: Concern) -> None:
+        self.concerns += [concern for concern in dict.fromkeys(concerns) if concern not in self.concerns]
+
+    def frames_with(self, kind: Kind) -> list[int]:
+        return [frame for concern in self.concerns if concern.kind is kind for frame in concern.frames]
+
+    def copy(self) -> "RunRecord":
+        return replace(self, concerns=list(self.concerns))

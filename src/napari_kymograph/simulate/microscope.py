@@ -24,14 +24,28 @@ TRUTH_STEP = 0.004  # µm
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`truth` is in in-focus photons per µm per exposure, with a row per frame and a column for each of `lengths`."""
+    """A movie with its truth, from `simulate_movie`.
+
+    Attributes
+    ----------
+    scene : Scene
+    movie : Movie
+    curve : Drawing
+        The true curve, in pixels.
+    truth : array, (frame, length)
+        In-focus photons per µm per exposure, at each of `lengths` (µm).
+    background : float
+        Photons per pixel at the filament, in the first frame.
+    psnr : float
+        In dB, by the paper's formula.
+    """
 
     scene: Scene
     movie: Movie
     curve: Drawing
     truth: Array
-    background: float  # photons per pixel at the filament, in the first frame
-    psnr: float  # dB
+    background: float
+    psnr: float
 
     @property
     def lengths(self) -> Array:
@@ -54,6 +68,7 @@ class Simulation:
         return float(np.abs(np.nan_to_num(values[:, columns]) - truth).sum() / truth.sum())
 
     def map_error(self, kymograph: Kymograph) -> float:
+        """Relative L1 error of MAP: 0 is perfect, and an empty kymograph scores 1."""
         return self.error(kymograph.map, kymograph.lengths)
 
 
@@ -63,7 +78,20 @@ def peak_snr(signal: Array, background: float, voxels: int) -> float:
 
 
 def simulate_movie(scene: Scene | None = None, monitor: Progress | None = None) -> Simulation:
-    """A noisy 16-bit movie of a scene, with its true curve and light."""
+    """Film a scene whose truth is known, to see what a microscope and some settings can recover.
+
+    Parameters
+    ----------
+    scene : Scene, optional
+        By default a comet, seen by the paper's microscope.
+    monitor : Monitor, optional
+        For progress and cancelling.
+
+    Returns
+    -------
+    Simulation
+        A noisy 16-bit movie, with its true curve and light.
+    """
     return image_through(scene or Scene(), None, monitor or Progress())
 
 

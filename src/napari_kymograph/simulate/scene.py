@@ -17,7 +17,11 @@ _MARGIN = 1.3  # µm of image around the filament
 
 
 class Scene(Validated):
-    """Lengths are in µm and times in s."""
+    """A filament, its light and a microscope. Lengths are in µm, times in s, and light in photons.
+
+    Each field's description says what it is: see `Scene.model_fields`, or `napari-kymograph simulate --help`. To
+    mimic your own movie, set `pixel_size`, `sigma_xy` and `planes`, then `peak` and `background`, which decide most.
+    """
 
     geometry: Literal["straight", "curved"] = about("The paper's GM1 or GM2.", "curved")
     photometry: Literal["comet", "islands", "clusters", "even", "yeast"] = about(

@@ -46,7 +46,7 @@ def test_what_is_saved_comes_back_equal(kymograph, tmp_path):
     save([kymograph], tmp_path)
     (found,) = load(tmp_path)
     for field in fields(Kymograph):
-        if field.name not in ("model", "layout", "drawing"):
+        if field.name not in ("layout", "drawing"):
             np.testing.assert_equal(getattr(found, field.name), getattr(kymograph, field.name), field.name)
     np.testing.assert_equal(found.drawing.keyframes, GROWING.keyframes)
     for row in range(3):
@@ -64,7 +64,7 @@ def test_a_folder_of_format_version_1_opens_whole():
 def test_the_files_are_as_documented(kymograph, tmp_path):
     save([kymograph], tmp_path)
     table = np.genfromtxt(tmp_path / "kymograph.csv", delimiter=",", names=True)
-    assert table.dtype.names == ("frame", "time_s", "length_um", "z", "y", "x", "nn", "map")
+    assert table.dtype.names == ("frame", "time_s", "length_um", "z", "y", "x", "nn", "map", "aligned_um")
     assert table["map"][table["frame"] == 2] == pytest.approx(
         kymograph.map[1, kymograph.layout.bins(1).columns], nan_ok=True
     )
@@ -80,7 +80,7 @@ def test_a_newer_format_and_a_damaged_folder_are_explained(kymograph, tmp_path):
     (tmp_path / "map.tif").unlink()
     with pytest.raises(InputError, match="incomplete"):
         load(tmp_path)
-    (tmp_path / "run.json").write_text('{"format_version": 2}')
+    (tmp_path / "run.json").write_text('{"format_version": 99}')
     with pytest.raises(InputError, match="Update"):
         load(tmp_path)
 

@@ -9,7 +9,8 @@ from ...inputs.movie import Stack
 from ...inputs.settings import Settings
 from ...model.camera import Camera
 from ...model.curve import Curve
-from ...results.record import Provenance
+from ...results.concerns import Concern, Kind
+from ...results.record import Known, RunRecord
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ...support.progress import Progress
@@ -23,7 +24,7 @@ _LONGEST = 100  # pixels of curve in one sample
 
 
 def calibrate(
-    stack: Stack, curves: Sequence[Curve], frames: range, settings: Settings, log: Provenance, monitor: Progress
+    stack: Stack, curves: Sequence[Curve], frames: range, settings: Settings, log: RunRecord, monitor: Progress
 ) -> Recording:
     voxel = np.array(stack.grid.voxel)
     length = min(4, stack.movie.count("T"))
@@ -54,28 +55,30 @@ def calibrate(
         padded=has_padding([plane for run in runs for plane in run[0]]),
     )
     if saturated := int((values >= recording.saturation).sum()):
-        log.warn(
+        message = (
             f"{saturated:,} of {len(values):,} pixels sampled near the curve are saturated (grey value "
             f"{recording.saturation:g}). They were left out of the fit, so the brightest places may come out too dim."
         )
+        log.warn(Concern(Kind.SATURATED, message, "Do not quantify those."))
     if recording.padded:
-        log.warn("Blocks of zeros at the image's rim, as left by registration, were left out of the fit.")
+        message = "Blocks of zeros at the image's rim, as left by registration, were left out of the fit."
+        log.warn(Concern(Kind.PADDING, message))
     noise = measure_noise(read(recording) if saturated or recording.padded else runs)
     camera = _camera(noise, values, settings, log)
     _judge_scale(noise, values, stack, log)
     return replace(recording, camera=camera, grain=int(np.clip(round(np.sqrt(noise.sharing) + 0.4), 1, 3)))
 
 
-def _camera(noise: Noise, values: Array, settings: Settings, log: Provenance) -> Camera:
+def _camera(noise: Noise, values: Array, settings: Settings, log: RunRecord) -> Camera:
     scale = None
     if settings.gain and settings.adu_factor:
         efficiency = settings.quantum_efficiency
-        efficiency = log.record("quantum_efficiency", efficiency or 1.0, "given" if efficiency else "assumed")
-        scale = efficiency * log.record("gain", settings.gain, "given")
-        scale /= log.record("adu_factor", settings.adu_factor, "given")
+        log.quantum_efficiency = Known(efficiency or 1.0, "given" if efficiency else "assumed")
+        log.gain, log.adu_factor = Known(settings.gain, "given"), Known(settings.adu_factor, "given")
+        scale = log.quantum_efficiency.value * settings.gain / settings.adu_factor
     elif settings.gain or settings.adu_factor or settings.quantum_efficiency:
-        log.warn("The photon scale needs both the gain and the ADU factor, so it was estimated from the noise instead.")
-
+        message = "The photon scale needs both the gain and the ADU factor, so it was estimated from the noise instead."
+        log.warn(Concern(Kind.CAMERA_INCOMPLETE, message, "Give both if you know them."))
     bias, slope = settings.bias, noise.slope
     variance = max(noise.variance, (1e-3 * np.ptp(values)) ** 2 if len(values) else 0, 1e-12)
     # Only read noise takes pixels below the bias. With none there, shot noise explains all of the variance.
@@ -92,34 +95,35 @@ def _camera(noise: Noise, values: Array, settings: Settings, log: Provenance) ->
         offset = noise.darkest - variance / slope
     excess = float(np.clip(slope / scale, 0.2, 20)) if scale else excess
     if scale and not 0.6 < excess < 3.5 and noise.variance > 0:
-        log.warn(
-            f"The noise is {slope / scale:.2g} times what the given camera values imply (1 to 3 is usual). "
-            "Check the gain, ADU factor and bias, or leave them to be estimated."
-        )
-    grey_per_photon = log.record("grey_per_photon", float(scale or slope / excess), "given" if scale else "estimated")
-    zero = log.record("bias", float(offset if bias is None else bias), "estimated" if bias is None else "given")
-    log.record("excess_noise", excess, "estimated")
+        message = f"The noise is {slope / scale:.2g} times what the given camera values imply (1 to 3 is usual)."
+        remedy = "Check the gain, ADU factor and bias, or leave them to be estimated."
+        unknown = dict.fromkeys(("gain", "adu_factor", "quantum_efficiency", "bias"))
+        log.warn(Concern(Kind.CAMERA_CONTRADICTED, message, remedy, fix=unknown))
+    grey_per_photon, zero = float(scale or slope / excess), float(offset if bias is None else bias)
+    log.grey_per_photon = Known(grey_per_photon, "given" if scale else "estimated")
+    log.bias = Known(zero, "estimated" if bias is None else "given")
+    log.excess_noise = Known(excess, "estimated")
     if settings.read_noise is not None:
-        read_noise = log.record("read_noise", settings.read_noise, "given")
+        log.read_noise = Known(settings.read_noise, "given")
     elif scale and bias is not None and not isinstance(settings.background, str):
-        read_noise = log.record("read_noise", 0.0, "default")  # everything is given: the paper's model, unchanged
+        log.read_noise = Known(0.0, "default")  # everything is given: the paper's model, unchanged
     else:
-        read_noise = log.record(
-            "read_noise", float(np.sqrt(max(zero - offset, 0) * slope) / grey_per_photon), "estimated"
-        )
+        log.read_noise = Known(float(np.sqrt(max(zero - offset, 0) * slope) / grey_per_photon), "estimated")
     if bias is not None and noise.level < bias - np.sqrt(variance):
-        log.warn(f"Most grey values are well below the bias of {bias:g}, so dim light is cut off. Check the bias.")
-    return Camera(grey_per_photon, zero, excess, read_noise)
+        message = f"Most grey values are well below the bias of {bias:g}, so dim light is cut off."
+        log.warn(Concern(Kind.CAMERA_CONTRADICTED, message, "Check the bias.", fix={"bias": None}))
+    return Camera(grey_per_photon, zero, excess, log.read_noise.value)
 
 
-def _judge_scale(noise: Noise, values: Array, stack: Stack, log: Provenance) -> None:
+def _judge_scale(noise: Noise, values: Array, stack: Stack, log: RunRecord) -> None:
     reasons = {
         "it has only 8 bits": np.dtype(stack.movie.pixels.dtype).itemsize == 1,
         "its grey values are not whole numbers": bool((values != np.round(values)).any()),
         "neighbouring pixels share their noise, as after compression, filtering or registration": noise.sharing > 1,
-        "its noise does not grow measurably with brightness": noise.slope is None and log.sources["bias"] != "given",
+        "its noise does not grow measurably with brightness": noise.slope is None and log.bias.origin != "given",
     }
     found = [reason for reason, holds in reasons.items() if holds]
-    relative = log.record("relative", bool(found) and log.sources["grey_per_photon"] != "given", "estimated")
-    if relative:
-        log.warn(f"Brightness is in relative units. The movie cannot fix the photon scale: {', and '.join(found)}.")
+    log.relative = Known(bool(found) and log.grey_per_photon.origin != "given", "estimated")
+    if log.relative.value:
+        message = f"Brightness is in relative units. The movie cannot fix the photon scale: {', and '.join(found)}."
+        log.warn(Concern(Kind.RELATIVE_UNITS, message, "For photons, use the raw file or give the camera's values."))

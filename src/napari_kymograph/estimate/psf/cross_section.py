@@ -9,7 +9,8 @@ from ...inputs.movie import Stack
 from ...inputs.settings import Settings
 from ...model.curve import Curve
 from ...model.psf import Component, Psf, psf_from_optics
-from ...results.record import Provenance, Source
+from ...results.concerns import Concern, Kind
+from ...results.record import Known, Origin, RunRecord
 from ...support.compiled import Array
 from ...support.progress import Progress
 from ..background.smooth_field import CELL_SCALE
@@ -20,6 +21,7 @@ from ..sampling import stretch
 
 _LONGEST = 80  # pixels of curve in one sample
 _WIDEST = 12.0  # pixels
+_AGREES = 1.25  # a measured σ within this factor of the stated one costs too little to mention
 _LINE_WIDTH = 0.35  # µm; an objective above NA 0.4 images a line narrower than this σ
 
 
@@ -38,7 +40,7 @@ class StatedPsf:
 
     sigma_xy: float | None
     sigma_z: float | None
-    sources: tuple[Source, Source]
+    sources: tuple[Origin, Origin]
     mixture: tuple[Component, ...] = ()
 
     def complete(self, stack: Stack) -> bool:
@@ -130,27 +132,29 @@ def _offset(pulls: list[Pull], guides: list[Curve]) -> float:
     return float(np.sqrt(total / weight))
 
 
-def settle_psf(stack: Stack, stated: StatedPsf, measured: CrossSection, log: Provenance) -> Psf:
+def settle_psf(stack: Stack, stated: StatedPsf, measured: CrossSection, log: RunRecord) -> Psf:
     """Record the PSF that will be used, and warn where the movie contradicts it."""
     psf = stated.psf(stack, measured)
+    if stated.mixture:
+        log.psf_gaussians = Known(len(stated.mixture), "given")
     for name, source in zip(("sigma_xy", "sigma_z")[: 1 if stack.flat else 2], stated.sources, strict=False):
         value, seen, label = getattr(psf, name), getattr(measured, name), name.replace("sigma_", "σ")
-        log.record(name, value, source if getattr(stated, name) else "estimated" if seen else "assumed")
+        origin: Origin = source if getattr(stated, name) else "estimated" if seen else "assumed"
+        setattr(log, name, Known(float(value), origin))
         if seen:
-            log.record(f"measured_{name}", seen, "estimated")
-        if log.sources[name] == "assumed":
-            log.warn(
-                f"{label} could not be measured on this filament, so {value:.3g} µm was assumed. Give it if you can."
-            )
-        elif seen and not stated.mixture and not 0.8 < seen / value < 1.25:
-            cause = "the object is wider than a line, or the PSF is" if seen > value else "the PSF is narrower"
-            log.warn(
-                f"{label} is set to {value:.3g} µm, but the filament measures {seen:.3g} µm: {cause}"
-                f"{' wider' * (seen > value)} than stated. Check the value, or leave it to be estimated."
-            )
-    if log.sources["sigma_xy"] == "estimated" and psf.sigma_xy > max(_LINE_WIDTH, 1.5 * stack.grid.voxel[2]):
-        log.warn(
+            setattr(log, f"measured_{name}", Known(float(seen), "estimated"))
+        if origin == "assumed":
+            message = f"{label} could not be measured on this filament, so {value:.3g} µm was assumed."
+            log.warn(Concern(Kind.PSF_ASSUMED, message, "Give it if you can."))
+        elif seen and not stated.mixture and not 1 / _AGREES < seen / value < _AGREES:
+            cause = "the object is wider than a line, or the PSF is wider" if seen > value else "the PSF is narrower"
+            message = f"{label} is set to {value:.3g} µm, but the filament measures {seen:.3g} µm: {cause} than stated."
+            remedy = "Check the value, or leave it to be estimated."
+            log.warn(Concern(Kind.PSF_CONTRADICTED, message, remedy, fix={name: float(f"{seen:.3g}")}))
+    if log.sigma_xy.origin == "estimated" and psf.sigma_xy > max(_LINE_WIDTH, 1.5 * stack.grid.voxel[2]):
+        message = (
             f"The estimated σxy of {psf.sigma_xy:.2g} µm is more than a good objective blurs. If the object is wider "
             "than a line, MAP will look sharper along it than it really is."
         )
+        log.warn(Concern(Kind.WIDER_THAN_A_LINE, message, "Give the σxy of a bead."))
     return psf

@@ -26,7 +26,25 @@ RGB_COLOURS = {0: "#ff0000", 1: "#00ff00", 2: "#0000ff"}
 
 
 def open_movie(path: str | os.PathLike[str], position: int | None = None) -> Movie:
-    """A TIFF file, or a folder with one per frame, with its calibration. `position` picks a stage position."""
+    """Open a movie without reading its pixels.
+
+    Parameters
+    ----------
+    path : path
+        A TIFF file, or a folder with one per frame.
+    position : int, optional
+        The stage position, from 0, of a file that holds several.
+
+    Returns
+    -------
+    Movie
+        With the calibration that the file states, in µm and s. Its `notices` say what had to be assumed.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or of another kind.
+    """
     path = Path(path).absolute()
     if not path.exists():
         raise InputError(f"There is no movie at {path}. Check the name and the folder.")

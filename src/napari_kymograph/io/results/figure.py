@@ -31,7 +31,19 @@ def display_range(values: Array, from_zero: bool) -> tuple[float, float]:
 
 
 def export_figure(kymograph: Kymograph, path: str | os.PathLike[str]) -> None:
-    """As PNG, SVG or PDF, by the name's ending."""
+    """Draw NN, MAP and logarithmic MAP side by side, with axes and colour bars.
+
+    Parameters
+    ----------
+    kymograph : Kymograph
+    path : path
+        Its ending chooses PNG, SVG or PDF. In the last two, text stays editable.
+
+    Raises
+    ------
+    InputError
+        For another ending, or if the file cannot be written.
+    """
     from matplotlib import rc_context
 
     path = Path(path)

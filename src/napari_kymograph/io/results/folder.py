@@ -3,15 +3,13 @@
 import json
 import os
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tifffile
 
 from ...inputs.drawing import Drawing
-from ...inputs.settings import Settings
+from ...inputs.identity import MovieIdentity
 from ...measure.tracks import segment_rows, track_rows
 from ...model.bins import Layout
 from ...model.curve import Curve
@@ -21,14 +19,29 @@ from ...support.errors import InputError
 from ..atomic import complete_pending, our_files, safe_names, writing_folder
 from ..curves.files import curve_csv
 from ..table import read_table, table_bytes
-from ..text import read_json
+from .migration import likely_shapes
+from .run_json import described, read_run_json, read_settings, record_from
 
-FORMAT_VERSION = 1
 Extras = Callable[[Kymograph, Path], None]
 
 
 def save(kymographs: Sequence[Kymograph], folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Write a result folder, whole or not at all. Several kymographs get a subfolder each."""
+    """Write a result folder, whole or not at all.
+
+    Parameters
+    ----------
+    kymographs : list of Kymograph
+        Several get a subfolder each. Their tracks are measured and saved too.
+    folder : path
+        It is made if needed.
+    overwrite : bool
+        Replace an earlier result there. Files that this package did not write are never touched.
+
+    Raises
+    ------
+    InputError
+        If the folder holds a result already, or cannot be written.
+    """
     save_with(kymographs, Path(folder), overwrite, None)
 
 
@@ -59,19 +72,23 @@ def write_kymograph_image(path: Path, values: Array, bin_size: float, interval: 
 
 
 def _write_one(kymograph: Kymograph, folder: Path) -> None:
+    interval = kymograph.record.frame_interval
     for name, values in (("nn.tif", kymograph.nn), ("map.tif", kymograph.map)):
-        write_kymograph_image(folder / name, values, kymograph.bin_size, kymograph.used.get("frame_interval"))
+        write_kymograph_image(folder / name, values, kymograph.bin_size, interval.value if interval else None)
     _write_table(kymograph, folder / "kymograph.csv")
     (folder / "curve.csv").write_bytes(curve_csv([kymograph.curve()]))
     if kymograph.tracks:
         for name, rows in (("tracks", track_rows(kymograph)), ("segments", segment_rows(kymograph))):
             (folder / f"{name}.csv").write_bytes(table_bytes(list(rows[0]) if rows else [], rows))
-    (folder / "run.json").write_text(json.dumps(_record(kymograph), indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    (folder / "run.json").write_text(
+        json.dumps(described(kymograph), indent=1, allow_nan=False) + "\n", encoding="utf-8"
+    )
 
 
 def _write_table(kymograph: Kymograph, path: Path) -> None:
+    lengths = kymograph.lengths
     with path.open("w", encoding="ascii", newline="\n") as file:
-        file.write("frame,time_s,length_um,z,y,x,nn,map\n")
+        file.write("frame,time_s,length_um,z,y,x,nn,map,aligned_um\n")
         for row, frame in enumerate(kymograph.frames):
             bins = kymograph.layout.bins(row)
             values = (
@@ -79,72 +96,11 @@ def _write_table(kymograph: Kymograph, path: Path) -> None:
                 bins.points / kymograph.voxel,
                 kymograph.nn[row, bins.columns],
                 kymograph.map[row, bins.columns],
+                lengths[bins.columns],
             )
             time = "" if kymograph.times is None else f"{kymograph.times[row]:.10g}"
-            line = f"{frame},{time},%.6f,%.4f,%.4f,%.4f,%.9g,%.8g\n"
+            line = f"{frame},{time},%.6f,%.4f,%.4f,%.4f,%.9g,%.8g,%.6f\n"
             file.write((line * bins.count % tuple(np.column_stack(values).ravel().tolist())).replace("nan", ""))
-
-
-def _finite(values: Array) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]
-
-
-def _record(kymograph: Kymograph) -> dict[str, Any]:
-    used, drawing = kymograph.used, kymograph.drawing
-    units: dict[str, Any] = {"nn": "grey value", "map": f"{kymograph.unit}, in focus, per exposure"}
-    if "exposure" in used:
-        units["map_to_per_second"] = 1 / used["exposure"]
-        if "sigma_z" in used:
-            units["map_to_paper_phi"] = float(np.sqrt(2 * np.pi) * used["sigma_z"] / used["exposure"])
-    return {
-        "format_version": FORMAT_VERSION,
-        "version": version("napari-kymograph"),
-        "input": kymograph.movie_name,
-        "input_path": kymograph.movie_path,
-        "curve": kymograph.name,
-        "channel": kymograph.channel,
-        "colour": kymograph.colour,
-        "warnings": kymograph.warnings,
-        "settings": kymograph.settings.model_dump(mode="json"),
-        "used": used,
-        "sources": kymograph.sources,
-        "units": units,
-        "solver": kymograph.solver,
-        "frames": {
-            "first": kymograph.frames[0],
-            "lost": kymograph.lost,
-            "poor_fit": [kymograph.frames[row] for row in kymograph.poor_rows],
-            "time_s": None if kymograph.times is None else kymograph.times.tolist(),
-            "converged": (kymograph.gap <= kymograph.settings.tolerance).tolist(),
-            "gap": _finite(kymograph.gap),
-            "fit_quality": _finite(kymograph.fit_quality),
-        },
-        "drawn": {str(frame): points.tolist() for frame, points in drawing.keyframes.items()} if drawing else None,
-        "tracks": {name: vertices.tolist() for name, vertices in kymograph.tracks.items()},
-    }
-
-
-def _read_record(path: Path) -> dict[str, Any]:
-    record = read_json(path)
-    found = record.get("format_version", FORMAT_VERSION)
-    if found != FORMAT_VERSION:
-        raise InputError(
-            f"{path.name} has format version {found!r:.20}, which this release cannot read. Update napari-kymograph."
-        )
-    return record
-
-
-def read_settings(path: str | os.PathLike[str]) -> Settings:
-    """From a result's run.json, or from a JSON file of settings alone."""
-    path = Path(path)
-    record = _read_record(path)
-    values = record.get("settings", {key: value for key, value in record.items() if key != "format_version"})
-    if not isinstance(values, dict):
-        raise InputError(f"In {path.name}, 'settings' should hold names and values.")
-    try:
-        return Settings(**values)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
 
 
 def result_folders(folder: Path) -> list[Path]:
@@ -157,7 +113,22 @@ def result_folders(folder: Path) -> list[Path]:
 
 
 def load(folder: str | os.PathLike[str]) -> list[Kymograph]:
-    """The kymographs in a result folder. The movie is not needed."""
+    """Read a result folder of this or any earlier release. The movie is not needed.
+
+    Parameters
+    ----------
+    folder : path
+        As given to `save` or `--out`, or one of its subfolders.
+
+    Returns
+    -------
+    list of Kymograph
+
+    Raises
+    ------
+    InputError
+        If the folder holds no result, or a damaged one.
+    """
     if not (folders := result_folders(Path(folder))):
         raise InputError(f"{folder} holds no run.json. Choose a folder that napari-kymograph wrote.")
     kymographs = []
@@ -174,43 +145,50 @@ def load(folder: str | os.PathLike[str]) -> list[Kymograph]:
 
 
 def _read_one(folder: Path) -> Kymograph:
-    record, settings = _read_record(folder / "run.json"), read_settings(folder / "run.json")
-    used, per_frame = record["used"], record["frames"]
+    stored, settings = read_run_json(folder / "run.json"), read_settings(folder / "run.json")
+    record, per_frame = record_from(stored), stored["frames"]
+    frames = range(per_frame["first"], per_frame["first"] + len(per_frame["gap"]))
     nn, density = (np.atleast_2d(tifffile.imread(folder / f"{name}.tif")) for name in ("nn", "map"))
-    frames = range(per_frame["first"], per_frame["first"] + len(nn))
-    voxel = (used.get("z_step", 1.0), used["pixel_height"], used["pixel_size"])
-
-    table = read_table(folder / "curve.csv", lambda header: "x" in header, "columns named y and x")
-    columns = {name: table.numbers(i) for i, name in enumerate(table.header)}
-    points = np.column_stack([columns.get(axis, np.zeros(len(table.rows))) for axis in "zyx"]) * voxel
-    smooth = settings.curve_shape == "spline"
-    curves = [Curve(part, smooth) for part in np.split(points, np.flatnonzero(np.diff(columns["frame"])) + 1)]
-    layout = Layout(
-        curves * len(frames) if len(curves) == 1 else curves, used["bin_size"], used["extend"], used["align"]
-    )
-    if not layout.shape == nn.shape == density.shape:
+    voxel = (record.z_step.value if record.z_step else 1.0, record.pixel_height.value, record.pixel_size.value)
+    vertices = [points * voxel for points in _read_vertices(folder / "curve.csv")]
+    for smooth in [stored["smooth"]] if "smooth" in stored else likely_shapes(record, frames, len(vertices)):
+        curves = [Curve(*curve) for curve in zip(vertices, smooth, strict=True)]
+        curves *= len(frames) if len(curves) == 1 else 1
+        layout = Layout(curves, record.bin_size.value, record.extend.value, record.align.value)
+        if layout.shape == nn.shape == density.shape:
+            break
+    else:
         raise ValueError("curve.csv, nn.tif and map.tif do not match")
     return Kymograph(
-        name=record["curve"],
-        movie_name=record["input"],
-        channel=record["channel"],
+        name=stored["curve"],
+        movie_name=stored["input"],
+        channel=stored["channel"],
         frames=frames,
         times=None if per_frame["time_s"] is None else np.array(per_frame["time_s"]),
         nn=nn,
         map=density,
         gap=np.array(per_frame["gap"], dtype=float),
         fit_quality=np.array(per_frame["fit_quality"], dtype=float),
-        lost=per_frame["lost"],
         settings=settings,
-        used=used,
-        sources=record["sources"],
-        warnings=record["warnings"],
+        record=record,
         layout=layout,
         voxel=voxel,
-        drawing=Drawing(record["drawn"], record["curve"]) if record["drawn"] else None,
-        movie_path=record["input_path"],
-        colour=record["colour"],
-        solver=record["solver"],
-        poor_rows=[frames.index(frame) for frame in per_frame["poor_fit"]],
-        tracks={name: np.array(vertices) for name, vertices in record["tracks"].items()},
+        drawing=Drawing(stored["drawn"], stored["curve"]) if stored["drawn"] else None,
+        movie_path=stored["input_path"],
+        movie_identity=MovieIdentity(**stored["input_identity"]) if stored["input_identity"] else None,
+        colour=stored["colour"],
+        tracks={name: np.array(vertices) for name, vertices in stored["tracks"].items()},
     )
+
+
+def _read_vertices(path: Path) -> list[Array]:
+    """(z, y, x) in pixels, for each frame that the file has."""
+    try:  # as we wrote it, which for a long tracked movie is past the limit on tables
+        with path.open(encoding="ascii") as file:
+            header = file.readline().strip().split(",")
+            columns = dict(zip(header, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
+    except ValueError:  # as a spreadsheet saved it again
+        table = read_table(path, lambda header: "x" in header, "columns named y and x")
+        columns = {name: table.numbers(i) for i, name in enumerate(table.header)}
+    points = np.column_stack([columns.get("z", np.zeros(len(columns["x"]))), columns["y"], columns["x"]])
+    return np.split(points, np.flatnonzero(np.diff(columns["frame"])) + 1)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from .monitor import Monitor
+from ..pipeline.monitor import Monitor
 
 _COMPILED_PARTS = ("support", "model", "solve", "estimate", "problem", "measure")
 
@@ -48,9 +48,9 @@ def wait(monitor: Monitor) -> None:
 def _exercise() -> None:
     from ..inputs.drawing import Drawing
     from ..inputs.settings import Settings
+    from ..pipeline.reconstruction import reconstruct
     from ..simulate.microscope import simulate_movie
     from ..simulate.scene import Scene
-    from .reconstruction import reconstruct
 
     simulation = simulate_movie(Scene(length=2, frames=4, planes=7, sway=60))
     curve = Drawing({0: simulation.curve.keyframes[0][:, 1:]})

@@ -1,0 +1,36 @@
+"""Solve every row of a kymograph, and record how that went."""
+
+import numpy as np
+
+from ..model.prior import PRIORS, Regularisation
+from ..problem.frame_model import POOR_FIT, FrameModel
+from ..results.concerns import Concern, Kind, frame_list
+from ..results.kymograph import Kymograph
+from ..results.record import SolverRun
+from ..support.progress import Progress
+
+
+def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regularisation, monitor: Progress) -> None:
+    rows, iterations, rounds, log = range(len(model.frames)), [], [], kymograph.record
+    for row, result in enumerate(monitor.map("Solving", lambda row: model.solve(row, regularisation), rows)):
+        columns = model.layout.bins(row).columns
+        kymograph.map[row, columns] = np.where(np.isnan(kymograph.nn[row, columns]), np.nan, result.density)
+        kymograph.gap[row], kymograph.fit_quality[row] = result.solution.gap, result.fit_quality
+        iterations.append(result.solution.asb_iterations)
+        rounds.append(result.solution.finish_rounds)
+    finish = None if model.solver == "asb" else "active set" if PRIORS[regularisation.prior].absolute else "Newton"
+    log.solver = SolverRun(model.solver, finish, model.tolerance, iterations, rounds)
+    log.concerns = [concern for concern in log.concerns if concern.kind not in (Kind.UNSOLVED, Kind.POOR_FIT)]
+    if unsolved := tuple(model.frames[row] for row in rows if not kymograph.gap[row] <= model.tolerance):
+        message = f"The solver did not converge in {frame_list(unsolved)}."
+        fix = {"solver": "asb+exact"} if model.solver == "asb" else {}
+        log.warn(Concern(Kind.UNSOLVED, message, "Try the default solver, a larger η or larger bins.", unsolved, fix))
+    # A frame with few voxels strays further from 1 by chance.
+    limit = POOR_FIT + 4 * np.sqrt(2 / max(model.frame(0).core.sum(), 1))
+    if poor := tuple(model.frames[row] for row in rows if kymograph.fit_quality[row] > limit):
+        message = (
+            f"The model does not explain the data in {frame_list(poor)}: the residual is up to "
+            f"{np.sqrt(np.nanmax(kymograph.fit_quality)):.1f} times the noise. "
+            "The curve may be off, the PSF wrong, η too large or a neighbour close."
+        )
+        log.warn(Concern(Kind.POOR_FIT, message, "Do not trust fine detail there.", poor))
