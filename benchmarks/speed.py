@@ -21,7 +21,7 @@ from napari_kymograph.io.curves.files import write_curves
 from napari_kymograph.pipeline.job import plan
 from napari_kymograph.pipeline.reconstruction import own_threads, run
 from napari_kymograph.solve import skyline
-from napari_kymograph.solve.asb import Block, iterate
+from napari_kymograph.solve.asb import Block, iterate, tangent_at
 from napari_kymograph.solve.frame import TOLERANCE, energy, solve_frame
 from napari_kymograph.solve.likelihood import Data
 from napari_kymograph.support.compiled import Array
@@ -95,7 +95,7 @@ def as_printed(data: Data, penalty: Penalty, step: float, target: float) -> tupl
     skyline.factorise(factor)
     done = 0
     while (reached := energy(data, penalty, positive.value)) > target and done < MOST_ITERATIONS:
-        iterate(data, penalty, factor, image, steps, positive, 1.0, 100)
+        iterate(data, penalty, tangent_at(penalty, np.zeros(count)), factor, image, steps, positive, 1.0, 100)
         done += 100
     return reached, done, time.perf_counter() - start
 

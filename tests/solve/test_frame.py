@@ -88,6 +88,17 @@ def test_a_logarithmic_prior_ends_where_lbfgs_finds_nothing_better(prior, order,
     assert cost(found) < other.fun + 0.02
 
 
+@pytest.mark.parametrize(("prior", "eta"), [("spots", 0.05), ("smooth", 0.002), ("smooth", 0.2)])
+@pytest.mark.parametrize("peak", [5, 100, 10_000])
+def test_asb_solves_a_logarithmic_prior_by_itself_and_opens_by_default(prior, eta, peak):
+    data = problem(peak)
+    penalty = Regularisation(prior, eta, floor=0.3 * peak).penalty(SIZE, data.rows.columns)
+    alone, both, newton = (solve_frame(data, penalty, solver) for solver in ("asb", "asb+exact", "exact"))
+    assert min(alone.asb_iterations, both.asb_iterations) > 0 == alone.finish_rounds == newton.asb_iterations
+    assert max(alone.gap, both.gap) <= 0.01
+    assert np.abs(alone.density - newton.density).sum() < 0.03 * newton.density.sum()
+
+
 @given(
     st.floats(-1, 4), st.floats(-5, 1), st.floats(-2, 2), st.sampled_from(["laplace", "gaussian"]), st.integers(0, 99)
 )

@@ -20,6 +20,8 @@ _SPEEDS = np.r_[np.arange(0.08, 1.6, 0.08), np.geomspace(1.6, 10, 36)] / CELL  #
 _VELOCITIES = np.r_[0, np.column_stack([_SPEEDS, -_SPEEDS]).ravel()]
 _WINDOW = 1.6 / CELL  # cells that are compared together
 _MOTION_COST = 4.0  # χ² that a velocity must gain over standing still
+_NOISE_PER_CELL = 0.3  # χ² that noise gives after smoothing
+_DISAGREES = 3.0  # times that, where a neighbour lends half
 
 
 @dataclass(frozen=True)
@@ -100,10 +102,9 @@ def _agreement(own: FrameLight, other: FrameLight, shift: Array) -> Array:
     ours, theirs = np.interp(here, cells, own.precision, 0, 0), np.interp(there, cells, other.precision, 0, 0)
     precision = ours * theirs / (ours + theirs + 1e-300)
     difference = np.interp(here, cells, own.light) - np.interp(there, cells, other.light)
-    # After smoothing, noise gives about 0.3 per cell.
-    surprise = (precision * difference**2) @ window / (0.3 * window.sum())
+    surprise = (precision * difference**2) @ window / (_NOISE_PER_CELL * window.sum())
     compared = precision[:, len(near) // 2] > 0
-    return np.asarray(compared / (1 + (surprise / 3.0) ** 4))
+    return np.asarray(compared / (1 + (surprise / _DISAGREES) ** 4))
 
 
 @kernel

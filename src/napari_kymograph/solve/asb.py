@@ -1,6 +1,9 @@
 """The paper's fully split alternating split Bregman algorithm, with a penalty for each split variable.
 
 The three blocks are w₁ = b + Mψ, w₂ = Dψ and w₃ = ψ. The paper's single step γ is the case of equal penalties.
+
+A logarithmic prior is not convex. It is replaced by the convex one that touches it at the current solution, a
+squared penalty reweighted by 1 / (ψ + floor), and that is renewed as the solution moves.
 """
 
 from typing import NamedTuple
@@ -8,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.operator import adjoint, forward
-from ..model.prior import Penalty, differences, differences_adjoint
+from ..model.prior import Penalty, differences, differences_adjoint, penalised, penalty_gradient
 from ..support.compiled import Array, kernel
 from . import skyline
 from .likelihood import Data, expected
 
 OVER_RELAXATION = 1.7
+_PER_TANGENT = 4  # iterations
+_TRUSTED = 2.0  # a tangent to the logarithm holds over about this factor
 
 
 class Block(NamedTuple):
@@ -24,10 +29,33 @@ class Block(NamedTuple):
     rho: Array
 
 
+class Tangent(NamedTuple):
+    """The prior sees D (scale · ψ + shift). `stiffness` pulls ψ to `centre`, for the curvature that this leaves out."""
+
+    scale: Array
+    shift: Array
+    centre: Array
+    stiffness: Array
+
+
+@kernel
+def tangent_at(penalty: Penalty, density: Array) -> Tangent:
+    count = len(density)
+    scale, shift, stiffness = np.ones(count), np.zeros(count), np.zeros(count)
+    if penalty.floor > 0:
+        pull = penalty_gradient(penalty, density)
+        for p in range(count):
+            scale[p] = 1 / (density[p] + penalty.floor)
+            shift[p] = np.log(density[p] + penalty.floor) - scale[p] * density[p]
+            stiffness[p] = max(-pull[p] * scale[p], 0.0)
+    return Tangent(scale, shift, density.copy(), stiffness)
+
+
 @kernel
 def iterate(
     data: Data,
     penalty: Penalty,
+    tangent: Tangent,
     factor: skyline.Skyline,
     image: Block,
     steps: Block,
@@ -38,15 +66,18 @@ def iterate(
     """Run Algorithm 1's loop in place. `factor` is Cholesky's of Mᵀρ₁M + Dᵀρ₂D + ρ₃."""
     rows, counts, background, weight = data
     image_pull, step_pull = np.empty(len(counts)), np.empty(len(steps.value))
+    scale, shift, centre, stiffness = tangent
+    shifted, scaled = differences(penalty.stencil, shift), np.empty(rows.columns)
     for _ in range(iterations):
         for j in range(len(counts)):
             image_pull[j] = image.rho[j] * (image.value[j] - image.bregman[j] - background[j])
         for e in range(len(step_pull)):
-            step_pull[e] = steps.rho[e] * (steps.value[e] - steps.bregman[e])
+            step_pull[e] = steps.rho[e] * (steps.value[e] - steps.bregman[e] - shifted[e])
         right = adjoint(rows, image_pull)
         from_steps = differences_adjoint(penalty.stencil, step_pull, rows.columns)
         for p in range(rows.columns):
-            right[p] += from_steps[p] + positive.rho[p] * (positive.value[p] - positive.bregman[p])
+            right[p] += scale[p] * from_steps[p] + stiffness[p] * centre[p]
+            right[p] += positive.rho[p] * (positive.value[p] - positive.bregman[p])
         density = skyline.solve(factor, right)
 
         light = forward(rows, density)
@@ -57,7 +88,9 @@ def iterate(
             image.value[j] = half + np.sqrt(half**2 + step * counts[j])
             image.bregman[j] = aim - image.value[j]
 
-        jumps = differences(penalty.stencil, density)
+        for p in range(rows.columns):
+            scaled[p] = scale[p] * density[p] + shift[p]
+        jumps = differences(penalty.stencil, scaled)
         for e in range(len(jumps)):
             aim = relaxation * jumps[e] + (1 - relaxation) * steps.value[e] + steps.bregman[e]
             shrink = penalty.weight[e] / steps.rho[e]
@@ -74,7 +107,7 @@ class SplitBregman:
     """ASB from a first guess, with penalties taken from the problem's own curvature."""
 
     def __init__(self, data: Data, penalty: Penalty, start: Array) -> None:
-        self.data, self.penalty = data, penalty
+        self.data, self.penalty, self._outdated = data, penalty, False
         mean = expected(data, start)
         rho = 0.5 * np.maximum(data.weight, 1e-6) / np.maximum(mean, 0.1 * data.counts)
         self.image = Block(mean, data.weight * (1 - data.counts / mean) / rho, rho)
@@ -84,11 +117,12 @@ class SplitBregman:
         stiffness = skyline.multiply(self._gram, np.ones(len(start)))
         stiffness = np.maximum(stiffness, 0.1 * stiffness.mean() + 1e-30)
         self._positive_scale = 0.1 * stiffness
-        least = 1e-3 * stiffness[: len(penalty.weight)]
+        self._tangent = tangent_at(penalty, start)
+        least = 1e-3 * stiffness[: len(penalty.weight)] * (not penalty.floor) + 1e-30
         jump = 0.3 * start.mean() + 1e-30
         self._step_scale = least + (penalty.weight / jump if penalty.absolute else 2 * penalty.weight)
 
-        jumps = differences(penalty.stencil, start)
+        jumps = penalised(penalty, start)
         self.steps = Block(jumps, np.zeros(len(jumps)), self._step_scale.copy())
         self.positive = Block(start.copy(), np.zeros(len(start)), self._positive_scale.copy())
         self._factorise()
@@ -99,19 +133,34 @@ class SplitBregman:
 
     def run(self, iterations: int) -> None:
         blocks = self.image, self.steps, self.positive
-        iterate(self.data, self.penalty, self._factor, *blocks, OVER_RELAXATION, iterations)
+        stride = _PER_TANGENT if self.penalty.floor else iterations
+        for done in range(0, iterations, stride):
+            if self._outdated:
+                self._reweight()
+            count = min(stride, iterations - done)
+            iterate(self.data, self.penalty, self._tangent, self._factor, *blocks, OVER_RELAXATION, count)
+            self._outdated = bool(self.penalty.floor)
+
+    def _reweight(self) -> None:
+        floor, centre = self.penalty.floor, self._tangent.centre
+        change = np.clip((self.density + floor) / (centre + floor), 1 / _TRUSTED, _TRUSTED)
+        self._tangent = tangent_at(self.penalty, np.maximum((centre + floor) * change - floor, 0))
+        self._factorise()
 
     def rebalance(self, contrast: float) -> None:
         """Stiffen the splits that sit at zero and loosen the others, which is where each converges fastest."""
-        _retune(self.positive, self._positive_scale, contrast)
         if self.penalty.absolute:
+            _retune(self.positive, self._positive_scale, contrast)
             _retune(self.steps, self._step_scale, contrast)
+        else:  # a bin at zero must also hold against the prior, which may be far stiffer than the image
+            prior = self.penalty.weight.max(initial=0) * self._tangent.scale**2 / contrast
+            _retune(self.positive, self._positive_scale + prior * (self.density == 0), contrast)
         self._factorise()
 
     def _factorise(self) -> None:
         self._factor = skyline.copy(self._gram)
-        skyline.add_differences(self._factor, self.penalty.stencil, self.steps.rho, np.ones(len(self.density)))
-        skyline.add_diagonal(self._factor, self.positive.rho)
+        skyline.add_differences(self._factor, self.penalty.stencil, self.steps.rho, self._tangent.scale)
+        skyline.add_diagonal(self._factor, self.positive.rho + self._tangent.stiffness)
         skyline.factorise(self._factor)
 
 

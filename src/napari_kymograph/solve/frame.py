@@ -33,14 +33,14 @@ class Solution:
 def solve_frame(
     data: Data, penalty: Penalty, solver: str = "asb+exact", tolerance: float = TOLERANCE, start: Array | None = None
 ) -> Solution:
-    """Minimise misfit + penalty over ψ >= 0. ASB needs a convex penalty, so a logarithmic one is left to Newton."""
+    """Minimise misfit + penalty over ψ >= 0."""
     sensitivity = adjoint(data.rows, data.weight)
     if not sensitivity.any():
         return Solution(np.zeros(data.rows.columns), 0.0, 0, 0)
     _refuse_if_huge(data)
     guess = rough_density(data, sensitivity, 6) if start is None else np.asarray(start, dtype=float)
     iterations = 0
-    if solver != "exact" and not penalty.floor:
+    if solver != "exact":
         asb = SplitBregman(data, penalty, guess)
         if solver == "asb":
             return _asb_alone(asb, sensitivity, tolerance)

@@ -11,7 +11,7 @@ import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import ALONG, EXACT, islands_movie
+from scenes import ALONG, EXACT, even, film, in_pixels, islands_movie, line
 
 from napari_kymograph import (
     Drawing,
@@ -20,14 +20,15 @@ from napari_kymograph import (
     Settings,
     export_figure,
     load,
-    methods_text,
     reconstruct,
     save,
 )
 from napari_kymograph.io.atomic import INVENTORY, safe_names
 from napari_kymograph.io.results import folder as results
 from napari_kymograph.measure.tracks import track_rows
+from napari_kymograph.results.concerns import Kind
 
+FORMAT_1 = Path(__file__).parents[2] / "data" / "format_1"
 GROWING = Drawing({0: ALONG, 3: np.array([[16, 10], [17, 30], [16, 55]])}, "=SUM(1) $x^$")
 
 
@@ -54,7 +55,7 @@ def test_what_is_saved_comes_back_equal(kymograph, tmp_path):
 
 
 def test_a_folder_of_format_version_1_opens_whole():
-    (found,) = load(Path(__file__).parents[2] / "data" / "format_1")
+    (found,) = load(FORMAT_1)
     assert (found.name, found.frames, found.settings.eta, found.map.shape) == ("microtubule", range(4), 0.005, (4, 50))
     assert found.map[:, np.abs(found.lengths - 1) < 0.3].mean() == pytest.approx(2000, rel=0.05)
     assert found.drawing.keyframes[0] == pytest.approx(ALONG)
@@ -152,7 +153,32 @@ def test_figures(kymograph, tmp_path, name, start):
     )
 
 
-def test_the_methods_paragraph_gives_values_their_origin_and_the_citation(kymograph):
-    assert f"σxy {kymograph.used['sigma_xy']:.3g} µm (estimated from the movie)" in methods_text(kymograph)
-    typed = methods_text(reconstruct(islands_movie(), ALONG, EXACT)[0])
-    assert all(text in typed for text in ("σxy 0.13 µm.", "η = 0.005, set by hand", "25 nm bins", "Samuylov"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_straight_drawing_that_was_snapped_opens_as_saved(tmp_path, version):
+    path = line(start=(0, 1.0, 1.0), bend=0.3)
+    movie, clicks = film(lambda _: [(path, 4.0, even(1500))], 2, (1, 48, 60)), in_pixels(path(np.linspace(0, 4, 7)))
+    settings = EXACT.replace(geometry="refine", curve_shape="straight", bin_size=0.002)
+    (saved,) = reconstruct(movie, clicks[:, 1:], settings)
+    save([saved], tmp_path)
+    if version == 1:
+        stored = json.loads((tmp_path / "run.json").read_text())
+        stored = {key: stored[key] for key in json.loads((FORMAT_1 / "run.json").read_text())}
+        (tmp_path / "run.json").write_text(json.dumps(stored | {"format_version": 1}))
+    assert load(tmp_path)[0].layout.longest == pytest.approx(saved.layout.longest, abs=1e-7)
+
+
+def test_a_migrated_folder_has_typed_warnings_and_can_be_saved_again(tmp_path):
+    (old,) = load(FORMAT_1.parent / "batch_1/out/cell")
+    assert [concern.kind for concern in old.record.concerns] == [Kind.NO_FILAMENT]
+    assert not old.record.curve.fitted
+    save([old], tmp_path)
+    assert load(tmp_path)[0].record == old.record
+
+
+def test_the_aligned_column_is_the_place_in_the_image(kymograph, tmp_path):
+    save([kymograph], tmp_path)
+    table = np.genfromtxt(tmp_path / "kymograph.csv", delimiter=",", names=True)
+    columns = np.round((table["aligned_um"] + 0.5) / kymograph.bin_size - 0.5).astype(int)
+    assert (table["aligned_um"] - table["length_um"]).max() > 0.1
+    image = tifffile.imread(tmp_path / "map.tif")
+    assert image[table["frame"].astype(int) - 1, columns] == pytest.approx(table["map"], nan_ok=True)

@@ -18,6 +18,14 @@ from .smooth_field import SmoothField
 _KEY_SPACING = 24  # frames between the patterns that are interpolated
 _TILE = 96  # pixels; a long curve gets a pattern for each tile that it touches
 _MARGIN = 8.0  # in σ, around the curve
+_FAINT_WING = 0.02  # of the background; the filament's light counts as gone below this
+_KEEP_AWAY = (6, 20)  # squared σ from the curve: nearer is all wing, and further leaves too wide a hole to bridge
+_LEAST_OUTSIDE = 0.05  # share of the voxels that a fit needs
+_STIFFNESS = (300.0, 30.0, 1.0, 1.0)  # stiff fits come first, so that a neighbour stands out instead of being absorbed
+_DARKEST = 0.02  # of the typical level; a fit that dips to zero would make one photon a miracle
+_GAIN_DOUBT = 0.2  # how far a frame's gain is expected to differ from its mean's ratio
+_CLEARLY = 5.0  # standard errors; noise reaches this in under one voxel in a million
+_NOTABLE = 0.2  # of the background; a bright movie shows lesser ripples clearly, but they are no objects
 
 
 @dataclass(frozen=True)
@@ -139,15 +147,14 @@ def _fit_pattern(
     around, on = counts[measured & (distance > 9)], counts[measured & (distance < 1)]
     typical = max(float(around.mean()) if len(around) else float(np.quantile(counts[measured], 0.1)), 1e-3)
     peak = float(np.quantile(on, 0.9)) - typical if len(on) else 0.0
-    outside = measured & (distance > np.clip(2 * np.log(max(peak / typical, 1e-9) / 0.02), 6, 20))
-    if outside.sum() < 0.05 * measured.sum():  # the filament fills the image: its farthest voxels must do
+    outside = measured & (distance > np.clip(2 * np.log(max(peak / typical, 1e-9) / _FAINT_WING), *_KEEP_AWAY))
+    if outside.sum() < _LEAST_OUTSIDE * measured.sum():  # the filament fills the image: its farthest voxels must do
         outside = measured & (distance >= np.quantile(np.minimum(distance[measured], 1e6), 0.9))
 
     field = SmoothField(shape, np.array(recording.stack.grid.voxel), sigmas)
     level = np.full(shape, typical)
     passing, crowded = np.zeros(counts.shape, bool), np.zeros(shape, bool)
-    # Stiff fits come first, so that a neighbour stands out instead of being absorbed.
-    for turn, stiffness in enumerate((300.0, 30.0, 1.0, 1.0)):
+    for turn, stiffness in enumerate(_STIFFNESS):
         monitor.check()
         usable = outside & ~passing
         gains, offsets = _frame_changes(counts, usable & ~crowded, level, dispersion)
@@ -156,10 +163,10 @@ def _fit_pattern(
         mean = light / np.maximum(exposure, 1e-9)
         precision = exposure / (dispersion * np.maximum(level, 0.2 * typical))
         crowded = _stands_out(mean, level if turn else _without_ridges(mean, precision, sigmas), precision, sigmas)
-        level = np.maximum(field.fit(mean, precision * ~crowded, stiffness), 0.02 * typical)
+        level = np.maximum(field.fit(mean, precision * ~crowded, stiffness), _DARKEST * typical)
         if turn == 2 and len(counts) > 1:
             for frame in range(len(counts)):
-                now = np.maximum(gains[frame] * level + offsets[frame], 0.02 * typical)
+                now = np.maximum(gains[frame] * level + offsets[frame], _DARKEST * typical)
                 passing[frame] = _stands_out(counts[frame], now, outside[frame] / (dispersion * now), sigmas) & ~crowded
     gains, offsets = _frame_changes(counts, outside & ~passing & ~crowded, level, dispersion)
     return level, crowded, list(zip(gains.tolist(), offsets.tolist(), strict=True))
@@ -172,7 +179,7 @@ def _frame_changes(counts: Array, clean: Array, level: Array, dispersion: float)
         if where.any():
             pattern, seen = level[where], counts[frame][where].astype(float)
             centred, ratio = pattern - pattern.mean(), seen.mean() / pattern.mean()
-            doubt = dispersion * pattern.mean() / 0.2**2  # a flat pattern cannot tell gain from offset
+            doubt = dispersion * pattern.mean() / _GAIN_DOUBT**2  # a flat pattern cannot tell gain from offset
             gains[frame] = max((centred @ seen + doubt * ratio) / (centred @ centred + doubt), 0.0)
             offsets[frame] = seen.mean() - gains[frame] * pattern.mean()
     return gains, offsets
@@ -193,7 +200,7 @@ def _stands_out(counts: Array, level: Array, precision: Array, sigmas: Array) ->
     weight = blur(precision, sigmas) + 1e-30
     excess = blur(precision * (counts - level), sigmas) / weight
     pooled = np.prod(np.maximum(2 * np.sqrt(np.pi) * sigmas, 1)[np.array(counts.shape) > 1])
-    bright = (excess * np.sqrt(weight * pooled) > 5) & (excess > 0.2 * level) & (precision > 0)
+    bright = (excess * np.sqrt(weight * pooled) > _CLEARLY) & (excess > _NOTABLE * level) & (precision > 0)
     return blur(bright.astype(float), sigmas) > 0.02 if bright.any() else bright
 
 

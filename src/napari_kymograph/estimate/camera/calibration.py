@@ -21,6 +21,9 @@ from .noise import Noise, has_padding, measure_noise, saturation_level
 _RUNS = 8
 _MARGIN = np.array([6, 16, 16])  # voxels around the curve
 _LONGEST = 100  # pixels of curve in one sample
+_BELOW_BIAS = 0.002  # share of pixels; more than stray dead ones
+_EM_SKEW = 1.25  # third moment over slope × variance: 1 for Poisson noise, 1.5 after EM gain
+_USUAL_EXCESS = (0.6, 3.5)  # real cameras have 1 to 2; the rest allows for the estimate's error
 
 
 def calibrate(
@@ -82,19 +85,19 @@ def _camera(noise: Noise, values: Array, settings: Settings, log: RunRecord) -> 
     bias, slope = settings.bias, noise.slope
     variance = max(noise.variance, (1e-3 * np.ptp(values)) ** 2 if len(values) else 0, 1e-12)
     # Only read noise takes pixels below the bias. With none there, shot noise explains all of the variance.
-    has_read_noise = bias is not None and slope is not None and (values < bias).mean() > 0.002
+    has_read_noise = bias is not None and slope is not None and (values < bias).mean() > _BELOW_BIAS
     if bias is not None and noise.level > bias and not has_read_noise and (scale or not slope or noise.offset > bias):
         slope = variance / (noise.level - bias)
     if slope:
         offset = noise.level - variance / slope
-        excess = 2.0 if noise.third_moment > 1.25 * slope * variance and noise.sharing == 1 else 1.0
+        excess = 2.0 if noise.third_moment > _EM_SKEW * slope * variance and noise.sharing == 1 else 1.0
     else:
         # Noise that does not grow with brightness is Poisson noise on a high pedestal.
         excess = 2.0 if (settings.gain or 1) > 1 else 1.0
         slope = scale * excess if scale else np.sqrt(variance) / 10
         offset = noise.darkest - variance / slope
     excess = float(np.clip(slope / scale, 0.2, 20)) if scale else excess
-    if scale and not 0.6 < excess < 3.5 and noise.variance > 0:
+    if scale and not _USUAL_EXCESS[0] < excess < _USUAL_EXCESS[1] and noise.variance > 0:
         message = f"The noise is {slope / scale:.2g} times what the given camera values imply (1 to 3 is usual)."
         remedy = "Check the gain, ADU factor and bias, or leave them to be estimated."
         unknown = dict.fromkeys(("gain", "adu_factor", "quantum_efficiency", "bias"))

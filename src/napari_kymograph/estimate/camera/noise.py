@@ -8,6 +8,12 @@ from ...support.compiled import Array
 
 _QUANTILES = np.r_[np.linspace(0, 0.9, 10), 0.94, 0.965, 0.98, 0.99, 0.995, 1]
 _LEAST_PER_LEVEL = 40
+_PILED = 5  # times as many pixels at the top value as at those just below; a natural tail only thins out
+_LEAST_LEVELS = 30  # distinct grey values; with fewer, a full top level is just coarse rounding
+_SOLID = 1.5  # edges of zeros per line of pixels that ends in one; scattered zeros have many more
+_SHARED = 1.3  # motion alone raises the variance between frames by less than this
+_OUTLIER = 7  # standard deviations; cosmic rays lie beyond, and an EM-CCD's long tail within
+_SLOPE_ERRORS = 4  # standard errors by which variance must grow with brightness to fix a scale
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ def saturation_level(values: Array, dtype: np.dtype) -> float:
     top = values.max() if values.size else -np.inf
     at_top = (values == top).sum()
     below = np.unique(values[values < top], return_counts=True)[1]
-    piled = len(below) >= 30 and at_top >= 6 and at_top > 5 * below[-10:].mean()
+    piled = len(below) >= _LEAST_LEVELS and at_top >= 6 and at_top > _PILED * below[-10:].mean()
     return float(top) if piled else ceiling
 
 
@@ -43,7 +49,7 @@ def has_padding(planes: list[Array]) -> bool:
             zeros += zero.sum()
             edges += (zero[:, 1:] != zero[:, :-1]).sum() + (zero[1:] != zero[:-1]).sum()
             lines += rim.sum() + (zero[0] | zero[-1]).sum()
-    return bool(zeros >= 8 and edges <= 1.5 * lines)
+    return bool(zeros >= 8 and edges <= _SOLID * lines)
 
 
 def measure_noise(runs: list[Array]) -> Noise:
@@ -67,7 +73,7 @@ def measure_noise(runs: list[Array]) -> Noise:
     plain = _without_outliers(coarse[dim] - coarse[dim].mean())
     variance = float(np.mean(_without_outliers(fine[dim]) ** 2))
     sharing = max(float(np.mean(plain**2)) / variance, 1.0) if variance > 0 and len(runs[0]) > 1 else 1.0
-    sharing = sharing if sharing > 1.3 else 1.0
+    sharing = sharing if sharing > _SHARED else 1.0
     slope, offset = _fit_line(means, variances * sharing, sizes)
     # The kernel (1, −2, 1) / √6 scales a third moment by −1 / √6.
     third = -np.sqrt(6) * float(np.mean(plain**3))
@@ -101,7 +107,7 @@ def _filter(values: Array, axis: int, taps: tuple[float, float, float]) -> Array
 
 
 def _without_outliers(residuals: Array) -> Array:
-    bound = 7 * np.abs(residuals).mean() * np.sqrt(np.pi / 2)
+    bound = _OUTLIER * np.abs(residuals).mean() * np.sqrt(np.pi / 2)
     return np.clip(residuals, -bound, bound)
 
 
@@ -117,7 +123,7 @@ def _fit_line(means: Array, variances: Array, sizes: Array) -> tuple[float | Non
         slope = float(np.sum(weights**2 * (means - centre) * variances) / spread)
         at_centre = np.average(variances, weights=weights**2)
         weights = 1 / errors / np.hypot(1, (variances - at_centre - slope * (means - centre)) / errors / 3)
-    if slope * np.sqrt(spread) < 4:
+    if slope * np.sqrt(spread) < _SLOPE_ERRORS:
         return None, 0.0
     offset = float(centre - at_centre / slope)
     return slope, min(offset, float(means.min() - 0.5 * variances.min() / slope))

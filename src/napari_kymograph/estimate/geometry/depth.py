@@ -9,6 +9,8 @@ from ...support.smoothing import best_path, blur, difference_bands, solve_bands
 from ..recording import Patch
 
 _SUBPLANES = 4
+_CLEAR_RIDGE = 5.0  # standard errors; brighter stretches get hardly more say, so one spot does not decide
+_SLOPE_COST = 0.5  # a slope of 1 costs about as much as a lit stretch gains
 
 
 def ridge_strength(patch: Patch, psf: Psf) -> Array:
@@ -46,10 +48,9 @@ def with_depth(flat: Curve, patch: Patch, psf: Psf) -> Curve:
         slabs.append(map_coordinates(strength, where, order=2, mode="nearest"))
     slab = np.max(slabs, axis=0)
 
-    # Bright and dim stretches get a similar say, and a slope of 1 costs as much as a lit stretch gains.
-    gain = np.maximum(slab, 0) / (np.maximum(slab.max(axis=1, keepdims=True), 0) + 5)
+    gain = np.maximum(slab, 0) / (np.maximum(slab.max(axis=1, keepdims=True), 0) + _CLEAR_RIDGE)
     rise = z_step / _SUBPLANES / step
-    path = best_path(gain, 0.5 * rise**2, max(1, int(2 / rise)))
+    path = best_path(gain, _SLOPE_COST * rise**2, max(1, int(2 / rise)))
     weight = np.clip(slab[np.arange(len(path)), path] - 2, 0.02, 8) ** 2
     bands = difference_bands(len(arc), 2) * 64 * (0.25 / step) ** 4 + difference_bands(len(arc), 1) * 0.05
     bands[0] += weight

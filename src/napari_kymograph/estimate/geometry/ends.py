@@ -9,6 +9,10 @@ from .pull import Pull
 
 _NEAR = 6.0  # in σ: how far from a drawn end the real one may be
 _RETREAT = 12.0  # in σ: how far an end may shrink in one frame
+_LATTICE_SHARE = 0.4  # of the body's light: low enough that a dim lattice counts as lit beside a bright tip
+_HAZE_SHARE = 0.15  # of the tip's light: high enough that its haze does not count
+_LIT_ERRORS = 4  # standard errors, so that noise does not lengthen the filament
+_UNSEEN = 3  # times the usual error, where a bin lies mostly outside the image
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,8 @@ def find_end(pull: Pull, limits: tuple[float, float], side: int, sigma: float, b
     if not body.any() or not tip.any():
         return None
     brightness = before.brightness if before else float(light[tip].max())
-    # Low enough that a dim lattice counts as lit beside a bright tip, high enough that haze does not.
-    threshold = max(0.4 * min(brightness, float(np.median(light[body]))), 0.15 * brightness)
-    lit = light > np.maximum(threshold, 4 * np.minimum(error, 3 * np.median(error)))
+    threshold = max(_LATTICE_SHARE * min(brightness, float(np.median(light[body]))), _HAZE_SHARE * brightness)
+    lit = light > np.maximum(threshold, _LIT_ERRORS * np.minimum(error, _UNSEEN * np.median(error)))
 
     index = int(np.abs(arc - expected).argmin())
     nearby = np.flatnonzero(lit & (np.abs(arc - expected) <= 2 * sigma))
@@ -45,7 +48,7 @@ def find_end(pull: Pull, limits: tuple[float, float], side: int, sigma: float, b
         index += 1
     if index >= len(arc) - 2:
         return End(sign * arc[-1], brightness, open=True)
-    if error[min(index + 2, len(arc) - 1)] > 3 * np.median(error):  # the image ends here, not the filament
+    if error[min(index + 2, len(arc) - 1)] > _UNSEEN * np.median(error):  # the image ends here, not the filament
         return None
 
     start = max(index - round(3.5 * sigma / step), 0)

@@ -19,6 +19,10 @@ from .depth import sideways
 REACH = 5.2  # in σ; the voxels beyond 3.2σ give the background
 _SHELL = np.exp(-0.5 * 3.2**2)
 _STEP = 0.8  # in σ, between the points that can move
+_NOISE_GAIN = 0.4  # nats per σ of curve that free light gains from noise alone
+_NOISE_DOUBT = 1.3  # the noise estimate may be a third off, which must not pass for misfit
+_STRANGER_ERRORS = 5  # standard errors above the fit, from where a voxel is taken for a neighbour's
+_MODEL_ERROR = 0.15  # share of the light by which a Gaussian or a smooth background may miss the real one
 
 
 @dataclass(frozen=True)
@@ -72,11 +76,12 @@ def examine(curve: Curve, patch: Patch, psf: Psf, refits: int = 0) -> Pull:
         misfit(own, light + background.through(data.counts - light, own.weight))
         for light in (0.0, mean - data.background)
     )
-    evidence = (without - with_light) / patch.dispersion - 0.4 * curve.length / psf.sigma_xy
+    evidence = (without - with_light) / patch.dispersion - _NOISE_GAIN * curve.length / psf.sigma_xy
     stiffness = np.maximum(stiffness, 0)
     near = (even_light > _SHELL * even_light.max(initial=0)) * weight
-    # The noise estimate may be a third off, which must not pass for misfit.
-    residual = near @ (data.counts - mean) ** 2 - 1.3 * np.count_nonzero(near) - (force**2 / (stiffness + 1)).sum()
+    residual = (
+        near @ (data.counts - mean) ** 2 - _NOISE_DOUBT * np.count_nonzero(near) - (force**2 / (stiffness + 1)).sum()
+    )
     unexplained = max(residual, 0) / (near @ (mean - data.background) ** 2 + 1)
     return Pull(bins.centres, points, normals, force, stiffness, density, error, evidence, unexplained, *width_pulls)
 
@@ -85,7 +90,9 @@ def _own_light(data: Data, mean: Array, even_light: Array, dispersion: float) ->
     """Weights near 1, but near 0 where a voxel is so much brighter than the fit that a neighbour must shine on it."""
     light = mean - data.background
     height = light * even_light.max(initial=0) / (even_light + 1e-30)  # of the ridge beside it
-    allowed = 25 * dispersion * (mean + dispersion) + (0.15 * height) ** 2 + light**2  # the PSF may still be wrong
+    allowed = (
+        _STRANGER_ERRORS**2 * dispersion * (mean + dispersion) + (_MODEL_ERROR * height) ** 2 + light**2
+    )  # the PSF may still be wrong
     excess = np.maximum(data.counts - mean, 0) / np.sqrt(allowed)
     return np.asarray(1 / (1 + excess**4) ** 2)
 
@@ -123,7 +130,7 @@ class _LocalBackground:
             outer = measured & (self._closeness <= np.quantile(self._closeness[measured], 0.3))
         level, counts = np.full(len(counts), np.median(counts[outer])), np.nan_to_num(counts)
         for _ in range(3):  # voxels far above the fit belong to neighbours
-            excess = (counts - level) / np.sqrt(dispersion * (level + dispersion) + (0.15 * level) ** 2)
+            excess = (counts - level) / np.sqrt(dispersion * (level + dispersion) + (_MODEL_ERROR * level) ** 2)
             level = self.through(counts, outer / (1 + (np.maximum(excess, 0) / 4) ** 4))
         return level
 

@@ -13,6 +13,8 @@ _SAMPLES = 48
 _SHARPEST_TURN = np.radians(75)
 _ENOUGH = 0.75  # of the last frame's strength; more earns nothing, so a brighter neighbour is no better
 _STILL = 0.9  # a match this good needs no search
+_TRAVEL_COST = 0.35  # of a full match, at the farthest; of two like filaments the nearer wins
+_BEND_COST = 0.25  # the same, for a single point
 
 
 def travel(psf: Psf) -> float:
@@ -69,7 +71,7 @@ class Ridges:
         for angle in np.r_[angles, -angles[1:]]:
             candidates = turned(points, angle) + shifts[:, None]
             distance = np.sqrt(((candidates - points) ** 2).sum(axis=2).mean(axis=1))
-            score = _match(self._at(candidates), expected) - 0.35 * distance / reach
+            score = _match(self._at(candidates), expected) - _TRAVEL_COST * distance / reach
             if score.max() > best[0]:
                 best = (score.max(), angle, shifts[score.argmax()])
         return Curve(turned(curve.vertices, best[1]) + best[2])
@@ -83,7 +85,7 @@ class Ridges:
         wanted = np.interp(arc, np.linspace(0, curve.length, _SAMPLES), expected)[:, None]
         normals = sideways(points)
         found = self._at(points[:, None] + offsets[:, None] * normals[:, None])
-        gain = np.clip(found, 0, wanted) / max(wanted.mean(), 4.0) - 0.25 * np.abs(offsets) / travel(self._psf)
+        gain = np.clip(found, 0, wanted) / max(wanted.mean(), 4.0) - _BEND_COST * np.abs(offsets) / travel(self._psf)
         path = offsets[best_path(gain, 0.8 * (sigma / 3 / arc[1]) ** 2, 4)]
         path = blur(path, (2.0,)) / blur(np.ones(len(path)), (2.0,))
         return Curve(points + path[:, None] * normals)

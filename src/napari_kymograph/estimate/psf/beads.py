@@ -18,6 +18,8 @@ _MOST_COMPONENTS = 9
 _REACH = 12.0  # in σ of the core, sideways
 _NEGLIGIBLE = 0.01  # of the PSF's RMS
 _WORTHWHILE = 0.93  # a further Gaussian must bring the squared residual down to this share
+_STANDS_OUT = 10  # times the typical voxel's distance from the background
+_DIMMEST = 0.3  # of the brightest bead; dimmer peaks may be its diffraction rings
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,14 @@ def _bead_crops(volume: Array, voxel: Array, ceiling: float, name: str) -> list[
 
     smooth = blur(volume, (0.5 * (len(volume) > 1), 0.7, 0.7))
     top = np.unravel_index(smooth.argmax(), smooth.shape)
-    if smooth[top] <= 10 * np.median(np.abs(smooth)):
+    if smooth[top] <= _STANDS_OUT * np.median(np.abs(smooth)):
         raise InputError(f"No bead stands out in {name}. Use a stack of a few bright, separate beads.")
     widths = np.maximum(
         [_half_width(smooth[:, top[1], top[2]], int(top[0]))] + 2 * [_half_width(smooth[top[:2]], int(top[2]))], 0.6
     )
     projection, reach = smooth.max(axis=0), int(np.ceil(_REACH * widths[2]))
     peaks = np.argwhere(
-        (projection == maximum_filter(projection, 2 * int(2 * widths[2]) + 1)) & (projection > 0.3 * smooth[top])
+        (projection == maximum_filter(projection, 2 * int(2 * widths[2]) + 1)) & (projection > _DIMMEST * smooth[top])
     )
     crops = []
     for y, x in sorted(peaks.tolist(), key=lambda peak: -projection[tuple(peak)])[: 20 * _MOST_BEADS]:

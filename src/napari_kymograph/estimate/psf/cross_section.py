@@ -23,6 +23,10 @@ _LONGEST = 80  # pixels of curve in one sample
 _WIDEST = 12.0  # pixels
 _AGREES = 1.25  # a measured σ within this factor of the stated one costs too little to mention
 _LINE_WIDTH = 0.35  # µm; an objective above NA 0.4 images a line narrower than this σ
+_PRECISE = 0.15  # relative standard error; a σ that is less sure is no better than the assumed one
+_NARROWEST = (0.3, 0.35)  # σz in planes and σxy in pixels; a voxel's own extent blurs about this much
+_USUAL_SIGMA = 0.12  # µm, of a high-NA objective in green light
+_USUAL_ELONGATION = 2.3  # σz over σxy, of the same
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,10 @@ class StatedPsf:
     def psf(self, stack: Stack, measured: CrossSection = CrossSection()) -> Psf:
         """Gaps are filled by measurement, or else on the narrow side: too wide a PSF invents detail."""
         z_step, _, pixel = stack.grid.voxel
-        sigma_xy = self.sigma_xy or measured.sigma_xy or max(0.85 * pixel, min(0.12, 3 * pixel))
-        sigma_z = 1.0 if stack.flat else self.sigma_z or measured.sigma_z or max(2.3 * sigma_xy, 0.6 * z_step)
+        sigma_xy = self.sigma_xy or measured.sigma_xy or max(0.85 * pixel, min(_USUAL_SIGMA, 3 * pixel))
+        sigma_z = (
+            1.0 if stack.flat else self.sigma_z or measured.sigma_z or max(_USUAL_ELONGATION * sigma_xy, 0.6 * z_step)
+        )
         return Psf(sigma_xy, sigma_z, self.mixture)
 
 
@@ -97,8 +103,10 @@ def measure_cross_section(
         curves, moved = [curve for curve, _ in moves], float(np.median([distance for _, distance in moves]))
         change, errors = _width_step(pulls, stack.flat)
         if turn >= 2:  # the curve goes first
-            sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), 0.35 * pixel, _WIDEST * pixel))
-            sigma_z = float(np.clip(psf.sigma_z * np.exp(change[1]), 0.3 * z_step, stack.grid.shape[0] * z_step / 2))
+            sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), _NARROWEST[1] * pixel, _WIDEST * pixel))
+            sigma_z = float(
+                np.clip(psf.sigma_z * np.exp(change[1]), _NARROWEST[0] * z_step, stack.grid.shape[0] * z_step / 2)
+            )
             before, psf = psf, Psf(sigma_xy, 1.0 if stack.flat else sigma_z)
             if psf.sigma_xy > max(CELL_SCALE, 3 * pixel):  # a dim line is no match for the cell around it
                 return CrossSection()
@@ -107,8 +115,10 @@ def measure_cross_section(
     if sum(pull.evidence for pull in pulls) < (len(pulls) + 2) * FOUND:
         return CrossSection()
     return CrossSection(
-        psf.sigma_xy if errors[0] < 0.15 and psf.sigma_xy < _WIDEST * pixel else None,
-        psf.sigma_z if errors[1] < 0.15 and 0.3 * z_step < psf.sigma_z < stack.grid.shape[0] * z_step / 2 else None,
+        psf.sigma_xy if errors[0] < _PRECISE and psf.sigma_xy < _WIDEST * pixel else None,
+        psf.sigma_z
+        if errors[1] < _PRECISE and _NARROWEST[0] * z_step < psf.sigma_z < stack.grid.shape[0] * z_step / 2
+        else None,
         _offset(pulls, guides),
     )
 
