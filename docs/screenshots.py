@@ -8,7 +8,7 @@ from qtpy.QtCore import QEventLoop, QTimer
 
 from napari_kymograph.plugin.contributions import show_dock
 from napari_kymograph.plugin.launch import open_sample
-from napari_kymograph.plugin.layers import carried, to_world
+from napari_kymograph.plugin.layers.coordinates import carried, to_world
 from napari_kymograph.plugin.worker import Worker
 
 IMAGES = Path(__file__).parent / "images"

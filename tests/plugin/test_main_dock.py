@@ -24,7 +24,7 @@ from scenes import (
 )
 
 from napari_kymograph import reconstruct
-from napari_kymograph.plugin.microscope_step import MicroscopeStep
+from napari_kymograph.plugin.reconstruct.microscope_step import MicroscopeStep
 from napari_kymograph.plugin.worker import THREAD_NAME
 from napari_kymograph.problem.frame_model import FrameModel
 

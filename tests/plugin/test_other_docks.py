@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QApplication, QDialog
 from scenes import ALONG, EXACT, film, islands_movie, line, photons, spot, write_curve, write_movie
 
 from napari_kymograph import Drawing, Movie, Settings, load, reconstruct, save
-from napari_kymograph.plugin.layers import carried, to_world
+from napari_kymograph.plugin.layers.coordinates import carried, to_world
 
 MOVING = film(lambda t: [(line(), 4.0, spot(0.5 + 0.2 * t))], frames=12)
 TRACE = np.array([[0, 39.5], [11, 127.5]])

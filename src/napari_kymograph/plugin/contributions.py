@@ -15,12 +15,12 @@ from ..io.movies.opening import open_movie
 from ..io.results.folder import load
 from ..simulate import samples
 from ..support.errors import InputError
-from .guide import line_width
-from .layers import LayerData, unwrapped
-from .movie_layers import movie_layer_data
-from .result_layers import Result
-from .room import make_room
-from .sketch import Sketch
+from .layers.coordinates import LayerData, unwrapped
+from .layers.guide import line_width
+from .layers.movies import movie_layer_data
+from .layers.opening import make_room
+from .layers.panels import Result
+from .layers.sketch import Sketch
 
 PLUGIN = "napari-kymograph"
 

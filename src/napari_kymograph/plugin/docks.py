@@ -5,13 +5,13 @@ from typing import Any
 from qtpy.compat import isalive
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from .batch_dock import BatchDock
-from .compare_dock import CompareDock
-from .controls import column
-from .main_dock import MainDock
-from .measure_dock import MeasureDock
+from .batch.dock import BatchDock
+from .compare.dock import CompareDock
+from .measure.dock import MeasureDock
+from .reconstruct.dock import MainDock
 from .session import Session
-from .simulate_dock import SimulateDock
+from .simulate.dock import SimulateDock
+from .widgets.controls import column
 
 
 class _Frame(QWidget):

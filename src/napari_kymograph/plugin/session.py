@@ -19,11 +19,11 @@ from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
 from . import warm_up
-from .board import Board
-from .layers import LayerData, above_images, add_quietly, attached, from_world, remove, unwrapped
-from .movie_layers import Source
-from .result_layers import Result
-from .tracing import Tracing
+from .layers.arrangement import Board
+from .layers.coordinates import LayerData, above_images, add_quietly, attached, from_world, remove, unwrapped
+from .layers.movies import Source
+from .layers.panels import Result
+from .layers.tracks import Tracing
 
 _SESSIONS: WeakValueDictionary[int, "Session"] = WeakValueDictionary()
 

@@ -20,7 +20,7 @@ from ..results.kymograph import Kymograph
 from ..support.errors import InputError
 from ..support.progress import Cancelled
 from . import warm_up
-from .controls import Messages, button, column, row
+from .widgets.controls import Messages, button, column, row
 
 THREAD_NAME = "kymograph worker"
 

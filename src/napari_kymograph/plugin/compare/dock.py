@@ -1,0 +1,252 @@
+"""The Compare dock: the current frame's profile, η by eye, and how far to trust it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QLabel, QSlider, QWidget
+
+from ...measure.parametric import SHAPES, Fit, fit_shape
+from ...measure.trust import BAND_LEVEL, uncertainty_band
+from ...pipeline.monitor import Monitor
+from ...pipeline.reconstruction import solved_again
+from ...problem.frame_model import FrameModel
+from ...results.kymograph import Kymograph
+from ...support.compiled import Array
+from ...support.errors import InputError
+from ..layers.coordinates import above_images, add_quietly
+from ..layers.panels import Result
+from ..layers.trust import trust_layer
+from ..session import Session
+from ..shared.savable_table import SavableTable
+from ..shared.wording import column_title
+from ..widgets.controls import Choice, Note, button, checkbox, column, heading, row, scrolling, tooltip, wait_for
+from ..worker import Activity, Worker
+from .profile_plot import ProfilePlot
+from .view_controls import ViewControls
+
+_STEPS_PER_DECADE = 25
+_BAND = (
+    f"The band holds {BAND_LEVEL:.0%} of the profiles that fresh noise would give. "
+    "It leaves out smoothing by the prior, and errors in the curve, PSF and background."
+)
+
+
+class CompareDock(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self.activity = Activity(lines=3)
+        guarded = self.activity.guarded
+        self.results = Choice("The result to look at.", empty="No result yet: press Reconstruct first")
+        self.results.activated.connect(self._on_chosen)
+        self.view, self.plot, self.note = ViewControls(session, self.activity), ProfilePlot(), Note()
+        self.slider = QSlider(Qt.Orientation.Horizontal, minimum=-3 * _STEPS_PER_DECADE, maximum=3 * _STEPS_PER_DECADE)
+        self.slider.setToolTip(
+            tooltip("Drag to the right for a smoother profile, to the left for more detail and noise.")
+        )
+        self.slider.valueChanged.connect(self._on_slid)
+        self._eta_label = QLabel(minimumWidth=72)
+        self.reset_button = button("Reset", "Go back to the η of the reconstruction.", lambda: self.slider.setValue(0))
+        self.keep_button = button("Keep", "Keep this η as a result of its own, to compare.", self.keep)
+        self.band = checkbox("Uncertainty band", _BAND, self._on_band)
+        shapes = [("None", None), *((name.capitalize(), name) for name in SHAPES)]
+        self.shapes = Choice("Fit a few parameters through the same model of the microscope.", shapes)
+        self.shapes.on_change(self.refresh_profile)
+        self.fit_button = button("All frames", "Fit every frame, and list the parameters.", guarded(self.fit_all))
+        self.fits = SavableTable("parameters", self.activity)
+        self.fits.hide()
+        self.predicted_button = button(
+            "Predicted movie", "Add the movie that the result predicts.", guarded(lambda: self.add_layer(False))
+        )
+        self.residual_button = button(
+            "Residual",
+            "Add data minus prediction, in standard errors. It should look like noise.",
+            guarded(lambda: self.add_layer(True)),
+        )
+        self._body = column(
+            self.view,
+            self.plot,
+            self.note,
+            row(self._eta_label, self.slider, self.reset_button, self.keep_button, stretch=1),
+            heading("Trust"),
+            self.band,
+            row(self.predicted_button, self.residual_button),
+            row("Parametric fit", self.shapes, self.fit_button, stretch=1),
+            self.fits,
+        )
+        column(scrolling(self.results, self._body), self.activity, into=self, margin=4)
+
+        self.live = Worker(self)
+        self.live.failed.connect(self.activity.messages.fail)
+        self._outdated = False
+        self._result: Result | None = None
+        self.follow = QTimer(self, singleShot=True, interval=250)
+        self.follow.timeout.connect(guarded(self._solve_all))
+        session.results_changed.connect(self._on_results_changed)
+        session.moved.connect(self.refresh_profile)
+        self._on_results_changed()
+
+    def showEvent(self, event: Any) -> None:
+        self.session.later(self.refresh_profile)
+
+    @property
+    def eta(self) -> float:
+        assert self._result is not None
+        original = self._result.original.used["eta"]
+        return (
+            float(f"{original * 10 ** (self.slider.value() / _STEPS_PER_DECADE):.3g}")
+            if self.slider.value()
+            else original
+        )
+
+    def _on_chosen(self) -> None:
+        if (result := self.results.value) is not None:
+            self.session.set_visible([result], True)
+            self.session.choose(result)
+            self.session.fit_view()
+
+    def _on_results_changed(self) -> None:
+        current = self.session.current
+        self.results.offer([(result.title, result) for result in self.session.results])
+        self.results.choose(current)
+        self._result = result = current if current and current.finished else None
+        self._body.setEnabled(result is not None)
+        if result is not None:
+            original, now = result.original.used["eta"], result.kymograph.used["eta"]
+            if not self.slider.isSliderDown() and not self.follow.isActive() and not self.activity.busy:
+                self.slider.blockSignals(True)
+                self.slider.setValue(round(_STEPS_PER_DECADE * np.log10(now / original)) if original else 0)
+                self.slider.blockSignals(False)
+            self.view.show_current()
+            self.plot.set_kymograph(result.original, result.logarithmic)
+        self.session.later(self.refresh_profile)
+
+    def _on_band(self) -> None:
+        self.activity.messages.say(_BAND * self.band.isChecked())
+        self.refresh_profile()
+
+    def _on_slid(self) -> None:
+        self.refresh_profile()
+        self.follow.start()
+
+    def _row(self, result: Result) -> int:
+        """Without a movie there is no slider, so the last click on the kymograph decides."""
+        shown, spot, frames = self.session.row_of(result), self.session.spot, result.kymograph.frames
+        return shown if shown is not None else frames.index(spot[0]) if spot and spot[0] in frames else 0
+
+    def refresh_profile(self) -> None:
+        if (result := self._result) is None or not self.isVisible():
+            return
+        kymograph, index, eta, shape = result.kymograph, self._row(result), self.eta, self.shapes.value
+        self._eta_label.setText(f"η {eta:.3g}")
+        settled = kymograph is not result.original and kymograph.used["eta"] == eta
+        wait_for(self.keep_button, "" if settled else "Waiting for another η: drag the slider.")
+        wait_for(self.fit_button, "" if shape else "Waiting for a shape to fit.")
+        lost = " The filament was lost here." * (kymograph.frames[index] in kymograph.lost)
+        quality = f"χ² per voxel {kymograph.fit_quality[index]:.2f} (1 is noise alone)."
+        self.note.say(f"Frame {kymograph.frames[index]}: NN in grey, MAP in purple. {quality}{lost}")
+        with_band, unchanged = self.band.isChecked(), eta == kymograph.used["eta"]
+        if unchanged:
+            self.plot.show_row(kymograph.nn[index], kymograph.map[index], None, None)
+        self._outdated = self.live.busy
+        if self._outdated or (unchanged and not with_band and not shape):
+            return
+        try:
+            get_model = self.session.model_of(result)
+        except InputError as error:
+            self.activity.messages.fail(str(error))
+            return
+        regularisation = replace(kymograph.regularisation, eta=eta)
+        # The band and the fit take a second, so they wait until the slider rests.
+        with_band, shape = with_band and unchanged, shape if unchanged else None
+
+        def placed(values: Array) -> Array:
+            full = np.full(kymograph.map.shape[1], np.nan)
+            full[kymograph.layout.bins(index).columns] = values
+            return np.where(np.isnan(kymograph.nn[index]), np.nan, full)
+
+        def work(monitor: Monitor) -> tuple[Array, Any, Fit | None]:
+            model = get_model(monitor)
+            band = tuple(map(placed, uncertainty_band(model, index, regularisation, monitor))) if with_band else None
+            fit = fit_shape(model, index, regularisation, shape, monitor) if shape else None
+            return placed(model.solve(index, regularisation).density), band, fit
+
+        def done(found: tuple[Array, Any, Fit | None]) -> None:
+            density, band, fit = found
+            if self._result is result and self._row(result) == index:
+                self.plot.show_row(kymograph.nn[index], density, band, placed(fit.density) if fit else None)
+                if fit:
+                    values = ", ".join(
+                        column_title(name).replace("\n", f" {value:.3g} ") for name, value in fit.parameters.items()
+                    )
+                    self.activity.messages.say(f"Fit (green): {values}. {fit.excess_nats:.0f} nats worse than MAP.")
+            if self._outdated:
+                self.refresh_profile()
+
+        self.live.start(work, done)
+
+    def _solve_all(self) -> None:
+        if (result := self._result) is None:
+            return
+        eta = self.eta
+
+        def done(kymograph: Kymograph) -> None:
+            result.kymograph = kymograph
+            result.refresh_map(rescale=False)
+            self.session.redraw()
+            self.refresh_profile()
+            self.activity.messages.say(
+                "", [text for text in kymograph.warnings if text not in result.original.warnings]
+            )
+
+        if eta == result.original.used["eta"]:
+            self.activity.worker.cancel()
+            done(result.original)
+            return
+        get_model = self.session.model_of(result)
+        self.activity.start(lambda monitor: solved_again(result.original, get_model(monitor), eta, monitor), done)
+
+    def keep(self) -> None:
+        assert self._result is not None
+        result = self._result
+        title = f"{result.title}, η {result.kymograph.used['eta']:.3g}"
+        kept = replace(result.kymograph, name=title, tracks={})
+        result.kymograph = result.original
+        result.refresh_map(rescale=False)
+        self.session.add(
+            Result(kept, title, result.source, result.colour, logarithmic=result.logarithmic, model=result.model)
+        )
+
+    def add_layer(self, residual: bool) -> None:
+        assert self._result is not None
+        result, viewer = self._result, self.session.viewer
+        source, movie = self.session.needed_movie(result)
+
+        def done(model: FrameModel) -> None:
+            if source.layer in viewer.layers:
+                add_quietly(viewer, trust_layer(result, model, source, movie, residual), above_images(viewer))
+            meaning = "Red is brighter than predicted and blue dimmer, up to 5 standard errors. " * residual
+            self.activity.messages.say(f"{meaning}The layer covers the voxels near the curve, plane by plane.")
+
+        self.activity.start(self.session.model_of(result), done)
+
+    def fit_all(self) -> None:
+        assert self._result is not None
+        kymograph, get_model, shape = self._result.kymograph, self.session.model_of(self._result), self.shapes.value
+
+        def work(monitor: Monitor) -> list[dict[str, object]]:
+            model, rows = get_model(monitor), list[dict[str, object]]()
+            for index, frame in enumerate(kymograph.frames):
+                monitor.step("Fitting", index, len(kymograph.frames))
+                fit = fit_shape(model, index, kymograph.regularisation, shape, monitor)
+                time = {} if kymograph.times is None else {"time_s": float(kymograph.times[index])}
+                rows.append({"frame": frame, **time, **fit.parameters, "excess_nats": fit.excess_nats})
+            return rows
+
+        def done(rows: list[dict[str, object]]) -> None:
+            self.fits.table.fill(rows)
+            self.fits.show()
+
+        self.activity.start(work, done)

@@ -1,0 +1,131 @@
+"""Lay the visible results out beside the movie, with their axes and captions.
+
+A kymograph's scale is for display only: in true units, 80 s would be drawn as long as 80 µm.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Points
+from napari.utils.theme import get_theme
+
+from ...support.compiled import Array
+from .coordinates import KEY, Helper, Lines, add_quietly, attached, remove, to_world
+from .panel_axes import PanelAxes
+from .panels import Result
+
+Line = tuple[Array, str]
+_CURRENT = "#35d0ffb0"
+_TOP, _BOTTOM, _LEFT, _GAP = 40, 40, 50, 18  # around a panel, in pixels of the screen
+
+
+class Board:
+    def __init__(self, viewer: Any) -> None:
+        self._viewer, self._lines = viewer, Lines(viewer, "kymograph axes", Helper(of_movie=False))
+        self._captions: Points | None = None
+        self._fixed: list[Line] = []
+        self._pixel = 1.0  # of the screen, in the world, with everything in view
+        self.overlaid = False
+        self.show_length = False
+
+    def scenery(self) -> tuple[Array, Any]:
+        """The corners in the world of what the kymographs must not cover, and its units."""
+        images = [layer for layer in self._viewer.layers if isinstance(layer, Image) and not attached(layer, Result)]
+        images = [layer for layer in images if layer.visible] or images
+        if not images:
+            return np.array([[0.0, 0.0], [10.0, 10.0]]), ("µm", "µm")
+        corners = np.concatenate([layer.extent.world[:, -2:] for layer in images])
+        return np.array([corners.min(axis=0), corners.max(axis=0)]), images[-1].units[-2:]
+
+    def arrange(self, results: Sequence[Result]) -> None:
+        if not results:
+            return
+        corners, units = self.scenery()
+        columns = max(1 if self.overlaid else len(result.panels) for result in results)
+        panel = np.array([max(1.3 / len(results), 0.6), 1.5 if columns == 1 else 0.9])
+        share = 1 / 250  # of a panel's unit, per pixel of the screen
+        for _ in range(4):  # text keeps its size, so small panels need larger margins
+            pitch = panel + share * np.array([_TOP + _BOTTOM, _GAP])
+            block = pitch * [len(results), columns] + [0, share * _LEFT]
+            size, corner, zoom = _fit(block, corners, np.array(self._viewer.canvas.size))
+            self._pixel, share = size * share, min(1 / (0.9 * zoom * size), 1 / 60)
+        for place, result in enumerate(results):
+            for column, layer in enumerate(result.ordered_panels):
+                scale = size * panel / layer.data.shape
+                start = corner + self._pixel * np.array([_TOP, _LEFT])
+                start += size * pitch * [place, column * (not self.overlaid)]
+                for name, value in (("scale", scale), ("translate", start + scale / 2)):
+                    if not np.allclose(getattr(layer, name), value, rtol=1e-9, atol=0):
+                        setattr(layer, name, value)
+                if layer.units != tuple(units):
+                    layer.units = units
+
+    def annotate(self, results: Sequence[Result]) -> None:
+        ink = get_theme(self._viewer.theme).text.as_hex() if self._viewer.theme != "system" else "gray"
+        self._fixed, texts = [], list[tuple[Array, str]]()
+        for result in results:
+            shown = [layer for layer in result.ordered_panels if layer.visible]
+            for column, layer in enumerate(shown[-1:] if self.overlaid else shown):
+                axes = PanelAxes(result, layer, self._pixel, ink)
+                axes.add_caption()
+                axes.add_length_axis()
+                if column == 0:
+                    axes.add_time_axis()
+                if layer is result.panels.get("MAP") and result.finished:
+                    axes.add_flags()
+                if self.show_length:
+                    axes.add_curve_ends()
+                self._fixed += axes.lines
+                texts += axes.texts
+        self._write(texts, ink)
+
+    def _write(self, texts: list[tuple[Array, str]], ink: str) -> None:
+        if not texts or (self._captions is not None and self._captions not in self._viewer.layers):
+            remove(self._viewer, self._captions)
+            self._captions = None
+        if not texts:
+            return
+        places, features = np.array([place for place, _ in texts]), {"text": [text for _, text in texts]}
+        if self._captions is None:
+            style = {
+                "size": 0,
+                "face_color": "transparent",
+                "border_color": "transparent",
+                "text": {"string": "{text}", "size": 7.5, "color": ink},
+            }
+            layer = Points(
+                places,
+                features=features,
+                name="kymograph captions",
+                metadata={KEY: Helper(of_movie=False)},
+                units=self.scenery()[1],
+                **style,
+            )
+            layer.editable = False
+            self._captions = add_quietly(self._viewer, layer)
+        else:
+            self._captions.data = places
+            self._captions.features = features
+            self._captions.text.color = ink
+
+    def mark(self, rows: Sequence[tuple[Result, int]]) -> None:
+        """Draw the axes, and a line on the current frame's row of some results."""
+        lines = list(self._fixed)
+        for result, row in rows:
+            for layer in (layer for layer in result.ordered_panels if layer.visible):
+                ends = np.array([[row, -0.5], [row, layer.data.shape[1] - 0.5]])
+                lines.append((to_world(layer, ends), _CURRENT))
+        self._lines.draw(lines, 1.2 * self._pixel, units=self.scenery()[1])
+
+
+def _fit(block: Array, corners: Array, canvas: Array) -> tuple[float, Array, float]:
+    """A size, a corner and the zoom: to the right of the movie, or under it if that shows them much larger."""
+    extent = np.maximum(corners[1] - corners[0], 1e-9)
+    size = float(max(extent[0] / block[0], extent[1]))
+    beside = np.array([max(extent[0], size * block[0]), extent[1] + size * block[1]])
+    smaller = float(max(1.15 * extent[1] / block[1], extent[0]))
+    under = np.array([extent[0] + smaller * block[0], max(extent[1], smaller * block[1])])
+    if smaller * (canvas / under).min() > 1.2 * size * (canvas / beside).min():
+        return smaller, np.array([corners[1, 0], corners[:, 1].mean() - smaller * block[1] / 2]), (canvas / under).min()
+    return size, np.array([corners[:, 0].mean() - size * block[0] / 2, corners[1, 1]]), (canvas / beside).min()

@@ -1,0 +1,212 @@
+"""Movies as image layers, and image layers as movies."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ...inputs.movie import UNKNOWN, Movie
+from ...inputs.settings import Settings
+from ...io.movies.opening import MOVIE_SUFFIXES, RGB_COLOURS, open_movie
+from ...io.movies.tiff_pixels import LazyPixels, PiecedPixels
+from ...io.units import micrometres, seconds
+from ...support.compiled import Array
+from ...support.errors import InputError
+from .coordinates import KEY, Attachment, LayerData, attached, from_world, to_world
+
+_LABELS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
+_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+
+
+@dataclass(eq=False)
+class Opened(Attachment):
+    """On each channel's layer of a movie that we opened."""
+
+    movie: Movie
+    channel: int
+    data: Any
+    settings: Settings | None = None
+
+
+class _Channel(LazyPixels):
+    def __init__(self, pixels: Any, dimension: int, index: int) -> None:
+        self._pixels, self._dimension, self._index = pixels, dimension, index
+        self.shape, self.dtype = tuple(np.delete(pixels.shape, dimension).tolist()), pixels.dtype
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        return np.asarray(self._pixels[(*key[: self._dimension], self._index, *key[self._dimension :])])
+
+
+def movie_layer_data(movie: Movie, settings: Settings | None = None) -> list[LayerData]:
+    """A calibrated layer for each channel. No more than a few planes are read."""
+    timed = "T" in movie.axes
+    height = movie.pixel_height or movie.pixel_size
+    axes = {
+        "T": ("t", movie.frame_interval, "s"),
+        "Z": ("z" if timed else "plane", movie.z_step if movie.pixel_size else None, "µm"),
+        "Y": ("y", height, "µm"),
+        "X": ("x", movie.pixel_size, "µm"),
+    }
+    labels, sizes, units = zip(
+        *(axes.get(letter, ("image", None, "")) for letter in movie.axes if letter != "C"), strict=True
+    )
+    layers, count = [], movie.count("C")
+    for channel in range(count):
+        data = _Channel(movie.pixels, movie.axes.index("C"), channel) if "C" in movie.axes else movie.pixels
+        planes = np.array([data[tuple(n * k // 4 for n in data.shape[:-2])] for k in (1, 2, 3)], dtype=float)
+        finite = planes[np.isfinite(planes) & (planes != 0)]  # zeros are often padding
+        low, high = (np.quantile(finite, 0.01), finite.max()) if finite.size else (0, 1)
+        options = {
+            "name": movie.name + f" channel {channel}" * (count > 1),
+            "scale": [size or 1 for size in sizes],
+            "units": [unit if size else "pixel" for size, unit in zip(sizes, units, strict=True)],
+            "axis_labels": labels,
+            "contrast_limits": (low, high if high > low else low + 1),
+            "colormap": colour_of(movie, channel) or "gray",
+            "blending": "additive" if count > 1 else "translucent",
+            "rgb": False,
+            "multiscale": False,
+            "metadata": {KEY: Opened(movie, channel, data, settings)},
+        }
+        layers.append((data, options, "image"))
+    return layers
+
+
+def colour_of(movie: Movie, channel: int) -> str | None:
+    """None for a lone channel. The file's colours are used if they tell the channels apart."""
+    if movie.count("C") == 1:
+        return None
+    distinct = len(set(movie.colours.values())) == movie.count("C")
+    return movie.colours[channel] if distinct else _COLOURS[channel % len(_COLOURS)]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A movie and a layer that shows it. `dimensions` are the movie's dimensions that the layer has."""
+
+    layer: Image
+    movie: Movie
+    dimensions: list[int]
+    channel: int = 0
+
+    def position(self, viewer: Any, movie: Movie) -> dict[str, int]:
+        """The frame and plane that the sliders show. `movie` is ours with the user's axes."""
+        stored = dict(
+            zip(self.dimensions[::-1], from_world(self.layer, np.array(viewer.dims.point))[::-1], strict=False)
+        )
+        place = dict.fromkeys("TZ", 0)
+        for letter, axis in movie.layout.items():
+            index = np.clip(round(stored.get(axis.dimension, 0)), 0, movie.pixels.shape[axis.dimension] - 1)
+            place[letter] = int(index // axis.stride % axis.length)
+        return place
+
+    def coordinates(self, movie: Movie, frames: Array | int, points: Array, channel: int = 0) -> Array:
+        """(z, y, x) in some frames as the layer's data coordinates."""
+        stored = np.zeros((len(points), len(movie.axes)))
+        for letter, values in zip("TCZYX", (frames, channel, *points.T), strict=True):
+            if axis := movie.layout.get(letter):
+                stored[:, axis.dimension] += values * axis.stride
+        return stored[:, self.dimensions]
+
+    def go_to(self, viewer: Any, movie: Movie, frame: int, point: Array, channel: int) -> None:
+        inside = np.clip(point.round(), 0, [movie.count(letter) - 1 for letter in "ZYX"])
+        world = to_world(self.layer, self.coordinates(movie, frame, inside[None], channel))[0]
+        for axis, value in enumerate(world, viewer.dims.ndim - self.layer.ndim):
+            if axis not in viewer.dims.displayed:
+                viewer.dims.set_point(axis, value)
+
+    def lazy_like(self, movie: Movie, plane: Callable[[int, int], Array]) -> PiecedPixels:
+        """An array of the layer's shape, whose images are made on demand from their frame and plane."""
+        if [movie.layout[letter].dimension for letter in "YX"] != self.dimensions[-2:]:
+            raise InputError("This needs a movie whose last two axes are Y and X. Reorder its axes.")
+        shape = [movie.pixels.shape[dimension] for dimension in self.dimensions]
+        stored, codes = dict(zip(self.dimensions, np.indices(shape[:-2]), strict=False)), np.zeros(shape[:-2], int)
+        for letter, factor in (("T", movie.count("Z")), ("Z", 1)):
+            if axis := movie.layout.get(letter):
+                codes += stored[axis.dimension] // axis.stride % axis.length * factor
+        return PiecedPixels(
+            codes, tuple(shape[-2:]), np.dtype("f4"), lambda code: plane(*divmod(code, movie.count("Z")))
+        )
+
+
+def source_of(layer: Image, viewer: Any) -> Source:
+    opened = attached(layer, Opened)
+    if opened and opened.data is layer.data:
+        return Source(layer, opened.movie, [i for i, a in enumerate(opened.movie.axes) if a != "C"], opened.channel)
+    movie, siblings = _movie_in(layer), _siblings(layer, viewer)
+    if "C" in movie.axes or len(siblings) < 2:
+        return Source(layer, movie, list(range(layer.ndim)))
+    arrays = [_finest(other) for other in siblings]
+    pixels = PiecedPixels(np.arange(len(arrays)), movie.pixels.shape, movie.pixels.dtype, arrays.__getitem__)
+    tints = {
+        i: "#" + bytes((255 * other.colormap.colors[-1, :3]).astype(np.uint8)).hex() for i, other in enumerate(siblings)
+    }
+    movie = replace(
+        movie, pixels=pixels, axes="C" + movie.axes, layout={}, colours=tints, name=Path(layer.source.path).name
+    )
+    return Source(layer, movie, list(range(1, layer.ndim + 1)), siblings.index(layer))
+
+
+def _finest(layer: Image) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def _siblings(layer: Image, viewer: Any) -> list[Image]:
+    """Readers give a layer per channel, each in its own colour."""
+
+    def build(other: Image) -> tuple[Any, ...]:
+        return other.source.path, _finest(other).shape, other.dtype, tuple(other.scale), tuple(other.translate)
+
+    alike = [other for other in viewer.layers if isinstance(other, Image) and build(other) == build(layer)]
+    return alike if layer.source.path and len({other.colormap.name for other in alike}) > 1 else [layer]
+
+
+def _movie_in(layer: Image) -> Movie:
+    pixels, path = _finest(layer), Path(layer.source.path or "")
+    labelled = [_LABELS.get(label.lower(), UNKNOWN) for label in layer.axis_labels]
+    movie = None
+    if path.suffix.lower() in MOVIE_SUFFIXES or (layer.source.path and path.is_dir()):
+        with suppress(InputError):  # napari's own reader drops the calibration
+            movie = open_movie(path)
+    if movie is not None and movie.pixels.shape == pixels.shape:
+        movie = replace(movie, pixels=pixels)
+    else:
+        axes, notices = _axes_of(layer, labelled)
+        movie = Movie(pixels, axes, name=layer.name, notices=notices, colours=RGB_COLOURS if layer.rgb else {})
+    return _calibrated(movie, layer)
+
+
+def _axes_of(layer: Image, letters: list[str]) -> tuple[str, tuple[str, ...]]:
+    if len(set(letters) - {UNKNOWN}) + letters.count(UNKNOWN) < len(letters):
+        letters = [UNKNOWN] * len(letters)
+    if not {"Y", "X"} <= set(letters):
+        letters = [UNKNOWN if letter in "YX" else letter for letter in letters[:-2]] + ["Y", "X"]
+    for letter, convert in (("T", seconds), ("Z", micrometres)):
+        fitting = [i for i, unit in enumerate(layer.units) if letters[i] == UNKNOWN and convert(1, unit)]
+        if letter not in letters and len(fitting) == 1:
+            letters[fitting[0]] = letter
+    axes = "".join(letters) + "C" * bool(layer.rgb)
+    if axes.startswith(2 * UNKNOWN + "YX") and min(_finest(layer).shape[:2]) > 1:
+        return "TZ" + axes[2:], (f"{layer.name} does not name its axes, so they were taken as TZYX (--axes).",)
+    return axes, ()
+
+
+def _calibrated(movie: Movie, layer: Image) -> Movie:
+    """A scale with units outranks the file. A bare scale only fills gaps, since it may be for display."""
+    found: dict[str, Any] = {}
+    names = {"T": "frame_interval", "Z": "z_step", UNKNOWN: "z_step", "Y": "pixel_height", "X": "pixel_size"}
+    bare = not movie.pixel_size and abs(layer.scale[movie.axes.index("X")]) != 1
+    for letter, size, unit in zip(movie.axes, np.abs(layer.scale), layer.units, strict=False):
+        value = (seconds if letter == "T" else micrometres)(size, unit)
+        if not value and bare and str(unit) == "pixel" and letter in "TZYX" and size != 1:
+            value = float(size)
+            found["notices"] = (*movie.notices, f"The scale of {layer.name} has no units; it was taken as µm and s.")
+        if value and letter in names:
+            found[names[letter]] = value
+    if found.get("frame_interval", movie.frame_interval) != movie.frame_interval:
+        found["timestamps"] = None
+    return replace(movie, **found)

@@ -1,0 +1,60 @@
+"""A maximum projection of the movie, to draw on."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ...estimate.sampling import spread
+from ...inputs.movie import Movie
+from ...pipeline.monitor import Monitor
+from ...support.compiled import Array
+from .coordinates import KEY, Helper, above_images, add_quietly, placement, remove
+from .movies import Source
+
+_MOST_FRAMES = 400
+
+
+def project(movie: Movie, channel: int, frames: range, monitor: Monitor) -> Array:
+    result = np.full((movie.count("Y"), movie.count("X")), np.nan, np.float32)
+    chosen = spread(len(frames), _MOST_FRAMES)
+    for done, index in enumerate(chosen):
+        for plane in range(movie.count("Z")):
+            monitor.step("Projecting", done, len(chosen))
+            np.fmax(
+                result,
+                movie.read(frames[index], channel, (slice(plane, plane + 1), slice(None), slice(None)))[0],
+                out=result,
+            )
+    return result
+
+
+class Projection:
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self.layer: Image | None = None
+
+    @property
+    def present(self) -> bool:
+        return self.layer is not None and self.layer in self._viewer.layers
+
+    @property
+    def visible(self) -> bool:
+        return self.layer is not None and self.present and self.layer.visible
+
+    def remove(self) -> None:
+        remove(self._viewer, self.layer)
+
+    def show(self, source: Source, image: Array, rescale: bool) -> None:
+        if source.layer not in self._viewer.layers:
+            return
+        if self.layer is None or not self.present:
+            layer = Image(image, name="projection", metadata={KEY: Helper()}, **placement(source.layer, 2))
+            self.layer, rescale = add_quietly(self._viewer, layer, above_images(self._viewer)), True
+        else:
+            self.layer.data = image
+        finite = image[np.isfinite(image)]
+        if rescale and finite.size and np.ptp(finite) > 0:
+            self.layer.contrast_limits_range = finite.min(), finite.max() + np.ptp(finite)
+            low = np.quantile(finite, 0.05)
+            self.layer.contrast_limits = low, max(np.quantile(finite, 0.999), low + 0.01 * np.ptp(finite))

@@ -1,0 +1,1 @@
+"""What several docks are built from."""

@@ -1,0 +1,1 @@
+"""The Virtual microscope dock."""

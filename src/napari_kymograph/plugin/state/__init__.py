@@ -1,0 +1,1 @@
+"""What outlives a dock, as small evented objects that know neither Qt nor napari."""
