@@ -39,8 +39,8 @@ def main() -> None:
         before = len(dock.session.results)
         dock.run_button.click()
         report(f"{title}, until NN", turns_until(lambda before=before: len(dock.session.results) > before))
-        report(f"{title}, adding the layers", turns_until(lambda: dock.session.settled))
-        report(f"{title}, to the end", turns_until(lambda: not dock.activity.busy and dock.session.settled))
+        report(f"{title}, adding the layers", turns_until(lambda: dock.session.chores.settled))
+        report(f"{title}, to the end", turns_until(lambda: not dock.activity.busy and dock.session.chores.settled))
     delays = []
     for wait in (0.1, 0.5, 1.0, 2.0, 3.0):
         dock.run_button.click()
@@ -49,7 +49,7 @@ def main() -> None:
         dock.activity.cancel_button.click()
         turns_until(lambda: THREAD_NAME not in [thread.name for thread in threading.enumerate()])
         delays.append(time.perf_counter() - start)
-        turns_until(lambda: dock.session.settled)
+        turns_until(lambda: dock.session.chores.settled)
     print(f"Cancel, until the thread has ended: at most {1000 * max(delays):.0f} ms")
     start = time.perf_counter()
     viewer.add_image(np.zeros((60, 150), np.float32), units=("µm", "µm"))

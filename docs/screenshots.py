@@ -6,9 +6,9 @@ import napari
 import numpy as np
 from qtpy.QtCore import QEventLoop, QTimer
 
-from napari_kymograph.plugin.contributions import show_dock
 from napari_kymograph.plugin.launch import open_sample
 from napari_kymograph.plugin.layers.coordinates import carried, to_world
+from napari_kymograph.plugin.shared.dock import show_dock
 from napari_kymograph.plugin.worker import Worker
 
 IMAGES = Path(__file__).parent / "images"
@@ -25,7 +25,7 @@ def main() -> None:
             loop = QEventLoop()
             QTimer.singleShot(100, loop.quit)
             loop.exec()
-            busy = any(worker.busy for worker in dock.window().findChildren(Worker)) or not dock.session.settled
+            busy = any(worker.busy for worker in dock.window().findChildren(Worker)) or not dock.session.chores.settled
             quiet = 0 if busy else quiet + 1
 
     def shoot(name: str) -> None:
@@ -36,11 +36,11 @@ def main() -> None:
     dock.run_button.click()
     shoot("result")
 
-    panel = dock.session.current.panels["MAP"]
+    panel = dock.session.result_layers[dock.session.results.current].images["MAP"]
     compare = show_dock(viewer, "Compare")
     compare.view.logarithmic.setChecked(True)
     compare.band.setChecked(True)
-    dock.session.click(to_world(panel, np.array([42, 52])))
+    dock.session.cursor.click(to_world(panel, np.array([42, 52])))
     shoot("compare")
 
     measure = show_dock(viewer, "Measure")

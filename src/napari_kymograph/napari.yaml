@@ -5,19 +5,19 @@ contributions:
   commands:
     - id: napari-kymograph.reconstruct
       title: Reconstruct kymographs
-      python_name: napari_kymograph.plugin.docks:Reconstruct
+      python_name: napari_kymograph.plugin.reconstruct.dock:ReconstructDock
     - id: napari-kymograph.compare
       title: Compare NN and MAP
-      python_name: napari_kymograph.plugin.docks:Compare
+      python_name: napari_kymograph.plugin.compare.dock:CompareDock
     - id: napari-kymograph.measure
       title: Measure speeds on a kymograph
-      python_name: napari_kymograph.plugin.docks:Measure
+      python_name: napari_kymograph.plugin.measure.dock:MeasureDock
     - id: napari-kymograph.batch
       title: Reconstruct many movies
-      python_name: napari_kymograph.plugin.docks:Batch
+      python_name: napari_kymograph.plugin.batch.dock:BatchDock
     - id: napari-kymograph.simulate
       title: Simulate a filament
-      python_name: napari_kymograph.plugin.docks:VirtualMicroscope
+      python_name: napari_kymograph.plugin.simulate.dock:SimulateDock
     - id: napari-kymograph.yeast
       title: Yeast microtubule
       python_name: napari_kymograph.plugin.contributions:yeast_sample

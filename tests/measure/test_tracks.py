@@ -1,4 +1,5 @@
-from dataclasses import replace
+from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,11 +7,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import ALONG, EXACT, film, in_pixels, line, spot
 
-from napari_kymograph import reconstruct
+from napari_kymograph import load, reconstruct
+from napari_kymograph.io.table import table_text
+from napari_kymograph.measure.columns import Column, Dimension, Units
 from napari_kymograph.measure.ridges import snapped
-from napari_kymograph.measure.tracks import Sheet, on_movie, segments, summary
+from napari_kymograph.measure.tracks import (
+    CalibratedImage,
+    on_movie,
+    segment_rows,
+    segments,
+    summary,
+    tip_summary,
+    track_rows,
+)
 
-SHEET = Sheet(np.full((101, 200), 7.0), 0.1, np.arange(101) * 0.5)
+IMAGE = CalibratedImage(np.full((101, 200), 7.0), 0.1, np.arange(101) * 0.5)
 
 
 @pytest.mark.parametrize("degrees", [0, 30, 45])
@@ -20,44 +31,64 @@ def test_two_pixels_a_frame_is_0_4_micrometres_a_second_at_any_angle(degrees):
     (kymograph,) = reconstruct(movie, in_pixels(path([0, 4]))[:, 1:], EXACT.replace(prior="spots", eta=0.02))
     rough = np.array([[0, 36 + 4], [15, 156 - 5]])
     track = snapped(kymograph.map, rough, "ridge", 10)
-    assert summary(Sheet.of(kymograph), track)["speed_um_per_s"] == pytest.approx(0.4, rel=0.01)
+    assert summary(CalibratedImage.of(kymograph), track).speed == pytest.approx(0.4, rel=0.01)
     assert on_movie(kymograph, track)[:, 1:] == pytest.approx(in_pixels(path(0.4 + 0.2 * np.arange(16))), abs=0.3)
 
 
 def test_runs_pauses_and_reversals():
     track = np.array([[0, 10], [20, 50], [40, 50], [50, 20], [100, 70]])
-    assert [piece["state"] for piece in segments(SHEET, track)] == ["forward", "pause", "backward", "forward"]
-    assert summary(SHEET, track) == pytest.approx(
+    assert [piece.state for piece in segments(IMAGE, track)] == ["forward", "pause", "backward", "forward"]
+    assert asdict(summary(IMAGE, track)) == pytest.approx(
         {
-            **{"direction": "forward", "speed_um_per_s": 12 / 40, "run_length_um": 12, "displacement_um": 6},
-            **{"duration_s": 50, "pauses": 1, "paused_s": 10, "reversals": 2, "intensity": 7},
-            **{
-                "growth_um_per_s": 9 / 35,
-                "shrinkage_um_per_s": 3 / 5,
-                "catastrophes_per_s": 1 / 35,
-                "rescues_per_s": 1 / 5,
-            },
+            **{"direction": "forward", "speed": 12 / 40, "run_length": 12, "displacement": 6},
+            **{"duration": 50, "pauses": 1, "paused": 10, "reversals": 2, "intensity": 7},
         }
     )
-    assert summary(SHEET, track, pause_speed=0.3)["pauses"] == 2
+    assert asdict(tip_summary(IMAGE, track)) == pytest.approx(
+        {"growth": 9 / 35, "shrinkage": 3 / 5, "catastrophes": 1 / 35, "rescues": 1 / 5}
+    )
+    assert summary(IMAGE, track, pause_speed=0.3).pauses == 2
+    parked = summary(IMAGE, track, pause_speed=9)
+    assert (parked.direction, parked.speed, parked.pauses) == ("none", 0, 1)
+
+
+def test_the_tables_are_as_released():
+    folder = Path(__file__).parents[1] / "data/format_1"
+    (kymograph,) = load(folder)
+    for name, rows in (("tracks", track_rows(kymograph)), ("segments", segment_rows(kymograph))):
+        assert table_text(list(rows[0]), rows) == (folder / f"{name}.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("column", "key", "title"),
+    [
+        (Column.of("speed", Dimension.SPEED), "speed_um_per_s", "speed\nµm/s"),
+        (Column.of("run_length", Dimension.LENGTH, Units("px", "frame")), "run_length_px", "run length\npx"),
+        (Column.of("rescues", Dimension.RATE, Units("um", "min")), "rescues_per_min", "rescues\n1/min"),
+        (Column.of("d", Dimension.DENSITY), "d_light_per_um", "d\nlight/µm"),
+        (Column("runs_per_frame"), "runs_per_frame", "runs per frame"),
+    ],
+)
+def test_a_column_is_named_for_files_and_for_the_screen(column, key, title):
+    assert (column.key, column.title) == (key, title)
 
 
 def test_uneven_timestamps_are_honoured():
-    sheet = replace(SHEET, times=np.r_[np.arange(51) * 0.5, 100 + np.arange(50) * 2.0])
-    velocities = [piece["velocity_um_per_s"] for piece in segments(sheet, np.array([[0, 0], [50, 50], [61, 145]]))]
+    image = replace(IMAGE, times=np.r_[np.arange(51) * 0.5, 100 + np.arange(50) * 2.0])
+    velocities = [piece.velocity for piece in segments(image, np.array([[0, 0], [50, 50], [61, 145]]))]
     assert velocities == pytest.approx([0.2, 0.1])
 
 
 @given(st.lists(st.floats(0, 199), min_size=2, max_size=8))
 def test_the_direction_of_drawing_does_not_matter(columns):
     track = np.column_stack([np.linspace(0, 100, len(columns)), columns])
-    forwards = summary(SHEET, track)
-    assert summary(SHEET, track[::-1]) == pytest.approx(forwards, nan_ok=True)
-    assert forwards["displacement_um"] == pytest.approx(0.1 * (columns[-1] - columns[0]), abs=1e-9)
+    forwards = summary(IMAGE, track)
+    assert asdict(summary(IMAGE, track[::-1])) == pytest.approx(asdict(forwards), nan_ok=True)
+    assert forwards.displacement == pytest.approx(0.1 * (columns[-1] - columns[0]), abs=1e-9)
 
 
 def test_a_level_line_has_no_speed():
-    assert np.isnan(summary(SHEET, np.array([[5, 0], [5, 50]]))["speed_um_per_s"])
+    assert np.isnan(summary(IMAGE, np.array([[5, 0], [5, 50]])).speed)
 
 
 def test_a_line_snaps_to_a_tips_edge():
@@ -68,4 +99,5 @@ def test_a_line_snaps_to_a_tips_edge():
 
 def test_time_is_in_frames_if_the_movie_has_no_interval():
     (kymograph,) = reconstruct(replace(film(lambda _: []), frame_interval=None), ALONG, EXACT)
-    assert summary(Sheet.of(kymograph), np.array([[0, 0], [2, 8]]))["speed_um_per_frame"] == pytest.approx(0.1)
+    kymograph.tracks["1"] = np.array([[0, 0], [2, 8]])
+    assert track_rows(kymograph)[0]["speed_um_per_frame"] == pytest.approx(0.1)

@@ -2,14 +2,16 @@ import threading
 
 import pytest
 from npe2 import PluginManager, PluginManifest
+from qtpy.compat import isalive
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QFileDialog
 from scenes import ALONG, EXACT, islands_movie, write_movie
 
 from napari_kymograph.plugin import warm_up
-from napari_kymograph.plugin.contributions import show_dock
 from napari_kymograph.plugin.session import Session
+from napari_kymograph.plugin.shared.dock import show_dock
 from napari_kymograph.plugin.worker import THREAD_NAME, Worker
+from napari_kymograph.problem.frame_model import FrameModel
 
 
 class User:
@@ -20,16 +22,34 @@ class User:
         self._docks = []
         self.main = self.dock("Reconstruct")
         self.session = Session.of(viewer)
+        self.settings = self.session.settings
 
     def dock(self, name):
         self._docks.append(show_dock(self.viewer, name))
         return self._docks[-1]
 
+    def reopen(self, dock, name):
+        """Close a dock as its × does, see it destroyed, and open it again."""
+        self.viewer.window.remove_dock_widget(dock)
+        self._docks = [other for other in self._docks if other is not dock]
+        self.wait(lambda: not isalive(dock))
+        again = self.dock(name)
+        self.main = again if dock is self.main else self.main
+        self.wait()
+        return again
+
+    def panels(self, result):
+        return self.session.result_layers[result].images
+
     def wait(self, condition=None):
         def rests():
             workers = [worker for dock in self._docks for worker in dock.findChildren(Worker)]
             timers = [timer for dock in self._docks for timer in dock.findChildren(QTimer) if timer.parent() is dock]
-            return self.session.settled and not any(w.busy for w in workers) and not any(t.isActive() for t in timers)
+            return (
+                self.session.chores.settled
+                and not any(w.busy for w in workers)
+                and not any(t.isActive() for t in timers)
+            )
 
         self._qtbot.wait(5)
         self._qtbot.waitUntil(condition or rests, timeout=120_000)
@@ -51,7 +71,7 @@ class User:
 
     def open(self, movie, name="movie.tif"):
         self.press(self.main.movie.open_button, write_movie(self._folder / name, movie))
-        return self.main.movie.source.layer
+        return self.session.movie_layers.chosen.layer
 
     def draw(self, vertices=ALONG):
         self.press(self.main.curve.draw_button)
@@ -61,12 +81,12 @@ class User:
     def prepare(self, movie=None, name="movie.tif"):
         self.open(movie or islands_movie(), name)
         self.draw()
-        self.main.form.load(EXACT)
+        self.settings.load(EXACT)
         self.wait()
 
     def reconstruct(self):
         self.press(self.main.run_button)
-        return self.session.current
+        return self.session.results.current
 
     @property
     def message(self):
@@ -85,3 +105,12 @@ def user(make_napari_viewer, qtbot, monkeypatch, tmp_path):
         if thread.name == THREAD_NAME:
             thread.join()
     user.__dict__.clear()
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """Holds the solver until it is set."""
+    event, solve = threading.Event(), FrameModel.solve
+    monkeypatch.setattr(FrameModel, "solve", lambda *arguments: event.wait(60) and solve(*arguments))
+    yield event
+    event.set()

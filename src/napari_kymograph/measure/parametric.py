@@ -13,8 +13,9 @@ from ..solve.likelihood import expected, misfit
 from ..support.compiled import Array
 from ..support.progress import Progress
 from ..support.smoothing import blur
+from .columns import Column, Dimension, keyed
 
-Guess = dict[str, tuple[float, float]]  # a parameter's first value, and how far off that may be
+Guess = dict[Column, tuple[float, float]]  # a parameter's first value, and how far off that may be
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Shape:
-    """Parameters are named with their units. Light is in photons, or in relative units if the result is."""
+    """Lengths are in µm. Light is in photons, or in relative units if the result is."""
 
     profile: Callable[[Line, Array], Array]
     guess: Callable[[Line, Array], Guess]  # from the MAP profile
@@ -38,9 +39,26 @@ class Shape:
 
 @dataclass(frozen=True)
 class Fit:
-    parameters: dict[str, float]
+    values: dict[Column, float]
     density: Array  # on the row's own bins
     excess_nats: float  # how much worse than MAP it explains the frame
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """By the names that a saved table gives them, such as end_um."""
+        return keyed(self.values)
+
+
+def _length(name: str) -> Column:
+    return Column.of(name, Dimension.LENGTH)
+
+
+def _light(name: str) -> Column:
+    return Column.of(name, Dimension.LIGHT)
+
+
+def _density(name: str) -> Column:
+    return Column.of(name, Dimension.DENSITY)
 
 
 def _comet(line: Line, values: Array) -> Array:
@@ -55,12 +73,12 @@ def _guess_comet(line: Line, density: Array) -> Guess:
     head = density * (np.abs(line.arc - line.arc[last]) < 3 * width)
     peak = head.max() + 1e-9
     return {
-        "mu_um": (line.arc[head.argmax()], width),
-        "sigma_um": (width, width / 2),
-        "a_light": (2.5 * width * peak, width * peak),
-        "b_um": (width, width / 2),
-        "c_um": (2 * width, width),
-        "d_light_per_um": (np.quantile(density, 0.3), 0.1 * peak),
+        _length("mu"): (line.arc[head.argmax()], width),
+        _length("sigma"): (width, width / 2),
+        _light("a"): (2.5 * width * peak, width * peak),
+        _length("b"): (width, width / 2),
+        _length("c"): (2 * width, width),
+        _density("d"): (np.quantile(density, 0.3), 0.1 * peak),
     }
 
 
@@ -75,8 +93,8 @@ def _guess_islands(line: Line, density: Array) -> Guess:
     half = max((between > levels[1] / 2).sum() * line.step / 2, line.sigma)
     edges = zip("abcd", (a, centre - half, centre + half, d), strict=True)
     return {
-        **{f"phi{i}_light_per_um": (level, 0.2 * light.max() + 1e-9) for i, level in enumerate(levels, 1)},
-        **{f"{name}_um": (edge, line.sigma) for name, edge in edges},
+        **{_density(f"phi{i}"): (level, 0.2 * light.max() + 1e-9) for i, level in enumerate(levels, 1)},
+        **{_length(name): (edge, line.sigma) for name, edge in edges},
     }
 
 
@@ -93,10 +111,10 @@ def _guess_points(line: Line, density: Array) -> Guess:
     lights = [4 * line.sigma * half.max() + 1e-9 for half in halves]
     return {
         **{
-            f"{end}_um": (line.arc[half.argmax()], line.sigma)
+            _length(end): (line.arc[half.argmax()], line.sigma)
             for end, half in zip(("start", "end"), halves, strict=True)
         },
-        **{f"{end}_light": (light, light / 3) for end, light in zip(("start", "end"), lights, strict=True)},
+        **{_light(end): (light, light / 3) for end, light in zip(("start", "end"), lights, strict=True)},
     }
 
 
@@ -120,7 +138,7 @@ def fit_shape(model: FrameModel, row: int, regularisation: Regularisation, name:
     free = model.solve(row, regularisation).solution.density
     guess = shape.guess(line, blur(free, (0.5 * line.sigma / line.step,)))
     start, scale = np.array(list(guess.values())).T
-    is_length = [name.endswith("_um") and "per" not in name for name in guess]
+    is_length = [column.dimension is Dimension.LENGTH for column in guess]
     dispersion = model.recording.dispersion
 
     def decoded(point: Array) -> Array:
@@ -143,5 +161,5 @@ def fit_shape(model: FrameModel, row: int, regularisation: Regularisation, name:
     density = shape.profile(line, values)
     parameters = dict(zip(guess, values.tolist(), strict=True))
     if name == "two points":
-        parameters["length_um"] = parameters["end_um"] - parameters["start_um"]
+        parameters[_length("length")] = parameters[_length("end")] - parameters[_length("start")]
     return Fit(parameters, model.visible(density), nats(density) - nats(free))

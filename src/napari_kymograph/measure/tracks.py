@@ -1,37 +1,42 @@
 """Speeds, pauses and reversals from lines drawn on a kymograph."""
 
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum, auto
+from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 
+from ..results.kymograph import Kymograph
 from ..support.compiled import Array
+from .columns import CALIBRATED, Dimension, Units, cells, keyed, measured
 
-if TYPE_CHECKING:
-    from ..results.kymograph import Kymograph
-
-Row = dict[str, Any]
 PAUSE_SHARE = 0.1  # of a track's typical speed, below which a segment is a pause unless a speed is given
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CalibratedImage:
     """Any kymograph, ours or not, with its calibration. Rows are time."""
 
-    image: Array
-    column_size: float  # in `length_unit`
-    times: Array  # of each row, in `time_unit`
-    length_unit: str = "um"
-    time_unit: str = "s"
-    source: Row | None = None  # what to call it in a table
+    values: Array
+    column_size: float  # in `units.length`
+    times: Array  # of each row, in `units.time`
+    units: Units = CALIBRATED
+    labels: dict[str, object] = field(default_factory=dict)  # what to call it in a table
 
     @classmethod
-    def of(cls, kymograph: "Kymograph") -> "Sheet":
+    def of(cls, kymograph: Kymograph) -> "CalibratedImage":
         timed = kymograph.times is not None
         times = np.array(kymograph.frames, dtype=float) if kymograph.times is None else kymograph.times
-        source = {"movie": kymograph.movie_name, "curve": kymograph.name, "channel": kymograph.channel}
-        return cls(kymograph.map, kymograph.bin_size, times, "um", "s" if timed else "frame", source)
+        labels = {"movie": kymograph.movie_name, "curve": kymograph.name, "channel": kymograph.channel}
+        return cls(kymograph.map, kymograph.bin_size, times, Units("um", "s" if timed else "frame"), labels)
+
+    def in_minutes(self) -> "CalibratedImage":
+        """Unchanged if its time is in frames."""
+        if self.units.time != "s":
+            return self
+        return replace(self, times=self.times / 60, units=replace(self.units, time="min"))
 
     def time_at(self, rows: Array) -> Array:
         """Between rows time is interpolated, and past the first and last it goes on at their pace."""
@@ -39,6 +44,50 @@ class Sheet:
             return self.times[0] + np.asarray(rows, dtype=float)
         before = np.clip(np.floor(rows).astype(int), 0, len(self.times) - 2)
         return np.asarray(self.times[before] + (rows - before) * np.diff(self.times)[before])
+
+
+class Motion(StrEnum):
+    """Forward is towards larger lengths."""
+
+    FORWARD = auto()
+    BACKWARD = auto()
+    PAUSE = auto()
+    NONE = auto()  # of a whole track that never moves
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A straight piece of a track. Here and below, units are the image's, and the fields are a table's columns."""
+
+    segment: int  # counted from 1
+    state: Motion
+    start: float = measured(Dimension.TIME)
+    duration: float = measured(Dimension.TIME)
+    distance: float = measured(Dimension.LENGTH)
+    velocity: float = measured(Dimension.SPEED)
+
+
+@dataclass(frozen=True)
+class TrackSummary:
+    direction: Motion
+    speed: float = measured(Dimension.SPEED)
+    run_length: float = measured(Dimension.LENGTH)
+    displacement: float = measured(Dimension.LENGTH)
+    duration: float = measured(Dimension.TIME)
+    pauses: int = measured(Dimension.NONE)
+    paused: float = measured(Dimension.TIME)
+    reversals: int = measured(Dimension.NONE)
+    intensity: float = measured(Dimension.NONE)
+
+
+@dataclass(frozen=True)
+class TipSummary:
+    """A track read as a filament's tip, which grows away from the curve's start."""
+
+    growth: float = measured(Dimension.SPEED)
+    shrinkage: float = measured(Dimension.SPEED)
+    catastrophes: float = measured(Dimension.RATE)
+    rescues: float = measured(Dimension.RATE)
 
 
 def in_time_order(vertices: Array) -> Array:
@@ -55,85 +104,107 @@ def per_row(vertices: Array, rows: int) -> tuple[Array, Array]:
     return crossed, np.interp(crossed, vertices[:, 0], vertices[:, 1])
 
 
-def segments(sheet: Sheet, vertices: Array, pause_speed: float | None = None) -> list[Row]:
-    """One row for each straight piece. Forward is towards larger lengths."""
+def segments(image: CalibratedImage, vertices: Array, pause_speed: float | None = None) -> list[Segment]:
+    """The straight pieces between (row, column) vertices. `pause_speed` is in the image's units."""
     vertices = in_time_order(vertices)
-    times = sheet.time_at(vertices[:, 0])
-    durations, moves = np.diff(times), np.diff(vertices[:, 1]) * sheet.column_size
+    times = image.time_at(vertices[:, 0])
+    durations, moves = np.diff(times), np.diff(vertices[:, 1]) * image.column_size
     if not len(moves):
         return []
     if pause_speed is None:
         typical = np.average(np.abs(moves) / durations, weights=np.abs(moves) + 1e-300)
         pause_speed = PAUSE_SHARE * float(typical)
-    length, time = sheet.length_unit, sheet.time_unit
+    pieces = enumerate(np.column_stack([times[:-1], durations, moves]).tolist(), 1)
+    return [
+        Segment(
+            number,
+            Motion.PAUSE if abs(move) <= pause_speed * duration else _way(move),
+            start,
+            duration,
+            move,
+            move / duration,
+        )
+        for number, (start, duration, move) in pieces
+    ]
+
+
+def summary(image: CalibratedImage, vertices: Array, pause_speed: float | None = None) -> TrackSummary:
+    """A track that spans no time has no speed."""
+    pieces = segments(image, vertices, pause_speed)
+    moving = [piece for piece in pieces if piece.state is not Motion.PAUSE]
+    net = sum((piece.distance for piece in pieces), 0.0)
+    rows, columns = per_row(vertices, len(image.values))
+    inside = (columns > -0.5) & (columns < image.values.shape[1] - 0.5)
+    values = np.asarray(image.values[rows[inside], columns[inside].round().astype(int)], dtype=float)
+    return TrackSummary(
+        direction=_way(net) if moving else Motion.NONE,
+        speed=_per_time(_covered(moving), moving or pieces),
+        run_length=_covered(moving),
+        displacement=net,
+        duration=_duration(pieces),
+        pauses=sum(state is Motion.PAUSE for state, _ in groupby(piece.state for piece in pieces)),
+        paused=_duration([piece for piece in pieces if piece.state is Motion.PAUSE]),
+        reversals=sum(before.state is not after.state for before, after in pairwise(moving)),
+        intensity=float(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else np.nan,
+    )
+
+
+def tip_summary(image: CalibratedImage, vertices: Array, pause_speed: float | None = None) -> TipSummary:
+    """What belongs to a phase that never occurs is NaN."""
+    pieces = segments(image, vertices, pause_speed)
+    growing, shrinking = (
+        [piece for piece in pieces if piece.state is way] for way in (Motion.FORWARD, Motion.BACKWARD)
+    )
+    turns = list(pairwise(piece.state for piece in pieces if piece.state is not Motion.PAUSE))
+    return TipSummary(
+        growth=_per_time(_covered(growing), growing),
+        shrinkage=_per_time(_covered(shrinking), shrinking),
+        catastrophes=_per_time(turns.count((Motion.FORWARD, Motion.BACKWARD)), growing),
+        rescues=_per_time(turns.count((Motion.BACKWARD, Motion.FORWARD)), shrinking),
+    )
+
+
+def _way(distance: float) -> Motion:
+    return Motion.FORWARD if distance > 0 else Motion.BACKWARD
+
+
+def _covered(pieces: Sequence[Segment]) -> float:
+    return sum((abs(piece.distance) for piece in pieces), 0.0)
+
+
+def _duration(pieces: Sequence[Segment]) -> float:
+    return sum((piece.duration for piece in pieces), 0.0)
+
+
+def _per_time(amount: float, during: Sequence[Segment]) -> float:
+    return amount / _duration(during) if during else np.nan
+
+
+def track_rows(kymograph: Kymograph) -> list[dict[str, Any]]:
+    """The rows of tracks.csv."""
+    image, pause_speed = CalibratedImage.of(kymograph), kymograph.settings.pause_speed
     return [
         {
-            "segment": number,
-            "state": "pause" if abs(move) <= pause_speed * duration else "forward" if move > 0 else "backward",
-            f"start_{time}": float(start),
-            f"duration_{time}": float(duration),
-            f"distance_{length}": float(move),
-            f"velocity_{length}_per_{time}": float(move / duration),
+            **image.labels,
+            "track": name,
+            **keyed(cells(summary(image, vertices, pause_speed), image.units)),
+            **keyed(cells(tip_summary(image, vertices, pause_speed), image.units)),
         }
-        for number, (start, duration, move) in enumerate(zip(times, durations, moves, strict=False), 1)
-    ]
-
-
-def summary(sheet: Sheet, vertices: Array, pause_speed: float | None = None) -> Row:
-    """One row for a track. A tip grows away from the curve's start; a track that spans no time has only NaN."""
-    length, time = sheet.length_unit, sheet.time_unit
-    pieces = segments(sheet, vertices, pause_speed)
-    states = np.array([piece["state"] for piece in pieces], dtype=str)
-    durations, moves = (
-        np.array([piece[key] for piece in pieces]) for key in (f"duration_{time}", f"distance_{length}")
-    )
-    moving = states != "pause"
-    turns = list(pairwise(states[moving]))
-    catastrophes, rescues = turns.count(("forward", "backward")), turns.count(("backward", "forward"))
-
-    def ratio(amount: float, during: Array) -> float:
-        return float(amount / durations[during].sum()) if during.any() else np.nan
-
-    rows, columns = per_row(vertices, len(sheet.image))
-    inside = (columns > -0.5) & (columns < sheet.image.shape[1] - 0.5)
-    values = np.asarray(sheet.image[rows[inside], columns[inside].round().astype(int)], dtype=float)
-    growing, shrinking = states == "forward", states == "backward"
-    net = float(moves.sum())
-    return {
-        "direction": "none" if not moving.any() else "forward" if net > 0 else "backward",
-        f"speed_{length}_per_{time}": ratio(np.abs(moves[moving]).sum(), moving) if moving.any() or not pieces else 0.0,
-        f"run_length_{length}": float(np.abs(moves[moving]).sum()),
-        f"displacement_{length}": net,
-        f"duration_{time}": float(durations.sum()),
-        "pauses": int((np.diff(np.r_[0, ~moving].astype(int)) == 1).sum()),
-        f"paused_{time}": float(durations[~moving].sum()),
-        "reversals": catastrophes + rescues,
-        "intensity": float(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else np.nan,
-        f"growth_{length}_per_{time}": ratio(moves[growing].sum(), growing),
-        f"shrinkage_{length}_per_{time}": ratio(-moves[shrinking].sum(), shrinking),
-        f"catastrophes_per_{time}": ratio(catastrophes, growing),
-        f"rescues_per_{time}": ratio(rescues, shrinking),
-    }
-
-
-def track_rows(kymograph: "Kymograph") -> list[Row]:
-    sheet = Sheet.of(kymograph)
-    return [
-        {**(sheet.source or {}), "track": name, **summary(sheet, vertices, kymograph.settings.pause_speed)}
         for name, vertices in kymograph.tracks.items()
     ]
 
 
-def segment_rows(kymograph: "Kymograph") -> list[Row]:
-    sheet = Sheet.of(kymograph)
+def segment_rows(kymograph: Kymograph) -> list[dict[str, Any]]:
+    """The rows of segments.csv."""
+    image = CalibratedImage.of(kymograph)
     return [
-        {**(sheet.source or {}), "track": name, **piece}
+        {**image.labels, "track": name, **keyed(cells(piece, image.units))}
         for name, vertices in kymograph.tracks.items()
-        for piece in segments(sheet, vertices, kymograph.settings.pause_speed)
+        for piece in segments(image, vertices, kymograph.settings.pause_speed)
     ]
 
 
-def on_movie(kymograph: "Kymograph", vertices: Array) -> Array:
+def on_movie(kymograph: Kymograph, vertices: Array) -> Array:
     """A track as rows of (frame, z, y, x) in the movie's pixels."""
     rows, columns = per_row(vertices, len(kymograph.frames))
     places = [

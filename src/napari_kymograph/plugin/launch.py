@@ -6,7 +6,7 @@ from typing import Any
 import napari
 from qtpy.QtGui import QGuiApplication
 
-from .contributions import PLUGIN, show_dock
+from .shared.dock import PLUGIN, show_dock
 
 _ROOMY, _TITLE_BAR = (1500, 900), 30  # pixels
 

@@ -12,7 +12,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
-from qtpy.QtWidgets import QProgressBar, QSizePolicy, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ..pipeline.monitor import Monitor
 from ..pipeline.reconstruction import own_threads
@@ -20,7 +20,6 @@ from ..results.kymograph import Kymograph
 from ..support.errors import InputError
 from ..support.progress import Cancelled
 from . import warm_up
-from .widgets.controls import Messages, button, column, row
 
 THREAD_NAME = "kymograph worker"
 
@@ -121,56 +120,3 @@ class Worker(QObject):
                 self._done(run.result)
             except InputError as error:
                 self.failed.emit(str(error))
-
-
-class Activity(QWidget):
-    """A worker with its progress bar, its Cancel button, and a box for what it has to say."""
-
-    changed = Signal()
-
-    def __init__(self, lines: int = 5) -> None:
-        super().__init__()
-        self.worker, self.messages, self.bar = Worker(self), Messages(lines), QProgressBar(textVisible=False)
-        self.cancel_button = button("Cancel", "Stop, and keep everything as it was.", self.cancel)
-        self._progress = row(self.bar, self.cancel_button, stretch=0)
-        self._progress.hide()
-        column(self._progress, self.messages, into=self)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
-        self.worker.ticked.connect(self._on_ticked)
-        self.worker.ended.connect(self._on_ended)
-        self.worker.failed.connect(self.messages.fail)
-
-    @property
-    def busy(self) -> bool:
-        return self.worker.busy
-
-    def start(self, work: Callable[[Monitor], Any], done: Callable[[Any], None]) -> None:
-        self.worker.start(work, done)
-        self._progress.show()
-        self.changed.emit()
-
-    def cancel(self) -> None:
-        self.worker.cancel()
-        self.messages.say("Cancelled.")
-
-    def guarded(self, action: Callable[[], object]) -> Callable[[], None]:
-        """The action, with bad input shown as a message."""
-
-        def attempt() -> None:
-            try:
-                action()
-            except InputError as error:
-                self.messages.fail(str(error))
-
-        return attempt
-
-    def _on_ticked(self, run: Run) -> None:
-        stage, done, total = run.progress
-        self.bar.setRange(0, total)
-        self.bar.setValue(done)
-        self.messages.say(f"{stage}…")
-
-    def _on_ended(self) -> None:
-        self._progress.hide()
-        self.messages.say("")
-        self.changed.emit()

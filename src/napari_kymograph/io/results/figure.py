@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...measure.tracks import Sheet
+from ...measure.tracks import CalibratedImage
 from ...results.kymograph import Kymograph
 from ...results.methods import methods_text
 from ...support.compiled import Array
@@ -69,8 +69,8 @@ def _draw(kymograph: Kymograph) -> Any:
     from matplotlib.colors import LogNorm, Normalize
     from matplotlib.figure import Figure
 
-    sheet, (_, top) = Sheet.of(kymograph), display_range(kymograph.map, from_zero=True)
-    times = sheet.time_at(np.arange(len(sheet.times) + 1) - 0.5)
+    image, (_, top) = CalibratedImage.of(kymograph), display_range(kymograph.map, from_zero=True)
+    times = image.time_at(np.arange(len(image.times) + 1) - 0.5)
     lengths = np.append(kymograph.lengths, kymograph.lengths[-1] + kymograph.bin_size) - kymograph.bin_size / 2
     panels = (
         ("Nearest neighbour", kymograph.nn, Normalize(*display_range(kymograph.nn, from_zero=False)), "grey value"),

@@ -1,30 +1,32 @@
-"""The Batch dock."""
+"""The Batch dock: many movies with the same settings."""
 
-from pathlib import Path
+from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, LineEdit
-from qtpy.QtWidgets import QWidget
 
-from ...inputs.settings import Settings
 from ...io.results.run_json import read_settings
 from ...pipeline.batch import SUMMARY, Outcome, find_tasks, run_batch, summary_rows, tally
 from ...support.errors import InputError
-from ..session import Session
-from ..shared.wording import FIELDS
-from ..widgets.controls import DOCK_WIDTH, Note, Table, button, column, wait_for
-from ..worker import Activity
+from ..shared.activity import Activity
+from ..shared.dock import Dock
+from ..shared.wording import FIELDS, for_window
+from ..state.batch import typed_path
+from ..widgets.arranging import DOCK_WIDTH, column
+from ..widgets.binding import bound, listen
+from ..widgets.controls import button, wait_for
+from ..widgets.messages import Note
+from ..widgets.table import Table
 
-_FOLDER, _TABLE = "A folder of movies", "A table of movies"
+_INPUTS = [("A folder of movies", False), ("A table of movies", True)]
+_LISTED = ("movie", "status", "error", "warnings")
 
 
-class BatchDock(QWidget):
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self.session, self.activity, self.table = session, Activity(), Table()
-        self.kind = ComboBox(
-            label="Input", choices=[_FOLDER, _TABLE], tooltip="A table has the columns movie and curve."
-        )
-        self.source = FileEdit(
+class BatchDock(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        fields, self.activity, self.table = self.session.batch, Activity(), Table()
+        self.kind = ComboBox(label="Input", choices=_INPUTS, tooltip="A table has the columns movie and curve.")
+        self.movies = FileEdit(
             label="Movies", mode="d", tooltip="In a folder, each movie needs a curve file of the same name."
         )
         self.settings = FileEdit(label="Settings", filter="*.json", tooltip="The run.json of a saved result.")
@@ -36,13 +38,21 @@ class BatchDock(QWidget):
             text=FIELDS["overwrite"][0], tooltip="Redo movies whose result came from other settings."
         )
         self._fields = Container(
-            widgets=[self.kind, self.source, self.settings, self.out, self.scheduler, self.overwrite]
+            widgets=[self.kind, self.movies, self.settings, self.out, self.scheduler, self.overwrite]
         )
         self._fields.margins = (0, 0, 0, 0)
-        for path in (self.source, self.settings, self.out):
-            path.choose_btn.text = "…"
-            path.line_edit.changed.connect(self._enable)
-        self.kind.changed.connect(lambda kind: setattr(self.source, "mode", "d" if kind == _FOLDER else "r"))
+        bound(self.kind, fields.from_table)
+        bound(self.scheduler, fields.scheduler)
+        bound(self.overwrite, fields.overwrite)
+        for path, entry in (
+            (self.movies, fields.movies),
+            (self.settings, fields.settings_file),
+            (self.out, fields.out),
+        ):
+            bound(path.line_edit, entry)
+            listen(self, entry.changed, self._enable)
+        listen(self, fields.from_table.changed, self._show_kind)
+        self._show_kind()
         self.run_button = button("Run", "Reconstruct every movie.", self.activity.guarded(self.run))
         note = Note("One bad movie does not stop the rest. A run that was stopped goes on where it left off.")
         column(self._fields.native, note, self.run_button, self.activity, self.table, into=self, margin=4)
@@ -51,30 +61,33 @@ class BatchDock(QWidget):
         self.activity.changed.connect(self._enable)
         self._enable()
 
+    def _show_kind(self) -> None:
+        self.movies.mode = "r" if self.session.batch.from_table.value else "d"
+        for path in (self.movies, self.settings, self.out):
+            path.choose_btn.text = "…"  # a change of mode resets it
+
     def _enable(self) -> None:
-        missing = "the movies" if not _typed(self.source) else "a folder for the results" * (not _typed(self.out))
+        fields = self.session.batch
+        missing = (
+            "the movies" if not typed_path(fields.movies) else "a folder for the results" * (not typed_path(fields.out))
+        )
         waiting = "Working…" if self.activity.busy else f"Waiting for {missing}" * bool(missing)
         wait_for(self.run_button, waiting)
         self.run_button.setText(waiting or "Run")
 
     def run(self) -> None:
-        source, out, file = _typed(self.source), _typed(self.out), _typed(self.settings)
-        if source is None or out is None:
+        fields = self.session.batch
+        movies, out, file = map(typed_path, (fields.movies, fields.out, fields.settings_file))
+        if movies is None or out is None:
             raise InputError("Choose the movies and a folder for the results.")
-        from_dock = self.session.settings() if self.session.settings and not file else Settings(geometry="refine")
-        settings, tasks = read_settings(file) if file else from_dock, find_tasks(source)
-        overwrite, scheduler = self.overwrite.value, self.scheduler.value.strip() or None
+        settings, tasks = read_settings(file) if file else self.session.settings.for_other_movies(), find_tasks(movies)
+        overwrite, scheduler = fields.overwrite.value, fields.scheduler.value.strip() or None
 
         def done(outcomes: list[Outcome]) -> None:
-            shown = ("movie", "status", "error", "warnings")
-            self.table.fill([{name: row[name] for name in shown} for row in summary_rows(outcomes)])
+            self.table.fill(
+                _LISTED, [[for_window(str(one[name])) for name in _LISTED] for one in summary_rows(outcomes)]
+            )
             used = ", ".join(f"{name} {value}" for name, value in settings.model_dump(exclude_defaults=True).items())
             self.activity.messages.say(f"{tally(outcomes)} See {out / SUMMARY}. Settings: {used or 'all automatic'}.")
 
         self.activity.start(lambda monitor: run_batch(tasks, settings, out, overwrite, monitor, scheduler), done)
-
-
-def _typed(field: FileEdit) -> Path | None:
-    """An empty field's own value would be the working folder."""
-    text = field.line_edit.value.strip()
-    return Path(text).expanduser() if text else None

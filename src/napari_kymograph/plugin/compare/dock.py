@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QLabel, QSlider, QWidget
+from qtpy.QtWidgets import QLabel, QSlider
 
+from ...measure.columns import Column, Dimension, Row
 from ...measure.parametric import SHAPES, Fit, fit_shape
 from ...measure.trust import BAND_LEVEL, uncertainty_band
 from ...pipeline.monitor import Monitor
@@ -15,29 +16,32 @@ from ...problem.frame_model import FrameModel
 from ...results.kymograph import Kymograph
 from ...support.compiled import Array
 from ...support.errors import InputError
-from ..layers.coordinates import above_images, add_quietly
-from ..layers.panels import Result
-from ..layers.trust import trust_layer
-from ..session import Session
+from ..layers.trust import add_trust_layer
+from ..shared.activity import Activity
+from ..shared.dock import Dock
 from ..shared.savable_table import SavableTable
-from ..shared.wording import column_title
-from ..widgets.controls import Choice, Note, button, checkbox, column, heading, row, scrolling, tooltip, wait_for
-from ..worker import Activity, Worker
+from ..state.results import Result
+from ..widgets.arranging import column, heading, row, scrolling
+from ..widgets.binding import bound, listen
+from ..widgets.controls import Choice, button, checkbox, tooltip, wait_for
+from ..widgets.messages import Note
+from ..worker import Worker
 from .profile_plot import ProfilePlot
 from .view_controls import ViewControls
 
 _STEPS_PER_DECADE = 25
+_TIME, _EXCESS = Column.of("time", Dimension.TIME), Column.of("excess", Dimension.INFORMATION)
 _BAND = (
     f"The band holds {BAND_LEVEL:.0%} of the profiles that fresh noise would give. "
     "It leaves out smoothing by the prior, and errors in the curve, PSF and background."
 )
 
 
-class CompareDock(QWidget):
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self.session = session
-        self.activity = Activity(lines=3)
+class CompareDock(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        session, self.activity = self.session, Activity(lines=3)
+        self._layers, self._movies = session.result_layers, session.movie_layers
         guarded = self.activity.guarded
         self.results = Choice("The result to look at.", empty="No result yet: press Reconstruct first")
         self.results.activated.connect(self._on_chosen)
@@ -50,10 +54,11 @@ class CompareDock(QWidget):
         self._eta_label = QLabel(minimumWidth=72)
         self.reset_button = button("Reset", "Go back to the η of the reconstruction.", lambda: self.slider.setValue(0))
         self.keep_button = button("Keep", "Keep this η as a result of its own, to compare.", self.keep)
-        self.band = checkbox("Uncertainty band", _BAND, self._on_band)
+        self.band = bound(checkbox("Uncertainty band", _BAND), session.compare.band)
+        self.band.toggled.connect(self._on_band)
         shapes = [("None", None), *((name.capitalize(), name) for name in SHAPES)]
         self.shapes = Choice("Fit a few parameters through the same model of the microscope.", shapes)
-        self.shapes.on_change(self.refresh_profile)
+        bound(self.shapes, session.compare.shape).on_change(self.refresh_profile)
         self.fit_button = button("All frames", "Fit every frame, and list the parameters.", guarded(self.fit_all))
         self.fits = SavableTable("parameters", self.activity)
         self.fits.hide()
@@ -84,17 +89,18 @@ class CompareDock(QWidget):
         self._result: Result | None = None
         self.follow = QTimer(self, singleShot=True, interval=250)
         self.follow.timeout.connect(guarded(self._solve_all))
-        session.results_changed.connect(self._on_results_changed)
-        session.moved.connect(self.refresh_profile)
+        listen(self, session.results.changed, self._on_results_changed)
+        listen(self, session.movie.changed, self._on_movie_changed)
+        listen(self, session.cursor.moved, self.refresh_profile)
         self._on_results_changed()
 
     def showEvent(self, event: Any) -> None:
-        self.session.later(self.refresh_profile)
+        self.session.chores.later(self.refresh_profile)
 
     @property
     def eta(self) -> float:
         assert self._result is not None
-        original = self._result.original.used["eta"]
+        original = self._result.original.record.eta.value
         return (
             float(f"{original * 10 ** (self.slider.value() / _STEPS_PER_DECADE):.3g}")
             if self.slider.value()
@@ -103,25 +109,31 @@ class CompareDock(QWidget):
 
     def _on_chosen(self) -> None:
         if (result := self.results.value) is not None:
-            self.session.set_visible([result], True)
-            self.session.choose(result)
-            self.session.fit_view()
+            self._layers.set_visible([result], True)
+            self.session.results.choose(result)
+            self._layers.fit_view()
 
     def _on_results_changed(self) -> None:
-        current = self.session.current
         self.results.offer([(result.title, result) for result in self.session.results])
-        self.results.choose(current)
-        self._result = result = current if current and current.finished else None
+        self.results.choose(self.session.results.current)
+        self._result = result = self.session.results.ready
         self._body.setEnabled(result is not None)
         if result is not None:
-            original, now = result.original.used["eta"], result.kymograph.used["eta"]
             if not self.slider.isSliderDown() and not self.follow.isActive() and not self.activity.busy:
-                self.slider.blockSignals(True)
-                self.slider.setValue(round(_STEPS_PER_DECADE * np.log10(now / original)) if original else 0)
-                self.slider.blockSignals(False)
+                self._place_slider(result)
             self.view.show_current()
             self.plot.set_kymograph(result.original, result.logarithmic)
-        self.session.later(self.refresh_profile)
+        self.session.chores.later(self.refresh_profile)
+
+    def _place_slider(self, result: Result) -> None:
+        original, now = result.original.record.eta.value, result.kymograph.record.eta.value
+        self.slider.blockSignals(True)
+        self.slider.setValue(round(_STEPS_PER_DECADE * np.log10(now / original)) if original else 0)
+        self.slider.blockSignals(False)
+
+    def _on_movie_changed(self) -> None:
+        self.activity.messages.clear_error()
+        self.session.chores.later(self.refresh_profile)
 
     def _on_band(self) -> None:
         self.activity.messages.say(_BAND * self.band.isChecked())
@@ -131,30 +143,25 @@ class CompareDock(QWidget):
         self.refresh_profile()
         self.follow.start()
 
-    def _row(self, result: Result) -> int:
-        """Without a movie there is no slider, so the last click on the kymograph decides."""
-        shown, spot, frames = self.session.row_of(result), self.session.spot, result.kymograph.frames
-        return shown if shown is not None else frames.index(spot[0]) if spot and spot[0] in frames else 0
-
     def refresh_profile(self) -> None:
         if (result := self._result) is None or not self.isVisible():
             return
-        kymograph, index, eta, shape = result.kymograph, self._row(result), self.eta, self.shapes.value
+        kymograph, index, eta, shape = result.kymograph, self.session.cursor.row_of(result), self.eta, self.shapes.value
         self._eta_label.setText(f"η {eta:.3g}")
-        settled = kymograph is not result.original and kymograph.used["eta"] == eta
+        settled = kymograph is not result.original and kymograph.record.eta.value == eta
         wait_for(self.keep_button, "" if settled else "Waiting for another η: drag the slider.")
         wait_for(self.fit_button, "" if shape else "Waiting for a shape to fit.")
-        lost = " The filament was lost here." * (kymograph.frames[index] in kymograph.lost)
+        lost = " The filament was lost here." * (kymograph.frames[index] in kymograph.record.curve.lost)
         quality = f"χ² per voxel {kymograph.fit_quality[index]:.2f} (1 is noise alone)."
         self.note.say(f"Frame {kymograph.frames[index]}: NN in grey, MAP in purple. {quality}{lost}")
-        with_band, unchanged = self.band.isChecked(), eta == kymograph.used["eta"]
+        with_band, unchanged = self.band.isChecked(), eta == kymograph.record.eta.value
         if unchanged:
             self.plot.show_row(kymograph.nn[index], kymograph.map[index], None, None)
         self._outdated = self.live.busy
         if self._outdated or (unchanged and not with_band and not shape):
             return
         try:
-            get_model = self.session.model_of(result)
+            get_model = self._movies.model_of(result)
         except InputError as error:
             self.activity.messages.fail(str(error))
             return
@@ -175,12 +182,10 @@ class CompareDock(QWidget):
 
         def done(found: tuple[Array, Any, Fit | None]) -> None:
             density, band, fit = found
-            if self._result is result and self._row(result) == index:
+            if self._result is result and self.session.cursor.row_of(result) == index:
                 self.plot.show_row(kymograph.nn[index], density, band, placed(fit.density) if fit else None)
                 if fit:
-                    values = ", ".join(
-                        column_title(name).replace("\n", f" {value:.3g} ") for name, value in fit.parameters.items()
-                    )
+                    values = ", ".join(f"{name.label} {value:.3g} {name.unit}" for name, value in fit.values.items())
                     self.activity.messages.say(f"Fit (green): {values}. {fit.excess_nats:.0f} nats worse than MAP.")
             if self._outdated:
                 self.refresh_profile()
@@ -194,18 +199,22 @@ class CompareDock(QWidget):
 
         def done(kymograph: Kymograph) -> None:
             result.kymograph = kymograph
-            result.refresh_map(rescale=False)
-            self.session.redraw()
+            self._layers[result].refresh_map(rescale=False)
+            self._layers.redraw()
             self.refresh_profile()
-            self.activity.messages.say(
-                "", [text for text in kymograph.warnings if text not in result.original.warnings]
-            )
+            new = [concern for concern in kymograph.record.concerns if concern not in result.original.record.concerns]
+            self.activity.messages.say("", [concern.text for concern in new])
 
-        if eta == result.original.used["eta"]:
+        if eta == result.original.record.eta.value:
             self.activity.worker.cancel()
             done(result.original)
             return
-        get_model = self.session.model_of(result)
+        try:
+            get_model = self._movies.model_of(result)
+        except InputError:
+            self._place_slider(result)  # it must not show an η that the kymograph does not have
+            self.refresh_profile()
+            raise
         self.activity.start(lambda monitor: solved_again(result.original, get_model(monitor), eta, monitor), done)
 
     def keep(self) -> None:
@@ -214,39 +223,36 @@ class CompareDock(QWidget):
         title = f"{result.title}, η {result.kymograph.used['eta']:.3g}"
         kept = replace(result.kymograph, name=title, tracks={})
         result.kymograph = result.original
-        result.refresh_map(rescale=False)
-        self.session.add(
-            Result(kept, title, result.source, result.colour, logarithmic=result.logarithmic, model=result.model)
-        )
+        self._layers[result].refresh_map(rescale=False)
+        self._layers.add(Result(kept, title, result.colour, logarithmic=result.logarithmic, model=result.model))
 
     def add_layer(self, residual: bool) -> None:
         assert self._result is not None
         result, viewer = self._result, self.session.viewer
-        source, movie = self.session.needed_movie(result)
+        self._movies.needed_by(result)
 
         def done(model: FrameModel) -> None:
-            if source.layer in viewer.layers:
-                add_quietly(viewer, trust_layer(result, model, source, movie, residual), above_images(viewer))
+            add_trust_layer(viewer, result, model, *self._movies.needed_by(result), residual)
             meaning = "Red is brighter than predicted and blue dimmer, up to 5 standard errors. " * residual
             self.activity.messages.say(f"{meaning}The layer covers the voxels near the curve, plane by plane.")
 
-        self.activity.start(self.session.model_of(result), done)
+        self.activity.start(self._movies.model_of(result), done)
 
     def fit_all(self) -> None:
         assert self._result is not None
-        kymograph, get_model, shape = self._result.kymograph, self.session.model_of(self._result), self.shapes.value
+        kymograph, get_model, shape = self._result.kymograph, self._movies.model_of(self._result), self.shapes.value
 
-        def work(monitor: Monitor) -> list[dict[str, object]]:
-            model, rows = get_model(monitor), list[dict[str, object]]()
+        def work(monitor: Monitor) -> list[Row]:
+            model, rows = get_model(monitor), list[Row]()
             for index, frame in enumerate(kymograph.frames):
                 monitor.step("Fitting", index, len(kymograph.frames))
                 fit = fit_shape(model, index, kymograph.regularisation, shape, monitor)
-                time = {} if kymograph.times is None else {"time_s": float(kymograph.times[index])}
-                rows.append({"frame": frame, **time, **fit.parameters, "excess_nats": fit.excess_nats})
+                when = {} if kymograph.times is None else {_TIME: float(kymograph.times[index])}
+                rows.append({Column("frame"): frame, **when, **fit.values, _EXCESS: fit.excess_nats})
             return rows
 
-        def done(rows: list[dict[str, object]]) -> None:
-            self.fits.table.fill(rows)
+        def done(rows: list[Row]) -> None:
+            self.fits.fill(rows)
             self.fits.show()
 
         self.activity.start(work, done)

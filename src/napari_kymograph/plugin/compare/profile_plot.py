@@ -19,6 +19,7 @@ class ProfilePlot(Plot):
         self._band = self.axes.stairs([0], [0, 1], baseline=[0], fill=True, color=_MAP, alpha=0.3)
         (self.line,) = self.axes.plot([], [], color=_MAP, linewidth=1.5)
         (self._fit,) = self.axes.plot([], [], color=_FIT, linewidth=1.2, linestyle="--")
+        self.axes.set_autoscale_on(False)  # it would warn that an empty plot has no logarithm
         self.axes.set_zorder(1)
         self.axes.patch.set_visible(False)
 

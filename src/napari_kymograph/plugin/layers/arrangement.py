@@ -11,38 +11,41 @@ from napari.layers import Image, Points
 from napari.utils.theme import get_theme
 
 from ...support.compiled import Array
-from .coordinates import KEY, Helper, Lines, add_quietly, attached, remove, to_world
+from ..state.compare import CompareFields
+from .coordinates import to_world
+from .lines import Lines
+from .listing import add_quietly, remove
+from .marks import KEY, Helper, attached
 from .panel_axes import PanelAxes
-from .panels import Result
+from .panels import Panels
 
 Line = tuple[Array, str]
 _CURRENT = "#35d0ffb0"
 _TOP, _BOTTOM, _LEFT, _GAP = 40, 40, 50, 18  # around a panel, in pixels of the screen
 
 
-class Board:
-    def __init__(self, viewer: Any) -> None:
+class PanelArrangement:
+    def __init__(self, viewer: Any, view: CompareFields) -> None:
+        self._view = view
         self._viewer, self._lines = viewer, Lines(viewer, "kymograph axes", Helper(of_movie=False))
         self._captions: Points | None = None
         self._fixed: list[Line] = []
         self._pixel = 1.0  # of the screen, in the world, with everything in view
-        self.overlaid = False
-        self.show_length = False
 
     def scenery(self) -> tuple[Array, Any]:
         """The corners in the world of what the kymographs must not cover, and its units."""
-        images = [layer for layer in self._viewer.layers if isinstance(layer, Image) and not attached(layer, Result)]
+        images = [layer for layer in self._viewer.layers if isinstance(layer, Image) and not attached(layer, Panels)]
         images = [layer for layer in images if layer.visible] or images
         if not images:
             return np.array([[0.0, 0.0], [10.0, 10.0]]), ("µm", "µm")
         corners = np.concatenate([layer.extent.world[:, -2:] for layer in images])
         return np.array([corners.min(axis=0), corners.max(axis=0)]), images[-1].units[-2:]
 
-    def arrange(self, results: Sequence[Result]) -> None:
+    def arrange(self, results: Sequence[Panels]) -> None:
         if not results:
             return
         corners, units = self.scenery()
-        columns = max(1 if self.overlaid else len(result.panels) for result in results)
+        columns = max(1 if self._view.overlaid.value else len(panels.images) for panels in results)
         panel = np.array([max(1.3 / len(results), 0.6), 1.5 if columns == 1 else 0.9])
         share = 1 / 250  # of a panel's unit, per pixel of the screen
         for _ in range(4):  # text keeps its size, so small panels need larger margins
@@ -50,31 +53,31 @@ class Board:
             block = pitch * [len(results), columns] + [0, share * _LEFT]
             size, corner, zoom = _fit(block, corners, np.array(self._viewer.canvas.size))
             self._pixel, share = size * share, min(1 / (0.9 * zoom * size), 1 / 60)
-        for place, result in enumerate(results):
-            for column, layer in enumerate(result.ordered_panels):
+        for place, panels in enumerate(results):
+            for column, layer in enumerate(panels.ordered):
                 scale = size * panel / layer.data.shape
                 start = corner + self._pixel * np.array([_TOP, _LEFT])
-                start += size * pitch * [place, column * (not self.overlaid)]
+                start += size * pitch * [place, column * (not self._view.overlaid.value)]
                 for name, value in (("scale", scale), ("translate", start + scale / 2)):
                     if not np.allclose(getattr(layer, name), value, rtol=1e-9, atol=0):
                         setattr(layer, name, value)
                 if layer.units != tuple(units):
                     layer.units = units
 
-    def annotate(self, results: Sequence[Result]) -> None:
+    def annotate(self, results: Sequence[Panels]) -> None:
         ink = get_theme(self._viewer.theme).text.as_hex() if self._viewer.theme != "system" else "gray"
         self._fixed, texts = [], list[tuple[Array, str]]()
-        for result in results:
-            shown = [layer for layer in result.ordered_panels if layer.visible]
-            for column, layer in enumerate(shown[-1:] if self.overlaid else shown):
-                axes = PanelAxes(result, layer, self._pixel, ink)
+        for panels in results:
+            shown = [layer for layer in panels.ordered if layer.visible]
+            for column, layer in enumerate(shown[-1:] if self._view.overlaid.value else shown):
+                axes = PanelAxes(panels.result, layer, self._pixel, ink)
                 axes.add_caption()
                 axes.add_length_axis()
                 if column == 0:
                     axes.add_time_axis()
-                if layer is result.panels.get("MAP") and result.finished:
+                if layer is panels.images.get("MAP") and panels.result.finished:
                     axes.add_flags()
-                if self.show_length:
+                if self._view.show_length.value:
                     axes.add_curve_ends()
                 self._fixed += axes.lines
                 texts += axes.texts
@@ -109,11 +112,11 @@ class Board:
             self._captions.features = features
             self._captions.text.color = ink
 
-    def mark(self, rows: Sequence[tuple[Result, int]]) -> None:
+    def mark(self, rows: Sequence[tuple[Panels, int]]) -> None:
         """Draw the axes, and a line on the current frame's row of some results."""
         lines = list(self._fixed)
-        for result, row in rows:
-            for layer in (layer for layer in result.ordered_panels if layer.visible):
+        for panels, row in rows:
+            for layer in (layer for layer in panels.ordered if layer.visible):
                 ends = np.array([[row, -0.5], [row, layer.data.shape[1] - 0.5]])
                 lines.append((to_world(layer, ends), _CURRENT))
         self._lines.draw(lines, 1.2 * self._pixel, units=self.scenery()[1])

@@ -10,14 +10,16 @@ from ...inputs.movie import Movie
 from ...measure.wide_line import across
 from ...model.curve import Curve
 from ...support.compiled import Array
-from .coordinates import Helper, Lines, from_world, placement
-from .movies import Source
+from .coordinates import from_world, placement
+from .lines import Lines
+from .marks import Helper
+from .movies import MovieLayer
 
 _AS_DRAWN, _FITTED, _LOST, _SPOT = "#ffe14d", "#35d0ff", "#ff4d4d", "#ff5cf0"
 
 
 @dataclass(frozen=True)
-class Shown:
+class GuideCurve:
     curve: Curve
     fitted: bool = False
     lost: bool = False
@@ -31,24 +33,24 @@ class Guide:
     def clear(self) -> None:
         self._lines.draw([], 0)
 
-    def draw(self, source: Source, movie: Movie, curves: Sequence[Shown], spot: Array | None) -> None:
+    def draw(self, shown: MovieLayer, movie: Movie, curves: Sequence[GuideCurve], spot: Array | None) -> None:
         """`spot` is (z, y, x) in pixels."""
-        voxel, frame = np.array(movie.voxel), source.position(self._viewer, movie)["T"]
+        voxel, frame = np.array(movie.voxel), shown.position(self._viewer, movie)["T"]
         width = line_width(movie)
         angles = np.linspace(0, 2 * np.pi, 17)
         ring = 5 * width * np.column_stack([0 * angles, np.sin(angles), np.cos(angles)])
         lines: list[tuple[Array, str]] = [] if spot is None else [(spot + ring, _SPOT)]
-        for shown in curves:
-            colour = _LOST if shown.lost else _FITTED if shown.fitted else _AS_DRAWN
-            points = shown.curve.sample(max(voxel[2], shown.curve.length / 300))
+        for one in curves:
+            colour = _LOST if one.lost else _FITTED if one.fitted else _AS_DRAWN
+            points = one.curve.sample(max(voxel[2], one.curve.length / 300))
             lines += [(points / voxel, colour), (points[0] / voxel + ring, colour)]
-            if shown.band > 1:
-                lines += [(edge / voxel, colour + "80") for edge in across(points, shown.band + 1, voxel[2])[[0, -1]]]
+            if one.band > 1:
+                lines += [(edge / voxel, colour + "80") for edge in across(points, one.band + 1, voxel[2])[[0, -1]]]
 
-        dims, layer = self._viewer.dims, source.layer
+        dims, layer = self._viewer.dims, shown.layer
         here = from_world(layer, np.array(dims.point))
         hidden = [axis for axis in range(layer.ndim) if axis + dims.ndim - layer.ndim not in dims.displayed]
-        placed = [(source.coordinates(movie, frame, points), colour) for points, colour in lines]
+        placed = [(shown.coordinates(movie, frame, points), colour) for points, colour in lines]
         for points, _ in placed:
             points[:, hidden] = here[hidden].round()
         # In 3D a line is as many planes thick as it is pixels wide.

@@ -16,7 +16,9 @@ from ...io.movies.tiff_pixels import LazyPixels, PiecedPixels
 from ...io.units import micrometres, seconds
 from ...support.compiled import Array
 from ...support.errors import InputError
-from .coordinates import KEY, Attachment, LayerData, attached, from_world, to_world
+from ..state.movie import KnownMovie
+from .coordinates import from_world, to_world
+from .marks import KEY, Attachment, LayerData, attached
 
 _LABELS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
 _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
@@ -26,7 +28,7 @@ _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 class Opened(Attachment):
     """On each channel's layer of a movie that we opened."""
 
-    movie: Movie
+    known: KnownMovie
     channel: int
     data: Any
     settings: Settings | None = None
@@ -41,8 +43,9 @@ class _Channel(LazyPixels):
         return np.asarray(self._pixels[(*key[: self._dimension], self._index, *key[self._dimension :])])
 
 
-def movie_layer_data(movie: Movie, settings: Settings | None = None) -> list[LayerData]:
+def movie_layer_data(known: KnownMovie, settings: Settings | None = None) -> list[LayerData]:
     """A calibrated layer for each channel. No more than a few planes are read."""
+    movie = known.movie
     timed = "T" in movie.axes
     height = movie.pixel_height or movie.pixel_size
     axes = {
@@ -70,7 +73,7 @@ def movie_layer_data(movie: Movie, settings: Settings | None = None) -> list[Lay
             "blending": "additive" if count > 1 else "translucent",
             "rgb": False,
             "multiscale": False,
-            "metadata": {KEY: Opened(movie, channel, data, settings)},
+            "metadata": {KEY: Opened(known, channel, data, settings)},
         }
         layers.append((data, options, "image"))
     return layers
@@ -85,13 +88,17 @@ def colour_of(movie: Movie, channel: int) -> str | None:
 
 
 @dataclass(frozen=True)
-class Source:
+class MovieLayer:
     """A movie and a layer that shows it. `dimensions` are the movie's dimensions that the layer has."""
 
     layer: Image
-    movie: Movie
+    known: KnownMovie
     dimensions: list[int]
     channel: int = 0
+
+    @property
+    def movie(self) -> Movie:
+        return self.known.movie
 
     def position(self, viewer: Any, movie: Movie) -> dict[str, int]:
         """The frame and plane that the sliders show. `movie` is ours with the user's axes."""
@@ -133,13 +140,15 @@ class Source:
         )
 
 
-def source_of(layer: Image, viewer: Any) -> Source:
+def read_movie_layer(layer: Image, viewer: Any) -> MovieLayer:
     opened = attached(layer, Opened)
     if opened and opened.data is layer.data:
-        return Source(layer, opened.movie, [i for i, a in enumerate(opened.movie.axes) if a != "C"], opened.channel)
+        return MovieLayer(
+            layer, opened.known, [i for i, a in enumerate(opened.known.movie.axes) if a != "C"], opened.channel
+        )
     movie, siblings = _movie_in(layer), _siblings(layer, viewer)
     if "C" in movie.axes or len(siblings) < 2:
-        return Source(layer, movie, list(range(layer.ndim)))
+        return MovieLayer(layer, KnownMovie(movie), list(range(layer.ndim)))
     arrays = [_finest(other) for other in siblings]
     pixels = PiecedPixels(np.arange(len(arrays)), movie.pixels.shape, movie.pixels.dtype, arrays.__getitem__)
     tints = {
@@ -148,7 +157,7 @@ def source_of(layer: Image, viewer: Any) -> Source:
     movie = replace(
         movie, pixels=pixels, axes="C" + movie.axes, layout={}, colours=tints, name=Path(layer.source.path).name
     )
-    return Source(layer, movie, list(range(1, layer.ndim + 1)), siblings.index(layer))
+    return MovieLayer(layer, KnownMovie(movie), list(range(1, layer.ndim + 1)), siblings.index(layer))
 
 
 def _finest(layer: Image) -> Any:

@@ -1,20 +1,45 @@
-"""Make room for another movie. Even a hidden layer sets napari's sliders and units, so two movies cannot share them."""
+"""Put a movie in place of the last. Even a hidden layer sets napari's sliders and units, so two cannot share them."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from .coordinates import KEY, Helper, LayerData, attached, remove
-from .movies import Opened
-from .panels import Result
+import numpy as np
+
+from ...inputs.drawing import Drawing
+from ...inputs.settings import Settings
+from ...simulate.microscope import Simulation
+from ..state.movie import KnownMovie
+from .guide import line_width
+from .listing import remove
+from .marks import KEY, Helper, LayerData, attached
+from .movies import Opened, movie_layer_data
+from .panels import Panels
+from .sketch import Sketch
 
 
-def make_room(viewer: Any, coming: Sequence[LayerData]) -> None:
-    """A movie that we opened is closed. Results, curves and the user's own layers are only hidden."""
+def with_curves(known: KnownMovie, drawings: Sequence[Drawing], settings: Settings) -> list[LayerData]:
+    layers = movie_layer_data(known, settings)
+    where = {name: layers[0][1][name][-2:] for name in ("scale", "units")}
+    return [*layers, Sketch(drawings, known.content).layer_data("curves", where, line_width(known.movie))]
+
+
+def simulation_layer_data(simulation: Simulation) -> list[LayerData]:
+    """The true kymograph lies under the movie."""
+    movie, truth = simulation.movie, simulation.truth
+    size = np.array([movie.count("Y"), movie.count("X")]) * simulation.scene.pixel_size
+    scale = size / truth.shape
+    placed = {"scale": scale, "translate": [1.1 * size[0], 0] + scale / 2, "units": ("µm", "µm")}
+    options = {"name": "true kymograph", "colormap": "magma", "metadata": {KEY: Helper()}, **placed}
+    return [(truth, options, "image"), *with_curves(KnownMovie(movie), [simulation.curve], simulation.settings)]
+
+
+def put_away_for(viewer: Any, coming: Sequence[LayerData]) -> None:
+    """A movie that we opened is closed, unless results of it are coming. All other layers are only hidden."""
     marks = [options["metadata"][KEY] for _, options, _ in coming]
-    wanted = {mark.kymograph.movie_name for mark in marks if isinstance(mark, Result)}
-    if any(isinstance(mark, Opened) for mark in marks):
-        wanted = set()
-    keeping = any((opened := attached(layer, Opened)) and opened.movie.name in wanted for layer in viewer.layers)
+    kymographs = [mark.result.original for mark in marks if isinstance(mark, Panels)]
+    movies = [opened.known for layer in viewer.layers if (opened := attached(layer, Opened))]
+    replaced = any(isinstance(mark, Opened) for mark in marks)
+    keeping = not replaced and any(known.as_used_by(kymograph) for known in movies for kymograph in kymographs)
     for layer in list(viewer.layers):
         helper = attached(layer, Helper)
         if attached(layer, Opened) or (helper and helper.of_movie):
@@ -23,7 +48,7 @@ def make_room(viewer: Any, coming: Sequence[LayerData]) -> None:
             layer.visible = False
 
 
-def add_alone(viewer: Any, layers: Sequence[LayerData]) -> None:
-    make_room(viewer, layers)
+def show_instead(viewer: Any, layers: Sequence[LayerData]) -> None:
+    put_away_for(viewer, layers)
     for data, options, kind in layers:
         getattr(viewer, f"add_{kind}")(data, **options)

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from napari.layers import Image
 
-from ...measure.tracks import Sheet
+from ...measure.tracks import CalibratedImage
 from ...support.compiled import Array
+from ..state.results import Result
 from .coordinates import to_world
-from .panels import Result
 
 _TICK, _LETTER = 5, 6  # pixels of the screen
 
@@ -40,8 +40,8 @@ class PanelAxes:
         self._write("length (µm)", self._bottom, self._middle, down=27)
 
     def add_time_axis(self) -> None:
-        sheet = Sheet.of(self._result.kymograph)
-        times, in_frames = sheet.time_at(np.arange(self._rows + 1) - 0.5), sheet.time_unit == "frame"
+        image = CalibratedImage.of(self._result.kymograph)
+        times, in_frames = image.time_at(np.arange(self._rows + 1) - 0.5), image.units.time == "frame"
         for value in _ticks(times[0], times[-1], (self._bottom - self._top) / self._pixel / 35, in_frames):
             y = float(np.interp(value, times, np.linspace(self._top, self._bottom, self._rows + 1)))
             self._stroke(y, self._left, (0, -_TICK), self._ink)
@@ -51,7 +51,7 @@ class PanelAxes:
     def add_flags(self) -> None:
         kymograph = self._result.kymograph
         flags = (
-            ("green marks: lost", "#00e5c0", [frame - kymograph.frames[0] for frame in kymograph.lost]),
+            ("green marks: lost", "#00e5c0", [frame - kymograph.frames[0] for frame in kymograph.record.curve.lost]),
             ("orange marks: poor fit", "#ff9f1a", kymograph.poor_rows),
         )
         for place, (meaning, colour, rows) in enumerate(flag for flag in flags if flag[2]):
@@ -80,6 +80,6 @@ def _shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 4]}…{text[-(3 * most // 4) - 1 :]}"
 
 
-def _ticks(low: float, high: float, room: float, whole: bool = False) -> list[float]:
-    locator = MaxNLocator(max(2, int(room)), steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+def _ticks(low: float, high: float, most: float, whole: bool = False) -> list[float]:
+    locator = MaxNLocator(max(2, int(most)), steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
     return [float(value) + 0.0 for value in locator.tick_values(low, high) if low <= value <= high]

@@ -9,8 +9,10 @@ from ...estimate.sampling import spread
 from ...inputs.movie import Movie
 from ...pipeline.monitor import Monitor
 from ...support.compiled import Array
-from .coordinates import KEY, Helper, above_images, add_quietly, placement, remove
-from .movies import Source
+from .coordinates import placement
+from .listing import above_images, add_quietly, remove
+from .marks import KEY, Helper
+from .movies import MovieLayer
 
 _MOST_FRAMES = 400
 
@@ -42,14 +44,18 @@ class Projection:
     def visible(self) -> bool:
         return self.layer is not None and self.present and self.layer.visible
 
+    def set_visible(self, visible: bool) -> None:
+        if self.layer is not None:
+            self.layer.visible = visible
+
     def remove(self) -> None:
         remove(self._viewer, self.layer)
 
-    def show(self, source: Source, image: Array, rescale: bool) -> None:
-        if source.layer not in self._viewer.layers:
+    def show(self, shown: MovieLayer, image: Array, rescale: bool) -> None:
+        if shown.layer not in self._viewer.layers:
             return
         if self.layer is None or not self.present:
-            layer = Image(image, name="projection", metadata={KEY: Helper()}, **placement(source.layer, 2))
+            layer = Image(image, name="projection", metadata={KEY: Helper()}, **placement(shown.layer, 2))
             self.layer, rescale = add_quietly(self._viewer, layer, above_images(self._viewer)), True
         else:
             self.layer.data = image

@@ -17,8 +17,11 @@ from ...inputs.drawing import Drawing, Stroke, join
 from ...inputs.movie import Movie
 from ...io.curves.tables import LINE_SHAPES, strokes_from_points, strokes_from_shapes, strokes_from_tracks
 from ...model.curve import arc_lengths, distance_between
+from ...results.kymograph import Kymograph
 from ...support.compiled import Array
-from .coordinates import KEY, Attachment, LayerData, attached, carried, selection
+from .coordinates import carried
+from .listing import selection
+from .marks import KEY, Attachment, LayerData, attached
 
 DRAWN = "#ffe14d"
 _SAME_CURVE = 0.35  # of its length; a line this near to a curve, on another frame, is a keyframe of it
@@ -26,13 +29,16 @@ _SAME_STILL_CURVE = 10.0  # pixels; and unless the filament is tracked, it must 
 
 
 class Sketch(Attachment):
-    """Vertices are (y, x) or (z, y, x), with y and x in the layer's coordinates."""
+    """Vertices are (y, x) or (z, y, x), with y and x in the layer's coordinates.
 
-    def __init__(self, drawings: Sequence[Drawing], movie_name: str) -> None:
+    `origin` is the content of the movie that they were drawn on, or the result that they were saved with.
+    """
+
+    def __init__(self, drawings: Sequence[Drawing], origin: str | Kymograph) -> None:
         strokes = [Stroke(points, frame, one.name) for one in drawings for frame, points in one.keyframes.items()]
         self.strokes = dict(enumerate(strokes))
         self.layer: Shapes | None = None
-        self.movie_name, self.frame = movie_name, 0
+        self.origin, self.frame = origin, 0
         self.unread = False  # the layer holds an edit that must not be overwritten
         self.just_joined: int | None = None  # a new line that was taken for a keyframe
         self._shown: list[int] = []

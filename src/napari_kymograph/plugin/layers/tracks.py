@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Shapes
+from psygnal import Signal
 
 from ...io.curves.tables import LINE_SHAPES
 from ...support.compiled import Array
-from .coordinates import KEY, Attachment, carried
+from .coordinates import carried
+from .listing import add_quietly, selection
+from .marks import KEY, Attachment, attached
 
 _COLOUR = "#5cff7a"
 
 
-class Tracing(Attachment):
+class TrackLayer(Attachment):
     """`panels` gives the images that can be drawn on; tracks are shown on the last."""
 
     def __init__(
@@ -48,6 +51,9 @@ class Tracing(Attachment):
         self.layer.edge_width = width
         self._name(list(self.tracks))
 
+    def selected(self) -> set[str]:
+        return {self.layer.features["track"][i] for i in selection(self.layer)}
+
     def _name(self, names: list[str]) -> None:
         self.layer.features = {"track": np.array(names, dtype=object)}
         self.layer.feature_defaults = {"track": ""}
@@ -73,3 +79,23 @@ class Tracing(Attachment):
     def _on_nearest_panel(self, shape: Array) -> Array:
         placed = [(carried(shape, self.layer, panel), panel.data.shape[-1]) for panel in self.panels()[::-1]]
         return min(placed, key=lambda found: abs(found[0][:, 1].mean() / found[1] - 0.5))[0]
+
+
+class TrackLayers:
+    """At most one layer for each kymograph's tracks."""
+
+    changed = Signal()
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+
+    def showing(self, tracks: dict[str, Array]) -> TrackLayer | None:
+        found = (attached(layer, TrackLayer) for layer in self._viewer.layers)
+        return next((one for one in found if one and one.tracks is tracks), None)
+
+    def open(self, name: str, panels: Callable[[], list[Image]], tracks: dict[str, Array]) -> TrackLayer:
+        if (found := self.showing(tracks)) is None:
+            found = TrackLayer(name, panels, tracks, self.changed.emit)
+            add_quietly(self._viewer, found.layer)
+            self.changed.emit()
+        return found

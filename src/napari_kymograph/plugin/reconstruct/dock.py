@@ -1,9 +1,8 @@
 """The Reconstruct dock: four steps from a movie to its kymographs."""
 
-import time
-from collections.abc import Sequence
-
-from qtpy.QtWidgets import QWidget
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 from ...pipeline.geometry import Geometry
 from ...pipeline.job import Job, plan, with_time_axis
@@ -13,33 +12,36 @@ from ...results.kymograph import Kymograph
 from ...results.methods import estimates
 from ...results.record import RunRecord
 from ...support.errors import InputError
-from ..layers.movies import colour_of
-from ..layers.panels import Result, title_of
-from ..session import Session
+from ..shared.activity import Activity
+from ..shared.dock import Dock
 from ..shared.wording import for_window
-from ..state.fits import Fits
-from ..widgets.controls import Section, ask_item, button, column, scrolling, wait_for
-from ..worker import Activity, Run
+from ..state.presets import PRESET_FIELDS
+from ..state.settings import ARRANGEMENT
+from ..widgets.arranging import column, scrolling
+from ..widgets.binding import listen
+from ..widgets.controls import button, wait_for
+from ..widgets.dialogs import ask_item
+from ..widgets.folding import FoldingGroup
 from .curve_step import CurveStep
+from .filling import FillingResults
 from .form import Form
 from .microscope_step import MicroscopeStep
-from .movie_step import ARRANGEMENT, MovieStep
+from .movie_step import MovieStep
 from .preview import Preview
+from .report import concern_lines, named_concern_lines
 from .result_bar import ResultBar
 
-_ESTIMATED = ("sigma_xy", "sigma_z", "bias", "read_noise", "exposure", "prior", "eta", "temporal", "background")
-_REFRESH = 0.4  # s between redraws of a MAP that is filling in
 
-
-class MainDock(QWidget):
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self.session = session
-        self.form, self.activity, self._fits = Form(self), Activity(), Fits()
+class ReconstructDock(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        session = self.session
+        self.form, self.activity = Form(session.settings), Activity()
+        self._filling = FillingResults(session, self.activity.worker)
         self.movie = MovieStep(session, self.form, self.activity)
         self.curve = CurveStep(session, self.form, self.activity)
-        self.microscope = MicroscopeStep(self.form, self.activity)
-        self.solver = Section()
+        self.microscope = MicroscopeStep(session.settings, self.form, self.activity)
+        self.solver = FoldingGroup()
         rare = ("extend", "first_frame", "last_frame", "temporal", "background", "solver", "tolerance")
         self.solver.fill(
             "4  Reconstruct",
@@ -51,68 +53,71 @@ class MainDock(QWidget):
         )
         self.run_button.setStyleSheet("QPushButton { font-weight: bold; padding: 5px }")
         self.results = ResultBar(session, self.activity)
-        self.preview = Preview(session, self.curve, self._fits)
+        self.preview = Preview(session, self.curve)
         steps = scrolling(self.movie, self.curve, self.microscope, self.solver, self.curve.side_view)
         column(steps, self.run_button, self.activity, self.results, into=self, margin=4)
 
         self._job: Job | None = None
         self._problem = ""
-        self._running: list[Result] = []
-        self._hidden: list[Result] = []
-        self._refreshed = 0.0
-        session.settings = self.movie.own_settings
-        for signal in (self.form.changed, self.curve.changed, self.activity.changed):
-            signal.connect(self._update_soon)
-        self.movie.changed.connect(self._on_movie_changed)
+        for signal in (session.settings.changed, session.curve_layers.changed):
+            listen(self, signal, self._update_soon)
+        listen(self, session.settings.found.changed, self._show_estimates)
+        listen(self, session.movie.changed, self._on_movie_changed)
+        listen(self, session.results.added, self._report_reopened_soon)
+        listen(self, session.viewer.dims.events.ndisplay, self._on_ndisplay)
+        self.activity.changed.connect(self._update_soon)
         self.curve.fit_requested.connect(lambda mode: self.activity.guarded(lambda: self.fit(mode))())
         self.curve.correction_requested.connect(self.activity.guarded(self._correct))
         self.microscope.estimate_requested.connect(self.activity.guarded(self.estimate))
-        self.activity.worker.ticked.connect(self._on_ticked)
-        self.activity.worker.abandoned.connect(self._on_abandoned)
-        session.reopened.connect(self._on_reopened)
-        session.viewer.dims.events.ndisplay.connect(self._on_ndisplay)
-        session.source = None
-        self.movie.list_layers()
-        self.curve.list_layers(first=True)
+        self.closing.connect(self.preview.clear)
+        self.movie.show_file_values()
+        self.form.show_estimates()
         self.update_state()
+        self._report_reopened_soon()
 
     def _update_soon(self) -> None:
-        self.session.later(self.update_state)
+        self.session.chores.later(self.update_state)
+
+    def _show_estimates(self) -> None:
+        self.form.show_estimates()
+        self._update_soon()
 
     def _on_movie_changed(self) -> None:
         self.preview.drop_projection()
         self.preview.set_job(None, 0, None)
-        self._show_found([])
+        self.movie.show_file_values()
         if not self.activity.busy:
             self.activity.messages.say("")
             self._problem = ""
-        self.curve.follow_movie()
         self.preview.request_projection()
         self._update_soon()
 
     def update_state(self) -> None:
         """Check everything, show the curve, and say what each button is waiting for."""
-        source, movie, job, problem = self.movie.source, None, None, ""
-        missing = "a movie" if source is None else "the line's end (double-click)" if self.curve.drawing else ""
+        settings, drawing, as_read = self.session.settings, self.session.curve_layers.drawing, self.session.movie.movie
+        movie, job, problem, notices = None, None, "", tuple[str, ...]()
+        missing = "a movie" if as_read is None else "the line's end (double-click)" if drawing else ""
+        self.microscope.describe()
         try:
-            self.microscope.describe()
-            if self.movie.problem:
-                raise InputError(self.movie.problem)
-            if source is not None:
-                arrangement = self.form.settings(ARRANGEMENT)
-                movie = source.movie.arranged(arrangement)
-                drawings = [] if self.curve.drawing else self.curve.drawings()
+            if self.session.movie.problem:
+                raise InputError(self.session.movie.problem)
+            if as_read is not None:
+                arrangement = settings.parsed(ARRANGEMENT)
+                movie = as_read.arranged(arrangement)
+                notices = movie.notices  # that planes are taken as time has a control of its own
+                drawings = [] if drawing else self.curve.drawings()
                 movie = with_time_axis(movie, drawings, arrangement)
                 missing = missing or ("the pixel size" if not movie.pixel_size else "")
                 missing = missing or ("the z step" if movie.count("Z") > 1 and not movie.z_step else "")
                 missing = missing or ("" if drawings else "a curve: draw or import one")
-                job = None if missing else plan(source.movie, drawings, self.form.settings())
-            self.movie.describe(movie)
-            channel = self.form.editors["channel"].value
+                job = None if missing else plan(as_read, drawings, settings.parsed())
+            settings.parsed(PRESET_FIELDS)  # these can be wrong before there is a movie or a curve
+            self.movie.describe(movie, notices)
+            channel = settings["channel"]
             self.preview.set_job(movie, 0 if channel == "all" else channel, job)
         except InputError as error:
             job, problem, missing = None, str(error), "a correction (see below)"
-            self.movie.describe(movie)
+            self.movie.describe(movie, notices)
             self.preview.set_job(None, 0, None)
         if problem != self._problem and not self.activity.busy:
             self.activity.messages.fail(problem)
@@ -130,7 +135,7 @@ class MainDock(QWidget):
             waiting or ("Waiting for a movie with several frames" if job and len(job.frames) < 2 else ""),
         )
         for one in (curve.draw_button, curve.import_button):
-            wait_for(one, "Waiting for a movie" * (source is None))
+            wait_for(one, "Waiting for a movie" * (as_read is None))
 
     def job(self) -> Job:
         self.update_state()
@@ -138,120 +143,81 @@ class MainDock(QWidget):
             raise InputError(self._problem or f"{self.run_button.text()}.")
         return self._job
 
+    def _fitter(self, job: Job) -> Callable[[Monitor], list[Geometry]]:
+        """For a worker, while which another movie may be opened."""
+        assert self.session.movie.known is not None
+        return partial(self.session.fits.complete, self.session.movie.known.content, job)
+
     def fit(self, mode: str) -> None:
-        self.form.editors["geometry"].choose(mode)
-        job = self.job()
+        self.session.settings["geometry"] = mode
 
         def done(geometries: list[Geometry]) -> None:
-            warnings = [concern.text for geometry in geometries for concern in geometry.concerns]
-            self.activity.messages.say("The fitted curve is blue, with a ring at its start.", warnings)
+            lines = concern_lines(concern for geometry in geometries for concern in geometry.concerns)
+            self.activity.messages.say("The fitted curve is blue, with a ring at its start.", lines)
 
-        self.activity.start(lambda monitor: self._fits.complete(job, monitor), done)
+        self.activity.start(self._fitter(self.job()), done)
 
     def estimate(self) -> None:
-        job = self.job()
+        job, known = self.job(), self.session.movie.known
+        fitted = self._fitter(job)
 
-        def done(logs: list[RunRecord]) -> None:
-            self._show_found(logs)
-            found = estimates(logs[0])
-            warnings = dict.fromkeys(concern.text for log in logs for concern in log.concerns)
-            self.activity.messages.say(
-                f"Estimated: {found}." if found else "Nothing was left to estimate.", list(warnings)
-            )
+        def done(records: list[RunRecord]) -> None:
+            if self.session.movie.known is known:
+                self.session.settings.found.value = records
+            found = estimates(records[0])
+            lines = concern_lines(concern for record in records for concern in record.concerns)
+            self.activity.messages.say(f"Estimated: {found}." if found else "Nothing was left to estimate.", lines)
 
-        self.activity.start(lambda monitor: estimate(job, self._fits.complete(job, monitor)[0], monitor), done)
+        self.activity.start(lambda monitor: estimate(job, fitted(monitor)[0], monitor), done)
 
     def reconstruct(self) -> None:
-        job = self.job()
-        self._started_from = self.movie.source, job
-
-        def work(monitor: Monitor) -> list[Solved]:
-            return run(job, monitor, self._fits.complete(job, monitor))
-
-        self.activity.start(work, self._on_finished)
-
-    def _on_ticked(self, progress: Run) -> None:
-        if progress.started:
-            if not self._running:
-                self._hidden = self.session.visible
-                self.session.set_visible(self._hidden, False)
-                self._stop_drawing()
-            kymograph, (source, job) = progress.started.popleft(), self._started_from
-            kymograph.colour = colour_of(job.movie, kymograph.channel)
-            self._running.append(Result.of(kymograph, len(job.channels) > 1, source, finished=False))
-            self.session.add(self._running[-1])
-        elif self._running and not progress.shown.is_set() and self.session.settled:
-            progress.shown.set()
-        elif self._running and progress.progress[0] == "Solving" and time.monotonic() > self._refreshed + _REFRESH:
-            for result in self._running[-2:]:
-                result.refresh_map(rescale=True)
-            self._refreshed = time.monotonic()
-
-    def _stop_drawing(self) -> None:
-        """A click on a kymograph should move the movie, and not begin another line."""
-        if (layer := self.curve.layers.value) is not None and layer.mode.startswith("add"):
-            layer.mode = "pan_zoom"
-            layer.selected_data = set()
+        job = self._filling.job = self.job()
+        fitted = self._fitter(job)
+        self.activity.start(lambda monitor: run(job, monitor, fitted(monitor)), self._on_finished)
 
     def _on_finished(self, runs: list[Solved]) -> None:
-        kymographs = [solved.kymograph for solved in runs]
-        for result, solved in zip(self._running, runs, strict=False):
-            result.finished, result.model = True, solved.model
-            result.refresh_map(rescale=True)
-        kept = " The earlier result is kept, hidden in the layer list." * bool(self._hidden)
-        self._running, self._hidden = [], []
-        self.session.redraw()
-        self.session.results_changed.emit()
-        self._report(kymographs, f"Done.{kept}")
+        kept = " The earlier result is kept, hidden in the layer list." * self._filling.finish(runs)
+        self._report([solved.kymograph for solved in runs], f"Done.{kept}")
 
-    def _on_abandoned(self) -> None:
-        for result in self._running:
-            self.session.drop(result)
-        self.session.set_visible(self._hidden, True)
-        if self._running:
-            self.session.fit_view()
-        self._running, self._hidden = [], []
+    def _suits_movie(self, kymograph: Kymograph) -> bool:
+        """Its settings and estimates must not be taken for another movie's."""
+        known = self.session.movie.known
+        return known is None or known.as_used_by(kymograph) is not None
 
     def _report(self, kymographs: Sequence[Kymograph], opening: str) -> None:
-        first = [kymograph for kymograph in kymographs if kymograph.name == kymographs[0].name]
-        self._show_found([kymograph.record for kymograph in first])
-        named: dict[str, list[str]] = {}
-        for kymograph in kymographs:
-            for warning in kymograph.warnings:
-                named.setdefault(warning, []).append(title_of(kymograph, len(first) > 1))
-        warnings = [
-            text if len(names) == len(kymographs) else f"{'; '.join(names)}: {text}" for text, names in named.items()
-        ]
-        count = (
-            f" {len(warnings)} warning{'s' * (len(warnings) > 1)}:" if warnings else " Estimates are in blue italics."
-        )
-        self.activity.messages.say(opening + count, warnings)
+        if self._suits_movie(first := kymographs[0]):
+            self.session.settings.found.value = [one.record for one in kymographs if one.name == first.name]
+        lines = named_concern_lines(kymographs)
+        count = f" {len(lines)} warning{'s' * (len(lines) > 1)}:" if lines else " Estimates are in blue italics."
+        self.activity.messages.say(opening + count, lines)
 
-    def _show_found(self, logs: Sequence[RunRecord]) -> None:
-        self.form.show_found(logs, _ESTIMATED)
-        self.microscope.show_found(logs)
+    def _report_reopened_soon(self) -> None:
+        self.session.chores.later(self._report_reopened)
 
-    def _on_reopened(self, result: Result) -> None:
-        kymograph = result.kymograph
-        self.form.load(kymograph.settings)
-        self.update_state()
-        if (job := self._job) and (job.movie.name, job.frames) == (kymograph.movie_name, kymograph.frames):
-            for drawing in (drawing for drawing in job.drawings if drawing.name == kymograph.name):
-                self._fits.put(
-                    job, drawing, Geometry(drawing.name, kymograph.layout.curves, kymograph.record.curve, [])
-                )
-        absent = f" Its movie {kymograph.movie_name} was not found; open it to go on."
-        self._report([kymograph], "Loaded." if self.session.movie_of(result) else f"Loaded.{absent}")
+    def _report_reopened(self) -> None:
+        session = self.session
+        while session.results.unreported:
+            result = session.results.unreported.pop(0)
+            kymograph = result.kymograph
+            if self._suits_movie(kymograph):
+                session.settings.load(kymograph.settings)
+                self.update_state()
+                if self._job and session.movie.known:
+                    session.fits.take_from(kymograph, session.movie.known.content, self._job)
+            absent = f" Its movie {kymograph.movie_name} was not found, or is another one by now; open it to go on."
+            self._report([kymograph], "Loaded." if session.movie_layers.find(result) else f"Loaded.{absent}")
 
     def _correct(self) -> None:
         job = self.job()
         names = [drawing.name for drawing in job.drawings]
         if name := names[0] if len(names) == 1 else ask_item(self, "Which curve do you want to correct?", names):
-            self.curve.hand_over(name, self.preview.frame, self.preview.curves()[names.index(name)].curve)
+            self.session.curve_layers.hand_over(
+                name, self.preview.frame, self.preview.curves()[names.index(name)].curve
+            )
             self.activity.messages.say("Drag the vertices onto the filament, then press Track.")
 
     def _on_ndisplay(self) -> None:
         """A drawing has no depth until it is fitted, so in 3D it would float in the middle."""
         job, in_3d = self._job, self.session.viewer.dims.ndisplay == 3 and not self.activity.busy
-        if job and in_3d and job.movie.count("Z") > 1 and not all(self._fits.get(job, one) for one in job.drawings):
-            self.activity.start(lambda monitor: self._fits.complete(job, monitor), lambda _: None)
+        if job and in_3d and job.movie.count("Z") > 1 and not all(map(self.preview.fit_of, job.drawings)):
+            self.activity.start(self._fitter(job), lambda _: None)

@@ -2,24 +2,27 @@
 
 from qtpy.QtCore import QObject
 
+from ...inputs.drawing import Drawing
 from ...inputs.movie import Movie
 from ...model.curve import Curve, through_time
+from ...pipeline.geometry import Geometry
 from ...pipeline.job import Job
 from ...results.record import RunRecord
 from ...support.compiled import Array
-from ..layers.guide import Guide, Shown
-from ..layers.movies import Source
+from ..layers.guide import Guide, GuideCurve
+from ..layers.movies import MovieLayer
+from ..layers.panels import WIDE_LINE
 from ..layers.projection import Projection, project
 from ..session import Session
-from ..state.fits import Fits
+from ..widgets.binding import listen
 from ..worker import Worker
 from .curve_step import CurveStep
 
 
 class Preview(QObject):
-    def __init__(self, session: Session, step: CurveStep, fits: Fits) -> None:
+    def __init__(self, session: Session, step: CurveStep) -> None:
         super().__init__(step)
-        self._session, self._step, self._fits = session, step, fits
+        self._session, self._step = session, step
         self.guide, self.projection, self.worker = Guide(session.viewer), Projection(session.viewer), Worker(step)
         self._movie: Movie | None = None
         self._job: Job | None = None
@@ -27,8 +30,8 @@ class Preview(QObject):
         self._drawn: list[dict[int, Curve]] = []
         self._projected: tuple[range, int] | None = None  # frames and channel
         self._view: tuple[int, int] | None = None  # the plane, and 2D or 3D
-        session.moved.connect(self.draw)
-        session.results_changed.connect(lambda: session.later(self.draw))
+        listen(self, session.cursor.moved, self.draw)
+        listen(self, session.results.changed, self._draw_soon)
         step.projection_requested.connect(self.request_projection)
 
     def set_job(self, movie: Movie | None, channel: int, job: Job | None) -> None:
@@ -38,11 +41,23 @@ class Preview(QObject):
             keyframes, without_depth = job.keyframes(drawing, RunRecord())
             self._drawn.append(job.at_mid_depth(keyframes, without_depth))
         self._job = job
-        self._session.later(self.draw)
+        self._draw_soon()
 
     def request_projection(self) -> None:
         self._projected = self._view = None
-        self._session.later(self.draw)
+        self._draw_soon()
+
+    def _draw_soon(self) -> None:
+        self._session.chores.later(self.draw)
+
+    def clear(self) -> None:
+        self.drop_projection()
+        self.set_job(None, 0, None)
+        self.guide.clear()
+
+    def fit_of(self, drawing: Drawing) -> Geometry | None:
+        known = self._session.movie.known
+        return self._session.fits.get(known.content, self._job, drawing) if known and self._job else None
 
     def drop_projection(self) -> None:
         self.worker.cancel()
@@ -51,53 +66,57 @@ class Preview(QObject):
 
     @property
     def frame(self) -> int:
-        source = self._session.source
-        return source.position(self._session.viewer, self._movie)["T"] if source and self._movie else 0
+        shown = self._session.movie_layers.chosen
+        return shown.position(self._session.viewer, self._movie)["T"] if shown and self._movie else 0
 
-    def curves(self) -> list[Shown]:
+    def curves(self) -> list[GuideCurve]:
         """In the current frame, one for each of the job's drawings."""
-        job, frame, shown = self._job, self.frame, []
+        job, frame, curves = self._job, self.frame, []
         for drawing, keyframes in zip(job.drawings if job else (), self._drawn, strict=False):
             assert job is not None
-            result = self._session.current
-            band = (
-                result.band if result and result.kymograph.name == drawing.name and "Wide line" in result.panels else 0
-            )
-            if (geometry := self._fits.get(job, drawing)) and frame in job.frames:
+            band = self._wide_line_around(drawing)
+            if (geometry := self.fit_of(drawing)) and frame in job.frames:
                 fitted = job.settings.geometry != "fixed"
-                shown.append(
-                    Shown(geometry.curves[job.frames.index(frame)], fitted, frame in geometry.history.lost, band)
+                curves.append(
+                    GuideCurve(geometry.curves[job.frames.index(frame)], fitted, frame in geometry.history.lost, band)
                 )
             else:
-                shown.append(Shown(through_time(keyframes, range(frame, frame + 1), job.clock)[0], band=band))
-        return shown
+                curves.append(GuideCurve(through_time(keyframes, range(frame, frame + 1), job.clock)[0], band=band))
+        return curves
+
+    def _wide_line_around(self, drawing: Drawing) -> int:
+        """The width in pixels, if the current result shows one for this curve of this movie."""
+        session, result = self._session, self._session.results.current
+        if result is None or WIDE_LINE not in session.result_layers[result].images:
+            return 0
+        return result.band * (result.kymograph.name == drawing.name and session.movie_layers.is_chosen_for(result))
 
     def draw(self) -> None:
-        source, job, movie = self._session.source, self._job, self._movie
-        if source is None or movie is None or source.layer not in self._session.viewer.layers:
+        shown, job, movie = self._session.movie_layers.chosen, self._job, self._movie
+        if shown is None or movie is None or shown.layer not in self._session.viewer.layers:
             self.guide.clear()
             return
-        self._step.show_frame(self.frame)
-        self._project(source, movie)
-        curves, spot = self.curves(), self._session.spot
-        fitted = bool(job and self._fits.get(job, job.drawings[0]))
+        self._session.curve_layers.show_frame(self.frame)
+        self._project(shown, movie)
+        curves = self.curves()
+        fitted = bool(job and self.fit_of(job.drawings[0]))
         self._step.side_view.setVisible(movie.count("Z") > 1 and fitted)
         if job is None:
             self.guide.clear()
             return
-        self.guide.draw(source, movie, curves, spot[1] if spot and spot[0] == self.frame else None)
+        self.guide.draw(shown, movie, curves, self._session.cursor.place_on_movie(self.frame))
         if self._step.side_view.isVisible():
             self._step.side_view.show_curve(movie.stack(job.geometry_channel), self.frame, curves[0].curve)
 
-    def _project(self, source: Source, movie: Movie) -> None:
-        viewer, over_time = self._session.viewer, self._step.over_time.isChecked()
+    def _project(self, shown: MovieLayer, movie: Movie) -> None:
+        viewer, over_time = self._session.viewer, self._session.draw_over_time.value
         if movie.count("Z") == 1 and not over_time:
             self.drop_projection()
             return
-        view = source.position(viewer, movie)["Z"], viewer.dims.ndisplay
-        if self.projection.layer is not None and view != self._view:
+        view = shown.position(viewer, movie)["Z"], viewer.dims.ndisplay
+        if view != self._view:
             # Whoever moves through the planes wants to see them.
-            self.projection.layer.visible = self._view is None and viewer.dims.ndisplay == 2
+            self.projection.set_visible(self._view is None and viewer.dims.ndisplay == 2)
         self._view = view
         if self._projected and not self.worker.busy and not self.projection.visible:
             return
@@ -108,7 +127,7 @@ class Preview(QObject):
         self._projected = frames, channel
 
         def show(image: Array) -> None:
-            self.projection.show(source, image, rescale)
-            self._session.later(self.draw)  # the slider may have moved on
+            self.projection.show(shown, image, rescale)
+            self._draw_soon()  # the slider may have moved on
 
         self.worker.start(lambda monitor: project(movie, channel, frames, monitor), show, compiled=False)

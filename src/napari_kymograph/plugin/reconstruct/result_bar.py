@@ -8,18 +8,22 @@ from ...io.atomic import our_files, safe_names, write_file
 from ...io.results.figure import export_figure
 from ...io.results.folder import save
 from ...results.methods import methods_text
-from ..contributions import result_layer_data, show_dock
-from ..layers.opening import add_alone
+from ..layers.opening import show_instead
+from ..layers.saved import result_layer_data
 from ..session import Session
-from ..widgets.controls import ask_folder, ask_save, button, column, confirm, row, wait_for
-from ..worker import Activity
+from ..shared.activity import Activity
+from ..shared.dock import show_dock
+from ..widgets.arranging import column, row
+from ..widgets.binding import listen
+from ..widgets.controls import button, wait_for
+from ..widgets.dialogs import ask_folder, ask_save, confirm
 
 
 class ResultBar(QWidget):
     def __init__(self, session: Session, activity: Activity) -> None:
         super().__init__()
         self._session, self._activity, guarded = session, activity, activity.guarded
-        viewer = session.viewer
+        viewer, self._results = session.viewer, session.results
         self.compare_button = button("Compare", "Profiles, η and residuals.", lambda: show_dock(viewer, "Compare"))
         self.measure_button = button("Measure", "Speeds and run lengths.", lambda: show_dock(viewer, "Measure"))
         self.save_button = button("Save…", "Write the results on screen and their tracks.", guarded(self._ask_save))
@@ -27,22 +31,22 @@ class ResultBar(QWidget):
         self._buttons = [self.compare_button, self.measure_button, self.save_button, self.figure_button]
         reopen = button("Load…", "Open a saved result folder.", guarded(self._ask_open))
         column(row(*self._buttons, reopen), into=self)
-        session.results_changed.connect(self._enable)
+        listen(self, session.results.changed, self._enable)
         activity.changed.connect(self._enable)
         self._enable()
 
     def _enable(self) -> None:
-        ready = self._session.current and self._session.current.finished and not self._activity.busy
+        ready = self._results.ready and not self._activity.busy
         for one in self._buttons:
             wait_for(one, "" if ready else "Waiting for a finished result: press Reconstruct.")
 
     def save(self, folder: Path, overwrite: bool = False) -> None:
-        assert self._session.current is not None
-        shown = self._session.visible or [self._session.current]
+        assert self._results.current is not None
+        shown = self._session.result_layers.visible or [self._results.current]
         kymographs = [result.kymograph for result in shown]
         left_out = [
             f"{result.title} is hidden, so it and its {len(result.kymograph.tracks)} track(s) were not saved."
-            for result in self._session.results
+            for result in self._results
             if result not in shown
         ]
         self._activity.start(
@@ -51,8 +55,8 @@ class ResultBar(QWidget):
         )
 
     def export(self, path: Path) -> None:
-        assert self._session.current is not None
-        kymograph, methods = self._session.current.kymograph, path.with_name(f"{path.stem} methods.txt")
+        assert self._results.current is not None
+        kymograph, methods = self._results.current.kymograph, path.with_name(f"{path.stem} methods.txt")
         text = methods_text(kymograph)
         if not methods.exists() or confirm(self, f"{methods.name} exists. Replace it?"):
             write_file(methods, text.encode())
@@ -62,11 +66,11 @@ class ResultBar(QWidget):
         )
 
     def open(self, folder: Path) -> None:
-        add_alone(self._session.viewer, result_layer_data(folder))
+        show_instead(self._session.viewer, result_layer_data(folder))
 
     def _suggestion(self, ending: str) -> str:
-        assert self._session.current is not None
-        kymograph = self._session.current.kymograph
+        assert self._results.current is not None
+        kymograph = self._results.current.kymograph
         name = safe_names([f"{Path(kymograph.movie_name).stem} {ending}"])[0]
         return str(Path(kymograph.movie_path).with_name(name)) if kymograph.movie_path else name
 

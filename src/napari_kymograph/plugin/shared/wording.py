@@ -54,11 +54,3 @@ def for_window(message: str) -> str:
     message = re.sub(r" \(--geometry \w+\)", "", message)
     message = re.sub(r"(?m)^\w+ \((--[a-z-]+)\) cannot", r"\1 cannot", message)
     return re.sub(r"(?<![\w-])--([a-z][a-z-]*)", label, message)
-
-
-def column_title(name: str) -> str:
-    """Such as "speed" over "µm/s" for speed_um_per_s."""
-    match = re.fullmatch(r"(.+?)_((?:um|px|light|nats|s|min|frame|per)(?:_(?:per|um|s|min|frame))*)", name)
-    if not match:
-        return name.replace("_", " ")
-    return match[1].replace("_", " ") + "\n" + match[2].replace("_per_", "/").replace("per_", "1/").replace("um", "µm")

@@ -2,22 +2,21 @@
 
 from typing import Any, Literal, get_args, get_origin
 
-import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit
-from qtpy.QtWidgets import QWidget
 
 from ...simulate.microscope import Simulation, simulate_movie
 from ...simulate.scene import Scene
 from ...simulate.validation import Validation, validate
 from ...support.errors import InputError
-from ..contributions import show_dock, with_curves
-from ..layers.coordinates import KEY, Helper
-from ..layers.opening import add_alone
-from ..reconstruct.form import with_decimal_point
-from ..session import Session
-from ..widgets.controls import Note, Section, button, column, heading, scrolling, wait_for
+from ..layers.opening import show_instead, simulation_layer_data
+from ..shared.activity import Activity
+from ..shared.dock import Dock, show_dock
+from ..widgets.arranging import column, heading, scrolling
+from ..widgets.binding import bound, listen
+from ..widgets.controls import button, wait_for
+from ..widgets.folding import FoldingGroup
+from ..widgets.messages import Note
 from ..widgets.plot import Plot
-from ..worker import Activity
 
 _SHOWN = {
     **{"geometry": "Geometry", "photometry": "Light", "speed": "Speed (µm/s)", "frames": "Frames"},
@@ -44,16 +43,16 @@ def _editor(name: str, label: str) -> Any:
     return editor
 
 
-class SimulateDock(QWidget):
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self.session, self.activity = session, Activity()
-        self.editors = {name: _editor(name, label) for name, label in (_SHOWN | _FOLDED).items()}
+class SimulateDock(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        entries, self.activity = self.session.scene.entries, Activity()
+        self.editors = {name: bound(_editor(name, label), entries[name]) for name, label in (_SHOWN | _FOLDED).items()}
         self._groups = [Container(widgets=[self.editors[name] for name in names]) for names in (_SHOWN, _FOLDED)]
         for group in self._groups:
             group.margins = (0, 0, 0, 0)
             group.native.layout().setSpacing(3)
-        scene = Section()
+        scene = FoldingGroup()
         scene.fill("Simulate a movie", [self._groups[0].native], [self._groups[1].native])
         guarded = self.activity.guarded
         self.simulate_button = button(
@@ -65,31 +64,20 @@ class SimulateDock(QWidget):
         about = Note("Takes your MAP result as the truth, images it again at your noise level, and reconstructs that.")
         steps = scrolling(scene, self.simulate_button, heading("Test my settings"), about, self.test_button, self.plot)
         column(steps, self.activity, into=self, margin=4)
-        self.session.results_changed.connect(self._enable)
+        listen(self, self.session.results.changed, self._enable)
         self._enable()
 
     def _enable(self) -> None:
-        ready = self.session.current and self.session.current.finished
+        ready = self.session.results.ready
         wait_for(self.test_button, "" if ready else "Waiting for a result: press Reconstruct first.")
 
     def simulate(self) -> None:
-        values = {name: editor.value for name, editor in self.editors.items() if editor.value != ""}
-        scene = Scene().replace(
-            **{name: with_decimal_point(value) if isinstance(value, str) else value for name, value in values.items()}
-        )
+        scene = self.session.scene.parsed()
         self.activity.start(lambda monitor: simulate_movie(scene, monitor), self._show_simulation)
 
     def _show_simulation(self, simulation: Simulation) -> None:
-        movie, truth = simulation.movie, simulation.truth
-        size = np.array([movie.count("Y"), movie.count("X")]) * simulation.scene.pixel_size
-        scale = size / truth.shape
-        placed = {"scale": scale, "translate": [1.1 * size[0], 0] + scale / 2, "units": ("µm", "µm")}
-        options = {"name": "true kymograph", "colormap": "magma", "metadata": {KEY: Helper()}, **placed}
-        add_alone(
-            self.session.viewer,
-            [(truth, options, "image"), *with_curves(movie, [simulation.curve], simulation.settings)],
-        )
-        self.session.fit_view()
+        show_instead(self.session.viewer, simulation_layer_data(simulation))
+        self.session.result_layers.fit_view()
         self.activity.messages.say(
             f"PSNR {simulation.psnr:.1f} dB. The true kymograph lies under the movie, with time running down. "
             "The Reconstruct dock has the true curve, PSF and camera."
@@ -97,9 +85,9 @@ class SimulateDock(QWidget):
         show_dock(self.session.viewer, "Reconstruct")
 
     def test(self) -> None:
-        if (result := self.session.current) is None or not result.kymograph.used["eta"]:
+        if (result := self.session.results.ready) is None or not result.kymograph.record.eta.value:
             raise InputError("This needs a result with an η above 0.")
-        get_model, regularisation = self.session.model_of(result), result.kymograph.regularisation
+        get_model, regularisation = self.session.movie_layers.model_of(result), result.kymograph.regularisation
 
         def done(found: Validation) -> None:
             for line in list(self.plot.axes.lines):

@@ -1,39 +1,52 @@
 """Curves that were already snapped or tracked, so that they are shown and not fitted twice."""
 
 from collections.abc import Hashable
-from typing import Any
 
 from ...inputs.drawing import Drawing
 from ...pipeline.geometry import Geometry, fit_geometry
 from ...pipeline.job import Job
 from ...pipeline.monitor import Monitor
+from ...results.kymograph import Kymograph
 
 _NO_BEARING = {"prior", "eta", "temporal", "solver", "tolerance", "pause_speed", "bin_size", "extend", "channel"}
 _MOST = 50
 
 
 class Fits:
+    """`content` is the digest of the job's movie, which the caller has at hand."""
+
     def __init__(self) -> None:
-        self._known: dict[Hashable, tuple[Any, Geometry]] = {}
+        self._known: dict[Hashable, Geometry] = {}
 
-    def get(self, job: Job, drawing: Drawing) -> Geometry | None:
-        pixels, geometry = self._known.get(_key(job, drawing), (None, None))
-        return geometry if pixels is job.movie.pixels else None
+    def get(self, content: str, job: Job, drawing: Drawing) -> Geometry | None:
+        return self._known.get(_key(content, job, drawing))
 
-    def put(self, job: Job, drawing: Drawing, geometry: Geometry) -> Geometry:
-        self._known = dict(list(self._known.items())[-_MOST:]) | {_key(job, drawing): (job.movie.pixels, geometry)}
+    def put(self, content: str, job: Job, drawing: Drawing, geometry: Geometry) -> Geometry:
+        self._known = dict(list(self._known.items())[-_MOST:]) | {_key(content, job, drawing): geometry}
         return geometry
 
-    def complete(self, job: Job, monitor: Monitor) -> list[Geometry]:
-        return [self.get(job, one) or self.put(job, one, fit_geometry(job, one, monitor)) for one in job.drawings]
+    def complete(self, content: str, job: Job, monitor: Monitor) -> list[Geometry]:
+        return [
+            self.get(content, job, one) or self.put(content, job, one, fit_geometry(job, one, monitor))
+            for one in job.drawings
+        ]
+
+    def take_from(self, kymograph: Kymograph, content: str, job: Job) -> None:
+        """Keep the fitted curve of a result of this movie, for the drawing that it came from."""
+        drawn = kymograph.drawing or kymograph.curve()
+        for drawing in job.drawings if job.frames == kymograph.frames else ():
+            if drawing.name == kymograph.name and _vertices(drawing) == _vertices(drawn):
+                geometry = Geometry(drawing.name, kymograph.layout.curves, kymograph.record.curve, [])
+                self.put(content, job, drawing, geometry)
 
 
-def _key(job: Job, drawing: Drawing) -> Hashable:
-    vertices = tuple((frame, points.round(3).tobytes()) for frame, points in drawing.keyframes.items())
-    return (
-        drawing.name,
-        vertices,
-        job.geometry_channel,
-        job.movie.voxel,
-        job.settings.model_dump_json(exclude=_NO_BEARING),
-    )
+def _vertices(drawing: Drawing) -> Hashable:
+    """Rounded, since a layer keeps them in single precision."""
+    return tuple((frame, (points.round(3) + 0.0).tobytes()) for frame, points in drawing.keyframes.items())
+
+
+def _key(content: str, job: Job, drawing: Drawing) -> Hashable:
+    movie = job.movie
+    calibration = movie.order, movie.voxel, job.clock.tobytes(), movie.na, tuple(movie.wavelengths.items())
+    settings = job.settings.model_dump_json(exclude=_NO_BEARING)
+    return content, calibration, drawing.name, _vertices(drawing), job.geometry_channel, settings

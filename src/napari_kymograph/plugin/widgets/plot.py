@@ -8,7 +8,7 @@ from qtpy.QtCore import QEvent, QSize
 from qtpy.QtGui import QPalette
 from qtpy.QtWidgets import QWidget
 
-from .controls import column
+from .arranging import column
 
 
 class Plot(QWidget):

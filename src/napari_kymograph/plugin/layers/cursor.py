@@ -1,0 +1,78 @@
+"""Where the user is looking: the sliders, and the last click on a kymograph."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+
+from ...support.compiled import Array
+from ..chores import Chores
+from ..state.results import Result, Results
+from .coordinates import from_world
+from .movie_choice import MovieLayers
+from .results import ResultLayers
+
+_STILL = 4  # pixels of the screen; a press that moves further is a drag
+
+
+@dataclass(frozen=True)
+class Spot:
+    result: Result
+    frame: int
+    place: Array  # (z, y, x) in the pixels of that result's movie
+
+
+class Cursor:
+    moved = Signal()
+
+    def __init__(
+        self, viewer: Any, results: Results, layers: ResultLayers, movies: MovieLayers, chores: Chores
+    ) -> None:
+        self._viewer, self._results, self._layers, self._movies, self._chores = viewer, results, layers, movies, chores
+        self.spot: Spot | None = None
+        for event in (viewer.dims.events.point, viewer.dims.events.ndisplay, viewer.dims.events.order):
+            event.connect(self._on_moved)
+        viewer.mouse_drag_callbacks.append(self._on_press)
+
+    def click(self, position: Array) -> None:
+        """Move the movie to the place under a point of the canvas, if a kymograph of that movie is there."""
+        for result in self._layers.visible:
+            for layer in self._layers[result].ordered:
+                place = from_world(layer, position)
+                if layer.visible and (place >= -0.5).all() and (place < np.subtract(layer.data.shape, 0.5)).all():
+                    self._results.choose(result)
+                    self._go_to(result, round(place[0]), place[1])
+                    return
+
+    def row_of(self, result: Result) -> int:
+        """Without its movie a result has no slider, so the last click decides."""
+        if (row := self._movies.row_of(result)) is not None:
+            return row
+        frames = result.kymograph.frames
+        return frames.index(self.spot.frame) if self.spot and self.spot.frame in frames else 0
+
+    def place_on_movie(self, frame: int) -> Array | None:
+        """The last click, if it lies in this frame of the chosen movie."""
+        spot = self.spot
+        return spot.place if spot and spot.frame == frame and self._movies.is_chosen_for(spot.result) else None
+
+    def _go_to(self, result: Result, row: int, along: float) -> None:
+        kymograph = result.kymograph
+        self.spot = Spot(result, kymograph.frames[row], kymograph.positions(row, np.array(along)))
+        if found := self._movies.find(result):
+            found[0].go_to(self._viewer, found[1], self.spot.frame, self.spot.place, kymograph.channel)
+        self._on_moved()
+
+    def _on_moved(self) -> None:
+        self._chores.later(self._layers.mark_rows, self.moved.emit)
+
+    def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        editing = getattr(viewer.layers.selection.active, "mode", "").startswith("add")
+        if not editing and viewer.dims.ndisplay == 2 and np.abs(event.pos - start).max() < _STILL:
+            self.click(np.array(event.position))

@@ -1,0 +1,29 @@
+"""How our own layers are told from the user's."""
+
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+from napari.layers import Layer
+
+KEY = "napari-kymograph"  # in a layer's metadata
+Kind = TypeVar("Kind")
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+class Attachment:
+    """An object of ours in a layer's metadata. napari copies metadata when it duplicates a layer."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+
+@dataclass
+class Helper(Attachment):
+    """Marks a layer that only shows something, and so is never offered as input."""
+
+    of_movie: bool = True  # it goes when the movie does
+
+
+def attached(layer: Layer, kind: type[Kind]) -> Kind | None:
+    found = layer.metadata.get(KEY)
+    return found if isinstance(found, kind) else None

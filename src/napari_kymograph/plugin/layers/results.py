@@ -1,0 +1,166 @@
+"""Keep the viewer's layers and the list of results in step."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from napari.layers import Layer
+
+from ...io.results.figure import display_range
+from ...support.compiled import Array
+from ..chores import Chores
+from ..state.compare import CompareFields
+from ..state.results import Result, Results
+from .arrangement import PanelArrangement
+from .listing import above_images, add_quietly, remove
+from .marks import LayerData, attached
+from .movie_choice import MovieLayers
+from .panels import WIDE_LINE, Panels
+from .tracks import TrackLayer, TrackLayers
+from .viewer import fit_camera
+
+TOGGLE_KEY = "K"
+
+
+class ResultLayers:
+    def __init__(
+        self,
+        viewer: Any,
+        results: Results,
+        view: CompareFields,
+        movies: MovieLayers,
+        tracks: TrackLayers,
+        chores: Chores,
+    ) -> None:
+        self._viewer, self._results, self._view, self._movies, self._tracks = viewer, results, view, movies, tracks
+        self._later, self._arrangement = chores.later, PanelArrangement(viewer, view)
+        self._panels: dict[Result, Panels] = {}
+        self._fit_wanted = False
+        viewer.layers.events.inserted.connect(self._on_inserted)
+        viewer.layers.events.removed.connect(self._on_removed)
+        for signal in (viewer.events.theme, view.show_length.changed, movies.changed):
+            signal.connect(self.redraw)
+        view.overlaid.changed.connect(self._on_overlaid)
+        for layer in list(viewer.layers):
+            self._adopt(layer)
+
+    def __getitem__(self, result: Result) -> Panels:
+        """Empty for a result whose layers were deleted."""
+        return self._panels.get(result) or Panels(result)
+
+    @property
+    def visible(self) -> list[Result]:
+        return [result for result in self._results if self[result].visible]
+
+    def add(self, result: Result) -> None:
+        panels = self._panels[result] = Panels(result)
+        self._results.add(result)
+        for data in panels.pair_data(self._arrangement.scenery()[1]):
+            self._add_panel(panels, data)
+
+    def drop(self, result: Result) -> None:
+        drawn = self._tracks.showing(result.kymograph.tracks)
+        remove(self._viewer, *self[result].images.values(), drawn.layer if drawn else None)
+        self._forget(result)
+
+    def set_visible(self, results: Sequence[Result], visible: bool) -> None:
+        for result in results:
+            for layer in self[result].images.values():
+                layer.visible = visible
+
+    def set_wide_line(self, result: Result, values: Array | None) -> None:
+        """None removes it."""
+        panels = self[result]
+        if values is None:
+            remove(self._viewer, panels.images.get(WIDE_LINE))
+            self.fit_view()
+        elif (layer := panels.images.get(WIDE_LINE)) is not None:
+            layer.data, layer.contrast_limits = values, display_range(values, from_zero=False)
+        else:
+            self._add_panel(panels, panels.layer_data(WIDE_LINE, values, self._arrangement.scenery()[1]))
+        self._later(self._results.changed.emit)
+
+    def track_layer(self, result: Result) -> TrackLayer:
+        panels = self[result]
+        return self._tracks.open(result.title, lambda: panels.ordered, result.kymograph.tracks)
+
+    def redraw(self) -> None:
+        # A fit that is waiting stays last, or it would take in the axes of results that are hidden by now.
+        self._later(self._arrange, self._annotate, self._finish_drawing)
+
+    def fit_view(self) -> None:
+        self._fit_wanted = True
+        self.redraw()
+
+    def mark_rows(self) -> None:
+        rows = ((self[result], self._movies.row_of(result)) for result in self.visible)
+        self._arrangement.mark([(panels, row) for panels, row in rows if row is not None])
+
+    def _finish_drawing(self) -> None:
+        self.mark_rows()
+        if self._fit_wanted:
+            self._fit_wanted = False
+            fit_camera(self._viewer)
+
+    def _arrange(self) -> None:
+        self._arrangement.arrange([self[result] for result in self.visible])
+        for result in self._results:
+            if (drawn := self._tracks.showing(result.kymograph.tracks)) and drawn.layer.visible != self[result].visible:
+                drawn.layer.visible = self[result].visible
+
+    def _annotate(self) -> None:
+        self._arrangement.annotate([self[result] for result in self.visible])
+
+    def _add_panel(self, panels: Panels, data: LayerData) -> None:
+        name = data[1]["metadata"]["panel"]
+
+        def create() -> None:
+            panels.images[name] = Layer.create(*data)
+            self._arrangement.arrange([self[result] for result in self.visible])
+            panels.refresh_map(rescale=name == "MAP")
+
+        def insert() -> None:
+            if not len(self._viewer.layers):  # the user has deleted everything meanwhile
+                self._forget(panels.result)
+            elif panels.result in self._panels and name in panels.images:
+                add_quietly(self._viewer, panels.images[name], above_images(self._viewer))
+
+        self._later(create, insert)
+
+    def _on_overlaid(self) -> None:
+        self._viewer.bind_key(TOGGLE_KEY, self._toggle if self._view.overlaid.value else None, overwrite=True)
+        self.set_visible(self.visible, True)
+        self.fit_view()
+
+    def _toggle(self, _: Any = None) -> None:
+        for images in (self[result].images for result in self.visible):
+            if {"NN", "MAP"} <= set(images):
+                images["NN"].visible = True
+                images["MAP"].visible = not images["MAP"].visible
+
+    def _on_inserted(self, event: Any) -> None:
+        self._adopt(event.value)
+
+    def _adopt(self, layer: Layer) -> None:
+        if (panels := attached(layer, Panels)) is None:
+            return
+        if panels.images.setdefault(layer.metadata["panel"], layer) is not layer:  # a duplicate is the user's own
+            layer.metadata = {}
+            return
+        layer.events.visible.connect(self.redraw)
+        if (result := panels.result) not in self._panels:
+            self._panels[result] = panels
+            self._results.add(result, reopened=True)
+        if result.kymograph.tracks and layer.metadata["panel"] == "MAP":
+            self._later(self._arrange, lambda: self[result].ordered and self.track_layer(result))
+        self.fit_view()
+
+    def _on_removed(self, event: Any) -> None:
+        if (panels := attached(event.value, Panels)) is not None:
+            panels.images = {name: layer for name, layer in panels.images.items() if layer is not event.value}
+            if not panels.images:
+                self._forget(panels.result)
+            self.redraw()
+
+    def _forget(self, result: Result) -> None:
+        self._panels.pop(result, None)
+        self._results.forget(result)

@@ -1,0 +1,36 @@
+"""The viewer itself: its quirks and its camera."""
+
+from typing import Any
+from weakref import ref
+
+import numpy as np
+from napari.layers import Shapes
+from qtpy.compat import isalive
+from qtpy.QtWidgets import QOpenGLWidget, QWidget
+
+
+def unwrapped(viewer: Any) -> Any:
+    """napari's proxy would also wrap our own objects, since our package's name starts like its own."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
+def prepare_viewer(viewer: Any, window: QWidget) -> None:
+    Shapes()  # napari compiles code for its first one, which must not happen in the middle of a click
+    weak_window = ref(window)
+
+    def use_canvas_context() -> None:
+        """napari frees a layer's OpenGL objects in whichever context is current. In Qt's own, Mesa later crashes."""
+        if (window := weak_window()) and isalive(window) and (canvas := window.findChild(QOpenGLWidget)) is not None:
+            canvas.makeCurrent()
+
+    viewer.layers.events.removing.connect(use_canvas_context)
+
+
+def fit_camera(viewer: Any) -> None:
+    """napari's own fit takes in hidden layers, and fails on a choice of layers with fewer axes than the viewer."""
+    dims, camera = viewer.dims, viewer.scene.camera
+    extents = [layer.extent.world[:, -2:] for layer in viewer.layers if layer.visible]
+    corners = np.array([corner for extent in extents for corner in extent if np.isfinite(corner).all()])
+    if dims.displayed == (dims.ndim - 2, dims.ndim - 1) and len(corners) and np.ptp(corners, axis=0).all():
+        camera.center = tuple((corners.min(axis=0) + corners.max(axis=0)) / 2)
+        camera.zoom = 0.9 * (viewer.canvas.size / np.ptp(corners, axis=0)).min()

@@ -1,0 +1,68 @@
+"""Show a run's kymographs while they fill in."""
+
+import time
+from collections.abc import Sequence
+
+from qtpy.QtCore import QObject
+
+from ...pipeline.job import Job
+from ...pipeline.reconstruction import Solved
+from ...results.kymograph import Kymograph
+from ..layers.movies import colour_of
+from ..session import Session
+from ..state.results import Result
+from ..worker import Run, Worker
+
+_REFRESH = 0.4  # s between redraws of a MAP that is filling in
+
+
+class FillingResults(QObject):
+    """Earlier results are hidden meanwhile, and come back if the run is abandoned."""
+
+    def __init__(self, session: Session, worker: Worker) -> None:
+        super().__init__(worker)
+        self._session, self._layers = session, session.result_layers
+        self.job: Job | None = None  # the one that is running
+        self._running: list[Result] = []
+        self._hidden: list[Result] = []
+        self._refreshed = 0.0
+        worker.ticked.connect(self._on_ticked)
+        worker.abandoned.connect(self._on_abandoned)
+
+    def finish(self, runs: Sequence[Solved]) -> bool:
+        """Returns whether an earlier result stays hidden."""
+        for result, solved in zip(self._running, runs, strict=False):
+            result.finished, result.model = True, solved.model
+            self._layers[result].refresh_map(rescale=True)
+        hidden, self._running, self._hidden = self._hidden, [], []
+        self._layers.redraw()
+        self._session.results.changed.emit()
+        return bool(hidden)
+
+    def _on_ticked(self, progress: Run) -> None:
+        if progress.started:
+            self._add(progress.started.popleft())
+        elif self._running and not progress.shown.is_set() and self._session.chores.settled:
+            progress.shown.set()
+        elif self._running and progress.progress[0] == "Solving" and time.monotonic() > self._refreshed + _REFRESH:
+            for result in self._running[-2:]:
+                self._layers[result].refresh_map(rescale=True)
+            self._refreshed = time.monotonic()
+
+    def _add(self, kymograph: Kymograph) -> None:
+        assert self.job is not None
+        if not self._running:
+            self._hidden = self._layers.visible
+            self._layers.set_visible(self._hidden, False)
+            self._session.curve_layers.stop_drawing()  # a click on a kymograph should not begin another line
+        kymograph.colour = colour_of(self.job.movie, kymograph.channel)
+        self._running.append(Result.of(kymograph, len(self.job.channels) > 1, finished=False))
+        self._layers.add(self._running[-1])
+
+    def _on_abandoned(self) -> None:
+        for result in self._running:
+            self._layers.drop(result)
+        self._layers.set_visible(self._hidden, True)
+        if self._running:
+            self._layers.fit_view()
+        self._running, self._hidden = [], []

@@ -1,0 +1,39 @@
+"""What all docks have in common, and how they are opened."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, Signal
+from qtpy.QtWidgets import QSizePolicy, QWidget
+
+from ..session import Session
+from ..worker import Worker
+
+PLUGIN = "napari-kymograph"
+
+
+class Dock(QWidget):
+    """A view of the session. napari makes a new one whenever a dock is opened, so it keeps nothing that was typed."""
+
+    closing = Signal()
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.session = Session.of(viewer)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def event(self, event: QEvent) -> bool:
+        # napari only drops a closed dock's parent, and the dock would go on drawing until it is collected.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            for worker in self.findChildren(Worker):
+                worker.cancel()
+            self.closing.emit()
+            self.deleteLater()
+        return bool(super().event(event))
+
+
+def show_dock(viewer: Any, name: str) -> Any:
+    """As a tab beside the others, since two docks do not fit above each other on a small screen."""
+    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
+    dock.show()
+    dock.raise_()
+    return widget

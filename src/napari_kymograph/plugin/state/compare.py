@@ -1,0 +1,14 @@
+"""What is chosen in the Compare dock. The η and the scale belong to each result."""
+
+from ...measure.wide_line import Method
+from .observable import Observable
+
+
+class CompareFields:
+    def __init__(self) -> None:
+        self.overlaid = Observable(False)
+        self.show_length = Observable(False)
+        self.wide_method = Observable[Method | None](None)
+        self.wide_pixels = Observable(3)
+        self.band = Observable(False)
+        self.shape = Observable[str | None](None)

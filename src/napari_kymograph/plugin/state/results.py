@@ -1,0 +1,88 @@
+"""The results of one viewer, and which of them is current."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from psygnal import Signal
+
+from ...inputs.movie import Movie
+from ...pipeline.monitor import Monitor
+from ...pipeline.reconstruction import restored_model
+from ...problem.frame_model import FrameModel
+from ...results.kymograph import Kymograph
+
+
+@dataclass(eq=False)
+class Result:
+    """One kymograph pair on screen. `original` is what the η slider goes back to."""
+
+    kymograph: Kymograph
+    title: str
+    colour: str | None = None
+    finished: bool = True
+    logarithmic: bool = False
+    model: FrameModel | None = None  # it holds the result's own movie, whichever is open
+    band: int = 0  # the wide line's width in pixels
+    original: Kymograph = field(init=False)
+
+    @classmethod
+    def of(cls, kymograph: Kymograph, several_channels: bool, finished: bool) -> "Result":
+        """Channels are told apart by the movie's colours; one alone shows better in a perceptual scale."""
+        colour = kymograph.colour if several_channels else None
+        return cls(kymograph, title_of(kymograph, several_channels), colour, finished)
+
+    def __post_init__(self) -> None:
+        self.original = self.kymograph
+
+    def model_from(self, movie: Movie | None, monitor: Monitor) -> FrameModel:
+        """Slow the first time for a result from a folder, which must measure its movie again."""
+        if self.model is None:
+            assert movie is not None
+            self.model = restored_model(self.original, movie, monitor)
+        return self.model
+
+
+class Results:
+    changed = Signal()  # the list, the current one, or something about one of them
+    added = Signal(Result)
+
+    def __init__(self) -> None:
+        self._all: list[Result] = []
+        self.current: Result | None = None
+        self.unreported: list[Result] = []  # read from a folder, and not yet shown in the Reconstruct dock
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self._all)
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    @property
+    def ready(self) -> Result | None:
+        """The current one, once it is finished."""
+        return self.current if self.current and self.current.finished else None
+
+    def add(self, result: Result, reopened: bool = False) -> None:
+        """It gets a title of its own, and becomes current."""
+        titles = {other.title for other in self._all}
+        title, number = result.title, 1
+        while result.title in titles:
+            result.title = f"{title} #{(number := number + 1)}"
+        self._all.append(result)
+        self.unreported += [result] * reopened
+        self.added.emit(result)
+        self.choose(result)
+
+    def choose(self, result: Result | None) -> None:
+        self.current = result
+        self.changed.emit()
+
+    def forget(self, result: Result) -> None:
+        if result in self._all:
+            self._all.remove(result)
+            self.unreported = [other for other in self.unreported if other is not result]
+            self.choose(self.current if self.current is not result else next(reversed(self._all), None))
+
+
+def title_of(kymograph: Kymograph, several_channels: bool) -> str:
+    return kymograph.name + f", channel {kymograph.channel}" * several_channels

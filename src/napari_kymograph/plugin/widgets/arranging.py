@@ -1,0 +1,42 @@
+"""Rows, columns and headings."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFrame, QHBoxLayout, QLabel, QScrollArea, QVBoxLayout, QWidget
+
+DOCK_WIDTH = 340
+
+
+def row(*parts: QWidget | str, stretch: int | None = None) -> QWidget:
+    result = QWidget()
+    layout = QHBoxLayout(result)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for index, part in enumerate(parts):
+        if isinstance(part, str):
+            layout.addWidget(QLabel(part))
+        else:
+            layout.addWidget(part, int(stretch in (None, index)))
+    return result
+
+
+def column(*parts: QWidget, into: QWidget | None = None, margin: int = 0) -> QWidget:
+    result = QWidget() if into is None else into
+    layout = QVBoxLayout(result)
+    layout.setContentsMargins(margin, 0, margin, margin)
+    layout.setSpacing(3)
+    for part in parts:
+        layout.addWidget(part)
+    return result
+
+
+def scrolling(*parts: QWidget) -> QScrollArea:
+    content = column(*parts)
+    content.layout().addStretch()
+    area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame, minimumWidth=DOCK_WIDTH)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(content)
+    return area
+
+
+def heading(text: str) -> QLabel:
+    return QLabel(text, styleSheet="font-weight: bold; padding-top: 3px")

@@ -1,0 +1,43 @@
+"""Questions to the user."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
+
+
+def ask_open(parent: QWidget, title: str, suffixes: Sequence[str]) -> Path | None:
+    patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in suffixes)
+    name, _ = QFileDialog.getOpenFileName(parent, title, "", f"Suitable files ({patterns});;All files (*)")
+    return Path(name) if name else None
+
+
+def ask_folder(parent: QWidget, title: str) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title)
+    return Path(name) if name else None
+
+
+def ask_save(parent: QWidget, title: str, suggestion: str, kinds: Mapping[str, str]) -> Path | None:
+    """`kinds` maps each ending to its description. A name without one of them gets the chosen kind's."""
+    filters = {f"{text} (*{suffix})": suffix for suffix, text in kinds.items()}
+    name, chosen = QFileDialog.getSaveFileName(parent, title, suggestion, ";;".join(filters))
+    if not name or not kinds or Path(name).suffix.lower() in kinds:
+        return Path(name) if name else None
+    path = Path(name + filters.get(chosen, next(iter(kinds))))
+    return path if not path.exists() or confirm(parent, f"{path.name} exists. Replace it?") else None
+
+
+def ask_item(parent: QWidget, question: str, items: Sequence[str]) -> str | None:
+    item, accepted = QInputDialog.getItem(parent, parent.window().windowTitle(), question, items, editable=False)
+    return str(item) if accepted else None
+
+
+def confirm(parent: QWidget, question: str) -> bool:
+    buttons = QMessageBox.StandardButton
+    box = QMessageBox(
+        QMessageBox.Icon.Question, parent.window().windowTitle(), question, buttons.Yes | buttons.No, parent
+    )
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(buttons.No)
+    return bool(box.exec() == buttons.Yes)

@@ -1,0 +1,63 @@
+"""Text for the user: notes, warnings and errors."""
+
+import html
+from collections.abc import Callable, Sequence
+
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import QLabel, QSizePolicy, QTextEdit
+
+from .controls import accent
+
+_WARNING, _ERROR = ("#ffc35c", "#8a4b00"), ("#ff9c94", "#b00020")  # on dark and on light
+
+
+class Note(QLabel):
+    """A few wrapped lines that take no room when empty."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__(wordWrap=True, textFormat=Qt.TextFormat.PlainText, styleSheet="font-size: 8pt")
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.setText(text)
+        if not text:
+            self.hide()
+
+    def say(self, text: str) -> None:
+        self.setText(text)
+        self.setVisible(bool(text))
+
+
+class Messages(QTextEdit):
+    _lines: Sequence[tuple[str, tuple[str, str]]] = ()
+
+    def __init__(self, lines: int, reword: Callable[[str], str] = str) -> None:
+        super().__init__(readOnly=True, styleSheet="font-size: 8pt")
+        self._least = 14 * lines + 14
+        self.setFixedHeight(self._least)
+        self._said, self._reword = "", reword
+
+    def say(self, text: str, warnings: Sequence[str] = ()) -> None:
+        self._lines = [(text, ("", ""))] * bool(text) + [(f"⚠ {warning}", _WARNING) for warning in warnings]
+        self._show()
+
+    def fail(self, text: str) -> None:
+        self._lines = [(line, _ERROR) for line in text.splitlines()]
+        self._show()
+
+    def clear_error(self) -> None:
+        if any(colours == _ERROR for _, colours in self._lines):
+            self.say("")
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.PaletteChange and self._lines:
+            self._show()
+
+    def _show(self) -> None:
+        content = "".join(
+            f'<div style="color: {accent(self, *colours)}">{html.escape(self._reword(text))}</div>'
+            for text, colours in self._lines
+        )
+        if content != self._said:
+            self._said = content
+            self.setHtml(content)
+            self.setFixedHeight(min(max(self._least, int(self.document().size().height()) + 8), 2 * self._least))

@@ -1,0 +1,58 @@
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+from plugin.common import EXPECTED, MOVIE
+from scenes import ALONG, EXACT, write_curve, write_movie
+
+
+def test_napari_s_own_reader_and_a_bare_shapes_layer(user, tmp_path):
+    user.viewer.open(write_movie(tmp_path / "movie.tif", MOVIE), plugin="napari")
+    user.viewer.add_shapes([ALONG], shape_type="line")
+    user.settings.load(EXACT)
+    user.wait()
+    assert user.reconstruct().kymograph.map == EXPECTED
+
+
+def test_a_lazy_multiscale_layer_with_its_own_units_and_translation(user):
+    levels = [da.from_array(MOVIE.pixels), da.from_array(MOVIE.pixels[:, ::2, ::2])]
+    user.viewer.add_image(levels, scale=(500, 100, 100), translate=(0, 3000, -700), units=("ms", "nm", "nm"))
+    user.viewer.add_shapes([ALONG / 10 + np.array([3, -0.7])], shape_type="path", units=("µm", "µm"))
+    user.settings.load(EXACT)
+    user.wait()
+    kymograph = user.reconstruct().kymograph
+    assert kymograph.map[:, :200] == pytest.approx(
+        EXPECTED.expected, abs=20
+    )  # napari rounds vertices, which can add a bin
+    assert kymograph.times[1] == pytest.approx(0.5)
+
+
+def test_an_uncalibrated_rgb_layer_offers_channels_and_asks_for_the_pixel_size(user):
+    user.viewer.add_image(np.stack([0 * MOVIE.pixels, MOVIE.pixels, 0 * MOVIE.pixels], axis=-1), rgb=True)
+    user.wait()
+    user.draw()
+    assert user.main.run_button.text() == "Waiting for the pixel size"
+    user.settings.load(EXACT.replace(pixel_size=0.1, channel=1))
+    user.wait()
+    assert user.reconstruct().kymograph.map == EXPECTED
+
+
+def test_all_channels_appear_in_their_colours_and_planes_can_be_time(user, tmp_path):
+    header = {"axes": "ZCYX", "unit": "um", "spacing": 0.3}
+    tifffile.imwrite(
+        tmp_path / "two.tif", np.stack([MOVIE.pixels] * 2, 1), imagej=True, resolution=(10, 10), metadata=header
+    )
+    user.press(user.main.movie.open_button, tmp_path / "two.tif")
+    user.press(user.main.curve.import_button, write_curve(tmp_path / "line.csv"))
+    user.settings.load(EXACT.replace(channel="all"))
+    user.wait()
+    user.reconstruct()
+    assert "taken as time points" in user.message
+    for channel in range(2):
+        layer = user.viewer.layers[f"MAP line.csv, channel {channel}"]
+        assert layer.data == EXPECTED
+        assert layer.colormap.colors[-1] == pytest.approx(user.viewer.layers[channel].colormap.colors[-1])
+    user.main.movie.planes.choose(True)
+    user.main.movie.planes.activated.emit(1)
+    user.wait()
+    assert user.main.job().movie.count("Z") == 4

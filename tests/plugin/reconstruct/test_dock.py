@@ -1,0 +1,153 @@
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import tifffile
+from plugin.common import EXPECTED, MOVIE, images
+from qtpy.QtWidgets import QScrollArea
+from scenes import (
+    ALONG,
+    KNOWN,
+    error,
+    film,
+    islands_movie,
+    line,
+    spot,
+    two_islands,
+)
+
+from napari_kymograph.plugin.worker import THREAD_NAME
+from napari_kymograph.problem.frame_model import FrameModel
+
+
+def test_from_a_file_through_drawing_to_both_kymographs(user):
+    assert user.main.run_button.text() == "Waiting for a movie"
+    movie = user.open(MOVIE)
+    assert "Waiting for a curve" in user.main.run_button.text()
+    user.draw(ALONG + np.array([1, 0]))
+    user.type(gain="1", adu_factor="0,25", bias="200", sigma_xy="0.13")
+    user.viewer.dims.set_current_step(0, 2)
+    kymograph = user.reconstruct().kymograph
+
+    nn, density = (user.viewer.layers[f"{name} curve 1"] for name in ("NN", "MAP"))
+    _, y, x = np.floor(kymograph.positions(0, np.arange(200)) + 0.5).astype(int).T
+    assert np.median(y) == 16, "a newcomer's curve is snapped"
+    assert np.array_equal(nn.data[:, :200], MOVIE.pixels[:, y, x])
+    assert error(replace(kymograph, map=density.data), two_islands) < 0.15
+    assert (nn.extent.world[0] > movie.extent.world[1, 1:]).any()
+    assert (user.viewer.dims.current_step[0], user.viewer.dims.nsteps[0]) == (2, 4)
+    assert {"length (µm)", "time (s)"} <= set(user.viewer.layers["kymograph captions"].features["text"])
+    assert user.viewer.layers["curves"].data[0] == pytest.approx(ALONG + np.array([1, 0]))
+
+
+def test_the_sample_fits_a_small_screen_and_reconstructs(user):
+    user.viewer.window.resize(1366, 768)
+    user.viewer.open_sample("napari-kymograph", "yeast")
+    user.wait()
+    assert user.main.findChild(QScrollArea).verticalScrollBar().maximum() == 0
+    assert user.viewer.window.geometry()[2:] == (1366, 768)
+    assert all(editor.toolTip() for editor in user.main.form.editors.values())
+    kymograph = user.reconstruct().kymograph
+    assert kymograph.lengths[kymograph.map.mean(axis=0).argmax()] == pytest.approx(0.15, abs=0.1)
+    guide = user.viewer.layers["curve as used"]
+    assert user.viewer.layers["projection"].visible
+    user.viewer.dims.set_current_step((0, 1), (3, 0))
+    user.wait()
+    assert not user.viewer.layers["projection"].visible
+    assert (guide.data[:, 0, :2] == [3, 0]).all()
+    user.viewer.dims.ndisplay = 3
+    user.wait()
+    assert np.ptp(guide.data[:, 0, 1]) > 1
+    assert user.main.curve.side_view.isVisible()
+
+
+def test_nn_comes_first_and_cancel_restores_everything(user, gate):
+    user.prepare()
+    user.press(user.main.run_button, wait=False)
+    user.wait(lambda: len(images(user.viewer)) == 2)
+    assert np.isfinite(user.viewer.layers["NN curve 1"].data).all()
+    assert np.isnan(user.viewer.layers["MAP curve 1"].data).all()
+    user.press(user.main.activity.cancel_button)
+    assert (images(user.viewer), user.message) == ([], "Cancelled.")
+    gate.set()
+    assert user.panels(user.reconstruct())["MAP"].data == EXPECTED
+
+
+def test_a_rerun_keeps_the_earlier_result_and_an_error_leaves_nothing_stuck(user, monkeypatch):
+    user.prepare()
+    first = user.reconstruct()
+    with monkeypatch.context() as patch:
+        patch.setattr(FrameModel, "solve", lambda *_: (_ for _ in ()).throw(RuntimeError("<b>broken")))
+        user.reconstruct()
+    assert "<b>broken" in user.message
+    assert user.session.result_layers[first].visible
+    user.type(bias="60000")
+    user.reconstruct()
+    assert "above every grey value" in user.message
+    user.type(bias="abc")
+    assert "“Bias” cannot be 'abc'" in user.message
+    assert not user.main.run_button.isEnabled()
+    user.type(bias="200", eta="1")
+    user.reconstruct()
+    assert images(user.viewer) == ["NN curve 1", "MAP curve 1", "NN curve 1 #2", "MAP curve 1 #2"]
+    assert user.panels(first)["MAP"].data == EXPECTED
+
+
+def test_layers_deleted_mid_run(user, gate):
+    user.prepare()
+    user.press(user.main.run_button, wait=False)
+    user.wait(lambda: len(images(user.viewer)) == 2)
+    for name in ("movie.tif", "curves", "NN curve 1"):
+        user.viewer.layers.remove(name)
+    gate.set()
+    user.wait()
+    assert user.viewer.layers["MAP curve 1"].data == EXPECTED
+    assert user.main.run_button.text() == "Waiting for a movie"
+
+
+def test_closing_the_window_stops_the_run(user, gate):
+    user.prepare(islands_movie(frames=30))
+    user.press(user.main.run_button, wait=False)
+    user.wait(lambda: len(images(user.viewer)) == 2)
+    kymograph = user.session.results.current.kymograph
+    user.main.window().hide()
+    user.wait()
+    gate.set()
+    user.wait(lambda: THREAD_NAME not in [thread.name for thread in threading.enumerate()])
+    assert np.isnan(kymograph.map[-1]).all()
+
+
+def test_another_movie_gets_its_own_sliders_curve_and_settings(user):
+    user.viewer.open_sample("napari-kymograph", "yeast")
+    user.wait()
+    assert user.settings.for_other_movies().bias is None, "a batch must not inherit the sample's camera"
+    user.type(last_frame="1")
+    user.reconstruct()
+    user.open(MOVIE)
+    assert (user.viewer.dims.ndim, user.viewer.dims.nsteps[0]) == (3, 4)
+    assert user.viewer.scene.camera.center[-2:] == pytest.approx((1.55, 2.95)), "hidden results take no room"
+    assert "Waiting for a curve" in user.main.run_button.text()
+    assert (user.settings.parsed().bias, user.settings.parsed().last_frame) == (None, None)
+    assert images(user.viewer) == ["NN microtubule", "MAP microtubule"]
+
+
+def test_a_typed_eta_keeps_the_prior_and_coupling_that_it_was_shown_with(user):
+    user.prepare(film(lambda _: [(line(), 4.0, spot(2, 600, 0.4))], frames=8))
+    user.settings.load(KNOWN)
+    automatic = user.reconstruct().kymograph
+    assert automatic.used["temporal"] > 0
+    assert user.main.form.editors["solver"].currentText() == "ASB, then exact"
+    assert any(automatic.record.solver.asb_iterations) and automatic.record.solver.finish
+    user.type(eta=str(automatic.used["eta"]))
+    assert user.reconstruct().kymograph.map == pytest.approx(automatic.map, rel=0.01, abs=1)
+
+
+def test_another_stage_position_is_opened_and_stays_in_its_field(user, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "wells.ome.tif", ome=True) as tiff:
+        for position in range(2):
+            tiff.write(MOVIE.pixels + position, photometric="minisblack", metadata={"axes": "TYX"})
+    user.press(user.main.movie.open_button, tmp_path / "wells.ome.tif")
+    user.type(position="1\r")
+    assert np.array_equal(user.session.movie_layers.chosen.layer.data, MOVIE.pixels + 1)
+    assert user.settings.parsed().position == 1

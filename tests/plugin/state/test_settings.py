@@ -1,0 +1,22 @@
+import pytest
+
+from napari_kymograph import InputError, Settings
+from napari_kymograph.plugin.state.settings import TypedSettings
+
+
+def test_settings_come_back_as_they_were_loaded():
+    optics = {0: {"sigma_xy": 0.1}, 1: {"sigma_xy": 0.2, "psf_mixture": ((1, 0.1, 0.3, 0),)}}
+    typed, settings = (
+        TypedSettings(),
+        Settings(wavelength=510, keep_length=True, pause_speed=0.2, channel_optics=optics),
+    )
+    typed.load(settings)
+    assert (typed["sigma_xy"], typed["wavelength"], typed.parsed()) == ("0.1; 0.2", "510", settings)
+
+
+def test_invalid_text_is_kept_and_spoils_only_its_own_setting():
+    typed = TypedSettings()
+    typed["bias"], typed["pixel_size"] = "abc", " 0,1 "
+    with pytest.raises(InputError, match="abc"):
+        typed.parsed()
+    assert (typed["bias"], typed.parsed(["pixel_size"]).pixel_size) == ("abc", 0.1)
