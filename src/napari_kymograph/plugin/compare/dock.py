@@ -220,7 +220,7 @@ class CompareDock(Dock):
     def keep(self) -> None:
         assert self._result is not None
         result = self._result
-        title = f"{result.title}, η {result.kymograph.used['eta']:.3g}"
+        title = f"{result.title}, η {result.kymograph.record.eta.value:.3g}"
         kept = replace(result.kymograph, name=title, tracks={})
         result.kymograph = result.original
         self._layers[result].refresh_map(rescale=False)
