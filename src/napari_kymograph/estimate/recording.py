@@ -1,7 +1,7 @@
 """A channel's pixels as measurements: photon counts, with NaN wherever the camera measured nothing."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,8 +9,30 @@ from ..inputs.movie import Box, Stack, corner
 from ..model.camera import Camera
 from ..support.compiled import Array
 from ..support.progress import Progress
+from .repeats import Repeats
 
 _LARGEST_READ = 300_000  # voxels; a long diagonal curve is read in several boxes
+
+
+@dataclass(frozen=True, eq=False)
+class Flaws:
+    """What the sensor adds to every image, as far as it was looked at."""
+
+    defects: Array = field(default_factory=lambda: np.empty((0, 2), int))  # (y, x) of hot and dead pixels
+    rows: Array | None = None  # offsets in grey levels
+    columns: Array | None = None
+
+    def remove(self, grey: Array, box: Box) -> Array:
+        """In place, from values whose last axes are the box's y and x."""
+        if self.rows is not None:
+            grey -= self.rows[box[1], None]
+        if self.columns is not None:
+            grey -= self.columns[box[2]]
+        if len(self.defects):
+            local = self.defects - (box[1].start or 0, box[2].start or 0)
+            y, x = local[((local >= 0) & (local < grey.shape[-2:])).all(axis=1)].T
+            grey[..., y, x] = np.nan
+        return grey
 
 
 @dataclass(frozen=True)
@@ -20,11 +42,27 @@ class Recording:
     saturation: float = np.inf  # grey values from here up were cut off
     padded: bool = False  # zeros were left by registration
     grain: int = 1  # the distance in pixels over which noise is shared
+    flaws: Flaws = Flaws()
+    fixed_variance: float = 0.0  # photons², of the pattern from pixel to pixel that all frames share
+    copies: Repeats | None = None  # None if no frame was seen to repeat
 
     @property
     def dispersion(self) -> float:
         """The variance of summed counts over their mean."""
         return self.camera.excess_noise * self.grain
+
+    def repeats(self, frame: int) -> bool:
+        """Whether the frame's pixels are a copy of the frame before."""
+        return self.copies is not None and frame in self.copies
+
+    def distinct(self, frames: Iterable[int]) -> list[int]:
+        """Without those that are a copy of the one listed before them."""
+        kept, last = [], None
+        for frame in frames:
+            if last is None or frame <= last or not all(map(self.repeats, range(frame, last, -1))):
+                kept.append(frame)
+            last = frame
+        return kept
 
     def grey(self, frame: int, box: Box) -> Array:
         """Grey values, with NaN where there is no image."""
@@ -36,40 +74,60 @@ class Recording:
 
     def measured(self, frame: int, box: Box) -> Array:
         """Grey values that can be fitted."""
+        values = self._censored(frame, box)
+        if self.saturation < np.inf:
+            values[values == np.inf] = np.nan
+        return values
+
+    def _censored(self, frame: int, box: Box) -> Array:
+        """As `measured`, but infinite where saturated."""
         values = self.grey(frame, box)
         if self.padded:  # interpolation mixes the padding into the pixels beside it
             missing = np.pad(np.isnan(values), ((0, 0), (1, 1), (1, 1)))
             values[missing[:, 2:, 1:-1] | missing[:, :-2, 1:-1] | missing[:, 1:-1, 2:] | missing[:, 1:-1, :-2]] = np.nan
         if self.saturation < np.inf:
-            values[values >= self.saturation] = np.nan
-        return values
+            values[values >= self.saturation] = np.inf
+        return self.flaws.remove(values, box)
 
     def counts(self, frame: int, box: Box) -> Array:
         return self.camera.counts(self.measured(frame, box))
 
     def grey_at(self, frame: int, voxels: Array, measured: bool = False) -> Array:
         """The values of voxels that are listed in their order along a curve."""
+        return self._gather(self.measured if measured else self.grey, frame, voxels)
+
+    def _gather(self, read: Callable[[int, Box], Array], frame: int, voxels: Array) -> Array:
         if not len(voxels):
             return np.empty(0)
         low = np.maximum([column.min() - self.padded for column in voxels.T], 0)
         high = np.array([column.max() + 1 + self.padded for column in voxels.T])
         if (high - low).prod() > _LARGEST_READ and len(voxels) > 1:
-            return np.concatenate([self.grey_at(frame, half, measured) for half in np.array_split(voxels, 2)])
+            return np.concatenate([self._gather(read, frame, half) for half in np.array_split(voxels, 2)])
         z, y, x = (slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
-        return (self.measured if measured else self.grey)(frame, (z, y, x))[tuple((voxels - low).T)]
+        return read(frame, (z, y, x))[tuple((voxels - low).T)]
 
     def counts_at(self, frame: int, voxels: Array) -> Array:
         return self.camera.counts(self.grey_at(frame, voxels, measured=True))
 
+    def censored_at(self, frame: int, voxels: Array) -> tuple[Array, Array]:
+        """As `counts_at`, and which voxels are saturated. Those have the ceiling's count, and saw at least that."""
+        grey = self._gather(self._censored, frame, voxels)
+        saturated = grey == np.inf
+        return self.camera.counts(np.where(saturated, self.saturation, grey)), saturated
+
     def patch(self, frames: Iterable[int], box: Box, monitor: Progress) -> "Patch":
         """The mean of some frames. Saturated pixels stay in, since they still show where the filament is."""
         total, seen, pooled = np.zeros(1), np.zeros(1), 0
-        for frame in frames:
+        for frame in self.distinct(frames):
             monitor.check()
-            counts = self.camera.counts(self.grey(frame, box))
+            counts = self.camera.counts(self.flaws.remove(self.grey(frame, box), box))
             total, seen, pooled = total + np.nan_to_num(counts), seen + np.isfinite(counts), pooled + 1
         mean = np.divide(total, seen, out=np.full(total.shape, np.nan), where=seen > 0)
-        return Patch(mean, corner(box), self.stack, self.dispersion / pooled)
+        dispersion = self.dispersion / pooled
+        if self.fixed_variance and seen.any():
+            # It does not average away. Below one photon, its ratio to the mean would say nothing about a filament.
+            dispersion += self.fixed_variance / max(float(np.nanmedian(mean)), 1.0)
+        return Patch(mean, corner(box), self.stack, dispersion)
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,10 @@ class Settings(Optics):
         "Kind of microscope: TIRF counts as widefield, spinning disk as confocal.", "widefield"
     )
     channel_optics: dict[Index, Optics] = about("PSF values for single channels, which override the common ones.", {})
+    camera: Literal["auto", "emccd", "scmos"] = about(
+        "Kind of camera: emccd with EM gain on, scmos for sCMOS and ordinary CCDs. auto tells them by their noise.",
+        "auto",
+    )
     quantum_efficiency: Annotated[float, Field(ge=1e-3, le=1)] | None = about(
         "Share of photons that the camera detects, from 0 to 1. It is in the camera's data sheet."
     )

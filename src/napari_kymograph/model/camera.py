@@ -6,6 +6,8 @@ import numpy as np
 
 from ..support.compiled import Array
 
+EXCESS_NOISE = {"emccd": 2.0, "scmos": 1.0}  # by the kind of camera; ordinary CCDs count as sCMOS
+
 
 @dataclass(frozen=True)
 class Camera:

@@ -103,8 +103,21 @@ def _model(record: RunRecord) -> list[str]:
     return [
         f"The point spread function was {psf}.",
         f"The camera was modelled with {_stated(record, 'grey_per_photon')} and {_stated(record, 'bias')}.",
+        *_sensor(record),
         f"The background was {background}.",
     ]
+
+
+def _sensor(record: RunRecord) -> list[str]:
+    sentences = []
+    if record.camera and record.grey_per_photon.origin == "estimated" and not record.relative.value:
+        kind = "with" if record.camera.value == "emccd" else "without"
+        sentences.append(f"That scale is for a camera {kind} EM gain{_ORIGINS[str(record.camera.origin)]}.")
+    if count := record.defective_pixels.value:
+        sentences.append(f"{count:,} hot or dead pixel{'s were' if count > 1 else ' was'} left out.")
+    if record.line_offsets.value > 0:
+        sentences.append("Fixed offsets of the camera's rows or columns were subtracted.")
+    return sentences
 
 
 def _solving(record: RunRecord) -> list[str]:

@@ -65,6 +65,7 @@ class RunRecord:
     align: Known[str] = NO_TEXT
     curve_shape: Known[str] = NO_TEXT
 
+    camera: Known[str] = NO_TEXT
     quantum_efficiency: Known[float] = NO_NUMBER
     gain: Known[float] = NO_NUMBER
     adu_factor: Known[float] = NO_NUMBER
@@ -72,6 +73,9 @@ class RunRecord:
     bias: Known[float] = NO_NUMBER
     excess_noise: Known[float] = NO_NUMBER
     read_noise: Known[float] = NO_NUMBER
+    defective_pixels: Known[int] = Known(0, None)  # hot or dead, around the curve
+    fixed_variance: Known[float] = NO_NUMBER  # of the static pattern from pixel to pixel, in photons²
+    line_offsets: Known[float] = NO_NUMBER  # root mean square of what was taken from rows and columns, in photons
     relative: Known[bool] = Known(False, None)
     exposure: Known[float] = NO_NUMBER
 

@@ -2,77 +2,166 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ...inputs.movie import Stack
+from ...inputs.movie import Box, Stack, corner
 from ...inputs.settings import Settings
-from ...model.camera import Camera
+from ...model.camera import EXCESS_NOISE, Camera
 from ...model.curve import Curve
 from ...results.concerns import Concern, Kind
 from ...results.record import Known, RunRecord
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ...support.progress import Progress
-from ..recording import Recording
+from ..recording import Flaws, Recording
+from ..repeats import Repeats, is_copy
 from ..sampling import spread, stretch
+from .cumulants import measure_levels, refined_slope
+from .defects import NARROWEST_SIGMA, find_defects
+from .kind import DECISIVE, odds_of_emccd
 from .noise import Noise, has_padding, measure_noise, saturation_level
+from .pattern import fixed_variance, line_offsets
+from .survey import Tile, survey
 
 _RUNS = 8
 _MARGIN = np.array([6, 16, 16])  # voxels around the curve
 _LONGEST = 100  # pixels of curve in one sample
 _BELOW_BIAS = 0.002  # share of pixels; more than stray dead ones
-_EM_SKEW = 1.25  # third moment over slope × variance: 1 for Poisson noise, 1.5 after EM gain
+_RUN_LENGTH = 4  # frames
+_SEARCH = 64  # frames to either side, in which to look for distinct ones
+_MUCH_SATURATED = 0.02  # share of the curve at or beside a saturated pixel; less is the odd peak, which its flanks fix
+_BIAS_SLOPE_ERROR = 0.05  # relative, of a slope through a given bias; it allows for a little read noise
 _USUAL_EXCESS = (0.6, 3.5)  # real cameras have 1 to 2; the rest allows for the estimate's error
+
+
+class _Sample(NamedTuple):
+    frames: Sequence[int]
+    box: Box
+    points: Array  # of the curve
 
 
 def calibrate(
     stack: Stack, curves: Sequence[Curve], frames: range, settings: Settings, log: RunRecord, monitor: Progress
 ) -> Recording:
-    voxel = np.array(stack.grid.voxel)
-    length = min(4, stack.movie.count("T"))
-    samples = []
-    for turn, row in enumerate(spread(len(frames), min(_RUNS, -(-len(frames) // length)))):
-        box = stack.box_around(stretch(curves[row], _LONGEST * voxel[2], turn).sample(voxel[2]), _MARGIN * voxel)
-        start = min(frames[row], stack.movie.count("T") - length)
-        samples.append((range(start, start + length), box))
+    samples = _samples(stack, curves, frames)
 
     def read(recording: Recording) -> list[Array]:
         runs = []
-        for run, box in samples:
+        for sample in samples:
             monitor.step("Measuring the noise")
-            runs.append(np.stack([recording.measured(frame, box) for frame in run]))
+            runs.append(np.stack([recording.measured(frame, sample.box) for frame in sample.frames]))
         return runs
 
-    raw = Recording(stack, Camera(1.0, 0.0))
-    runs = read(raw)
+    recording = Recording(stack, Camera(1.0, 0.0))
+    runs = read(recording)
+    copied = (s.box for s, run in zip(samples, runs, strict=True) if any(is_copy(*pair) for pair in pairwise(run)))
+    if probe := next(copied, None):
+        recording = replace(recording, copies=Repeats(stack, probe))
+        samples = [sample._replace(frames=_distinct_run(recording, sample.frames[0])) for sample in samples]
+        runs = read(recording)
+        message = "Some frames are exact copies of the frame before. The noise was measured on distinct frames only."
+        log.warn(Concern(Kind.REPEATED_FRAMES, message, "Use the original recording if you have it."))
+    if has_padding([plane for run in runs for plane in run[0]]):
+        recording = replace(recording, padded=True)
+        message = "Blocks of zeros at the image's rim, as left by registration, were left out of the fit."
+        log.warn(Concern(Kind.PADDING, message))
+
+    inspect = settings.background == "auto"  # with a background of the user's, the problem stays the paper's
+    tiles = survey(recording, curves, frames, monitor) if inspect or not (settings.gain and settings.adu_factor) else []
+    if inspect and tiles:
+        flaws = Flaws(_defects(tiles, stack, settings, log))
+        recording = replace(recording, flaws=flaws)
+        tiles = [Tile(tile.box, flaws.remove(tile.grey, tile.box)) for tile in tiles]
+        runs = [flaws.remove(run, sample.box) for sample, run in zip(samples, runs, strict=True)]
+
     values = np.concatenate([run[np.isfinite(run)] for run in runs])
     if settings.bias is not None and len(values) and values.max() < settings.bias:
         raise InputError(
             f"The bias of {settings.bias:g} is above every grey value near the curve (at most {values.max():g}). "
             "Give the grey value of a dark image (--bias), or leave it to be estimated."
         )
-    recording = replace(
-        raw,
-        saturation=saturation_level(values, np.dtype(stack.movie.pixels.dtype)),
-        padded=has_padding([plane for run in runs for plane in run[0]]),
-    )
-    if saturated := int((values >= recording.saturation).sum()):
-        message = (
-            f"{saturated:,} of {len(values):,} pixels sampled near the curve are saturated (grey value "
-            f"{recording.saturation:g}). They were left out of the fit, so the brightest places may come out too dim."
-        )
-        log.warn(Concern(Kind.SATURATED, message, "Do not quantify those."))
-    if recording.padded:
-        message = "Blocks of zeros at the image's rim, as left by registration, were left out of the fit."
-        log.warn(Concern(Kind.PADDING, message))
+    saturation = saturation_level(values, np.dtype(stack.movie.pixels.dtype))
+    recording = replace(recording, saturation=saturation)
+    if saturated := bool((values >= saturation).any()):
+        log.warn(_saturation_concern(recording, samples, runs))
     noise = measure_noise(read(recording) if saturated or recording.padded else runs)
-    camera = _camera(noise, values, settings, log)
+    camera = _camera(noise, values, tiles, saturation, settings, log)
     _judge_scale(noise, values, stack, log)
-    return replace(recording, camera=camera, grain=int(np.clip(round(np.sqrt(noise.sharing) + 0.4), 1, 3)))
+    recording = replace(recording, camera=camera, grain=int(np.clip(round(np.sqrt(noise.sharing) + 0.4), 1, 3)))
+    return _with_pattern(recording, tiles, log) if inspect and tiles and noise.variance > 0 else recording
 
 
-def _camera(noise: Noise, values: Array, settings: Settings, log: RunRecord) -> Camera:
+def _samples(stack: Stack, curves: Sequence[Curve], frames: range) -> list[_Sample]:
+    voxel = np.array(stack.grid.voxel)
+    length = min(_RUN_LENGTH, stack.movie.count("T"))
+    samples = []
+    for turn, row in enumerate(spread(len(frames), min(_RUNS, -(-len(frames) // length)))):
+        points = stretch(curves[row], _LONGEST * voxel[2], turn).sample(voxel[2])
+        start = min(frames[row], stack.movie.count("T") - length)
+        samples.append(_Sample(range(start, start + length), stack.box_around(points, _MARGIN * voxel), points))
+    return samples
+
+
+def _distinct_run(recording: Recording, start: int) -> list[int]:
+    """The distinct frames from `start` on, and before it if the movie ends too soon."""
+    later = range(start + 1, min(start + _SEARCH, recording.stack.movie.count("T")))
+    run = [start, *islice((frame for frame in later if not recording.repeats(frame)), _RUN_LENGTH - 1)]
+    earlier = (frame - 1 for frame in range(start, max(start - _SEARCH, 0), -1) if not recording.repeats(frame))
+    return sorted([*run, *islice(earlier, _RUN_LENGTH - len(run))])
+
+
+def _defects(tiles: list[Tile], stack: Stack, settings: Settings, log: RunRecord) -> Array:
+    sigma = settings.optics(stack.channel).sigma_xy
+    if sigma and sigma < NARROWEST_SIGMA * max(stack.grid.voxel[1:]):
+        return Flaws().defects
+    defects = find_defects(tiles)
+    log.defective_pixels = Known(len(defects), "estimated")
+    if count := len(defects):
+        message = f"{count:,} hot or dead pixel{'s' * (count > 1)} around the curve did not enter the fit."
+        log.warn(Concern(Kind.DEFECTIVE_PIXELS, message, "NN still shows the raw values."))
+    return defects
+
+
+def _with_pattern(recording: Recording, tiles: list[Tile], log: RunRecord) -> Recording:
+    scale = recording.camera.grey_per_photon
+    rows, columns = (line_offsets(tiles, axis, recording.stack.grid.shape[axis]) for axis in (1, 2))
+    squares = sum(np.mean(offsets[offsets != 0] ** 2) for offsets in (rows, columns) if offsets is not None)
+    log.line_offsets = Known(float(np.sqrt(squares)) / scale, "estimated")
+    log.fixed_variance = Known(fixed_variance(tiles) / scale**2, "estimated")
+    flaws = replace(recording.flaws, rows=rows, columns=columns)
+    return replace(recording, flaws=flaws, fixed_variance=log.fixed_variance.value)
+
+
+def _saturation_concern(recording: Recording, samples: list[_Sample], runs: list[Array]) -> Concern:
+    saturated, touched = 0, []
+    for sample, run in zip(samples, runs, strict=True):
+        voxels, inside = recording.stack.nearest_voxels(sample.points)
+        z, y, x = (voxels[inside] - corner(sample.box)).T
+        full = np.pad(run >= recording.saturation, ((0, 0), (0, 0), (1, 1), (1, 1)))
+        saturated += int(full.sum())
+        touched.append(np.any([full[:, z, y + dy, x + dx] for dy, dx in np.ndindex(3, 3)], axis=0).ravel())
+    message = (
+        f"{saturated:,} of {sum(run.size for run in runs):,} pixels sampled near the curve are saturated (grey value "
+        f"{recording.saturation:g}). They count as at least that bright, so peaks there are extrapolated from their "
+        "flanks."
+    )
+    if sum(part.sum() for part in touched) > _MUCH_SATURATED * sum(map(len, touched)):
+        return Concern(Kind.SATURATED, message, "Take the height of those peaks as rough.")
+    return Concern(Kind.SLIGHTLY_SATURATED, message)
+
+
+def _stated_kind(settings: Settings) -> str | None:
+    if settings.camera != "auto":
+        return settings.camera
+    return "emccd" if (settings.gain or 1) > 1 else None
+
+
+def _camera(
+    noise: Noise, values: Array, tiles: list[Tile], saturation: float, settings: Settings, log: RunRecord
+) -> Camera:
     scale = None
     if settings.gain and settings.adu_factor:
         efficiency = settings.quantum_efficiency
@@ -82,18 +171,29 @@ def _camera(noise: Noise, values: Array, settings: Settings, log: RunRecord) -> 
     elif settings.gain or settings.adu_factor or settings.quantum_efficiency:
         message = "The photon scale needs both the gain and the ADU factor, so it was estimated from the noise instead."
         log.warn(Concern(Kind.CAMERA_INCOMPLETE, message, "Give both if you know them."))
-    bias, slope = settings.bias, noise.slope
+    bias, slope, slope_error = settings.bias, noise.slope, noise.slope_error
     variance = max(noise.variance, (1e-3 * np.ptp(values)) ** 2 if len(values) else 0, 1e-12)
     # Only read noise takes pixels below the bias. With none there, shot noise explains all of the variance.
     has_read_noise = bias is not None and slope is not None and (values < bias).mean() > _BELOW_BIAS
     if bias is not None and noise.level > bias and not has_read_noise and (scale or not slope or noise.offset > bias):
-        slope = variance / (noise.level - bias)
+        slope, slope_error = variance / (noise.level - bias), _BIAS_SLOPE_ERROR
+    odds = 0.0
+    if slope and not scale and noise.sharing == 1 and noise.variance > 0:
+        levels = measure_levels(tiles, noise, slope, saturation)
+        if levels and slope == noise.slope:  # one through a given bias is better as it is
+            slope, slope_error = refined_slope(levels, slope, slope_error)
+        odds = odds_of_emccd(levels, slope, slope_error)
+    if stated := _stated_kind(settings):
+        log.camera = Known(stated, "given")
+    elif slope and scale:
+        log.camera = Known("emccd" if slope / scale > np.sqrt(EXCESS_NOISE["emccd"]) else "scmos", "estimated")
+    else:
+        log.camera = Known("emccd" if odds > 0 else "scmos", "estimated" if abs(odds) >= DECISIVE else "assumed")
+    excess = EXCESS_NOISE[log.camera.value]
     if slope:
         offset = noise.level - variance / slope
-        excess = 2.0 if noise.third_moment > _EM_SKEW * slope * variance and noise.sharing == 1 else 1.0
     else:
         # Noise that does not grow with brightness is Poisson noise on a high pedestal.
-        excess = 2.0 if (settings.gain or 1) > 1 else 1.0
         slope = scale * excess if scale else np.sqrt(variance) / 10
         offset = noise.darkest - variance / slope
     excess = float(np.clip(slope / scale, 0.2, 20)) if scale else excess
@@ -130,3 +230,10 @@ def _judge_scale(noise: Noise, values: Array, stack: Stack, log: RunRecord) -> N
     if log.relative.value:
         message = f"Brightness is in relative units. The movie cannot fix the photon scale: {', and '.join(found)}."
         log.warn(Concern(Kind.RELATIVE_UNITS, message, "For photons, use the raw file or give the camera's values."))
+    elif log.camera.origin == "assumed" and log.grey_per_photon.origin != "given":
+        taken, truth = ("an EM-CCD", "half") if log.camera.value == "emccd" else ("an sCMOS or ordinary CCD", "twice")
+        message = (
+            "Brightness in photons is uncertain by a factor of two, since the noise does not tell the kind of camera. "
+            f"It was taken for {taken}; if it is not, there were {truth} as many photons."
+        )
+        log.warn(Concern(Kind.CAMERA_KIND_UNKNOWN, message, "Give the kind of camera (--camera)."))

@@ -13,6 +13,7 @@ _LEAST_LEVELS = 30  # distinct grey values; with fewer, a full top level is just
 _SOLID = 1.5  # edges of zeros per line of pixels that ends in one; scattered zeros have many more
 _SHARED = 1.3  # motion alone raises the variance between frames by less than this
 _OUTLIER = 7  # standard deviations; cosmic rays lie beyond, and an EM-CCD's long tail within
+_MOTION = 0.02  # share of a variance that may be motion, which more pixels do not remove
 _SLOPE_ERRORS = 4  # standard errors by which variance must grow with brightness to fix a scale
 
 
@@ -25,7 +26,7 @@ class Noise:
     darkest: float
     slope: float | None = None
     offset: float = 0.0
-    third_moment: float = 0.0  # at that level
+    slope_error: float = np.inf  # relative
     sharing: float = 1.0  # variance between frames over that between pixels; 1 if pixels are independent
 
 
@@ -74,10 +75,9 @@ def measure_noise(runs: list[Array]) -> Noise:
     variance = float(np.mean(_without_outliers(fine[dim]) ** 2))
     sharing = max(float(np.mean(plain**2)) / variance, 1.0) if variance > 0 and len(runs[0]) > 1 else 1.0
     sharing = sharing if sharing > _SHARED else 1.0
-    slope, offset = _fit_line(means, variances * sharing, sizes)
-    # The kernel (1, −2, 1) / √6 scales a third moment by −1 / √6.
-    third = -np.sqrt(6) * float(np.mean(plain**3))
-    return Noise(float(mean[dim].mean()), variance * sharing, float(means.min()), slope, offset, third, sharing)
+    # Neighbouring residuals share pixels, hence the 12.
+    slope, offset, error = fit_line(means, variances * sharing, variances * sharing * np.sqrt(12 / sizes))
+    return Noise(float(mean[dim].mean()), variance * sharing, float(means.min()), slope, offset, error, sharing)
 
 
 def _pixel_statistics(run: Array) -> tuple[Array, Array, Array, Array]:
@@ -111,11 +111,11 @@ def _without_outliers(residuals: Array) -> Array:
     return np.clip(residuals, -bound, bound)
 
 
-def _fit_line(means: Array, variances: Array, sizes: Array) -> tuple[float | None, float]:
+def fit_line(means: Array, variances: Array, errors: Array) -> tuple[float | None, float, float]:
+    """The slope, the offset, and the slope's relative error."""
     if len(means) < 4 or variances.min() <= 0 or np.ptp(means) == 0:
-        return None, 0.0
-    # Neighbouring residuals share pixels, hence the 12; motion adds a few percent that more pixels do not remove.
-    errors = variances * np.sqrt(12 / sizes + 0.02**2)
+        return None, 0.0, np.inf
+    errors = np.hypot(errors, _MOTION * variances)
     weights = 1 / errors
     for _ in range(4):
         centre = np.average(means, weights=weights**2)
@@ -124,6 +124,6 @@ def _fit_line(means: Array, variances: Array, sizes: Array) -> tuple[float | Non
         at_centre = np.average(variances, weights=weights**2)
         weights = 1 / errors / np.hypot(1, (variances - at_centre - slope * (means - centre)) / errors / 3)
     if slope * np.sqrt(spread) < _SLOPE_ERRORS:
-        return None, 0.0
+        return None, 0.0, np.inf
     offset = float(centre - at_centre / slope)
-    return slope, min(offset, float(means.min() - 0.5 * variances.min() / slope))
+    return slope, min(offset, float(means.min() - 0.5 * variances.min() / slope)), float(1 / (slope * np.sqrt(spread)))
