@@ -8,7 +8,7 @@ from ...support.compiled import Array
 from .survey import Tile, finest, robust_variance
 
 NARROWEST_SIGMA = 0.55  # pixels; a spot that is any sharper cannot be told from a hot pixel
-_LEAST_SPILL = 0.16  # of a peak's height, in the pixels beside it; a spot with a σ of 0.6 pixels spills 0.25 if alone
+_LEAST_SPILL = 0.14  # of a peak's height, in the pixels beside it; a spot with a σ of 0.6 pixels spills 0.25 if alone
 _SPILL_ERRORS = 3  # standard errors by which a defect must spill less
 _ERRORS = 12  # standard errors of height; lower bumps are left to the fixed pattern
 _OVER_RELIEF = 1.6  # height over the range of the neighbours; crowded spots and thin filaments make smaller bumps

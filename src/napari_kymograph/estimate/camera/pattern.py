@@ -24,7 +24,7 @@ def fixed_variance(tiles: list[Tile]) -> float:
     pairs = []
     for tile in tiles:
         halves = np.stack([half.mean(axis=(0, 1), dtype=float) for half in np.array_split(tile.grey, 2)])
-        quiet = _quiet(halves.mean(axis=0))[1:-1, 1:-1]
+        quiet = _quiet(halves.mean(axis=0), _OVER_CALM)[1:-1, 1:-1]
         pairs.append(finest(halves)[:, quiet])
     if sum(pair.shape[1] for pair in pairs) < _LEAST_PIXELS:
         return 0.0
@@ -41,6 +41,7 @@ def line_offsets(tiles: list[Tile], axis: int, count: int) -> Array | None:
         image = tile.grey.mean(axis=(0, 1), dtype=float)
         image = image if axis == 2 else image.T
         detail = ndimage.correlate1d(image, _LINE_DETAIL, axis=1, mode="constant", cval=np.nan)
+        # With no bound on structure, since strong offsets count as structure themselves.
         quiet = _quiet(image) & np.isfinite(detail)
         bound = _CLIP * np.sqrt(robust_variance(detail[quiet]))
         detail = np.where(quiet, detail.clip(-bound, bound), 0)
@@ -68,7 +69,7 @@ def _frame_variance(tiles: list[Tile]) -> float:
     return robust_variance(np.concatenate([finest(tile.grey[-1] - tile.grey[0]).ravel() for tile in tiles])) / 2
 
 
-def _quiet(image: Array) -> Array:
+def _quiet(image: Array, over_calm: float = np.inf) -> Array:
     """Where light is even on the scale of a PSF, so that none of it passes for a pattern."""
     near = _smoothed(image, 1.5)
     far = _smoothed(image, 3.0)
@@ -77,7 +78,7 @@ def _quiet(image: Array) -> Array:
     if not known.any():
         return np.asarray(known)
     calm, most = np.quantile(structure[known], (_CALM, _QUIET))
-    return np.asarray(known & (structure <= min(most, _OVER_CALM * calm)))
+    return np.asarray(known & (structure <= min(most, over_calm * max(calm, 1e-30))))
 
 
 def _smoothed(image: Array, sigma: float) -> Array:
