@@ -1,0 +1,1 @@
+"""Spots that move along the filament: finding them, telling them apart, and their runs and pauses."""

@@ -1,0 +1,144 @@
+"""How likely it is that some sightings are of one spot, and where it changed its velocity.
+
+A spot runs at a steady velocity or pauses, wanders a little about that, and now and then changes. A beam of Kalman
+filters, one for each recent history of changes, gives the likeliest. Lengths are in σ, times in frames, costs in nats.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.compiled import Array, kernel
+
+TIME, PLACE, PLACE_VARIANCE, LIGHT, LIGHT_VARIANCE = range(5)  # the columns of a table of sightings
+_BEAM = 10
+_CHANGE = 3.3  # a change every 27 frames
+_PAUSE, _SAME_SPEED, _NEW_SPEED = 1.0, 1.7, 1.3  # which change it is; the second holds for each direction
+_SPEED_MEMORY = 0.07  # by this share a spot's speed differs between its runs, when it is the same
+_OUTLIER = 11.0  # the most that one sighting can cost
+_JUMP = 6.0  # for a sudden change of brightness
+
+
+class Habits(NamedTuple):
+    """What all spots of a kymograph share."""
+
+    wander: float  # σ per √frame
+    speed: float  # σ per frame, RMS
+    flicker: float  # share by which brightness varies from frame to frame
+
+
+@kernel
+def follow(seen: Array, habits: Habits) -> tuple[float, Array]:
+    """The cost of the likeliest history, and its velocity into each sighting: the same within a run, 0 in a pause."""
+    count, broad = len(seen), habits.speed**2
+    # Each filter: cost, place, velocity, their three covariances, the last speed, and its variance.
+    beam, options = np.zeros((_BEAM, 8)), np.empty((_BEAM + 12, 8))
+    parents, changed, velocities = (
+        np.zeros((count, _BEAM), np.int64),
+        np.zeros((count, _BEAM), np.bool_),
+        np.zeros((count, _BEAM)),
+    )
+    origin, alive = np.empty(_BEAM + 12, np.int64), 2
+    for k in range(2):
+        beam[k, 0], beam[k, 1], beam[k, 3], beam[k, 5] = 0.7, seen[0, PLACE], seen[0, PLACE_VARIANCE], k * broad
+    for i in range(1, count):
+        step, total = seen[i, TIME] - seen[i - 1, TIME], alive
+        for k in range(alive):
+            origin[k] = k
+            for column in range(8):
+                options[k, column] = beam[k, column]
+        for k in range(min(alive, 2) if i > 1 else 0):
+            moving = beam[k, 5] > 0
+            speed, doubt = (beam[k, 2], beam[k, 5]) if moving else (beam[k, 6], beam[k, 7])
+            for kind in range(4):
+                if (kind == 0 and not moving) or (kind == 1 and moving) or (kind in (1, 2) and doubt == 0):
+                    continue
+                option = options[total]
+                option[0] = beam[k, 0] + _CHANGE - np.log(step) + (_PAUSE, _SAME_SPEED, _SAME_SPEED, _NEW_SPEED)[kind]
+                option[1], option[2] = beam[k, 1], (0.0, speed, -speed, 0.0)[kind]
+                # The change fell somewhere in the interval.
+                option[3] = beam[k, 3] + (0.02 + (step - 1) ** 2 / 6) * (
+                    (beam[k, 2] - option[2]) ** 2 + (kind == 3) * broad
+                )
+                remembered = doubt + (_SPEED_MEMORY * speed) ** 2
+                option[4], option[5] = 0.0, (0.0, remembered, remembered, broad)[kind]
+                option[6], option[7], origin[total] = speed, doubt, k
+                total += 1
+        for k in range(total):
+            _advance(options[k], step, seen[i, PLACE], seen[i, PLACE_VARIANCE], habits.wander)
+        before, alive = alive, min(total, _BEAM)
+        for rank in range(alive):
+            best = 0
+            for k in range(total):
+                if options[k, 0] < options[best, 0]:
+                    best = k
+            for column in range(8):
+                beam[rank, column] = options[best, column]
+            parents[i, rank], changed[i, rank], velocities[i, rank] = origin[best], best >= before, options[best, 2]
+            options[best, 0] = np.inf
+    result, rank = np.zeros(count), 0
+    velocity = velocities[count - 1, 0]
+    for i in range(count - 1, 0, -1):
+        result[i], turned, rank = velocity, changed[i, rank], parents[i, rank]
+        if turned:
+            velocity = velocities[i - 1, rank]
+    result[0] = result[min(1, count - 1)]
+    return beam[0, 0], result
+
+
+@kernel
+def _advance(state: Array, step: float, place: float, variance: float, wander: float) -> None:
+    xx = state[3] + step * (2 * state[4] + step * state[5] + wander**2)
+    xv, miss = state[4] + step * state[5], place - state[1] - step * state[2]
+    total = xx + variance
+    cost = 0.5 * miss**2 / total
+    if cost > _OUTLIER:  # it counts for less, though a jump must not be free
+        total *= cost / _OUTLIER
+        cost = _OUTLIER + np.sqrt(cost - _OUTLIER)
+    state[0] += cost + 0.5 * np.log(2 * np.pi * (xx + variance))
+    state[1] += step * state[2] + xx / total * miss
+    state[2] += xv / total * miss
+    state[3], state[4], state[5] = xx * (1 - xx / total), xv * (1 - xx / total), state[5] - xv**2 / total
+
+
+@kernel
+def brightness_cost(seen: Array, flicker: float) -> float:
+    """Of the logarithms of the light, which drift slowly and may jump."""
+    level, doubt, cost = 0.0, 0.4, 0.0
+    for i in range(len(seen)):
+        noise, miss = seen[i, LIGHT_VARIANCE] + flicker**2, seen[i, LIGHT] - level
+        doubt += (0.15 * flicker) ** 2 * (seen[i, TIME] - seen[max(i - 1, 0), TIME])
+        steady = 0.5 * (miss**2 / (doubt + noise) + np.log(doubt + noise))
+        jumped = _JUMP + 0.5 * (miss**2 / (0.4 + noise) + np.log(0.4 + noise))
+        if i == 0:
+            steady, doubt = 0.5 * np.log(0.4 + noise), 1e3  # any brightness is as likely as another
+        elif jumped < steady:
+            doubt = 0.4
+        cost += min(steady, jumped)
+        level, doubt = level + doubt / (doubt + noise) * miss, doubt * noise / (doubt + noise)
+    return cost
+
+
+@kernel
+def smoothed(seen: Array, velocities: Array, wander: float) -> tuple[Array, Array]:
+    """The likeliest places at these velocities, and their variances."""
+    count = len(seen)
+    place, variance = np.empty(count), np.empty(count)
+    place[0], variance[0] = seen[0, PLACE], seen[0, PLACE_VARIANCE]
+    for i in range(1, count):
+        step = seen[i, TIME] - seen[i - 1, TIME]
+        expected, doubt = place[i - 1] + step * velocities[i], variance[i - 1] + _slack(velocities, i, step, wander)
+        share = doubt / (doubt + seen[i, PLACE_VARIANCE])
+        place[i], variance[i] = expected + share * (seen[i, PLACE] - expected), doubt * (1 - share)
+    for i in range(count - 1, 0, -1):
+        step = seen[i, TIME] - seen[i - 1, TIME]
+        doubt = variance[i - 1] + _slack(velocities, i, step, wander)
+        share = variance[i - 1] / doubt
+        place[i - 1] += share * (place[i] - place[i - 1] - step * velocities[i])
+        variance[i - 1] += share**2 * (variance[i] - doubt)
+    return place, variance
+
+
+@kernel
+def _slack(velocities: Array, i: int, step: float, wander: float) -> float:
+    return step * wander**2 + 0.05 * (step * (velocities[i] - velocities[i - 1])) ** 2

@@ -1,0 +1,141 @@
+"""The best paths through a map of gains, by Viterbi's method over position and velocity. Costs are in nats."""
+
+import numpy as np
+
+from ...support.compiled import Array, kernel
+
+_SPEEDS = np.r_[np.arange(0.25, 2, 0.25), np.geomspace(2, 18, 21)]  # cells a frame; a cell is about σ / 2
+VELOCITIES = np.r_[-_SPEEDS[::-1], 0, _SPEEDS]
+_JITTER, _PACE, _TURN = 2.2, 1.8, 7.0  # for a cell's step aside, the next velocity, and any other
+_NEVER = -1e9
+_GIVE_UP = 8  # frames without any gain
+
+
+def steps_for(times: Array) -> Array:
+    """(frame, velocity): the whole cells moved since the frame before, rounded so that errors do not add up."""
+    return np.diff(np.round(times[:, None] * VELOCITIES), axis=0, prepend=0).astype(np.int64)
+
+
+@kernel
+def best_scores(gain: Array, steps: Array, birth: float) -> Array:
+    """(frame, velocity, cell): the score of the best path that ends there. Both last axes have a rim of one."""
+    frames, cells = gain.shape
+    count = steps.shape[1]
+    scores = np.empty((frames, count + 2, cells + 2), np.float32)
+    turned = np.empty(cells + 2, np.float32)
+    born, jitter, pace, turn = np.float32(-birth), np.float32(_JITTER), np.float32(_PACE), np.float32(_TURN)
+    for t in range(frames):
+        scores[t] = _NEVER
+        turned[:] = born
+        for v in range(1, count + 1 if t else 1):
+            last = scores[t - 1, v]
+            for x in range(np.uint64(cells + 2)):
+                option = last[x] - turn
+                turned[x] = option if option > turned[x] else turned[x]
+        for v in range(1, count + 1):
+            now, step = scores[t, v, 1:], steps[t, v - 1]
+            start, stop = (min(max(step, 0), cells), max(min(cells + step, cells), 0)) if t else (0, 0)
+            for x in range(start):
+                now[x] = gain[t, x] + born
+            for x in range(stop, cells):
+                now[x] = gain[t, x] + born
+            if stop <= start:
+                continue
+            origin = start - step + 1
+            same, left, right = (
+                scores[t - 1, v, origin:],
+                scores[t - 1, v, origin - 1 :],
+                scores[t - 1, v, origin + 1 :],
+            )
+            slower, faster, other = scores[t - 1, v - 1, origin:], scores[t - 1, v + 1, origin:], turned[origin:]
+            here, target = gain[t, start:], now[start:]
+            for k in range(np.uint64(stop - start)):
+                aside = (left[k] if left[k] > right[k] else right[k]) - jitter
+                paced = (slower[k] if slower[k] > faster[k] else faster[k]) - pace
+                best = same[k] if same[k] > other[k] else other[k]
+                best = best if best > aside else aside
+                target[k] = here[k] + (best if best > paced else paced)
+    return scores
+
+
+@kernel
+def _best_velocity(scores: Array, t: int, x: int) -> int:
+    best = 1
+    for v in range(2, scores.shape[1] - 1):
+        if scores[t, v, x + 1] > scores[t, best, x + 1]:
+            best = v
+    return best
+
+
+@kernel
+def _step_back(scores: Array, steps: Array, birth: float, t: int, v: int, x: int) -> tuple[int, int, float]:
+    """The velocity and cell in the frame before, and what the step cost; a velocity of 0 if the path was born here."""
+    origin = x - steps[t, v - 1]
+    if t == 0 or not 0 <= origin < scores.shape[2] - 2:
+        return 0, 0, 0.0
+    best, found = -birth, (0, 0, 0.0)
+    for option in (
+        (v, origin, 0.0),
+        (v, origin - 1, _JITTER),
+        (v, origin + 1, _JITTER),
+        (v - 1, origin, _PACE),
+        (v + 1, origin, _PACE),
+        (_best_velocity(scores, t - 1, origin), origin, _TURN),
+    ):
+        if scores[t - 1, option[0], option[1] + 1] - option[2] > best:
+            best, found = scores[t - 1, option[0], option[1] + 1] - option[2], option
+    return found
+
+
+@kernel
+def best_path(scores: Array, steps: Array, birth: float) -> tuple[Array, float]:
+    """Each frame's cell, or -1 where the path is not; and its score."""
+    best, t, v, x = _NEVER, 0, 1, 0
+    for frame in range(len(scores)):
+        for velocity in range(1, scores.shape[1] - 1):
+            for cell in range(scores.shape[2] - 2):
+                if scores[frame, velocity, cell + 1] > best:
+                    best, t, v, x = scores[frame, velocity, cell + 1], frame, velocity, cell
+    path = np.full(len(scores), -1)
+    while v:
+        path[t] = x
+        v, x, _ = _step_back(scores, steps, birth, t, v, x)
+        t -= 1
+    return path, best
+
+
+@kernel
+def good_paths(gain: Array, scores: Array, steps: Array, birth: float, width: int) -> Array:
+    """Rows of (path, frame, cell) for every path that pays for its birth. Each takes the gain within `width` of it."""
+    frames, cells = gain.shape
+    found, total, paths = np.empty((frames * cells, 3), np.int64), 0, 0
+    place, worth = np.empty(frames, np.int64), np.empty(frames)
+    for end in range(frames - 1, -1, -1):
+        for cell in range(cells):
+            peak = gain[end, cell] >= max(gain[end, max(cell - 1, 0)], gain[end, min(cell + 1, cells - 1)])
+            if gain[end, cell] <= 0 or not peak:
+                continue
+            t, v, x, idle = end, _best_velocity(scores, end, cell), cell, 0
+            if scores[end, v, cell + 1] <= 0:
+                continue
+            # Going back, keep the best stretch, and end it where going on has cost more than a new birth would.
+            running, best, last, first, best_last = 0.0, 0.0, end, end, end
+            while v and idle < _GIVE_UP and (best <= birth or running > best - 0.8 * birth):
+                place[t], worth[t] = x, gain[t, x]
+                idle = 0 if worth[t] > 0 else idle + 1
+                if running <= 0:
+                    running, last = 0.0, t
+                running += worth[t]
+                if running > best:
+                    best, first, best_last = running, t, last
+                v, x, cost = _step_back(scores, steps, birth, t, v, x)
+                running -= cost
+                t -= 1
+            if best > birth:
+                for t in range(first, best_last + 1):
+                    found[total, 0], found[total, 1], found[total, 2] = paths, t, place[t]
+                    total += 1
+                    for x in range(max(place[t] - width, 0), min(place[t] + width + 1, cells)):
+                        gain[t, x] = min(gain[t, x], -0.3)
+                paths += 1
+    return found[:total].copy()

@@ -1,0 +1,286 @@
+"""Explain a kymograph as spots that move over a smooth baseline.
+
+Paths are taken from the brightest down, each from what the others leave unexplained. Then, in turn, all are fitted
+to the light, tails are swapped where they meet, and each is found again. Every threshold is in standard errors.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.compiled import Array
+from ...support.progress import Progress
+from ...support.smoothing import blur
+from . import paths
+from .gait import Habits, brightness_cost, follow, smoothed
+from .linking import relinked, sightings
+from .strip import Spot, Strip, draw, measure, running_level
+
+_STAGE = "Following the spots"
+_DIMMEST = 2.2  # standard errors in one frame; a dimmer path cannot be told from one through noise
+_MOST_GAIN = 5.0  # nats a frame, so that however bright the spots are, their gait decides which is which
+_MODEL_ERROR = 0.1  # share of the light by which a Gaussian spot on a smooth baseline may be wrong
+_LEAST_CONTRAST = 0.2  # of the baseline; a lattice's own unevenness is less
+_BASELINE = 8.0  # in σ, to each side
+_BLOCK = 16  # rows that share a baseline
+_WINDOW = 256  # rows that are searched at once
+_BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
+_STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
+_SHORTEST = 3  # rows
+_ROUNDS = 4
+_WANDERS, _FLICKERS = (0.04, 0.08, 0.14, 0.25, 0.45), (0.02, 0.05, 0.1, 0.2, 0.35)
+
+
+@dataclass(frozen=True)
+class Traffic:
+    spots: list[Spot]
+    baseline: Array  # (row, cell)
+    sigma: float  # of the spots' images, in cells
+    habits: Habits
+    unexplained: float  # χ² of what is left, at a spot's scale; 1 for noise
+
+
+def find_spots(strip: Strip, monitor: Progress, known: list[Spot] | None = None) -> Traffic:
+    """`known` spots are explained first and left as they are; they are not returned."""
+    search = Search(strip, monitor, known or [])
+    for turn in range(_ROUNDS):
+        monitor.step(_STAGE, turn, _ROUNDS)
+        search.add_spots(thoroughly=turn == 0)
+        if not search.spots:
+            break
+        search.polish()
+        search.learn(width=turn < 2)
+        search.update_baseline()
+        for _ in range(2):
+            search.relink()
+            search.find_again()
+    search.relink()
+    search.drop_weak()
+    search.spots.sort(key=lambda spot: (spot.first, spot.places[0]))
+    return Traffic(search.spots, search.baseline, search.sigma, search.habits, search.unexplained())
+
+
+class Search:
+    def __init__(self, strip: Strip, monitor: Progress, known: list[Spot]) -> None:
+        self.strip, self.monitor, self.sigma, self.known = strip, monitor, strip.sigma, known
+        self.spots: list[Spot] = []
+        self.habits = Habits(0.14, 2.0, 0.1)
+        self.steps = paths.steps_for(strip.times)
+        self.birth = float(np.log(max(strip.light.size, 3000) * len(paths.VELOCITIES)))  # as many paths could be tried
+        self.noise, self.error = 1.0, _MODEL_ERROR
+        self.baseline: Array = np.zeros(strip.light.shape)
+        self._redraw()
+        self.update_baseline()
+
+    def _redraw(self) -> None:
+        self.residual = self.strip.light - self.baseline
+        for spot in (*self.known, *self.spots):
+            self._draw(spot, -1)
+
+    def _draw(self, spot: Spot, factor: float) -> None:
+        draw(self.residual, spot.first, spot.places, spot.heights, self.sigma, float(factor))
+
+    def _filtered(self, values: Array, power: int = 1) -> Array:
+        from scipy.ndimage import correlate1d
+
+        half = int(3 * self.sigma)
+        shape = np.exp(-0.5 * power * (np.arange(-half, half + 1) / self.sigma) ** 2)
+        return np.asarray(correlate1d(values, shape, axis=-1, mode="constant"))
+
+    def update_baseline(self) -> None:
+        """A median along the curve, of a few rows' mean without the spots: it keeps steps, but no parked spot."""
+        from scipy.ndimage import median_filter
+
+        light, precision, rows = self.residual + self.baseline, self.strip.precision, len(self.baseline)
+        blocks = np.array_split(np.arange(rows), max(rows // _BLOCK, 1))
+        seen = blur(precision, (0, 0.5 * self.sigma))
+        smooth = blur(light * precision, (0, 0.5 * self.sigma)) / (seen + 1e-30)
+        pool = np.mean if self.spots else np.median
+        levels = np.array([pool(smooth[block], axis=0) for block in blocks])
+        levels = np.array(
+            [median_filter(level, 2 * int(_BASELINE * self.sigma) + 1, mode="nearest") for level in levels]
+        )
+        place = np.interp(np.arange(rows), [block.mean() for block in blocks], np.arange(len(blocks)))
+        before = place.astype(int)
+        self.baseline = levels[before] + (place - before)[:, None] * (
+            levels[np.minimum(before + 1, len(blocks) - 1)] - levels[before]
+        )
+        self._redraw()
+        # Filtering and compression leave noise that is larger at a spot's scale than from pixel to pixel.
+        errors = self._errors()
+        self.noise = max(float(np.diff(np.quantile(errors, [0.07, 0.5]))[0] / 1.476) ** 2, 1.0) if errors.size else 1.0
+        self._weigh()
+
+    def _errors(self) -> Array:
+        norm = self._filtered(self.strip.precision, 2)
+        return np.asarray(self._filtered(self.strip.precision * self.residual)[norm > 0] / np.sqrt(norm[norm > 0]))
+
+    def unexplained(self) -> float:
+        norm = self._filtered(self.precision, 2)
+        return (
+            float(np.mean(self._filtered(self.precision * self.residual)[norm > 0] ** 2 / norm[norm > 0]))
+            if norm.any()
+            else 1.0
+        )
+
+    def _weigh(self) -> None:
+        light = np.maximum(blur(self.strip.light - self.residual, (0, self.sigma)), 0)
+        precision = self.strip.precision / self.noise
+        self.precision = precision / (1 + blur(precision, (0, 1)) * (self.error * light) ** 2)
+
+    def _gain(self, match: Array, norm: Array, heights: Array | float) -> Array:
+        expected = heights**2 * norm / 2
+        gain = np.minimum(heights * match - expected, 1.3 * expected + 2) / np.maximum(expected / _MOST_GAIN, 1)
+        return np.asarray(np.where(norm > 0, gain, -0.2), np.float32)
+
+    def add_spots(self, thoroughly: bool) -> None:
+        norm = self._filtered(self.precision, 2)
+        if not norm.any():
+            return
+        error = float(np.median(norm[norm > 0])) ** -0.5
+        heights = self._filtered(self.precision * self.residual) / np.maximum(norm, 0.1 / error**2)
+        top = max(float(np.quantile(heights, 0.998)), _DIMMEST * error)
+        count = 1 + int(np.ceil(np.log(top / (_DIMMEST * error)) / np.log(1.8 if thoroughly else 2.5)))
+        for height in np.geomspace(top, _DIMMEST * error, min(count, 8)):
+            for start in range(0, len(norm), _WINDOW):
+                self.monitor.check()
+                rows = slice(start, start + _WINDOW)
+                match, norm_here = (
+                    self._filtered((self.precision * self.residual)[rows]),
+                    self._filtered(self.precision[rows], 2),
+                )
+                gain = self._gain(match, norm_here, np.maximum(height, 2 * _LEAST_CONTRAST * self.baseline[rows]))
+                scores = paths.best_scores(gain, self.steps[rows], self.birth)
+                found = paths.good_paths(gain, scores, self.steps[rows], self.birth, int(1.5 * self.sigma))
+                for path in np.split(found, np.flatnonzero(np.diff(found[:, 0])) + 1) if len(found) else ():
+                    self.adopt(Spot(start + int(path[0, 1]), path[:, 2].astype(float), np.full(len(path), height)))
+            self._weigh()
+
+    def adopt(self, spot: Spot) -> None:
+        self._fit(spot)
+        self._fit(spot)
+        if self._is_clear(spot):
+            self.spots.append(spot)
+            self._draw(spot, -1)
+
+    def _is_clear(self, spot: Spot) -> bool:
+        beneath = self.baseline[np.arange(spot.first, spot.stop), self._cells(spot)]
+        strength = np.median(spot.heights / np.sqrt(spot.measured[:, 3]))
+        bright = np.median(spot.heights) > _LEAST_CONTRAST * np.median(beneath) and strength > 0.7 * _DIMMEST
+        return bool(
+            len(spot.places) >= min(_SHORTEST, len(self.baseline))
+            and spot.evidence > self.birth + 0.6 * len(spot.places)
+            and bright
+        )
+
+    def _cells(self, spot: Spot) -> Array:
+        return np.clip(spot.places.round().astype(int), 0, self.baseline.shape[1] - 1)
+
+    def _fit(self, spot: Spot) -> None:
+        """One step towards its likeliest places and heights. Its own light must be in the residual."""
+        spot.measured = found = measure(
+            self.residual, self.precision, spot.first, spot.places, spot.heights, self.sigma
+        )
+        seen = np.column_stack([self.strip.times[spot.rows], found[:, 0] / self.sigma, found[:, 1] / self.sigma**2])
+        velocities = follow(seen, self.habits)[1]
+        places, variances = smoothed(seen, velocities, self.habits.wander)
+        spot.places, spot.place_variances = places * self.sigma, variances * self.sigma**2
+        spot.velocities = velocities * self.sigma
+        level = running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], _STEADY)
+        spot.heights = np.maximum(level, 0.5 * np.sqrt(found[:, 3].min()))
+        spot.evidence = float(np.sum(spot.heights * (found[:, 2] - spot.heights / 2) / found[:, 3]))
+
+    def polish(self, spots: list[Spot] | None = None) -> None:
+        for spot in self.spots if spots is None else spots:
+            self._draw(spot, 1)
+            self._fit(spot)
+            self._draw(spot, -1)
+
+    def learn(self, width: bool) -> None:
+        """What the spots have in common, from those that were found so far."""
+        if width:
+            tables = sightings(self.spots, self.strip.times, self.sigma)
+            alone = np.concatenate(
+                [t[:, 2] * self.sigma**2 < 1.2 * s.measured[:, 1] for s, t in zip(self.spots, tables, strict=True)]
+            )
+            pull, grip = np.concatenate([spot.measured[:, 4:] for spot in self.spots])[alone].sum(axis=0)
+            self.sigma = float(
+                np.clip(
+                    self.sigma * np.exp(np.clip(pull / (grip + 50), -0.4, 0.4)),
+                    0.8 * self.strip.sigma,
+                    3 * self.strip.sigma,
+                )
+            )
+            self._redraw()
+            self.polish()
+        tables = sorted(sightings(self.spots, self.strip.times, self.sigma), key=len)[-40:]
+        speeds = np.concatenate([spot.velocities[spot.velocities != 0] for spot in self.spots]) / self.sigma
+        speed = max(float(np.sqrt(np.mean(speeds**2))), 0.3) if len(speeds) else 1.0
+        wander = min(_WANDERS, key=lambda w: sum(follow(table, Habits(w, speed, 0.0))[0] for table in tables))
+        flicker = min(_FLICKERS, key=lambda f: sum(brightness_cost(table, f) for table in tables))
+        self.habits, self.error = Habits(wander, speed, flicker), max(_MODEL_ERROR, 1.5 * flicker)
+
+    def relink(self) -> None:
+        if self.spots:
+            self.spots = relinked(self.spots, self.strip.times, self.sigma, self.habits)
+            self._redraw()
+            changed = [spot for spot in self.spots if not len(spot.measured)]
+            for _ in range(2):
+                self.polish(changed)
+
+    def find_again(self) -> None:
+        """The strongest first, after scraps have given way."""
+        self.monitor.check()
+        self._weigh()
+        self.drop_weak()
+        for spot in sorted(self.spots, key=lambda spot: -spot.evidence):
+            self._draw(spot, 1)
+            self.spots.remove(spot)
+            if (again := self.retraced(spot)) is not None:
+                self.adopt(again)
+
+    def retraced(self, spot: Spot) -> Spot | None:
+        """The best path near a spot's, which may be longer or shorter."""
+        rows = np.arange(max(spot.first - _LOOK_AHEAD, 0), min(spot.stop + _LOOK_AHEAD, len(self.baseline)))
+        within, times = np.clip(rows - spot.first, 0, len(spot.places) - 1), self.strip.times
+        middle = spot.places[within] + spot.velocities[within] * (times[rows] - times[spot.first + within])
+        left = np.round(middle - _BAND * self.sigma).astype(int)
+        cells = left[:, None] + np.arange(int(2 * _BAND * self.sigma) + 1)
+        inside = (cells >= 0) & (cells < self.baseline.shape[1])
+        index = rows[:, None], np.clip(cells, 0, self.baseline.shape[1] - 1)
+        precision = self.precision[index] * inside
+        gain = self._gain(
+            self._filtered(precision * self.residual[index]), self._filtered(precision, 2), spot.heights[within, None]
+        )
+        own = np.flatnonzero(rows - spot.first == within)
+        on_path = own, np.round(middle[own]).astype(int) - left[own]
+        gain[on_path] = np.maximum(gain[on_path], -1.0)  # it may blink
+        gain[~inside] = -2 * _MOST_GAIN
+        steps = self.steps[rows] - np.diff(left, prepend=left[0])[:, None]
+        path, score = paths.best_path(paths.best_scores(gain, steps, self.birth), steps, self.birth)
+        if score <= -0.3 * self.birth:
+            return None
+        on = np.flatnonzero(path >= 0)
+        places = (left + path)[on].astype(float)
+        places = np.where(
+            np.abs(places - middle[on]) < 0.75 * self.sigma, np.where(np.isin(on, own), middle[on], places), places
+        )
+        return Spot(int(rows[on[0]]), places, spot.heights[within[on]])
+
+    def drop_weak(self) -> None:
+        """Also those that only ever lie on a brighter spot's flank, where they mend its shape."""
+        for spot in sorted(self.spots, key=lambda spot: spot.evidence):
+            hidden = np.zeros(len(spot.places), bool)
+            for other in (*self.spots, *self.known):
+                start, stop = max(spot.first, other.first), min(spot.stop, other.stop)
+                if other is not spot and stop > start:
+                    mine, theirs = (
+                        slice(start - spot.first, stop - spot.first),
+                        slice(start - other.first, stop - other.first),
+                    )
+                    ratio = other.heights[theirs] / spot.heights[mine]
+                    reach = np.where(ratio > 3, 4.0, 1.5 * (ratio > 0.7)) * self.sigma
+                    hidden[mine] |= np.abs(spot.places[mine] - other.places[theirs]) < reach
+            if not self._is_clear(spot) or ((~hidden).sum() < _SHORTEST and hidden.any()) or hidden.mean() > 0.85:
+                self._draw(spot, 1)
+                self.spots.remove(spot)

@@ -1,0 +1,96 @@
+"""A kymograph with its noise, and the spots that are fitted to it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...support.compiled import Array, kernel
+
+CELLS_PER_SIGMA = 2.0
+_RADIUS = 3.5  # in σ
+
+
+@dataclass(frozen=True)
+class Strip:
+    """Light without deblurring, as (frame, cell). `precision` is 0 where nothing was measured."""
+
+    light: Array
+    precision: Array
+    times: Array  # in typical frame intervals
+    sigma: float  # of a point's image, in cells
+
+
+@dataclass(eq=False)
+class Spot:
+    """One spot through consecutive rows. Places are in cells, and heights are those of its peak."""
+
+    first: int
+    places: Array
+    heights: Array
+    place_variances: Array = field(default_factory=lambda: np.empty(0))
+    velocities: Array = field(default_factory=lambda: np.empty(0))  # into each row: the same in a run, 0 in a pause
+    measured: Array = field(default_factory=lambda: np.empty((0, 4)))  # by each row alone; see `measure`
+    evidence: float = 0.0  # nats
+    doubtful: list[int] = field(default_factory=list)  # rows where it may have been taken for another
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.places)
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.stop)
+
+
+@kernel
+def draw(image: Array, first: int, places: Array, heights: Array, sigma: float, factor: float) -> None:
+    for i in range(len(places)):
+        for x in range(
+            max(int(places[i] - _RADIUS * sigma) + 1, 0), min(int(places[i] + _RADIUS * sigma) + 1, image.shape[1])
+        ):
+            image[first + i, x] += factor * heights[i] * np.exp(-0.5 * ((x - places[i]) / sigma) ** 2)
+
+
+@kernel
+def measure(residual: Array, precision: Array, first: int, places: Array, heights: Array, sigma: float) -> Array:
+    """With the spot's own light left in the residual, for each row: its place and height, each with its variance,
+    then the slope and curvature of the likelihood in the logarithm of its width."""
+    result = np.empty((len(places), 6))
+    for i in range(len(places)):
+        match = norm = pull = grip = spread = stiffness = 1e-30
+        for x in range(
+            max(int(places[i] - _RADIUS * sigma) + 1, 0), min(int(places[i] + _RADIUS * sigma) + 1, residual.shape[1])
+        ):
+            u, weight = (x - places[i]) / sigma, precision[first + i, x]
+            shape = np.exp(-0.5 * u**2)
+            left = residual[first + i, x] - heights[i] * shape
+            match, norm = match + weight * shape * residual[first + i, x], norm + weight * shape**2
+            slope, widening = heights[i] * shape * u / sigma, heights[i] * shape * (u**2 - 0.5)
+            pull, grip = pull + weight * slope * left, grip + weight * slope**2
+            spread, stiffness = spread + weight * widening * left, stiffness + weight * widening**2
+        result[i, 0], result[i, 1] = places[i] + min(max(pull / grip, -sigma), sigma), min(1 / grip, 1e4)
+        result[i, 2], result[i, 3], result[i, 4], result[i, 5] = (
+            match / norm if norm > 1e-29 else 0.0,
+            1 / norm,
+            spread,
+            stiffness,
+        )
+    return result
+
+
+@kernel
+def running_level(values: Array, weights: Array, half: int) -> Array:
+    """A weighted mean over a window, in which values far from that window's middle count for little."""
+    result = np.empty(len(values))
+    for i in range(len(values)):
+        start = max(min(i - half, len(values) - 2 * half - 1), 0)
+        level, scale = 0.0, np.inf
+        for _ in range(5):
+            total, weight = 0.0, 1e-300
+            for k in range(start, min(start + 2 * half + 1, len(values))):
+                share = weights[k] / np.sqrt(1 + ((values[k] - level) / scale) ** 2)
+                total, weight = total + share * values[k], weight + share
+            level = total / weight
+            scale = 0.08 * abs(level) + 0.5 / np.sqrt(weights[i] + 1e-300)
+        result[i] = level
+    return result

@@ -1,0 +1,76 @@
+"""The spots on a filament, found on a summary of its frames that keeps what the voxels say about the light along it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..estimate.motion.spots import Traffic
+from ..estimate.motion.strip import CELLS_PER_SIGMA, Strip
+from ..model.operator import forward
+from ..solve.likelihood import Data
+from ..support.compiled import Array
+from ..support.smoothing import blur
+
+_LEAST_WIDTH = 0.25  # in σ; no movie shows that a spot is narrower
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """A strip's cells, in µm from the start of the longest curve."""
+
+    start: float  # of the first one's centre
+    step: float
+    count: int
+
+    @classmethod
+    def over(cls, start: float, stop: float, sigma: float) -> "Ruler":
+        return cls(start, sigma / CELLS_PER_SIGMA, int((stop - start) / sigma * CELLS_PER_SIGMA) + 2)
+
+    def lengths(self, cells: Array) -> Array:
+        return self.start + cells * self.step
+
+
+def strip_row(data: Data, lengths: Array, ruler: Ruler, dispersion: float) -> tuple[Array, Array]:
+    """Each cell's density without deblurring, and its precision. `lengths` are those of the data's bins."""
+    cells = (lengths - ruler.start) / ruler.step
+    response = forward(data.rows, np.ones(len(cells)))
+    place = forward(data.rows, cells) / (response + 1e-300)
+    spread = forward(data.rows, cells**2) / (response + 1e-300) - place**2
+    # A voxel that sees two parts of a crossing curve has no one place.
+    kept = (response > 0.01 * response.max(initial=0)) & (data.weight > 0) & (spread < (8 * CELLS_PER_SIGMA) ** 2)
+    response, place, background = response[kept], np.clip(place[kept], 0, ruler.count - 1.001), data.background[kept]
+    cell, excess = place.astype(int), data.counts[kept] - background
+
+    def gathered(values: Array) -> Array:
+        shares = np.bincount(cell, values * (cell + 1 - place), ruler.count)
+        return np.asarray(shares + np.bincount(cell + 1, values * (place - cell), ruler.count), float)
+
+    rough = blur(gathered(response * excess / background), (CELLS_PER_SIGMA,)) / (
+        blur(gathered(response**2 / background), (CELLS_PER_SIGMA,)) + 1e-30
+    )
+    weight = response / (background + response * np.maximum(np.interp(place, np.arange(ruler.count), rough), 0))
+    information = gathered(weight * response)
+    return gathered(weight * excess) / (information + 1e-30), information / dispersion
+
+
+@dataclass(frozen=True)
+class Cargo:
+    strip: Strip
+    ruler: Ruler
+    traffic: Traffic
+
+    def photons(self, heights: Array) -> Array:
+        return np.asarray(heights * self.traffic.sigma * self.ruler.step * np.sqrt(2 * np.pi))
+
+    def expected(self, row: int, lengths: Array, bin_size: float) -> Array:
+        """The density that the tracks foresee in a row's bins, each spot as wide as its size and its place's doubt."""
+        traffic, ruler = self.traffic, self.ruler
+        density = np.maximum(np.interp(lengths, ruler.lengths(np.arange(ruler.count)), traffic.baseline[row]), 0)
+        size = max(traffic.sigma**2 - self.strip.sigma**2, (_LEAST_WIDTH * self.strip.sigma) ** 2)
+        for spot in traffic.spots:
+            if spot.first <= row < spot.stop:
+                i = row - spot.first
+                variance = (size + spot.place_variances[i]) * ruler.step**2 + bin_size**2 / 8
+                shape = np.exp(-0.5 * (lengths - ruler.lengths(spot.places[i])) ** 2 / variance)
+                density += self.photons(spot.heights[i]) * shape / np.sqrt(2 * np.pi * variance)
+        return density
