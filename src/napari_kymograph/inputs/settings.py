@@ -68,8 +68,10 @@ class Settings(Optics):
     last_frame: Index | None = about("Last frame to reconstruct.")
 
     curve_shape: Literal["spline", "straight"] = about("Join the vertices smoothly, or by straight lines.", "spline")
-    geometry: Literal["fixed", "refine", "track"] = about(
-        "fixed: the curve as given. refine: snapped to the light. track: followed through time.", "fixed"
+    geometry: Literal["fixed", "refine", "track", "auto"] = about(
+        "fixed: the curve as given. refine: snapped to the light. track: followed through time. "
+        "auto: snapped, and then left in place, moved with a drift or tracked, as the movie calls for.",
+        "fixed",
     )
     geometry_channel: Index | None = about("The channel to snap or track on; its curve then serves the others.")
     keep_length: bool = about("When tracking, keep the drawn length instead of following the filament's ends.", False)

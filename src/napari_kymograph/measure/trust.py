@@ -27,13 +27,13 @@ def uncertainty_band(
     The noise is drawn from the fit, but added to the data: solving the fit itself again would smooth it twice.
     """
     data = model.pose(row, regularisation.temporal)
-    density = model.solve_data(data, regularisation).density
+    density = model.solve_data(row, data, regularisation).density
     mean, dispersion = expected(data, density), model.recording.dispersion
 
     def replicate(seed: int) -> Array:
         noise = dispersion * np.random.default_rng([row, seed]).poisson(mean / dispersion) - mean
         noisy = data._replace(counts=np.maximum(data.counts + noise, 0))
-        return model.visible(model.solve_data(noisy, regularisation, density).density)
+        return model.visible(model.solve_data(row, noisy, regularisation, density).density)
 
     replicates = list(monitor.map("Simulating the noise", replicate, range(_REPLICATES)))
     low, high = np.quantile(replicates, [(1 - BAND_LEVEL) / 2, (1 + BAND_LEVEL) / 2], axis=0, method="weibull")

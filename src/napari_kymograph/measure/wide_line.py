@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from ..estimate.geometry.depth import sideways
 from ..inputs.movie import Stack, corner
 from ..model.bins import Layout
+from ..model.curve import sideways
 from ..support.compiled import Array
 from ..support.progress import Progress
 

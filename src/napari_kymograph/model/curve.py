@@ -41,6 +41,9 @@ class Curve:
         arc = spaced(-extend, self.length + extend, 0.005)
         return float(arc[np.argmin(((self.at(arc) - point) ** 2).sum(axis=1))])
 
+    def shifted(self, shift: Array) -> "Curve":
+        return Curve(self.vertices + shift, self.smooth)
+
     def reversed(self) -> "Curve":
         return Curve(self.vertices[::-1], self.smooth)
 
@@ -53,6 +56,14 @@ def _along(outline: Array, arc: Array, lengths: Array) -> Array:
 
 def spaced(start: float, stop: float, step: float) -> Array:
     return np.linspace(start, stop, max(2, int(np.ceil((stop - start) / step)) + 1))
+
+
+def sideways(points: Array) -> Array:
+    """Unit normals in the image plane."""
+    tangent = np.gradient(points, axis=0)
+    normal = np.column_stack([np.zeros(len(points)), -tangent[:, 2], tangent[:, 1]])
+    length = np.linalg.norm(normal, axis=1, keepdims=True)
+    return np.where(length > 1e-9, normal / np.maximum(length, 1e-9), [0.0, 1.0, 0.0])
 
 
 def arc_lengths(points: Array) -> Array:

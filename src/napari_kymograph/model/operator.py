@@ -9,9 +9,11 @@ import numpy as np
 from ..support.compiled import Array, add_scaled, dot, kernel
 from ..support.errors import MAX_SOLVER_BYTES, InputError
 from .bins import Bins
-from .psf import Psf
+from .curve import sideways
+from .psf import CrossSections, Psf
 
 REACH = 4.5  # in σ; a Gaussian has fallen to 4e-5 there
+_HALO_REACH = 2.8  # in its own σ; a fitted halo is not known well enough to follow further
 
 
 class Grid(NamedTuple):
@@ -50,12 +52,23 @@ def psf_reach(psf: Psf) -> float:
     return 3.7 if len(psf.mixture) > 1 else REACH
 
 
-def build_operator(bins: Bins, psf: Psf, grid: Grid, reach: float = REACH) -> Operator:
+def build_operator(
+    bins: Bins, psf: Psf, grid: Grid, reach: float = REACH, sections: CrossSections | None = None
+) -> Operator:
     """Integrate the PSF over each bin, with virtual sources at Gauss-Legendre nodes."""
-    components = np.array(psf.components, dtype=float)
+    sections = sections or CrossSections()
+    components = np.array(sections.components(psf), dtype=float)
+    shares = sections.shares_at(bins.centres, len(components))
     # Enough nodes for a relative error below 1e-5, up to the paper's ten.
     nodes, weights = _quadrature(min(10, int(2 + 3 * bins.size / components[:, 1].min())))
     sources = bins.curve.at(bins.centres[:, None] + nodes * bins.size)
+    if sections.lanes and bins.count > 1:
+        lanes, lane_weights = _quadrature(int(3 + 2 * sections.lanes / psf.sigma_xy))
+        across = np.sqrt(12) * sections.lanes * lanes[:, None] * sideways(sources[:, 0])[:, None, None]
+        sources, weights = (
+            (sources[:, :, None] + across).reshape(bins.count, -1, 3),
+            np.outer(weights, lane_weights).ravel(),
+        )
     voxel = np.array(grid.voxel, dtype=float)
     if grid.shape[0] == 1:  # a single plane is in focus by definition
         components[:, 0] *= np.exp(-0.5 * (components[:, 3] / components[:, 2]) ** 2)
@@ -64,7 +77,9 @@ def build_operator(bins: Bins, psf: Psf, grid: Grid, reach: float = REACH) -> Op
 
     # Each component is followed until it is as faint as the brightest one is at `reach`.
     fading = np.sqrt(np.maximum(reach**2 + 2 * np.log(components[:, 0] / components[:, 0].max()), 1))
+    fading[1:] = np.minimum(fading[1:], _HALO_REACH if sections.shares is not None else np.inf)
     lateral, axial = (fading * components[:, 1]).max(), (fading * components[:, 2] + abs(components[:, 3])).max()
+    lateral += np.sqrt(3) * sections.lanes
     radii = (np.array([axial, lateral, lateral]) + bins.size / 2) / voxel
     centres = sources.mean(axis=1) / voxel
     low = np.clip(np.ceil(centres.min(axis=0) - radii), 0, grid.shape).astype(np.int64)
@@ -75,7 +90,7 @@ def build_operator(bins: Bins, psf: Psf, grid: Grid, reach: float = REACH) -> Op
     row_of = np.zeros(high - low, dtype=np.int32)
     voxels, first, offset = _find_rows(centres, radii, low, row_of)
     _refuse_if_huge(offset[-1], bins)
-    values = _fill(sources, weights * bins.size, components, voxel, centres, radii, low, row_of, first, offset)
+    values = _fill(sources, weights * bins.size, components, shares, voxel, centres, radii, low, row_of, first, offset)
     return Operator(Rows(first, offset, values, bins.count), voxels)
 
 
@@ -133,6 +148,7 @@ def _fill(
     sources: Array,
     weights: Array,
     components: Array,
+    shares: Array,
     voxel: Array,
     centres: Array,
     radii: Array,
@@ -154,7 +170,7 @@ def _fill(
                 node, part = divmod(term, len(components))
                 sigma = components[part, 2] if axis == 0 else components[part, 1]
                 position = sources[column, node, axis] + (components[part, 3] if axis == 0 else 0.0)
-                height = weights[node] * components[part, 0] if axis == 0 else 1.0
+                height = weights[node] * components[part, 0] * shares[column, part] if axis == 0 else 1.0
                 for index in range(start, stop):
                     distance = ((index + low[axis]) * voxel[axis] - position) / sigma
                     factors[axis, index, term] = height * np.exp(-0.5 * distance**2)

@@ -9,7 +9,7 @@ from ..support.compiled import Array, kernel
 
 
 class Penalty(NamedTuple):
-    """Σ weight · |D f(ψ)| if `absolute`, else Σ weight · (D f(ψ))².
+    """Σ weight · |D f(ψ)| if `absolute`, else Σ weight · (D f(ψ) − expected)².
 
     D applies the stencil. f is the identity, or log(ψ + floor) if the floor is positive.
     """
@@ -18,6 +18,7 @@ class Penalty(NamedTuple):
     weight: Array
     absolute: bool
     floor: float
+    expected: Array
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,16 @@ class Prior:
     order: int
     absolute: bool = False
     logarithmic: bool = False
+    guided: bool = False  # the differences are expected to be those of the tracks that were found
 
     def penalty(self, eta: float, bin_size: float, count: int, floor: float = 0.0) -> Penalty:
         """Weighted so that the sum approximates an integral, and η means the same at any bin size."""
         stencil = np.array([-1.0, 1.0] if self.order == 1 else [1.0, -2.0, 1.0])
         weight = eta if self.absolute else eta / bin_size ** (2 * self.order - 1)
         weights = np.full(max(count - self.order, 0), float(weight))
-        return Penalty(stencil, weights, self.absolute, float(floor) if self.logarithmic else 0.0)
+        return Penalty(
+            stencil, weights, self.absolute, float(floor) if self.logarithmic else 0.0, np.zeros(len(weights))
+        )
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,9 @@ class Regularisation:
     temporal: float = 0.0  # frames
     floor: float = 1.0  # photons per µm; a logarithmic prior treats anything dimmer as dark
 
-    def penalty(self, bin_size: float, count: int) -> Penalty:
-        return PRIORS[self.prior].penalty(self.eta, bin_size, count, self.floor)
+    def penalty(self, bin_size: float, count: int, guide: Array | None = None) -> Penalty:
+        penalty = PRIORS[self.prior].penalty(self.eta, bin_size, count, self.floor)
+        return penalty if guide is None else penalty._replace(expected=penalised(penalty, guide))
 
 
 PRIORS = {
@@ -54,6 +59,7 @@ PRIORS = {
     "curvature": Prior("Smooth, even brightness", order=2),
     "smooth": Prior("Smooth, bright and dim", order=2, logarithmic=True),
     "spots": Prior("Spots", order=1, logarithmic=True),
+    "tracks": Prior("Moving spots", order=1, logarithmic=True, guided=True),
 }
 
 
@@ -79,12 +85,15 @@ def differences_adjoint(stencil: Array, values: Array, count: int) -> Array:
 
 @kernel
 def penalised(penalty: Penalty, density: Array) -> Array:
-    """D f(ψ)"""
+    """D f(ψ) − expected"""
     values = density.copy()
     if penalty.floor > 0:
         for p in range(len(values)):
             values[p] = np.log(values[p] + penalty.floor)
-    return differences(penalty.stencil, values)
+    steps = differences(penalty.stencil, values)
+    for edge in range(len(steps)):
+        steps[edge] -= penalty.expected[edge]
+    return steps
 
 
 @kernel

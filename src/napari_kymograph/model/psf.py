@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+DEFOCUSED = (1.0, 1.8, 3.0)  # times σxy: out of focus a spot keeps a core, and sheds light into ever wider rings
+
 
 class Component(NamedTuple):
     """A Gaussian that puts `weight` of a source's light in the plane `z_offset` above it."""
@@ -34,6 +36,25 @@ class Psf:
 
     def widened(self, factor: float) -> "Psf":
         return Psf(self.sigma_xy * factor, self.sigma_z * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSections:
+    """How a filament's image differs from a line seen through the PSF. Either way, all of its light is kept."""
+
+    lanes: float = 0.0  # the standard deviation of a thick filament's light across it
+    arc: np.ndarray | None = None  # where `shares` are given
+    shares: np.ndarray | None = None  # (arc, width): how the light divides among DEFOCUSED widths
+
+    def components(self, psf: Psf) -> tuple[Component, ...]:
+        if self.shares is None:
+            return psf.components
+        return tuple(Component(1.0, psf.sigma_xy * width, psf.sigma_z) for width in DEFOCUSED)
+
+    def shares_at(self, arc: np.ndarray, components: int) -> np.ndarray:
+        if self.shares is None or self.arc is None:
+            return np.ones((len(arc), components))
+        return np.column_stack([np.interp(arc, self.arc, share) for share in self.shares.T])
 
 
 def psf_from_optics(na: float, wavelength: float, microscope: str, pixel_size: float) -> Psf:

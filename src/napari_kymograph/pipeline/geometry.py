@@ -2,22 +2,34 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..estimate.camera.calibration import calibrate
 from ..estimate.geometry.depth import with_depth
+from ..estimate.geometry.drift import find_drift
+from ..estimate.geometry.motion import is_lit, moves, patch_around
+from ..estimate.geometry.pull import examine
 from ..estimate.geometry.snap import patch_margin, snap, trimmed
 from ..estimate.geometry.track import Tracker
-from ..estimate.psf.cross_section import measure_cross_section, stated_psf
+from ..estimate.lanes import lanes_of
+from ..estimate.psf.cross_section import CrossSection, measure_cross_section, stated_psf
 from ..estimate.recording import Recording
 from ..estimate.sampling import is_still, spread
+from ..estimate.survey import survey
 from ..inputs.drawing import Drawing
+from ..inputs.movie import Box
 from ..model.curve import Curve
 from ..model.psf import Psf
 from ..results.concerns import Concern, Kind, frame_list
 from ..results.record import CurveHistory, RunRecord
+from ..support.compiled import Array
 from ..support.progress import Progress
 from .job import Job
 
 _REDRAW = "Check that the curve lies on the filament, in the right channel."
+_NEAR = 2.0  # µm
+_SPOT_FRAMES = 40  # enough spots for a first width
+_ONE_PATH = 0.35  # in σ, the scatter of cargo about a filament that holds still
 _PSF_SAMPLES = 6
 _PSF_POOL = 4  # consecutive frames of a still curve; more would blur a filament that moves after all
 
@@ -30,10 +42,11 @@ class Geometry:
     curves: list[Curve]
     history: CurveHistory
     concerns: list[Concern]
+    mode: str = "fixed"  # what was done: fixed, refine, drift or track
 
 
 def fit_geometry(job: Job, drawing: Drawing, monitor: Progress) -> Geometry:
-    log, mode = RunRecord(), job.settings.geometry
+    log, mode = RunRecord(), str(job.settings.geometry)
     keyframes, without_depth = job.keyframes(drawing, log)
     if mode == "fixed" and not without_depth:
         return Geometry(drawing.name, job.through_time(keyframes), CurveHistory(), log.concerns)
@@ -44,11 +57,13 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress) -> Geometry:
     somewhere = job.at_mid_depth(keyframes, without_depth)
     # Warnings about the camera come from the reconstruction of each channel.
     recording = calibrate(stack, job.through_time(somewhere), job.frames, job.settings, RunRecord(), monitor)
-    still = len(keyframes) == 1 and mode != "track"
+    still = len(keyframes) == 1 and mode in ("fixed", "refine")
     for key in sorted(without_depth):
         monitor.step("Finding the depth")
         box = stack.box_around(keyframes[key].sample(stack.grid.voxel[2]), patch_margin(psf))
-        patch = recording.patch(job.frames if still else [key], (slice(0, stack.grid.shape[0]), *box[1:]), monitor)
+        patch = recording.patch(
+            job.frames if still else _around(key, job, mode), (slice(0, stack.grid.shape[0]), *box[1:]), monitor
+        )
         keyframes[key] = with_depth(keyframes[key], patch, psf)
     curves = job.through_time(keyframes)
     if mode == "fixed":
@@ -56,17 +71,58 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress) -> Geometry:
         log.warn(Concern(Kind.DEPTH_ESTIMATED, message))
         return Geometry(drawing.name, curves, CurveHistory(depth_estimated=True), log.concerns)
 
+    key = min(keyframes)
     if not stated.complete(stack):
         keys = [sorted(keyframes)[i] for i in spread(len(keyframes), _PSF_SAMPLES)]
-        samples = psf_samples(curves, job.frames) if still else [(keyframes[key], range(key, key + 1)) for key in keys]
-        psf = stated.psf(stack, measure_cross_section(recording, samples, psf, monitor))
+        pooled = len(keyframes) == 1 and mode == "refine"
+        samples = psf_samples(curves, job.frames) if pooled else [(keyframes[key], range(key, key + 1)) for key in keys]
+        psf = stated.psf(stack, _rough_widths(recording, samples, keyframes[key], job.frames, psf, monitor))
     psf = Psf(psf.sigma_xy, psf.sigma_z)  # the core locates the filament
-    if mode == "track":
-        curves, lost = _track(job, keyframes, recording, psf, log, monitor)
+    fitter = _Fitter(job, recording, psf, log, monitor)
+    if mode == "refine":
+        curves, lost = fitter.snap_still(curves[0]) if len(keyframes) == 1 else fitter.snap_each(curves)
+    elif len(keyframes) > 1:
+        mode, (curves, lost) = "track", fitter.track(keyframes)
     else:
-        curves, lost = _refine(job, curves, recording, psf, log, monitor)
+        mode, (curves, lost) = fitter.follow(key, keyframes[key], must_track=mode == "track")
     fitted = len(lost) < len(curves) and not any(concern.kind is Kind.NO_FILAMENT for concern in log.concerns)
-    return Geometry(drawing.name, curves, CurveHistory(fitted, bool(without_depth), tuple(lost)), log.concerns)
+    history = CurveHistory(fitted, bool(without_depth), tuple(lost))
+    return Geometry(drawing.name, curves, history, log.concerns, mode)
+
+
+def _rough_widths(
+    recording: Recording, samples: list[tuple[Curve, range]], curve: Curve, frames: range, psf: Psf, monitor: Progress
+) -> CrossSection:
+    """Passing spots come first, since a neighbour or a second lane does not widen them."""
+    seen = survey(recording, frames[:_SPOT_FRAMES], _box(recording, curve, psf), psf, monitor)
+    sigma = lanes_of(seen.spots.beside(curve, psf), 2 * psf.sigma_xy).sigma
+    if sigma and recording.stack.flat:
+        return CrossSection(max(sigma, 0.5 * recording.stack.grid.voxel[2]))
+    return measure_cross_section(recording.patch, recording.stack, samples, psf, monitor)
+
+
+def _box(recording: Recording, curve: Curve, psf: Psf) -> Box:
+    margin = patch_margin(psf, 3 * recording.stack.grid.voxel[2])
+    return recording.stack.box_around(curve.sample(psf.sigma_xy), margin)
+
+
+def neighbours_of(geometry: Geometry, everyone: list[Geometry]) -> list[list[Curve]]:
+    """The other curves that come near enough for their light to mix."""
+    if len(everyone) == 1:
+        return []
+    from scipy.spatial import KDTree
+
+    def outline(one: Geometry) -> Array:
+        return np.concatenate([one.curves[row].sample(0.1) for row in spread(len(one.curves), 3)])
+
+    others = [other for other in everyone if other is not geometry]
+    return [one.curves for one in others if KDTree(outline(geometry)).query(outline(one))[0].min() < _NEAR]
+
+
+def _around(key: int, job: Job, mode: str) -> range:
+    """A filament that may hold still is pooled over a few frames, in case it is dim."""
+    near = _PSF_POOL * (mode == "auto")
+    return range(max(key - near, 0), min(key + near + 1, job.movie.count("T")))
 
 
 def psf_samples(curves: list[Curve], frames: range) -> list[tuple[Curve, range]]:
@@ -75,30 +131,92 @@ def psf_samples(curves: list[Curve], frames: range) -> list[tuple[Curve, range]]
     return [(curves[block * pool], frames[block * pool : (block + 1) * pool]) for block in blocks]
 
 
-def _refine(
-    job: Job, curves: list[Curve], recording: Recording, psf: Psf, log: RunRecord, monitor: Progress
-) -> tuple[list[Curve], list[int]]:
-    def fit(item: tuple[Curve, range]) -> Curve | None:
-        curve, frames = item
-        box = recording.stack.box_around(curve.sample(psf.sigma_xy), patch_margin(psf))
-        return snap(curve, recording.patch(frames, box, monitor), psf, monitor)
+Fitted = tuple[list[Curve], list[int]]  # a curve for each frame, and the frames in which no filament was found
 
-    if is_still(curves):
-        (fitted,) = monitor.map("Snapping", fit, [(curves[0], job.frames)])
+
+@dataclass(frozen=True)
+class _Fitter:
+    job: Job
+    recording: Recording
+    psf: Psf
+    log: RunRecord
+    monitor: Progress
+
+    def _snap(self, curve: Curve, frames: range, shifts: Array | None = None) -> Curve | None:
+        seen = survey(self.recording, frames, _box(self.recording, curve, self.psf), self.psf, self.monitor, shifts)
+        return snap(curve, seen, self.psf, self.monitor)
+
+    def snap_still(self, drawn: Curve) -> Fitted:
+        self.monitor.step("Snapping")
+        return self._in_place(drawn, self._snap(drawn, self.job.frames), None)
+
+    def _in_place(self, drawn: Curve, fitted: Curve | None, shifts: Array | None) -> Fitted:
         if fitted is None:
-            log.warn(Concern(Kind.NO_FILAMENT, "No filament shows near the curve, so it was used as drawn.", _REDRAW))
-        return [fitted or curves[0]] * len(curves), []
-    items = [(curve, range(frame, frame + 1)) for curve, frame in zip(curves, job.frames, strict=True)]
-    found = list(monitor.map("Snapping", fit, items))
-    if lost := [frame for frame, fitted in zip(job.frames, found, strict=True) if fitted is None]:
-        message = f"No filament shows near the curve in {frame_list(lost)}, so it was used as drawn there."
-        log.warn(Concern(Kind.LOST, message, _REDRAW, tuple(lost)))
-    return [fitted or drawn for fitted, drawn in zip(found, curves, strict=True)], lost
+            self.log.warn(
+                Concern(Kind.NO_FILAMENT, "No filament shows near the curve, so it was used as drawn.", _REDRAW)
+            )
+        elif shifts is not None:
+            return [fitted.shifted(shift) for shift in shifts], []
+        return [fitted or drawn] * len(self.job.frames), []
+
+    def snap_each(self, curves: list[Curve]) -> Fitted:
+        frames = self.job.frames
+        found = list(
+            self.monitor.map("Snapping", lambda row: self._snap(curves[row], frames[row : row + 1]), range(len(frames)))
+        )
+        if lost := [frame for frame, fitted in zip(frames, found, strict=True) if fitted is None]:
+            message = f"No filament shows near the curve in {frame_list(lost)}, so it was used as drawn there."
+            self.log.warn(Concern(Kind.LOST, message, _REDRAW, tuple(lost)))
+        return [fitted or drawn for fitted, drawn in zip(found, curves, strict=True)], lost
+
+    def follow(self, key: int, drawn: Curve, must_track: bool) -> tuple[str, Fitted]:
+        """The simplest that the movie allows: refine, drift or track. What only cargo lights cannot be tracked."""
+        recording, psf, frames, monitor = self.recording, self.psf, self.job.frames, self.monitor
+        shifts = find_drift(recording, drawn, key, frames, psf, monitor)
+        monitor.step("Snapping")
+        pooled, alone = self._snap(drawn, frames, shifts), self._snap(drawn, range(key, key + 1))
+        patch = patch_around(recording, key, drawn, psf, monitor)
+        lit = alone is not None and is_lit(examine(alone, patch, psf))
+        if must_track:
+            # In one frame, a bright neighbour may be all that shows; the pooled path is the better witness then.
+            astray = pooled and alone and _apart(pooled, alone) > 2 * psf.sigma_xy and self._has_cargo(pooled, shifts)
+            tracked = (lit and not astray) or pooled is None
+        else:
+            held = (
+                [(pooled or alone or drawn).shifted(shift) for shift in shifts]
+                if shifts is not None
+                else [pooled or alone or drawn] * len(frames)
+            )
+            tracked = (
+                lit
+                and alone is not None
+                and len(frames) > 1
+                and not (pooled and self._has_cargo(pooled, shifts))
+                and moves(recording, key, alone, held, frames, psf, monitor)
+            )
+        if tracked:
+            return "track", self.track({key: drawn})
+        return "refine" if shifts is None or pooled is None else "drift", self._in_place(drawn, pooled, shifts)
+
+    def _has_cargo(self, curve: Curve, shifts: Array | None) -> bool:
+        """Whether what changes in the movie keeps to this one thin path, as it would not if the filament moved."""
+        seen = survey(
+            self.recording, self.job.frames, _box(self.recording, curve, self.psf), self.psf, self.monitor, shifts
+        )
+        scatter = lanes_of(seen.spots.beside(curve, self.psf), self.psf.sigma_xy).scatter
+        return scatter is not None and scatter < _ONE_PATH * self.psf.sigma_xy
+
+    def track(self, keyframes: dict[int, Curve]) -> Fitted:
+        return _track(self.job, keyframes, self.recording, self.psf, self.log, self.monitor)
+
+
+def _apart(first: Curve, second: Curve) -> float:
+    return float(np.linalg.norm(first.landmarks - second.landmarks, axis=1).max())
 
 
 def _track(
     job: Job, keyframes: dict[int, Curve], recording: Recording, psf: Psf, log: RunRecord, monitor: Progress
-) -> tuple[list[Curve], list[int]]:
+) -> Fitted:
     found = Tracker(recording, psf, monitor).track(keyframes, job.frames)
     sightings, align = [found[frame] for frame in job.frames], job.settings.align
     if lost := [frame for frame in job.frames if found[frame].lost]:

@@ -11,12 +11,13 @@ from ..estimate.camera.calibration import calibrate
 from ..inputs.drawing import Drawing
 from ..inputs.movie import Movie
 from ..inputs.settings import Settings
+from ..model.curve import Curve
 from ..problem.frame_model import FrameModel
 from ..problem.selection import regularise
 from ..results.kymograph import Kymograph
 from ..results.record import Known, RunRecord
 from ..support.errors import InputError
-from .geometry import Geometry, fit_geometry
+from .geometry import Geometry, fit_geometry, neighbours_of
 from .job import CurvesLike, Job, MovieLike, plan
 from .modelling import build_model
 from .monitor import Monitor
@@ -77,9 +78,11 @@ def run(job: Job, monitor: Monitor, geometries: Sequence[Geometry | None] | None
         job.keyframes(drawing, RunRecord())
     results = []
     with own_threads():
-        for drawing, known in zip(job.drawings, geometries or [None] * len(job.drawings), strict=True):
-            geometry = known or fit_geometry(job, drawing, monitor)
-            results += [_reconstruct_one(job, drawing, geometry, channel, monitor) for channel in job.channels]
+        given = zip(job.drawings, geometries or [None] * len(job.drawings), strict=True)
+        fitted = [known or fit_geometry(job, drawing, monitor) for drawing, known in given]
+        for drawing, geometry in zip(job.drawings, fitted, strict=True):
+            others = neighbours_of(geometry, fitted)
+            results += [_reconstruct_one(job, drawing, geometry, others, channel, monitor) for channel in job.channels]
     return results
 
 
@@ -94,14 +97,16 @@ def estimate(job: Job, geometry: Geometry, monitor: Monitor) -> list[RunRecord]:
 
 
 def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> FrameModel:
-    """The model behind a result that was read from a folder."""
+    """The model behind a result that was read from a folder. Curves beside it count as any other stranger."""
     if as_used_by(kymograph, movie) is None:
         raise InputError(
             f"The open {movie.name} has other pixels or another calibration than the movie of {kymograph.name}. "
             f"Open the {kymograph.movie_name} that this result was made from."
         )
     job, log = plan(movie, kymograph.drawing or kymograph.curve(), kymograph.settings), RunRecord()
-    geometry = Geometry(kymograph.name, kymograph.layout.curves, kymograph.record.curve, [])
+    geometry = Geometry(
+        kymograph.name, kymograph.layout.curves, kymograph.record.curve, [], kymograph.record.geometry.value
+    )
     with own_threads():
         recording = calibrate(
             job.movie.stack(kymograph.channel), geometry.curves, job.frames, job.settings, log, monitor
@@ -109,9 +114,13 @@ def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> Fram
         return build_model(job, recording, geometry, log, monitor)
 
 
-def _reconstruct_one(job: Job, drawing: Drawing, geometry: Geometry, channel: int, monitor: Monitor) -> Solved:
+def _reconstruct_one(
+    job: Job, drawing: Drawing, geometry: Geometry, others: list[list[Curve]], channel: int, monitor: Monitor
+) -> Solved:
     log, layout, times = job.log.copy(), job.layout(geometry.curves), job.movie.times
     log.curve = geometry.history
+    if geometry.mode != job.settings.geometry:
+        log.geometry = Known(geometry.mode, "estimated")
     log.warn(*geometry.concerns)
     recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor)
     kymograph = Kymograph(
@@ -134,7 +143,7 @@ def _reconstruct_one(job: Job, drawing: Drawing, geometry: Geometry, channel: in
         colour=job.movie.colours.get(channel),
     )
     monitor.show(kymograph)
-    model = build_model(job, recording, geometry, log, monitor)
+    model = build_model(job, recording, geometry, log, monitor, others)
     solve_rows(kymograph, model, regularise(model, job.settings, log, monitor), monitor)
     return Solved(kymograph, model)
 

@@ -1,24 +1,33 @@
 """Everything that is fixed about one curve in one channel, able to pose and solve any of its frames."""
 
+import threading
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ..estimate.background.uniform import Background
+from ..estimate.motion.spots import find_spots
+from ..estimate.motion.strip import CELLS_PER_SIGMA, Strip
 from ..estimate.recording import Recording
 from ..estimate.sampling import spread
+from ..estimate.strangers.set_aside import WithStrangers
 from ..model.bins import Bins, Layout
 from ..model.operator import Operator, adjoint, build_operator, forward, psf_reach
-from ..model.prior import Regularisation
-from ..model.psf import Psf
+from ..model.prior import PRIORS, Penalty, Regularisation
+from ..model.psf import CrossSections, Psf
+from ..solve.censoring import censored, completed
 from ..solve.frame import TOLERANCE, Solution, solve_frame
 from ..solve.likelihood import Data, expected, observed, rough_density
 from ..support.compiled import Array
+from ..support.progress import Progress
 from .coupling import FrameLight, borrowed, frame_light, reach
 from .digest import CELL, Digest, digest, stacked, without
+from .traffic import Cargo, Ruler, strip_row
 
 POOR_FIT = 1.5  # χ² per voxel
+_CENSORED_ROUNDS = 3
 _CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
 
 
@@ -28,6 +37,7 @@ class Frame:
     voxels: Array
     data: Data
     core: Array  # which voxels are close to the curve
+    ceiling: Array | None = None  # if any voxel is saturated: the least that each of those saw, and NaN for the others
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,12 @@ class FrameResult:
     solution: Solution
     density: Array  # on the kymograph's own bins
     fit_quality: float  # χ² per voxel near the curve; 1 if only noise is left
+
+
+@dataclass
+class _Found:
+    cargo: Cargo | None = None
+    lock: Any = field(default_factory=threading.Lock)
 
 
 @dataclass
@@ -50,6 +66,8 @@ class FrameModel:
     lost: frozenset[int] = frozenset()  # rows, which neither lend nor borrow light
     solver: str = "asb+exact"
     tolerance: float = TOLERANCE
+    sections: CrossSections | None = None
+    found: _Found = field(default_factory=_Found, repr=False)
     _guard_bins: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -79,20 +97,72 @@ class FrameModel:
 
     def solve(self, row: int, regularisation: Regularisation, start: Array | None = None) -> FrameResult:
         frame = self.frame(row)
-        solution = self.solve_data(self.pose(row, regularisation.temporal), regularisation, start)
+        data = self.pose(row, regularisation.temporal)
+        solution = self.solve_data(row, data, regularisation, start)
+        for _ in range(_CENSORED_ROUNDS if frame.ceiling is not None else 0):
+            assert frame.ceiling is not None
+            data = censored(data, frame.ceiling, expected(frame.data, solution.density), self.recording.dispersion)
+            solution = self.solve_data(row, data, regularisation, solution.density)
         mean, counted = expected(frame.data, solution.density), frame.core & (frame.data.weight > 0)
+        if frame.ceiling is not None:
+            counted &= np.isnan(frame.ceiling)
         quality = float(np.mean(self.residual(frame, mean)[counted] ** 2)) if counted.any() else np.nan
         return FrameResult(solution, self.visible(solution.density), quality)
 
-    def solve_data(self, data: Data, regularisation: Regularisation, start: Array | None = None) -> Solution:
-        penalty = regularisation.penalty(self.layout.bin_size, data.rows.columns)
-        return solve_frame(data, penalty, self.solver, self.tolerance, start)
+    def solve_data(self, row: int, data: Data, regularisation: Regularisation, start: Array | None = None) -> Solution:
+        start = self.guide(row, regularisation) if start is None else start
+        return solve_frame(data, self.penalty(row, regularisation), self.solver, self.tolerance, start)
 
     def rough_light(self, row: int) -> tuple[Array, Array]:
         """The voxels near the curve, and about how many counts the filament gives each."""
         frame = self.frame(row)
         density = rough_density(frame.data, adjoint(frame.data.rows, frame.data.weight), 8)
         return frame.voxels, forward(frame.data.rows, density)
+
+    def set_aside(self, row: int, voxels: Array) -> Array:
+        """The counts in some voxels that were given to strangers."""
+        found = self.background
+        return found.light(row, voxels) if isinstance(found, WithStrangers) else np.zeros(len(voxels))
+
+    def lengths(self, row: int) -> Array:
+        """Of each of a row's bins, the hidden ones too, in µm from the start of the longest curve."""
+        return self._bins(row).centres + self.layout.indent(row)
+
+    def cargo(self, monitor: Progress) -> Cargo:
+        """The spots on the filament. They are found once, for this model and its copies with other bins."""
+        with self.found.lock:
+            if self.found.cargo is None:
+                strip, ruler = self.strip(monitor)
+                self.found.cargo = Cargo(strip, ruler, find_spots(strip, monitor))
+            return self.found.cargo
+
+    def strip(self, monitor: Progress) -> tuple[Strip, Ruler]:
+        sigma, margin = self.psf.sigma_xy, self.layout.extend
+        coarse, ruler = self.with_bin_size(sigma / 2), Ruler.over(-margin, self.layout.longest + margin, sigma)
+
+        def summary(row: int) -> tuple[Array, Array]:
+            light, precision = strip_row(coarse.frame(row).data, coarse.lengths(row), ruler, self.recording.dispersion)
+            copies = self.recording.repeats(self.frames[row]) and row > 0
+            return light, precision * (row not in self.lost and not copies)
+
+        light, precision = np.array(list(monitor.map("Reading the frames", summary, range(len(self.frames))))).swapaxes(
+            0, 1
+        )
+        # Sharing a voxel between two cells blurs by a sixth of a cell squared.
+        width = float(np.sqrt(CELLS_PER_SIGMA**2 + 1 / 6))
+        return Strip(
+            np.ascontiguousarray(light), np.ascontiguousarray(precision), self._times - self._times[0], width
+        ), ruler
+
+    def guide(self, row: int, regularisation: Regularisation) -> Array | None:
+        if not PRIORS[regularisation.prior].guided:
+            return None
+        return (
+            self.cargo(Progress(1)).expected(row, self.lengths(row), self.layout.bin_size) + 1e-3 * regularisation.floor
+        )
+
+    def penalty(self, row: int, regularisation: Regularisation) -> Penalty:
+        return regularisation.penalty(self.layout.bin_size, self._bins(row).count, self.guide(row, regularisation))
 
     def visible(self, density: Array) -> Array:
         return density[..., self._guard_bins : density.shape[-1] - self._guard_bins]
@@ -105,7 +175,13 @@ class FrameModel:
 
     def neighbours(self, row: int, temporal: float) -> list[FrameLight]:
         near = range(max(row - reach(temporal), 0), min(row + reach(temporal) + 1, len(self.frames)))
-        return [self.frame_light(other) for other in near if other != row and not {row, other} & self.lost]
+        return [self.frame_light(other) for other in near if self._lends(other, row)]
+
+    def _lends(self, other: int, row: int) -> bool:
+        """A copy of a frame has no photons of its own to lend."""
+        repeats, frames = self.recording.repeats, self.frames
+        twins = all(repeats(frames[between]) for between in range(min(row, other) + 1, max(row, other) + 1))
+        return not (twins or {row, other} & self.lost or (other and repeats(frames[other])))
 
     def folds(self, row: int, temporal: float) -> list[tuple[Data, Data]]:
         """Pairs of data to fit and data to predict. Even the motion is found without the latter."""
@@ -122,18 +198,25 @@ class FrameModel:
         return CELL * self.psf.sigma_xy / self.layout.bin_size
 
     def _build_operator(self, bins: Bins) -> tuple[Operator, Array]:
-        operator = build_operator(bins, self.psf, self.recording.stack.grid, psf_reach(self.psf))
+        operator = build_operator(bins, self.psf, self.recording.stack.grid, psf_reach(self.psf), self.sections)
         closeness = forward(operator.rows, np.ones(bins.count))
         return operator, closeness > _CORE * closeness.max(initial=0)
 
-    def _read_frame(self, row: int) -> Frame:
+    def _bins(self, row: int) -> Bins:
         bins, extra = self.layout.bins(row), self._guard_bins
-        bins = replace(bins, start=bins.start - extra * bins.size, count=bins.count + 2 * extra)
+        return replace(bins, start=bins.start - extra * bins.size, count=bins.count + 2 * extra)
+
+    def _read_frame(self, row: int) -> Frame:
+        bins = self._bins(row)
         operator, core = self._operator(bins)
-        counts = self.recording.counts_at(self.frames[row], operator.voxels)
+        counts, saturated = self.recording.censored_at(self.frames[row], operator.voxels)
         background, crowded = self.background.at(row, operator.voxels)
         counts[crowded & ~core] = np.nan
-        return Frame(bins, operator.voxels, observed(operator.rows, counts, background), core)
+        data = observed(operator.rows, counts, background)
+        if not saturated.any():
+            return Frame(bins, operator.voxels, data, core)
+        ceiling = np.where(saturated, counts, np.nan)
+        return Frame(bins, operator.voxels, completed(data, ceiling, self.recording.dispersion), core, ceiling)
 
     def _digest(self, row: int, with_folds: bool) -> Digest:
         frame = self.frame(row)

@@ -33,6 +33,7 @@ class Kind(StrEnum):
     WIDER_THAN_A_LINE = auto()
     OUTSIDE_IMAGE = auto()
     UNANCHORED = auto()
+    SHARED_STRETCH = auto()
     NO_FILAMENT = auto()
     LOST = auto()
     BESIDE_THE_LIGHT = auto()

@@ -36,6 +36,8 @@ class Kymograph:
         As asked for. `used` has the values as resolved.
     record : RunRecord
         What ran. `used`, `sources`, `warnings`, `solver` and `lost` are read-only views of it.
+    noise_like : bool array, (frame, bin), or None
+        Where MAP shows a feature that noise alone could have made. None if that was not examined.
     tracks : dict of str to array
         Vertices as (row, column). `save` measures them.
     """
@@ -58,6 +60,7 @@ class Kymograph:
     movie_identity: MovieIdentity | None = field(default=None, repr=False)  # format version 1 has none
     colour: str | None = None
     tracks: dict[str, Array] = field(default_factory=dict, repr=False)
+    noise_like: Array | None = field(default=None, repr=False)
 
     @property
     def used(self) -> dict[str, Any]:

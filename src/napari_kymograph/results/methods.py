@@ -82,7 +82,10 @@ def _curve(record: RunRecord, usable: int) -> list[str]:
         if history.depth_estimated:
             drawn = "The curve's x and y were drawn, and its depth was estimated from the brightest planes"
         return [drawn + ("." if mode == "fixed" else ", since no filament showed that it could be fitted to.")]
-    moved = " and tracked from frame to frame" * (mode == "track" and usable > 1)
+    moved = {"track": " and tracked from frame to frame", "drift": " and moved with the drift of the stage"}.get(
+        mode, ""
+    )
+    moved *= usable > 1
     sentences = [f"The drawn curve was fitted to the image through the forward model{moved}."]
     if history.lost:
         instead = "kept its last known place" if mode == "track" else "was used as drawn"

@@ -86,6 +86,9 @@ class RunRecord:
     measured_sigma_z: Known[float] = NO_NUMBER
     psf_gaussians: Known[int] = Known(1, None)
 
+    thickness: Known[float] = NO_NUMBER  # µm, of a filament that is more than a line
+    least_in_focus: Known[float] = NO_NUMBER  # the core's share of the light, if that varies along the curve
+
     background: Known[float | str] = NO_TEXT
     background_level: Known[float] = NO_NUMBER  # photons per pixel, at the curve in the first frame
 
@@ -95,6 +98,7 @@ class RunRecord:
     log_floor: Known[float] = NO_NUMBER
 
     curve: CurveHistory = field(default_factory=CurveHistory)
+    shared_stretches: tuple[tuple[float, float], ...] = ()  # µm along the curve, where another filament lies on it
     solver: SolverRun | None = None
     concerns: list[Concern] = field(default_factory=list)
     version: str = field(default_factory=product_version)  # of the product that ran

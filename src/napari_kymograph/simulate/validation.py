@@ -45,7 +45,7 @@ def validate(
             bins = np.clip((arc - posed.bins.start) // size, 0, posed.bins.count - 1).astype(int)
             for j, eta in enumerate(etas):
                 monitor.check()
-                density = other.solve_data(data, replace(regularisation, eta=eta)).density
+                density = other.solve_data(row, data, replace(regularisation, eta=eta)).density
                 errors[i, j] = np.abs(density[bins] - truth).sum()
         return errors, float(truth.sum())
 

@@ -68,6 +68,8 @@ def iterate(
     image_pull, step_pull = np.empty(len(counts)), np.empty(len(steps.value))
     scale, shift, centre, stiffness = tangent
     shifted, scaled = differences(penalty.stencil, shift), np.empty(rows.columns)
+    for e in range(len(shifted)):
+        shifted[e] -= penalty.expected[e]
     for _ in range(iterations):
         for j in range(len(counts)):
             image_pull[j] = image.rho[j] * (image.value[j] - image.bregman[j] - background[j])
@@ -89,10 +91,10 @@ def iterate(
             image.bregman[j] = aim - image.value[j]
 
         for p in range(rows.columns):
-            scaled[p] = scale[p] * density[p] + shift[p]
+            scaled[p] = scale[p] * density[p]
         jumps = differences(penalty.stencil, scaled)
         for e in range(len(jumps)):
-            aim = relaxation * jumps[e] + (1 - relaxation) * steps.value[e] + steps.bregman[e]
+            aim = relaxation * (jumps[e] + shifted[e]) + (1 - relaxation) * steps.value[e] + steps.bregman[e]
             shrink = penalty.weight[e] / steps.rho[e]
             steps.value[e] = aim - min(max(aim, -shrink), shrink) if penalty.absolute else aim / (1 + 2 * shrink)
             steps.bregman[e] = aim - steps.value[e]

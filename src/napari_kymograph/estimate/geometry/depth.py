@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.curve import Curve, arc_lengths, spaced
+from ...model.curve import Curve, arc_lengths, sideways, spaced
 from ...model.psf import Psf
 from ...support.compiled import Array
 from ...support.smoothing import best_path, blur, difference_bands, solve_bands
@@ -23,14 +23,6 @@ def ridge_strength(patch: Patch, psf: Psf) -> Array:
     far = blur(near * measured, wide) / np.maximum(blur(measured.astype(float), wide), 1e-6)
     pooled = np.prod(np.maximum(2 * np.sqrt(np.pi) * sigmas, 1)[np.array(counts.shape) > 1])
     return np.asarray(measured * (near - far) / np.sqrt(patch.dispersion * np.maximum(far, 1e-3) / pooled))
-
-
-def sideways(points: Array) -> Array:
-    """Unit normals in the image plane."""
-    tangent = np.gradient(points, axis=0)
-    normal = np.column_stack([np.zeros(len(points)), -tangent[:, 2], tangent[:, 1]])
-    length = np.linalg.norm(normal, axis=1, keepdims=True)
-    return np.where(length > 1e-9, normal / np.maximum(length, 1e-9), [0.0, 1.0, 0.0])
 
 
 def with_depth(flat: Curve, patch: Patch, psf: Psf) -> Curve:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.bins import Bins
-from ...model.curve import Curve
+from ...model.curve import Curve, sideways
 from ...model.operator import Rows, adjoint, build_operator, forward
 from ...model.prior import PRIORS
 from ...model.psf import Psf
@@ -14,7 +14,6 @@ from ...solve.likelihood import LEAST_BACKGROUND, Data, expected, misfit, observ
 from ...support.compiled import Array, kernel
 from ...support.smoothing import blur
 from ..recording import Patch
-from .depth import sideways
 
 REACH = 5.2  # in σ; the voxels beyond 3.2σ give the background
 _SHELL = np.exp(-0.5 * 3.2**2)

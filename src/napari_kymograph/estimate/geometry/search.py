@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...model.curve import Curve, spaced
+from ...model.curve import Curve, sideways, spaced
 from ...model.psf import Psf
 from ...support.compiled import Array
 from ...support.smoothing import best_path, blur
 from ..recording import Patch
-from .depth import ridge_strength, sideways
+from .depth import ridge_strength
 
 _SAMPLES = 48
 _SHARPEST_TURN = np.radians(75)

@@ -1,13 +1,19 @@
 """Move a curve onto the filament: Gauss-Newton steps along its normals, under a prior on its bending."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...model.curve import Curve, spaced
 from ...model.psf import Psf
 from ...support.compiled import Array
 from ...support.progress import Progress
-from ...support.smoothing import difference_bands, solve_bands
+from ...support.smoothing import blur, difference_bands, solve_bands
+from ..lanes import lanes_of
 from ..recording import Patch
+from ..strangers.staying import LEAST_TUBE, staying_strangers
+from ..survey import Spots, Survey, less
+from .clicked import clicked_path
 from .pull import REACH, Pull, examine
 
 FOUND = 10.0  # nats of evidence that there is a filament
@@ -20,21 +26,62 @@ _LEAST_RIGIDITY = 60.0  # times the image's grip: wiggles shorter than about 10�
 _MISFIT_DOUBT = 6.0  # a point's squared error in σ, per share of light that is unexplained
 _MOST_STRETCH = 1.4  # of the guide's length
 _SHARPEST_TURN = 0.6  # per σ
+_SHOWS = 0.2  # of a path's length; less may be noise
+_CARGO_SIZE = 0.12  # in σ; how far a spot's middle lies from a thin filament
+_LANE_DOUBT = 20.0  # points over which the same lanes are filled
 
 
 def patch_margin(psf: Psf, travel: float = 0.0) -> Array:
     """How much image a fit needs around its starting curve, (z, y, x) in µm."""
-    return (REACH + _GUARD + 3) * psf.sigmas * [0.8, 1, 1] + [0, travel, travel]
+    return (REACH + _GUARD + 3) * psf.sigmas * [0.8, 1.2, 1.2] + [0, travel, travel]
 
 
-def snap(drawn: Curve, patch: Patch, psf: Psf, monitor: Progress) -> Curve | None:
-    """The filament nearest to a drawing, between the drawing's ends; None if no filament shows there."""
-    guide = extended(drawn, _GUARD * psf.sigma_xy, psf)
+def snap(drawn: Curve, seen: Survey, psf: Psf, monitor: Progress) -> Curve | None:
+    """The filament that was clicked, between the drawing's ends; None if no filament shows there."""
+    margin = _GUARD * psf.sigma_xy
+    path, shows = clicked_path(drawn, seen, psf)
+    if lanes_of(seen.spots.beside(path, psf), psf.sigma_xy).spread:
+        shows = 0.0  # the path would be that of one lane
+    # A drawing of a few clicks is a better guide through dark stretches than a path through noise.
+    guide = extended(path if shows > _SHOWS else drawn, margin, psf)
+    patch = _without_strangers(seen.still, guide, psf, LEAST_TUBE + 0.5) if shows > _SHOWS else seen.still
+    crowded = patch is not seen.still
     # A wider PSF reaches farther at first, but a much wider one would reach the neighbours.
-    curve, _ = relax(guide, guide, patch, psf.widened(1.4), monitor, 3)
-    curve, pull = relax(curve, guide, patch, psf, monitor, 15)
-    start, stop = matching_ends(curve, drawn, _GUARD * psf.sigma_xy)
+    curve, _ = relax(guide, guide, patch, psf if crowded else psf.widened(1.4), monitor, 3, seen.spots)
+    if crowded:
+        patch = _without_strangers(seen.still, curve, psf, LEAST_TUBE)
+    curve, pull = relax(curve, guide, patch, psf, monitor, 12, seen.spots)
+    start, stop = matching_ends(curve, drawn, margin)
     return trimmed(curve, start, stop, psf) if pull.evidence > FOUND else None
+
+
+def _without_strangers(patch: Patch, curve: Curve, psf: Psf, tube: float) -> Patch:
+    light = staying_strangers(patch, curve, 0.0, psf, tube).light
+    return less(patch, light) if light.any() else patch
+
+
+def _with_cargo(pull: Pull, curve: Curve, spots: Spots, psf: Psf) -> Pull:
+    """Each spot that passes measures the path, where the pooled image may show nothing."""
+    placed = spots.beside(curve, psf)
+    offset, lanes = placed.offset / psf.sigma_xy, lanes_of(placed, psf.sigma_xy).spread / psf.sigma_xy
+    variance = 2 / placed.significance**2 + _CARGO_SIZE**2
+    # A peak that noise could make has little say, and one in another filament's lane none.
+    belongs = np.clip(placed.significance / 4 - 1, 0, 1) ** 2 / (
+        1 + (offset**2 / (4 * variance + 0.4 + 6 * lanes**2)) ** 2
+    )
+    station = np.clip(placed.arc / curve.length * len(pull.arc), 0, len(pull.arc) - 1).astype(int)
+    weight = belongs / variance
+    stiffness, force = (np.bincount(station, values, len(pull.arc)) for values in (weight, weight * offset))
+    # The same few cargoes pass again and again, so their lanes do not average out.
+    trust = 1 / (1 + blur(stiffness.astype(float), (2.0,)) * (_CARGO_SIZE**2 + _LANE_DOUBT * lanes**2))
+    sideways_only = np.array([1, 0])
+    return replace(
+        pull,
+        force=pull.force / (1 + _LANE_DOUBT * lanes**2 * pull.stiffness) + (force * trust)[:, None] * sideways_only,
+        stiffness=pull.stiffness / (1 + _LANE_DOUBT * lanes**2 * pull.stiffness)
+        + (stiffness * trust)[:, None] * sideways_only,
+        evidence=max(pull.evidence, float(belongs @ placed.significance**2) / 2 - FOUND * len(pull.arc) / 10),
+    )
 
 
 def extended(curve: Curve, margin: float, psf: Psf) -> Curve:
@@ -55,11 +102,15 @@ def matching_ends(curve: Curve, other: Curve, margin: float) -> tuple[float, flo
     return (ends[0], ends[1]) if ends[1] - ends[0] > 0.2 * other.length else (0.0, curve.length)
 
 
-def relax(curve: Curve, guide: Curve, patch: Patch, psf: Psf, monitor: Progress, rounds: int) -> tuple[Curve, Pull]:
+def relax(
+    curve: Curve, guide: Curve, patch: Patch, psf: Psf, monitor: Progress, rounds: int, spots: Spots | None = None
+) -> tuple[Curve, Pull]:
     """Step until the curve settles. Where the image is dark, it keeps the guide's shape."""
     for _ in range(rounds):
         monitor.check()
         pull = examine(curve, patch, psf)
+        if spots is not None and len(spots.points):
+            pull = _with_cargo(pull, curve, spots, psf)
         curve, moved = step(curve, pull, guide, patch, psf)
         if moved < _SETTLED:
             break

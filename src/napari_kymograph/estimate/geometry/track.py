@@ -11,6 +11,7 @@ from ...model.psf import Psf
 from ...support.compiled import Array
 from ...support.progress import Progress
 from ..recording import Patch, Recording
+from ..survey import Survey
 from .ends import End, find_end
 from .pull import Pull, examine
 from .search import Ridges, travel
@@ -85,7 +86,7 @@ class Tracker:
         """A keyframe is snapped, but never searched for: the user has said where the filament is."""
         self.monitor.step("Tracking")
         patch = self._patch(frame, drawn)
-        curve = snap(drawn, patch, self.psf, self.monitor)
+        curve = snap(drawn, Survey.of(patch), self.psf, self.monitor)
         if curve is None:
             return Sighting(drawn, lost=True)
         return self._settle(curve, None, patch, Ridges(patch, self.psf, curve))

@@ -1,11 +1,11 @@
 """The PSF: what the user gave, what the optics imply, or the filament's own cross-section."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...inputs.movie import Stack
+from ...inputs.movie import Box, Stack
 from ...inputs.settings import Settings
 from ...model.curve import Curve
 from ...model.psf import Component, Psf, psf_from_optics
@@ -16,12 +16,12 @@ from ...support.progress import Progress
 from ..background.smooth_field import CELL_SCALE
 from ..geometry.pull import Pull, examine
 from ..geometry.snap import FOUND, extended, patch_margin, step
-from ..recording import Recording
+from ..recording import Patch
 from ..sampling import stretch
 
 _LONGEST = 80  # pixels of curve in one sample
 _WIDEST = 12.0  # pixels
-_AGREES = 1.25  # a measured σ within this factor of the stated one costs too little to mention
+AGREES = 1.25  # a measured σ within this factor of the stated one costs too little to mention
 _LINE_WIDTH = 0.35  # µm; an objective above NA 0.4 images a line narrower than this σ
 _PRECISE = 0.15  # relative standard error; a σ that is less sure is no better than the assumed one
 _NARROWEST = (0.3, 0.35)  # σz in planes and σxy in pixels; a voxel's own extent blurs about this much
@@ -80,10 +80,14 @@ def stated_psf(stack: Stack, settings: Settings) -> StatedPsf:
 
 
 def measure_cross_section(
-    recording: Recording, samples: Sequence[tuple[Curve, range]], start: Psf, monitor: Progress
+    read: Callable[[range, Box, Progress], Patch],
+    stack: Stack,
+    samples: Sequence[tuple[Curve, range]],
+    start: Psf,
+    monitor: Progress,
 ) -> CrossSection:
     """Fit the widths on pooled frames. The curves move too: a curve that is off would pass for a wide PSF."""
-    stack, psf = recording.stack, replace(start, mixture=())
+    psf = replace(start, mixture=())
     z_step, _, pixel = stack.grid.voxel
     drawn = [stretch(curve, _LONGEST * pixel, turn) for turn, (curve, _) in enumerate(samples)]
     guides = curves = [extended(curve, 3 * psf.sigma_xy, psf) for curve in drawn]
@@ -94,7 +98,7 @@ def measure_cross_section(
         if (psf.sigmas > read_for).any():
             read_for = 1.5 * psf.sigmas
             boxes = [stack.box_around(curve.sample(pixel), patch_margin(psf.widened(1.5))) for curve in drawn]
-            patches = [recording.patch(frames, box, monitor) for (_, frames), box in zip(samples, boxes, strict=True)]
+            patches = [read(frames, box, monitor) for (_, frames), box in zip(samples, boxes, strict=True)]
         pulls, moves = [], []
         for curve, guide, patch in zip(curves, guides, patches, strict=True):
             monitor.check()
@@ -156,7 +160,7 @@ def settle_psf(stack: Stack, stated: StatedPsf, measured: CrossSection, log: Run
         if origin == "assumed":
             message = f"{label} could not be measured on this filament, so {value:.3g} µm was assumed."
             log.warn(Concern(Kind.PSF_ASSUMED, message, "Give it if you can."))
-        elif seen and not stated.mixture and not 1 / _AGREES < seen / value < _AGREES:
+        elif seen and not stated.mixture and not 1 / AGREES < seen / value < AGREES:
             cause = "the object is wider than a line, or the PSF is wider" if seen > value else "the PSF is narrower"
             message = f"{label} is set to {value:.3g} µm, but the filament measures {seen:.3g} µm: {cause} than stated."
             remedy = "Check the value, or leave it to be estimated."

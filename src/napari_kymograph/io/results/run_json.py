@@ -46,6 +46,7 @@ def described(kymograph: Kymograph) -> dict[str, Any]:
         "sources": kymograph.sources,
         "units": units,
         "curve_history": asdict(record.curve),
+        "shared_stretches_um": record.shared_stretches,
         "smooth": [curve.smooth for curve in kymograph.layout.curves[: len(kymograph.curve().keyframes)]],
         "solver": kymograph.solver,
         "frames": {
@@ -67,6 +68,7 @@ def record_from(stored: dict[str, Any]) -> RunRecord:
     return RunRecord(
         **values,
         curve=CurveHistory(**stored["curve_history"] | {"lost": tuple(stored["frames"]["lost"])}),
+        shared_stretches=tuple((start, stop) for start, stop in stored.get("shared_stretches_um", ())),
         solver=SolverRun(**stored["solver"]) if stored["solver"] else None,
         concerns=[
             Concern(Kind(one["kind"]), one["message"], one["remedy"], tuple(one["frames"]), one["fix"])

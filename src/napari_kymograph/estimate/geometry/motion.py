@@ -1,0 +1,56 @@
+"""Whether a filament bends, turns or wanders, so that it must be tracked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model.curve import Curve
+from ...model.psf import Psf
+from ...support.progress import Progress
+from ...support.smoothing import blur
+from ..recording import Patch, Recording
+from ..sampling import spread
+from .pull import Pull, examine
+from .search import Ridges, travel
+from .snap import FOUND, patch_margin, relax
+
+_SAMPLES = 8
+_LIT = 0.5  # share of its length on which a filament must show in one frame; cargo alone cannot be tracked
+_CLEAR = 2.5  # standard errors
+_MOVED = 0.4  # in σ; an offset this large about doubles MAP's error
+_BETTER = 1.05  # times the evidence in place; a curve that snakes through noise gains less
+_OFTEN = 0.2  # share of the frames
+
+
+def patch_around(recording: Recording, frame: int, curve: Curve, psf: Psf, monitor: Progress) -> Patch:
+    box = recording.stack.box_around(curve.sample(psf.sigma_xy), patch_margin(psf, travel(psf)))
+    return recording.patch([frame], box, monitor)
+
+
+def is_lit(pull: Pull) -> bool:
+    """Whether one frame shows the filament itself."""
+    return pull.evidence > FOUND and float(np.mean(blur(pull.density, (1.2,)) > _CLEAR * pull.density_error)) > _LIT
+
+
+def moves(
+    recording: Recording, key: int, found: Curve, held: Sequence[Curve], frames: range, psf: Psf, monitor: Progress
+) -> bool:
+    """Whether the filament, which lies on `found` in the frame `key`, often lies beside the curves that are `held`."""
+    from scipy.spatial import KDTree
+
+    strength = Ridges(patch_around(recording, key, found, psf, monitor), psf, found).along(found)
+
+    def has_left(row: int) -> bool:
+        curve = held[row]
+        patch = patch_around(recording, frames[row], curve, psf, monitor)
+        there = examine(curve, patch, psf)
+        guess = curve if is_lit(there) else Ridges(patch, psf, curve).search(curve, strength)
+        _, pull = relax(guess, guess, patch, psf, monitor, 4)
+        away = KDTree(curve.sample(psf.sigma_xy / 5, 3 * psf.sigma_xy) / psf.sigmas).query(pull.points / psf.sigmas)[0]
+        # A vesicle that passes draws the curve aside in one place only.
+        distance = (
+            np.quantile(away[blur(pull.density, (1.2,)) > _CLEAR * pull.density_error], 0.6) if is_lit(pull) else 0
+        )
+        return distance > _MOVED and pull.evidence > _BETTER * max(there.evidence, 0) + FOUND
+
+    return bool(np.mean(list(monitor.map("Looking for motion", has_left, spread(len(frames), _SAMPLES)))) > _OFTEN)

@@ -1,0 +1,39 @@
+"""What the spots that pass along a curve say about it: how far they keep from its middle, and the PSF's width."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .survey import Placed
+
+_ENOUGH = 20  # spots
+_IN_LANE, _NEXT_LANE = 0.7, 2.2  # in σ; a line's spots lie within the first, and a neighbour's beyond the second
+_THICK = 0.35  # spots in the next lanes per spot in lane; passing vesicles alone give about half of that
+_WIDEST = 5.0  # in σ, to each side
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """In µm. `scatter` and `sigma` are None where too few spots pass."""
+
+    spread: float = 0.0  # the standard deviation of the lanes of a thick filament; 0 for a line
+    scatter: float | None = None  # that of the spots about the curve, noise included
+    sigma: float | None = None
+
+
+def lanes_of(spots: Placed, sigma: float) -> Lanes:
+    clear = spots.significance >= np.median(spots.significance) / 2 if len(spots.arc) else np.zeros(0, bool)
+    away, weight = np.abs(spots.offset[clear]) / sigma, np.minimum(spots.significance[clear], 20) ** 2
+    near = away < _NEXT_LANE
+    if near.sum() < _ENOUGH:
+        return Lanes()
+    widths = spots.widths[clear][near & np.isfinite(spots.widths[clear])]
+    width = float(np.quantile(widths, 0.7)) if len(widths) >= _ENOUGH else None  # noise narrows the smaller of two σ
+    in_lane = away < np.hypot(_IN_LANE, 2 / spots.significance[clear])
+    if weight[near & ~in_lane].sum() < _THICK * weight[in_lane].sum():
+        return Lanes(0.0, 1.483 * float(np.median(away[near])) * sigma, width or None)
+    spread = _NEXT_LANE
+    for _ in range(5):
+        within = away < min(2.5 * spread, _WIDEST)
+        spread = float(np.sqrt(np.average(away[within] ** 2, weights=weight[within])))
+    return Lanes(spread * sigma, spread * sigma, width or None)

@@ -1,0 +1,79 @@
+"""Where a filament in a 2D movie leaves focus, from how its cross-section changes along it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.curve import Curve, spaced
+from ...model.psf import DEFOCUSED, Psf
+from ...support.compiled import Array
+from ...support.smoothing import difference_bands, solve_bands
+from ..recording import Patch
+from ..survey import straightened
+
+REACH = 12.0  # in σ, to each side
+_WINDOW = 10  # in σ, along the curve
+_TEXTURE = 0.025  # of the background: bumps in the cell that could pass for a halo
+_VARIES = 0.25  # change of the core's share of the light that is worth a slower model
+_CLEAR = 25.0  # χ² gained over a constant cross-section
+
+
+@dataclass(frozen=True)
+class Focus:
+    arc: Array
+    shares: Array  # (arc, width), of DEFOCUSED
+    sigma: float  # where the focus is best
+
+
+def find_focus(patch: Patch, background_known: bool, curve: Curve, psf: Psf) -> Focus | None:
+    """None if the cross-section is the same all along. The patch should be free of strangers."""
+    windows = int(curve.length / (_WINDOW * psf.sigma_xy))
+    if windows < 4:
+        return None
+    arc, offsets = spaced(0, curve.length, psf.sigma_xy), np.linspace(-REACH, REACH, 73) * psf.sigma_xy
+    image = straightened(patch, psf, curve.at(arc), offsets)
+    profiles = np.array([np.mean(part, axis=0) for part in np.array_split(image, windows)])
+    arc = np.array([part.mean() for part in np.array_split(arc, windows)])
+    level = max(float(np.median(profiles)), 1e-3)
+    pixels = _WINDOW * max(psf.sigma_xy / patch.stack.grid.voxel[2], 0.6) ** 2 / 3  # in one of a profile's values
+    noise, texture = np.sqrt(patch.dispersion * level / pixels), _TEXTURE * level * (not background_known)
+    # A halo lies on both sides; what is left of a neighbour, on one.
+    tilt = np.polynomial.polynomial.polyfit(
+        offsets[np.abs(offsets) > 0.6 * offsets[-1]], profiles.T[np.abs(offsets) > 0.6 * offsets[-1]], 1
+    )[1]
+    profiles -= tilt[:, None] * offsets
+    profiles = np.minimum(profiles, profiles[:, ::-1] + 2 * noise)
+
+    sigma = _sharpest(profiles, offsets, psf.sigma_xy, noise)
+    lights = np.array([_lights(profile, offsets, sigma * np.array(DEFOCUSED))[0] for profile in profiles])
+    total = lights.sum(axis=1) + 1e-30
+    shares = lights / total[:, None]
+    weight = 1 / (((2 * noise + 3 * texture) / total) ** 2 + 0.06**2)
+    smooth = shares
+    for _ in range(3):  # a crossing or a blob spoils a single window
+        bands = difference_bands(windows, 2) * 3 * np.median(weight) + difference_bands(windows, 1) * 5
+        trusted = weight / (1 + weight * (shares[:, 0] - smooth[:, 0]) ** 2 / 4)
+        bands[0] += trusted
+        smooth = np.clip(solve_bands(bands, trusted[:, None] * shares)[0], 1e-4, 1)
+    smooth /= smooth.sum(axis=1, keepdims=True)
+    core = smooth[:, 0]
+    if np.ptp(core) < _VARIES or trusted @ (core - np.average(core, weights=trusted)) ** 2 < _CLEAR:
+        return None
+    return Focus(arc, smooth, sigma)
+
+
+def _lights(profile: Array, offsets: Array, widths: Array) -> tuple[Array, float]:
+    """The light in Gaussians of these widths above an even level, as the peak that it would give in the first."""
+    from scipy.optimize import nnls
+
+    design = np.exp(-0.5 * (offsets[:, None] / widths) ** 2) * widths[0] / widths
+    return nnls(design - design.mean(axis=0), profile - profile.mean())
+
+
+def _sharpest(profiles: Array, offsets: Array, sigma: float, noise: float) -> float:
+    near, widths = np.abs(offsets) < 3.5 * sigma, sigma * np.geomspace(0.55, 1.6, 28)
+    lit = profiles[np.ptp(profiles, axis=1) > 10 * noise]
+    best = [
+        widths[np.argmin([_lights(profile[near], offsets[near], np.array([w]))[1] for w in widths])] for profile in lit
+    ]
+    return min(float(np.quantile(best, 0.25)), sigma) if best else sigma

@@ -1,0 +1,156 @@
+"""A look at the whole movie around a curve: the light that stays, and the spots that pass."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..inputs.movie import Box, corner
+from ..model.curve import Curve, sideways, spaced
+from ..model.psf import Psf
+from ..support.compiled import Array
+from ..support.progress import Progress
+from ..support.smoothing import blur
+from .recording import Patch, Recording
+from .sampling import spread
+
+_MOST_FRAMES, _LEAST_FRAMES, _VOXEL_BUDGET = 160, 12, 5_000_000
+_FRAMES_FOR_A_MEDIAN = 7  # with fewer, what passes cannot be told from what stays
+_SPOT = 4.8  # standard errors; noise gives about one such peak in 100,000 voxels
+_PASSING = 3.5  # standard errors, from where a voxel is kept out of the light that stays
+_SHARP = 10.0  # standard errors; noise makes dimmer spots look narrow
+
+
+@dataclass(frozen=True)
+class Spots:
+    points: Array  # (spot, axis), µm
+    significance: Array  # standard errors
+    widths: Array  # the smaller σ in the plane, in µm; NaN where noise hides it
+
+    def beside(self, curve: Curve, psf: Psf) -> "Placed":
+        """Those at the curve's depth and within its length."""
+        from scipy.spatial import KDTree
+
+        arc = spaced(-psf.sigma_xy, curve.length + psf.sigma_xy, psf.sigma_xy / 4)
+        points = curve.at(arc)
+        nearest = KDTree(points / psf.sigmas).query(self.points / psf.sigmas)[1]
+        away = self.points - points[nearest]
+        kept = (nearest > 0) & (nearest < len(arc) - 1) & (np.abs(away[:, 0]) < 2 * psf.sigma_z)
+        offset = np.einsum("pa,pa->p", away, sideways(points)[nearest])
+        return Placed(arc[nearest][kept], offset[kept], self.significance[kept], self.widths[kept])
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Spots by their distance along a curve and to its side, in µm."""
+
+    arc: Array
+    offset: Array
+    significance: Array
+    widths: Array
+
+
+@dataclass(frozen=True)
+class Survey:
+    mean: Patch
+    still: Patch  # the mean without what passes
+    spots: Spots
+
+    @classmethod
+    def of(cls, patch: Patch) -> "Survey":
+        return cls(patch, patch, Spots(np.empty((0, 3)), np.empty(0), np.empty(0)))
+
+
+def survey(
+    recording: Recording, frames: range, box: Box, psf: Psf, monitor: Progress, shifts: Array | None = None
+) -> Survey:
+    """`shifts` says how far the scene has drifted in each frame, in µm. That is undone to the nearest voxel."""
+    voxel, shape = np.array(recording.stack.grid.voxel), [part.stop - part.start for part in box]
+    shifts = np.zeros((len(frames), 3)) if shifts is None else shifts
+    rows = spread(len(frames), int(np.clip(_VOXEL_BUDGET // np.prod(shape), _LEAST_FRAMES, _MOST_FRAMES)))
+    rows = [row for i, row in enumerate(rows) if not (i and row == rows[i - 1] + 1 and recording.repeats(frames[row]))]
+    steps = np.round(shifts[rows] / voxel).astype(int)
+    counts = np.empty((len(rows), *shape), np.float32)
+    for volume, row, step in zip(counts, rows, steps, strict=True):
+        volume[...] = _read(recording, frames[row], corner(box) + step, shape, monitor)
+    measured = np.isfinite(counts)
+    counts[~measured] = 0
+
+    def pooled(used: Array) -> Patch:
+        seen = used.sum(axis=0)
+        mean = np.divide((counts * used).sum(axis=0, dtype=float), seen, out=np.full(shape, np.nan), where=seen > 0)
+        shared = recording.fixed_variance / max(float(counts[0].mean()), 1.0)
+        return Patch(mean, corner(box), recording.stack, recording.dispersion / len(rows) + shared)
+
+    mean = pooled(measured)
+    if len(rows) < _FRAMES_FOR_A_MEDIAN or not measured.any():
+        return Survey.of(mean)
+    sigmas = (0, *(0.8 * psf.sigmas / voxel))
+    smooth = blur(np.where(measured, counts, filled(mean).astype(np.float32)), sigmas)
+    smooth /= blur(np.ones((1, *shape), np.float32), sigmas)
+    usual = np.median(smooth[:: -(-len(rows) // 40)], axis=0)
+    smooth -= usual
+    smooth -= np.median(smooth[:, :, ::3, ::3], axis=(1, 2, 3), keepdims=True)  # bleaching
+    # The noise is measured and not assumed, since compressed and filtered movies follow no camera's law.
+    growth = np.sqrt(np.maximum(usual, np.median(usual)) + 1e-6)
+    smooth /= growth
+    error = 1.483 * float(np.median(np.abs(smooth[:, :, ::3, ::3]))) + 1e-6
+    significance = smooth / error
+    passing = blur((significance > _PASSING).astype(np.float32), sigmas) > 0.03
+    still = pooled(measured & ~(passing & (passing.mean(axis=0) < 0.8)))
+    index, places, heights, widths = _peaks(significance, sigmas[3])
+    points = (places + corner(box) + steps[index]) * voxel - shifts[rows][index]
+    return Survey(mean, still, Spots(points, heights, widths * voxel[2]))
+
+
+def _read(recording: Recording, frame: int, start: Array, shape: list[int], monitor: Progress) -> Array:
+    """NaN outside the image."""
+    low = np.clip(start, 0, recording.stack.grid.shape)
+    high = np.clip(start + shape, low, recording.stack.grid.shape)
+    volume = np.full(shape, np.nan)
+    if (high > low).all():
+        z, y, x = (slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
+        volume[tuple(map(slice, low - start, high - start))] = recording.patch([frame], (z, y, x), monitor).counts
+    return volume
+
+
+def _peaks(images: Array, blurred_by: float) -> tuple[Array, Array, Array, Array]:
+    """Each peak's image, (z, y, x), height and σ, from the parabola through the logarithms around it."""
+    padded = np.pad(images, ((0, 0), (1, 1), (0, 0), (0, 0)), mode="edge")
+    t, z, y, x = np.nonzero(images[:, :, 1:-1, 1:-1] > _SPOT)
+    dz, dy, dx = np.indices((3, 3, 3))[..., None]
+    cubes = padded[t, z + dz, y + dy, x + dx]
+    top = cubes[1, 1, 1] >= cubes.max(axis=(0, 1, 2), initial=0)
+    heights, logs = cubes[1, 1, 1, top], np.log(np.maximum(cubes[..., top], 0.05 * cubes[1, 1, 1, top]))
+    lines = np.array([logs[:, 1, 1], logs[1, :, 1], logs[1, 1]])
+    bends = np.maximum(2 * lines[:, 1] - lines[:, 0] - lines[:, 2], 1e-6)
+    places = np.array([z, y + 1, x + 1])[:, top] + np.clip((lines[:, 2] - lines[:, 0]) / (2 * bends), -0.5, 0.5)
+    twist = (logs[1, 0, 0] + logs[1, 2, 2] - logs[1, 0, 2] - logs[1, 2, 0]) / 4
+    sharpest = (bends[1] + bends[2]) / 2 + np.hypot((bends[1] - bends[2]) / 2, twist)
+    widths = np.sqrt(np.maximum(1 / sharpest - blurred_by**2, 0))
+    return t[top], places.T, heights.astype(float), np.where(heights > _SHARP, widths, np.nan)
+
+
+def filled(patch: Patch) -> Array:
+    """The counts, with holes bridged by their surroundings."""
+    measured = np.isfinite(patch.counts)
+    if measured.all() or not measured.any():
+        return np.nan_to_num(patch.counts)
+    typical = np.median(patch.counts[measured])
+    around = blur(np.where(measured, patch.counts - typical, 0), (0, 1, 1)) / (blur(1.0 * measured, (0, 1, 1)) + 1e-3)
+    return np.where(measured, patch.counts, typical + around)
+
+
+def straightened(patch: Patch, psf: Psf, points: Array, offsets: Array) -> Array:
+    """(point, offset): the image across a curve at its own depth, with the planes there averaged."""
+    from scipy.ndimage import gaussian_filter1d, map_coordinates
+
+    counts = filled(patch)
+    where = np.moveaxis(patch.coordinates(points[:, None] + offsets[:, None] * sideways(points)[:, None]), -1, 0)
+    if len(counts) == 1:
+        return np.asarray(map_coordinates(counts[0], where[1:], order=3, mode="nearest"))
+    counts = gaussian_filter1d(counts, 0.8 * psf.sigma_z / patch.stack.grid.voxel[0], axis=0, mode="nearest")
+    return np.asarray(map_coordinates(counts, where, order=2, mode="nearest"))
+
+
+def less(patch: Patch, light: Array) -> Patch:
+    return replace(patch, counts=np.maximum(patch.counts - light, 0))
