@@ -9,7 +9,9 @@ from .survey import Placed
 _ENOUGH = 20  # spots
 _IN_LANE, _NEXT_LANE = 0.7, 2.2  # in σ; a line's spots lie within the first, and a neighbour's beyond the second
 _THICK = 0.35  # spots in the next lanes per spot in lane; passing vesicles alone give about half of that
-_WIDEST = 5.0  # in σ, to each side
+_DIM = 0.4  # of the bright spots' significance; dimmer peaks may be noise, which is in every lane
+_GATHERED = 3.0  # times as many spots on a path as beside it
+_WIDEST = 4.0  # in σ, to each side
 
 
 @dataclass(frozen=True)
@@ -22,13 +24,21 @@ class Lanes:
 
 
 def lanes_of(spots: Placed, sigma: float) -> Lanes:
-    clear = spots.significance >= np.median(spots.significance) / 2 if len(spots.arc) else np.zeros(0, bool)
+    on_path = spots.significance[np.abs(spots.offset) < _NEXT_LANE * sigma]
+    if len(on_path) < _ENOUGH:
+        return Lanes()
+    clear = spots.significance >= _DIM * np.quantile(on_path, 0.9)
     away, weight = np.abs(spots.offset[clear]) / sigma, np.minimum(spots.significance[clear], 20) ** 2
     near = away < _NEXT_LANE
     if near.sum() < _ENOUGH:
         return Lanes()
     widths = spots.widths[clear][near & np.isfinite(spots.widths[clear])]
-    width = float(np.quantile(widths, 0.7)) if len(widths) >= _ENOUGH else None  # noise narrows the smaller of two σ
+    width = (
+        float(np.quantile(widths, 0.7)) if len(widths) >= _ENOUGH / 2 else None
+    )  # noise narrows the smaller of two σ
+    around = weight[(away > _WIDEST) & (away < 2 * _WIDEST)].sum() / _WIDEST
+    if weight[near].sum() / _NEXT_LANE < _GATHERED * around and np.median(away[near]) > _IN_LANE:
+        return Lanes()  # they are everywhere, and have nothing to do with the filament
     in_lane = away < np.hypot(_IN_LANE, 2 / spots.significance[clear])
     if weight[near & ~in_lane].sum() < _THICK * weight[in_lane].sum():
         return Lanes(0.0, 1.483 * float(np.median(away[near])) * sigma, width or None)

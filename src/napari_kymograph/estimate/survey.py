@@ -1,6 +1,7 @@
 """A look at the whole movie around a curve: the light that stays, and the spots that pass."""
 
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class Survey:
     mean: Patch
     still: Patch  # the mean without what passes
     spots: Spots
+    frames: Array | None = None  # those that were looked at, as (frame, z, y, x)
 
     @classmethod
     def of(cls, patch: Patch) -> "Survey":
@@ -85,7 +87,8 @@ def survey(
     if len(rows) < _FRAMES_FOR_A_MEDIAN or not measured.any():
         return Survey.of(mean)
     sigmas = (0, *(0.8 * psf.sigmas / voxel))
-    smooth = blur(np.where(measured, counts, filled(mean).astype(np.float32)), sigmas)
+    counts = np.where(measured, counts, filled(mean).astype(np.float32))
+    smooth = blur(counts, sigmas)
     smooth /= blur(np.ones((1, *shape), np.float32), sigmas)
     usual = np.median(smooth[:: -(-len(rows) // 40)], axis=0)
     smooth -= usual
@@ -94,12 +97,18 @@ def survey(
     growth = np.sqrt(np.maximum(usual, np.median(usual)) + 1e-6)
     smooth /= growth
     error = 1.483 * float(np.median(np.abs(smooth[:, :, ::3, ::3]))) + 1e-6
-    significance = smooth / error
+    highest = np.quantile(smooth[:, :, ::2, ::2].max(axis=0), 0.6) / NormalDist().inv_cdf(0.6 ** (1 / len(rows)))
+    significance = smooth / np.clip(highest, error, 2 * error)  # its tail may be longer than its middle suggests
     passing = blur((significance > _PASSING).astype(np.float32), sigmas) > 0.03
     still = pooled(measured & ~(passing & (passing.mean(axis=0) < 0.8)))
     index, places, heights, widths = _peaks(significance, sigmas[3])
+    if recording.saturation < np.inf:  # a clipped spot looks wide
+        ceiling = recording.camera.counts(np.array(recording.saturation))
+        widths[counts[index, *np.clip(places.round().astype(int), 0, np.subtract(shape, 1)).T] >= 0.98 * ceiling] = (
+            np.nan
+        )
     points = (places + corner(box) + steps[index]) * voxel - shifts[rows][index]
-    return Survey(mean, still, Spots(points, heights, widths * voxel[2]))
+    return Survey(mean, still, Spots(points, heights, widths * voxel[2]), counts)
 
 
 def _read(recording: Recording, frame: int, start: Array, shape: list[int], monitor: Progress) -> Array:
@@ -140,16 +149,16 @@ def filled(patch: Patch) -> Array:
     return np.where(measured, patch.counts, typical + around)
 
 
-def straightened(patch: Patch, psf: Psf, points: Array, offsets: Array) -> Array:
+def straightened(patch: Patch, psf: Psf, points: Array, offsets: Array, order: int = 3) -> Array:
     """(point, offset): the image across a curve at its own depth, with the planes there averaged."""
     from scipy.ndimage import gaussian_filter1d, map_coordinates
 
     counts = filled(patch)
     where = np.moveaxis(patch.coordinates(points[:, None] + offsets[:, None] * sideways(points)[:, None]), -1, 0)
     if len(counts) == 1:
-        return np.asarray(map_coordinates(counts[0], where[1:], order=3, mode="nearest"))
+        return np.asarray(map_coordinates(counts[0], where[1:], order=order, mode="nearest"))
     counts = gaussian_filter1d(counts, 0.8 * psf.sigma_z / patch.stack.grid.voxel[0], axis=0, mode="nearest")
-    return np.asarray(map_coordinates(counts, where, order=2, mode="nearest"))
+    return np.asarray(map_coordinates(counts, where, order=min(order, 2), mode="nearest"))
 
 
 def less(patch: Patch, light: Array) -> Patch:

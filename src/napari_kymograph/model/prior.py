@@ -50,7 +50,12 @@ class Regularisation:
 
     def penalty(self, bin_size: float, count: int, guide: Array | None = None) -> Penalty:
         penalty = PRIORS[self.prior].penalty(self.eta, bin_size, count, self.floor)
-        return penalty if guide is None else penalty._replace(expected=penalised(penalty, guide))
+        if guide is None:
+            return penalty
+        # A track's place is a little off in each frame, which changes the logarithm most on its flanks.
+        dark = np.median(guide) + self.floor
+        slack = np.sqrt(dark / np.maximum(np.maximum(guide[1:], guide[:-1]) + self.floor, dark))
+        return penalty._replace(weight=penalty.weight * slack, expected=penalised(penalty, guide))
 
 
 PRIORS = {

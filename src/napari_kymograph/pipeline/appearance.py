@@ -1,7 +1,8 @@
 """How a filament looks in one channel: its PSF, its thickness and focus, and what stays beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..estimate.sampling import rigid_shifts
 from ..estimate.strangers.set_aside import points_on
 from ..estimate.strangers.staying import LEAST_TUBE, MARGIN, shared_stretches, staying_strangers
 from ..estimate.survey import Survey, less, survey
+from ..inputs.movie import Box
 from ..model.curve import Curve
 from ..model.psf import CrossSections, Psf
 from ..results.concerns import Concern, Kind
@@ -23,6 +25,7 @@ from .geometry import Geometry, psf_samples
 from .job import Job
 
 _OFF_THE_LIGHT = 0.4  # in σ; an offset this large about doubles the error
+_PRECISE_TUBE = 1.0  # in σ, around a curve that was fitted to the whole movie
 _NARROWEST_TUBE = 0.8  # in σ, where cargo has shown how closely it keeps to the curve
 
 
@@ -56,7 +59,11 @@ def appearance_of(
     lanes, measured = _cargo_and_widths(job, recording, geometry, stated, seen, monitor)
     psf = stated.psf(stack, measured)
     thickness = lanes.spread or _thickness(psf, measured)
-    tube = LEAST_TUBE if lanes.scatter is None else max(_NARROWEST_TUBE, 3.5 * lanes.scatter / psf.sigma_xy)
+    tube = (
+        LEAST_TUBE if lanes.scatter is None else float(np.clip(3.5 * lanes.scatter / psf.sigma_xy, _NARROWEST_TUBE, 3))
+    )
+    if lanes.scatter is None and geometry.history.fitted and shifts is not None and recording.grain == 1:
+        tube = _PRECISE_TUBE
     if thickness:
         tube = 1.5 + 2.5 * thickness / psf.sigma_xy
     if measured.offset > _OFF_THE_LIGHT * psf.sigma_xy:
@@ -64,7 +71,15 @@ def appearance_of(
     found = Appearance(psf, CrossSections(thickness * (settings.background == "auto")), tube, shifts=shifts)
     if seen is not None:
         seen = seen if psf.sigma_xy < AGREES * guess.sigma_xy else look(psf)
-        found = _with_surroundings(found, seen, curve, settings.extend, [curves[0] for curves in others])
+        found = _with_surroundings(
+            found,
+            seen,
+            curve,
+            settings.extend,
+            [curves[0] for curves in others],
+            bool(lanes.sigma),
+            recording.grain == 1,
+        )
         if (
             found.staying is not None and not lanes.sigma
         ):  # a neighbour passes for a wide PSF, and draws the curve to it
@@ -94,17 +109,23 @@ def _cargo_and_widths(
         lanes = lanes_of(spots, max(rough or 0, 0.5 * stack.grid.voxel[2]) if rough else stated.psf(stack).sigma_xy)
         offset = 0.0 if geometry.history.fitted else lanes.scatter or 0.0
     if lanes.sigma and stack.flat and (geometry.history.fitted or not lanes.spread):
-        return lanes, CrossSection(
-            max(lanes.sigma, 0.5 * stack.grid.voxel[2]), None, offset * (not geometry.history.fitted)
-        )
+        return lanes, CrossSection(max(lanes.sigma, 0.5 * stack.grid.voxel[2]), None, offset, of_spots=True)
     samples = psf_samples(geometry.curves, job.frames)
     samples = [sample for sample in samples if sample[1][0] not in geometry.history.lost] or samples
-    measured = measure_cross_section(recording.patch, stack, samples, stated.psf(stack), monitor)
+    read = recording.patch
+    if geometry.mode != "track" and lanes.scatter and recording.saturation < np.inf:
+        read = partial(_unclipped, recording)
+    measured = measure_cross_section(read, stack, samples, stated.psf(stack), monitor)
     if geometry.history.fitted and (lanes.scatter or job.settings.geometry == "auto"):
         measured = replace(measured, offset=0.0)  # a few dim frames know less than the fit to all of them
     if not geometry.history.fitted and measured.offset > _OFF_THE_LIGHT * stated.psf(stack, measured).sigma_xy:
         return Lanes(), measured  # cargo beside the curve is no sign of lanes
-    return lanes, replace(measured, sigma_xy=lanes.sigma) if lanes.spread and lanes.sigma else measured
+    return lanes, replace(measured, sigma_xy=lanes.sigma, of_spots=True) if lanes.spread and lanes.sigma else measured
+
+
+def _unclipped(recording: Recording, frames: Iterable[int], box: Box, monitor: Progress) -> Patch:
+    """One frame without its saturated pixels, which would pass for a wide PSF."""
+    return replace(recording.patch(list(frames)[:1], box, monitor), counts=recording.counts(next(iter(frames)), box))
 
 
 def _thickness(psf: Psf, measured: CrossSection) -> float:
@@ -112,13 +133,16 @@ def _thickness(psf: Psf, measured: CrossSection) -> float:
     return float(np.sqrt((measured.sigma_xy or 0) ** 2 - psf.sigma_xy**2)) if wider else 0.0
 
 
-def _with_surroundings(found: Appearance, seen: Survey, curve: Curve, extend: float, others: list[Curve]) -> Appearance:
+def _with_surroundings(
+    found: Appearance, seen: Survey, curve: Curve, extend: float, others: list[Curve], cargo: bool, raw: bool
+) -> Appearance:
     psf, sections = found.psf, found.sections
     drawn = points_on(others, psf)
     staying = staying_strangers(seen.still, curve, extend, psf, found.tube, sections, drawn)
-    if seen.still.stack.flat and not psf.mixture and not sections.lanes:
+    # Filtering and compression change a cross-section more than focus does.
+    if raw and seen.still.stack.flat and not psf.mixture and not sections.lanes:
         # Points beside the curve may be its own light, out of focus; only crossings are sure to be strangers.
-        focus = find_focus(less(seen.mean, staying.crossing_light), False, curve, psf)
+        focus = find_focus(seen, staying.crossing_light, cargo, curve, psf)
         if focus:
             psf, sections = replace(psf, sigma_xy=focus.sigma), CrossSections(0.0, focus.arc, focus.shares)
             staying = staying_strangers(seen.still, curve, extend, psf, found.tube, sections, drawn)

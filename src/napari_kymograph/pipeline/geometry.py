@@ -174,37 +174,27 @@ class _Fitter:
         recording, psf, frames, monitor = self.recording, self.psf, self.job.frames, self.monitor
         shifts = find_drift(recording, drawn, key, frames, psf, monitor)
         monitor.step("Snapping")
-        pooled, alone = self._snap(drawn, frames, shifts), self._snap(drawn, range(key, key + 1))
+        seen = survey(recording, frames, _box(recording, drawn, psf), psf, monitor, shifts)
+        pooled, alone = snap(drawn, seen, psf, monitor), self._snap(drawn, range(key, key + 1))
+        scatter = lanes_of(seen.spots.beside(pooled, psf), psf.sigma_xy).scatter if pooled else None
+        # What changes in the movie keeps to this one thin path, as it would not if the filament moved.
+        cargo = scatter is not None and scatter < _ONE_PATH * psf.sigma_xy
         patch = patch_around(recording, key, drawn, psf, monitor)
         lit = alone is not None and is_lit(examine(alone, patch, psf))
         if must_track:
             # In one frame, a bright neighbour may be all that shows; the pooled path is the better witness then.
-            astray = pooled and alone and _apart(pooled, alone) > 2 * psf.sigma_xy and self._has_cargo(pooled, shifts)
+            astray = cargo and pooled and alone and _apart(pooled, alone) > 2 * psf.sigma_xy
             tracked = (lit and not astray) or pooled is None
+        elif alone and lit and not cargo and len(frames) > 1:
+            held = [
+                (pooled or alone).shifted(shift) for shift in (np.zeros((len(frames), 3)) if shifts is None else shifts)
+            ]
+            tracked = moves(recording, key, alone, held, frames, psf, monitor)
         else:
-            held = (
-                [(pooled or alone or drawn).shifted(shift) for shift in shifts]
-                if shifts is not None
-                else [pooled or alone or drawn] * len(frames)
-            )
-            tracked = (
-                lit
-                and alone is not None
-                and len(frames) > 1
-                and not (pooled and self._has_cargo(pooled, shifts))
-                and moves(recording, key, alone, held, frames, psf, monitor)
-            )
+            tracked = False
         if tracked:
             return "track", self.track({key: drawn})
         return "refine" if shifts is None or pooled is None else "drift", self._in_place(drawn, pooled, shifts)
-
-    def _has_cargo(self, curve: Curve, shifts: Array | None) -> bool:
-        """Whether what changes in the movie keeps to this one thin path, as it would not if the filament moved."""
-        seen = survey(
-            self.recording, self.job.frames, _box(self.recording, curve, self.psf), self.psf, self.monitor, shifts
-        )
-        scatter = lanes_of(seen.spots.beside(curve, self.psf), self.psf.sigma_xy).scatter
-        return scatter is not None and scatter < _ONE_PATH * self.psf.sigma_xy
 
     def track(self, keyframes: dict[int, Curve]) -> Fitted:
         return _track(self.job, keyframes, self.recording, self.psf, self.log, self.monitor)

@@ -39,6 +39,7 @@ def build_model(
     background: Background
     if settings.background == "auto":
         background = _surroundings(job, recording, geometry, seen, guard, others, monitor)
+        log.tube = Known(float(seen.tube * psf.sigma_xy), "estimated")
         log.shared_stretches = seen.shared
         if seen.shared:
             places = ", ".join(f"{start:.1f} to {stop:.1f}" for start, stop in seen.shared[:6])
@@ -55,9 +56,20 @@ def build_model(
     log.background = Known(settings.background, origin)
     if exposure := settings.exposure or job.movie.exposures.get(recording.stack.channel):
         log.exposure = Known(exposure, "given" if settings.exposure else "file")
+    summed = settings.background == settings.eta == "auto"
     lost = frozenset(frame - frames[0] for frame in geometry.history.lost)
     model = FrameModel(
-        recording, psf, background, layout, frames, guard, lost, settings.solver, settings.tolerance, seen.sections
+        recording,
+        psf,
+        background,
+        layout,
+        frames,
+        guard,
+        lost,
+        settings.solver,
+        settings.tolerance,
+        seen.sections,
+        summed,
     )
     first = model.frame(0)
     if first.core.any():

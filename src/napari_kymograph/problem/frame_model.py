@@ -28,6 +28,7 @@ from .traffic import Cargo, Ruler, strip_row
 
 POOR_FIT = 1.5  # χ² per voxel
 _CENSORED_ROUNDS = 3
+_FEW_SATURATED = 0.01  # of the voxels near the curve; so few are completed well enough by a rough fit
 _CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
 
 
@@ -67,6 +68,7 @@ class FrameModel:
     solver: str = "asb+exact"
     tolerance: float = TOLERANCE
     sections: CrossSections | None = None
+    summed: bool = False  # solve digests, which is several times quicker and loses about 3% of the information
     found: _Found = field(default_factory=_Found, repr=False)
     _guard_bins: int = field(init=False)
 
@@ -74,6 +76,7 @@ class FrameModel:
         self._guard_bins = int(np.ceil(self.guard / self.layout.bin_size))
         self._operator = lru_cache(2)(self._build_operator)
         self.frame = lru_cache(4)(self._read_frame)
+        self._folded = lru_cache(40)(lambda row: self._digest(row, with_folds=True))
         self.frame_light = lru_cache(40)(lambda row: self._frame_light(row, self._digest(row, with_folds=False)))
         times = self.recording.stack.movie.times
         self._times = np.array(self.frames, dtype=float)
@@ -99,7 +102,7 @@ class FrameModel:
         frame = self.frame(row)
         data = self.pose(row, regularisation.temporal)
         solution = self.solve_data(row, data, regularisation, start)
-        for _ in range(_CENSORED_ROUNDS if frame.ceiling is not None else 0):
+        for _ in range(_CENSORED_ROUNDS if frame.ceiling is not None and not self._sums(frame) else 0):
             assert frame.ceiling is not None
             data = censored(data, frame.ceiling, expected(frame.data, solution.density), self.recording.dispersion)
             solution = self.solve_data(row, data, regularisation, solution.density)
@@ -107,7 +110,16 @@ class FrameModel:
         if frame.ceiling is not None:
             counted &= np.isnan(frame.ceiling)
         quality = float(np.mean(self.residual(frame, mean)[counted] ** 2)) if counted.any() else np.nan
+        if self.sections and self.sections.lanes and counted.any():  # which lane a spot is in is no misfit
+            quality = self._quality_along(frame, mean, counted)
         return FrameResult(solution, self.visible(solution.density), quality)
+
+    def _quality_along(self, frame: Frame, mean: Array, counted: Array) -> float:
+        rows, count = frame.data.rows, frame.bins.count
+        place = forward(rows, np.arange(count, dtype=float)) / (forward(rows, np.ones(count)) + 1e-300)
+        slab = (place[counted] * frame.bins.size / self.psf.sigma_xy).astype(int)
+        seen, foreseen = (np.bincount(slab, values[counted]) for values in (frame.data.counts, mean))
+        return float(np.mean((seen - foreseen)[foreseen > 0] ** 2 / foreseen[foreseen > 0]) / self.recording.dispersion)
 
     def solve_data(self, row: int, data: Data, regularisation: Regularisation, start: Array | None = None) -> Solution:
         start = self.guide(row, regularisation) if start is None else start
@@ -128,13 +140,14 @@ class FrameModel:
         """Of each of a row's bins, the hidden ones too, in µm from the start of the longest curve."""
         return self._bins(row).centres + self.layout.indent(row)
 
-    def cargo(self, monitor: Progress) -> Cargo:
+    def cargo(self, monitor: Progress, only_points: bool = False) -> Cargo:
         """The spots on the filament. They are found once, for this model and its copies with other bins."""
         with self.found.lock:
-            if self.found.cargo is None:
-                strip, ruler = self.strip(monitor)
-                self.found.cargo = Cargo(strip, ruler, find_spots(strip, monitor))
-            return self.found.cargo
+            known = self.found.cargo
+            if known is None or not (known.traffic.finished or only_points):
+                strip, ruler = (known.strip, known.ruler) if known else self.strip(monitor)
+                known = self.found.cargo = Cargo(strip, ruler, find_spots(strip, monitor, only_points=only_points))
+            return known
 
     def strip(self, monitor: Progress) -> tuple[Strip, Ruler]:
         sigma, margin = self.psf.sigma_xy, self.layout.extend
@@ -171,11 +184,20 @@ class FrameModel:
         """The frame's own voxels, followed by what its neighbours lend."""
         others = self.neighbours(row, temporal)
         lent = borrowed(self.frame_light(row), others, temporal, self._cell_bins) if others else []
-        return stacked([self.frame(row).data, *lent])
+        frame = self.frame(row)
+        own = self._digest(row, with_folds=False).whole if self._sums(frame) else frame.data
+        return stacked([own, *lent])
+
+    def _sums(self, frame: Frame) -> bool:
+        saturated = 0 if frame.ceiling is None else np.isfinite(frame.ceiling).sum()
+        return self.summed and saturated < _FEW_SATURATED * frame.core.sum()
 
     def neighbours(self, row: int, temporal: float) -> list[FrameLight]:
+        return [self.frame_light(other) for other in self._lenders(row, temporal)]
+
+    def _lenders(self, row: int, temporal: float) -> list[int]:
         near = range(max(row - reach(temporal), 0), min(row + reach(temporal) + 1, len(self.frames)))
-        return [self.frame_light(other) for other in near if self._lends(other, row)]
+        return [other for other in near if self._lends(other, row)]
 
     def _lends(self, other: int, row: int) -> bool:
         """A copy of a frame has no photons of its own to lend."""
@@ -185,9 +207,15 @@ class FrameModel:
 
     def folds(self, row: int, temporal: float) -> list[tuple[Data, Data]]:
         """Pairs of data to fit and data to predict. Even the motion is found without the latter."""
-        whole, others = self._digest(row, with_folds=True), self.neighbours(row, temporal)
+        whole, others = self._folded(row), self.neighbours(row, temporal)
+        # A camera's fixed pattern would let the same voxels of other frames give the answer away.
+        shared = (
+            [self._folded(other) for other in self._lenders(row, temporal)] if self.recording.fixed_variance else []
+        )
         pairs = []
-        for held_out in whole.folds:
+        for k, held_out in enumerate(whole.folds):
+            for i, other in enumerate(shared):
+                others[i] = replace(others[i], data=without(other.whole, other.folds[k]))
             rest = replace(whole, whole=without(whole.whole, held_out))
             lent = borrowed(self._frame_light(row, rest), others, temporal, self._cell_bins) if others else []
             pairs.append((stacked([rest.whole, *lent]), held_out))

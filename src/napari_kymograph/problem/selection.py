@@ -26,6 +26,9 @@ _HOPELESS = 8.0  # nats above the best, where the search for η turns back
 _EDGES_MARGIN = 0.3  # nats a frame
 _UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
 _DIM = 2.0  # the mean light, in standard errors of one frame over 3σ
+_FRAMES_FOR_TRACKS = 8
+_EXPLAINED = 0.6  # share of the detail that tracks must account for
+_TRACKS_REACH = 20.0  # η in σ: the light may stray from the tracks by a factor of e over about 40σ
 _STAGE = "Choosing the prior and η"
 
 Folds = list[tuple[Data, Data]]
@@ -37,7 +40,10 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
     temporal = settings.temporal if settings.temporal is not None else "auto" if eta is None else 0.0
     priors = (settings.prior,) if settings.prior != "auto" else _CANDIDATES if eta is None else ("laplace",)
     chosen = Regularisation(priors[0], eta or 0.0, 0.0 if temporal == "auto" else temporal)
-    if eta is None or temporal == "auto" or PRIORS[priors[0]].logarithmic:
+    free = settings.prior == "auto" and eta is None and temporal == "auto"
+    if PRIORS[priors[0]].guided or (free and _is_cargo(model, monitor)):
+        chosen = _along_tracks(model, eta, chosen.temporal, monitor)
+    elif eta is None or temporal == "auto" or PRIORS[priors[0]].logarithmic:
         trial = _Trial(model, monitor)
         chosen = replace(chosen, floor=trial.floor)
         if eta is None:
@@ -57,6 +63,27 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
     return chosen
 
 
+def _is_cargo(model: FrameModel, monitor: Progress) -> bool:
+    """Held-out voxels cannot judge this prior, since its tracks have seen them. So it must explain the light."""
+    if len(model.frames) < _FRAMES_FOR_TRACKS:
+        return False
+    cargo = model.cargo(monitor, only_points=True)
+    traffic = cargo.traffic
+    moving = sum(np.ptp(spot.places) > 3 * traffic.sigma for spot in traffic.spots)
+    return traffic.points and traffic.explained > _EXPLAINED and moving > 0
+
+
+def _along_tracks(model: FrameModel, eta: float | None, temporal: float, monitor: Progress) -> Regularisation:
+    """The more the tracks leave unexplained, the less they are believed."""
+    unexplained, sigma = model.cargo(monitor).traffic.unexplained, model.psf.sigma_xy
+    coarse = model.with_bin_size(sigma / 2)
+    scales = scales_of([coarse.frame(row).data for row in model.sample_rows(8)], sigma / 2, sigma)
+    believed = float(f"{_TRACKS_REACH * sigma / max(unexplained, 1):.3g}")
+    return Regularisation(
+        "tracks", believed if eta is None else eta, temporal, scales.floor(model.recording.dispersion)
+    )
+
+
 @dataclass(frozen=True)
 class Scales:
     """What the data are like, per µm of curve."""
@@ -65,6 +92,13 @@ class Scales:
     information: float  # about the density, against a smooth change
     sigma: float
     length: float  # µm, over all frames
+
+    def noise(self, dispersion: float) -> float:
+        """Of one frame's density over 3σ."""
+        return float(np.sqrt(dispersion / (self.information * 3 * self.sigma)))
+
+    def floor(self, dispersion: float) -> float:
+        return float(f"{0.05 * self.light + 0.05 * self.noise(dispersion):.3g}")
 
     def typical_eta(self, prior: str) -> float:
         """Where a search for η starts: near the value that smooths over about one σ."""
@@ -108,9 +142,8 @@ class _Trial:
             [part for folds in self.alone for _, part in folds], self.model.layout.bin_size / FOLDS, sigma
         )
         self.dispersion = model.recording.dispersion
-        noise = np.sqrt(self.dispersion / (self.scales.information * 3 * sigma))
-        self.dim = self.scales.light < _DIM * noise
-        self.floor = float(f"{0.05 * self.scales.light + 0.05 * noise:.3g}")
+        self.dim = self.scales.light < _DIM * self.scales.noise(self.dispersion)
+        self.floor = self.scales.floor(self.dispersion)
 
     def _make_folds(self, temporal: float) -> list[Folds]:
         return list(self.monitor.map(_STAGE, lambda row: self.model.folds(row, temporal), self.rows))

@@ -66,11 +66,13 @@ class Cargo:
         """The density that the tracks foresee in a row's bins, each spot as wide as its size and its place's doubt."""
         traffic, ruler = self.traffic, self.ruler
         density = np.maximum(np.interp(lengths, ruler.lengths(np.arange(ruler.count)), traffic.baseline[row]), 0)
-        size = max(traffic.sigma**2 - self.strip.sigma**2, (_LEAST_WIDTH * self.strip.sigma) ** 2)
         for spot in traffic.spots:
             if spot.first <= row < spot.stop:
                 i = row - spot.first
+                size = max(
+                    (traffic.sigma * spot.width) ** 2 - self.strip.sigma**2, (_LEAST_WIDTH * self.strip.sigma) ** 2
+                )
                 variance = (size + spot.place_variances[i]) * ruler.step**2 + bin_size**2 / 8
                 shape = np.exp(-0.5 * (lengths - ruler.lengths(spot.places[i])) ** 2 / variance)
-                density += self.photons(spot.heights[i]) * shape / np.sqrt(2 * np.pi * variance)
+                density += self.photons(spot.width * spot.heights[i]) * shape / np.sqrt(2 * np.pi * variance)
         return density

@@ -62,6 +62,8 @@ def methods_text(kymograph: Kymograph) -> str:
         *_solving(record),
         f"Frames were pooled along the estimated motion, with Gaussian weights (σ = {record.temporal.value:g} frames)."
         if record.temporal.value and usable > 1
+        else "Frames were linked by the tracks alone."
+        if PRIORS[record.prior.value].guided and usable > 1
         else "Each frame was solved on its own.",
         "Intensities are relative."
         if record.relative.value
@@ -108,6 +110,10 @@ def _model(record: RunRecord) -> list[str]:
         f"The camera was modelled with {_stated(record, 'grey_per_photon')} and {_stated(record, 'bias')}.",
         *_sensor(record),
         f"The background was {background}.",
+        *["Sharp light beside or across the curve, where any was found, was fitted separately and set aside."]
+        * bool(record.tube),
+        *[f"The filament was modelled as {record.thickness.value:.2g} µm wide."] * bool(record.thickness),
+        *["The blur was allowed to vary along the curve, which leaves focus."] * bool(record.least_in_focus),
     ]
 
 
@@ -130,6 +136,9 @@ def _solving(record: RunRecord) -> list[str]:
         f"the {'logarithm of the ' * prior.logarithmic}intensity"
     )
     chosen = "chosen by cross-validation" if record.eta.origin == "estimated" else "set by hand"
+    if prior.guided:
+        penalty += ", relative to that of spots that were tracked through the movie"
+        chosen = chosen.replace("chosen by cross-validation", "set from the PSF's width and the tracks' misfit")
     sentences = [
         "The maximum a posteriori (MAP) intensity was found under Poisson noise and positivity, with a penalty on "
         f"{penalty} (η = {record.eta.value:.3g}, {chosen})."

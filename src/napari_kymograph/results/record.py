@@ -89,6 +89,7 @@ class RunRecord:
     thickness: Known[float] = NO_NUMBER  # µm, of a filament that is more than a line
     least_in_focus: Known[float] = NO_NUMBER  # the core's share of the light, if that varies along the curve
 
+    tube: Known[float] = NO_NUMBER  # µm; sharp light further than this from the curve was set aside
     background: Known[float | str] = NO_TEXT
     background_level: Known[float] = NO_NUMBER  # photons per pixel, at the curve in the first frame
 

@@ -7,6 +7,7 @@ from ..support.compiled import Array
 from .likelihood import Data, expected, misfit_gradient, rough_density
 
 _ITERATIONS = 25
+_FEW = 0.002  # of the voxels; they hardly change the rough fit
 
 
 def _excess(ceiling: Array, mean: Array, dispersion: float) -> tuple[Array, Array]:
@@ -24,7 +25,7 @@ def completed(data: Data, ceiling: Array, dispersion: float) -> Data:
     at, sensitivity = np.isfinite(ceiling), adjoint(data.rows, data.weight)
     data = data._replace(counts=data.counts.copy())
     density = rough_density(data, sensitivity, 3)
-    for _ in range(_ITERATIONS):
+    for _ in range(_ITERATIONS if at.mean() > _FEW else _ITERATIONS // 5):
         mean = expected(data, density)
         data.counts[at] = mean[at] + _excess(ceiling[at], mean[at], dispersion)[0]
         density *= np.maximum(1 - misfit_gradient(data, mean) / (sensitivity + 1e-2 * sensitivity.mean()), 0) ** 1.5

@@ -39,7 +39,7 @@ def find_drift(
     def profiles(block: int, shift: Array) -> Array:
         monitor.step("Looking for drift")
         box = recording.stack.box_around(points + shift, np.array([2 * psf.sigma_z, offsets[-1], offsets[-1]]))
-        image = straightened(recording.patch(blocks[block], box, monitor), psf, points + shift, offsets)
+        image = straightened(recording.patch(blocks[block], box, monitor), psf, points + shift, offsets, order=1)
         band = _smoothed(image, 0.7) - _smoothed(image, 3)
         band = np.arcsinh(band / (3 * np.median(np.abs(band)) + 1e-9))  # one bright spot must not outvote the rest
         return np.array([band[piece].mean(axis=0) for piece in pieces])
@@ -52,7 +52,10 @@ def find_drift(
             profiles(block, before), np.sum(list(aligned.values()), axis=0), normals, sigma
         )
         aligned[block] = profiles(block, shifts[block])[:, middle]
-    if np.ptp(shifts @ normals.T, axis=0).max() < _NOTICEABLE * sigma:
+    if (
+        np.ptp(shifts @ normals.T, axis=0).max() < _NOTICEABLE * sigma
+        or _likeness(list(aligned.values())) < 0.8 * _ALIKE
+    ):
         return None
     total = np.sum(list(aligned.values()), axis=0)
     for block in range(len(blocks)):  # again, now against all of the others

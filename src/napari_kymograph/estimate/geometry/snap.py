@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.curve import Curve, spaced
+from ...model.curve import Curve, distance_between, spaced
 from ...model.psf import Psf
 from ...support.compiled import Array
 from ...support.progress import Progress
@@ -27,6 +27,8 @@ _MISFIT_DOUBT = 6.0  # a point's squared error in σ, per share of light that is
 _MOST_STRETCH = 1.4  # of the guide's length
 _SHARPEST_TURN = 0.6  # per σ
 _SHOWS = 0.2  # of a path's length; less may be noise
+_CLEAR = 4.0  # standard errors, of a lattice that shows
+_FARTHEST = 3.0  # in σ or pixels, from a path that showed; further off is another filament
 _CARGO_SIZE = 0.12  # in σ; how far a spot's middle lies from a thin filament
 _LANE_DOUBT = 20.0  # points over which the same lanes are filled
 
@@ -41,16 +43,26 @@ def snap(drawn: Curve, seen: Survey, psf: Psf, monitor: Progress) -> Curve | Non
     margin = _GUARD * psf.sigma_xy
     path, shows = clicked_path(drawn, seen, psf)
     if lanes_of(seen.spots.beside(path, psf), psf.sigma_xy).spread:
-        shows = 0.0  # the path would be that of one lane
+        path = drawn  # the path would be that of one lane
     # A drawing of a few clicks is a better guide through dark stretches than a path through noise.
     guide = extended(path if shows > _SHOWS else drawn, margin, psf)
-    patch = _without_strangers(seen.still, guide, psf, LEAST_TUBE + 0.5) if shows > _SHOWS else seen.still
+    patch = (
+        _without_strangers(seen.still, guide, psf, LEAST_TUBE + 0.5)
+        if shows > _SHOWS and path is not drawn
+        else seen.still
+    )
     crowded = patch is not seen.still
     # A wider PSF reaches farther at first, but a much wider one would reach the neighbours.
     curve, _ = relax(guide, guide, patch, psf if crowded else psf.widened(1.4), monitor, 3, seen.spots)
     if crowded:
         patch = _without_strangers(seen.still, curve, psf, LEAST_TUBE)
     curve, pull = relax(curve, guide, patch, psf, monitor, 12, seen.spots)
+    unit = max(psf.sigma_xy, seen.still.stack.grid.voxel[2])
+    if (
+        shows > _SHOWS
+        and distance_between(curve.vertices[:, 1:], guide.vertices[:, 1:]) > _FARTHEST * unit + guide.length / 200
+    ):
+        curve = guide
     start, stop = matching_ends(curve, drawn, margin)
     return trimmed(curve, start, stop, psf) if pull.evidence > FOUND else None
 
@@ -63,7 +75,8 @@ def _without_strangers(patch: Patch, curve: Curve, psf: Psf, tube: float) -> Pat
 def _with_cargo(pull: Pull, curve: Curve, spots: Spots, psf: Psf) -> Pull:
     """Each spot that passes measures the path, where the pooled image may show nothing."""
     placed = spots.beside(curve, psf)
-    offset, lanes = placed.offset / psf.sigma_xy, lanes_of(placed, psf.sigma_xy).spread / psf.sigma_xy
+    found = lanes_of(placed, psf.sigma_xy)
+    offset, lanes = placed.offset / psf.sigma_xy, found.spread / psf.sigma_xy
     variance = 2 / placed.significance**2 + _CARGO_SIZE**2
     # A peak that noise could make has little say, and one in another filament's lane none.
     belongs = np.clip(placed.significance / 4 - 1, 0, 1) ** 2 / (
@@ -75,11 +88,15 @@ def _with_cargo(pull: Pull, curve: Curve, spots: Spots, psf: Psf) -> Pull:
     # The same few cargoes pass again and again, so their lanes do not average out.
     trust = 1 / (1 + blur(stiffness.astype(float), (2.0,)) * (_CARGO_SIZE**2 + _LANE_DOUBT * lanes**2))
     sideways_only = np.array([1, 0])
+    # Where cargo marks the path, what stays may be a parked one, or a mere shadow in the background.
+    doubt = 0.0 if found.scatter is None else _CARGO_SIZE**2 + _LANE_DOUBT * lanes**2
+    even = 1 / (1 + doubt * pull.stiffness * sideways_only)
+    if found.scatter is not None:
+        even[:, 0] *= np.mean(pull.density > _CLEAR * pull.density_error) > 0.8
     return replace(
         pull,
-        force=pull.force / (1 + _LANE_DOUBT * lanes**2 * pull.stiffness) + (force * trust)[:, None] * sideways_only,
-        stiffness=pull.stiffness / (1 + _LANE_DOUBT * lanes**2 * pull.stiffness)
-        + (stiffness * trust)[:, None] * sideways_only,
+        force=pull.force * even + (force * trust)[:, None] * sideways_only,
+        stiffness=pull.stiffness * even + (stiffness * trust)[:, None] * sideways_only,
         evidence=max(pull.evidence, float(belongs @ placed.significance**2) / 2 - FOUND * len(pull.arc) / 10),
     )
 

@@ -14,7 +14,7 @@ from ...support.smoothing import blur
 from . import paths
 from .gait import Habits, brightness_cost, follow, smoothed
 from .linking import relinked, sightings
-from .strip import Spot, Strip, draw, measure, running_level
+from .strip import Spot, Strip, draw, measure, nearest_others, running_level
 
 _STAGE = "Following the spots"
 _DIMMEST = 2.2  # standard errors in one frame; a dimmer path cannot be told from one through noise
@@ -28,6 +28,9 @@ _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, w
 _STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
 _ROUNDS = 4
+_WIDER, _WIDEST = 1.2, 3.0  # times the usual width, from which and up to which a spot gets its own
+_POINT = 1.35  # times the PSF's σ; motion during the exposure and a vesicle's size add less
+_ALONE = 0.4  # share of the spots' light that lies over 3σ from any other; a tail or an island has less
 _WANDERS, _FLICKERS = (0.04, 0.08, 0.14, 0.25, 0.45), (0.02, 0.05, 0.1, 0.2, 0.35)
 
 
@@ -38,10 +41,16 @@ class Traffic:
     sigma: float  # of the spots' images, in cells
     habits: Habits
     unexplained: float  # χ² of what is left, at a spot's scale; 1 for noise
+    explained: float  # share of what stands out from the baseline
+    points: bool  # whether they look like separate points, and not like pieces of something larger
+    finished: bool = True
 
 
-def find_spots(strip: Strip, monitor: Progress, known: list[Spot] | None = None) -> Traffic:
-    """`known` spots are explained first and left as they are; they are not returned."""
+def find_spots(strip: Strip, monitor: Progress, known: list[Spot] | None = None, only_points: bool = False) -> Traffic:
+    """`known` spots are explained first and left as they are; they are not returned.
+
+    With `only_points`, the search ends early if the light is clearly not that of separate points.
+    """
     search = Search(strip, monitor, known or [])
     for turn in range(_ROUNDS):
         monitor.step(_STAGE, turn, _ROUNDS)
@@ -49,15 +58,17 @@ def find_spots(strip: Strip, monitor: Progress, known: list[Spot] | None = None)
         if not search.spots:
             break
         search.polish()
-        search.learn(width=turn < 2)
+        if turn < 3:
+            search.learn(width=turn < 2)
+        if only_points and not search.are_points(leniency=1.3 if turn == 0 else 1.1):
+            return search.traffic(finished=False)
         search.update_baseline()
-        for _ in range(2):
+        for _ in range(2 if turn < 2 else 1):
             search.relink()
             search.find_again()
     search.relink()
     search.drop_weak()
-    search.spots.sort(key=lambda spot: (spot.first, spot.places[0]))
-    return Traffic(search.spots, search.baseline, search.sigma, search.habits, search.unexplained())
+    return search.traffic(finished=True)
 
 
 class Search:
@@ -78,13 +89,13 @@ class Search:
             self._draw(spot, -1)
 
     def _draw(self, spot: Spot, factor: float) -> None:
-        draw(self.residual, spot.first, spot.places, spot.heights, self.sigma, float(factor))
+        draw(self.residual, spot.first, spot.places, spot.heights, self.sigma * spot.width, float(factor))
 
-    def _filtered(self, values: Array, power: int = 1) -> Array:
+    def _filtered(self, values: Array, power: int = 1, width: float = 1.0) -> Array:
         from scipy.ndimage import correlate1d
 
-        half = int(3 * self.sigma)
-        shape = np.exp(-0.5 * power * (np.arange(-half, half + 1) / self.sigma) ** 2)
+        half = int(3 * self.sigma * width)
+        shape = np.exp(-0.5 * power * (np.arange(-half, half + 1) / (self.sigma * width)) ** 2)
         return np.asarray(correlate1d(values, shape, axis=-1, mode="constant"))
 
     def update_baseline(self) -> None:
@@ -115,12 +126,31 @@ class Search:
         norm = self._filtered(self.strip.precision, 2)
         return np.asarray(self._filtered(self.strip.precision * self.residual)[norm > 0] / np.sqrt(norm[norm > 0]))
 
-    def unexplained(self) -> float:
+    def _usual_width(self) -> float:
+        return float(np.quantile(np.repeat([s.width for s in self.spots], [len(s.places) for s in self.spots]), 0.4))
+
+    def are_points(self, leniency: float = 1.0) -> bool:
+        if not self.spots or self.sigma * self._usual_width() > _POINT * leniency * self.strip.sigma:
+            return False
+        alone = np.concatenate(nearest_others(self.spots, 0.3)) > 3 * self.sigma
+        return bool(
+            np.average(alone, weights=np.concatenate([spot.heights for spot in self.spots])) > _ALONE / leniency**2
+        )
+
+    def traffic(self, finished: bool) -> Traffic:
+        self._weigh()
         norm = self._filtered(self.precision, 2)
-        return (
-            float(np.mean(self._filtered(self.precision * self.residual)[norm > 0] ** 2 / norm[norm > 0]))
-            if norm.any()
-            else 1.0
+        left, before = (
+            float(
+                np.sum(self._filtered(self.precision * light)[norm > 0] ** 2 / norm[norm > 0])
+                / max((norm > 0).sum(), 1)
+            )
+            for light in (self.residual, self.strip.light - self.baseline)
+        )
+        explained = (before - left) / max(before - 1, before - left, 1e-9)
+        spots = sorted(self.spots, key=lambda spot: (spot.first, spot.places[0]))
+        return Traffic(
+            spots, self.baseline, self.sigma, self.habits, left, explained, finished and self.are_points(), finished
         )
 
     def _weigh(self) -> None:
@@ -165,8 +195,8 @@ class Search:
 
     def _is_clear(self, spot: Spot) -> bool:
         beneath = self.baseline[np.arange(spot.first, spot.stop), self._cells(spot)]
-        strength = np.median(spot.heights / np.sqrt(spot.measured[:, 3]))
-        bright = np.median(spot.heights) > _LEAST_CONTRAST * np.median(beneath) and strength > 0.7 * _DIMMEST
+        strength = (spot.heights / np.sqrt(spot.measured[:, 3])).mean()
+        bright = spot.heights.sum() > _LEAST_CONTRAST * beneath.sum() and strength > 0.7 * _DIMMEST
         return bool(
             len(spot.places) >= min(_SHORTEST, len(self.baseline))
             and spot.evidence > self.birth + 0.6 * len(spot.places)
@@ -179,7 +209,7 @@ class Search:
     def _fit(self, spot: Spot) -> None:
         """One step towards its likeliest places and heights. Its own light must be in the residual."""
         spot.measured = found = measure(
-            self.residual, self.precision, spot.first, spot.places, spot.heights, self.sigma
+            self.residual, self.precision, spot.first, spot.places, spot.heights, self.sigma * spot.width
         )
         seen = np.column_stack([self.strip.times[spot.rows], found[:, 0] / self.sigma, found[:, 1] / self.sigma**2])
         velocities = follow(seen, self.habits)[1]
@@ -188,6 +218,10 @@ class Search:
         spot.velocities = velocities * self.sigma
         level = running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], _STEADY)
         spot.heights = np.maximum(level, 0.5 * np.sqrt(found[:, 3].min()))
+        # One large cargo must not become two small ones. Others that it meets widen it in only some rows.
+        wider = np.clip(found[:, 4] / found[:, 5], -0.5, 0.5)
+        width = spot.width * np.exp(np.median(wider) - 1 / np.sqrt(found[:, 5].sum()))
+        spot.width = float(min(width, _WIDEST)) if width > _WIDER and len(wider) > 2 * _SHORTEST else 1.0
         spot.evidence = float(np.sum(spot.heights * (found[:, 2] - spot.heights / 2) / found[:, 3]))
 
     def polish(self, spots: list[Spot] | None = None) -> None:
@@ -199,6 +233,10 @@ class Search:
     def learn(self, width: bool) -> None:
         """What the spots have in common, from those that were found so far."""
         if width:
+            usual = self._usual_width()
+            self.sigma *= usual
+            for spot in self.spots:
+                spot.width = max(spot.width / usual, 1.0)
             tables = sightings(self.spots, self.strip.times, self.sigma)
             alone = np.concatenate(
                 [t[:, 2] * self.sigma**2 < 1.2 * s.measured[:, 1] for s, t in zip(self.spots, tables, strict=True)]
@@ -213,7 +251,7 @@ class Search:
             )
             self._redraw()
             self.polish()
-        tables = sorted(sightings(self.spots, self.strip.times, self.sigma), key=len)[-40:]
+        tables = sorted(sightings(self.spots, self.strip.times, self.sigma), key=len)[-20:]
         speeds = np.concatenate([spot.velocities[spot.velocities != 0] for spot in self.spots]) / self.sigma
         speed = max(float(np.sqrt(np.mean(speeds**2))), 0.3) if len(speeds) else 1.0
         wander = min(_WANDERS, key=lambda w: sum(follow(table, Habits(w, speed, 0.0))[0] for table in tables))
@@ -250,7 +288,9 @@ class Search:
         index = rows[:, None], np.clip(cells, 0, self.baseline.shape[1] - 1)
         precision = self.precision[index] * inside
         gain = self._gain(
-            self._filtered(precision * self.residual[index]), self._filtered(precision, 2), spot.heights[within, None]
+            self._filtered(precision * self.residual[index], 1, spot.width),
+            self._filtered(precision, 2, spot.width),
+            spot.heights[within, None],
         )
         own = np.flatnonzero(rows - spot.first == within)
         on_path = own, np.round(middle[own]).astype(int) - left[own]
@@ -265,22 +305,15 @@ class Search:
         places = np.where(
             np.abs(places - middle[on]) < 0.75 * self.sigma, np.where(np.isin(on, own), middle[on], places), places
         )
-        return Spot(int(rows[on[0]]), places, spot.heights[within[on]])
+        return Spot(int(rows[on[0]]), places, spot.heights[within[on]], spot.width)
 
     def drop_weak(self) -> None:
         """Also those that only ever lie on a brighter spot's flank, where they mend its shape."""
-        for spot in sorted(self.spots, key=lambda spot: spot.evidence):
-            hidden = np.zeros(len(spot.places), bool)
-            for other in (*self.spots, *self.known):
-                start, stop = max(spot.first, other.first), min(spot.stop, other.stop)
-                if other is not spot and stop > start:
-                    mine, theirs = (
-                        slice(start - spot.first, stop - spot.first),
-                        slice(start - other.first, stop - other.first),
-                    )
-                    ratio = other.heights[theirs] / spot.heights[mine]
-                    reach = np.where(ratio > 3, 4.0, 1.5 * (ratio > 0.7)) * self.sigma
-                    hidden[mine] |= np.abs(spot.places[mine] - other.places[theirs]) < reach
+        spots = [*self.spots, *self.known]
+        for spot, like, bright in zip(
+            self.spots[:], nearest_others(spots, 0.999), nearest_others(spots, 3.0), strict=False
+        ):
+            hidden = (like < 1.5 * self.sigma) | (bright < 4 * self.sigma)
             if not self._is_clear(spot) or ((~hidden).sum() < _SHORTEST and hidden.any()) or hidden.mean() > 0.85:
                 self._draw(spot, 1)
                 self.spots.remove(spot)

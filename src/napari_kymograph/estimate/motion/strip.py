@@ -27,6 +27,7 @@ class Spot:
     first: int
     places: Array
     heights: Array
+    width: float = 1.0  # over that of the others
     place_variances: Array = field(default_factory=lambda: np.empty(0))
     velocities: Array = field(default_factory=lambda: np.empty(0))  # into each row: the same in a run, 0 in a pause
     measured: Array = field(default_factory=lambda: np.empty((0, 4)))  # by each row alone; see `measure`
@@ -94,3 +95,27 @@ def running_level(values: Array, weights: Array, half: int) -> Array:
             scale = 0.08 * abs(level) + 0.5 / np.sqrt(weights[i] + 1e-300)
         result[i] = level
     return result
+
+
+def nearest_others(spots: list[Spot], brighter: float) -> list[Array]:
+    """For each spot in each of its rows, how far off the nearest other is that is at least `brighter` times as high."""
+    if not spots:
+        return []
+    rows = np.concatenate([np.arange(spot.first, spot.stop) for spot in spots])
+    places, heights = (np.concatenate([getattr(spot, name) for spot in spots]) for name in ("places", "heights"))
+    order, distances = np.lexsort((places, rows)), np.empty(len(rows))
+    distances[order] = _nearest_others(rows[order], places[order], heights[order], brighter)
+    return np.split(distances, np.cumsum([len(spot.places) for spot in spots])[:-1])
+
+
+@kernel
+def _nearest_others(rows: Array, places: Array, heights: Array, brighter: float) -> Array:
+    distances = np.full(len(rows), np.inf)
+    for i in range(len(rows)):
+        for way in (-1, 1):
+            k = i + way
+            while 0 <= k < len(rows) and rows[k] == rows[i] and heights[k] < brighter * heights[i]:
+                k += way
+            if 0 <= k < len(rows) and rows[k] == rows[i]:
+                distances[i] = min(distances[i], abs(places[k] - places[i]))
+    return distances

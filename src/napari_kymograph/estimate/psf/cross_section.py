@@ -36,6 +36,7 @@ class CrossSection:
     sigma_xy: float | None = None
     sigma_z: float | None = None
     offset: float = 0.0  # µm sideways, weighted by light
+    of_spots: bool = False  # they are round, so they are as wide along the curve as across it
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,11 @@ def settle_psf(stack: Stack, stated: StatedPsf, measured: CrossSection, log: Run
             message = f"{label} is set to {value:.3g} µm, but the filament measures {seen:.3g} µm: {cause} than stated."
             remedy = "Check the value, or leave it to be estimated."
             log.warn(Concern(Kind.PSF_CONTRADICTED, message, remedy, fix={name: float(f"{seen:.3g}")}))
-    if log.sigma_xy.origin == "estimated" and psf.sigma_xy > max(_LINE_WIDTH, 1.5 * stack.grid.voxel[2]):
+    if (
+        log.sigma_xy.origin == "estimated"
+        and psf.sigma_xy > max(_LINE_WIDTH, 1.5 * stack.grid.voxel[2])
+        and not measured.of_spots
+    ):
         message = (
             f"The estimated σxy of {psf.sigma_xy:.2g} µm is more than a good objective blurs. If the object is wider "
             "than a line, MAP will look sharper along it than it really is."

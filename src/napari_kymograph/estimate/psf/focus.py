@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.curve import Curve, spaced
+from ...model.curve import Curve, sideways, spaced
 from ...model.psf import DEFOCUSED, Psf
 from ...support.compiled import Array
 from ...support.smoothing import difference_bands, solve_bands
 from ..recording import Patch
-from ..survey import straightened
+from ..survey import Survey, less, straightened
 
 REACH = 12.0  # in σ, to each side
 _WINDOW = 10  # in σ, along the curve
+_MOST_FRAMES = 100
 _TEXTURE = 0.025  # of the background: bumps in the cell that could pass for a halo
 _VARIES = 0.25  # change of the core's share of the light that is worth a slower model
+_IN_FOCUS = 0.5  # the core's share somewhere; without that, the object is just not a line
 _CLEAR = 25.0  # χ² gained over a constant cross-section
 
 
@@ -25,23 +27,24 @@ class Focus:
     sigma: float  # where the focus is best
 
 
-def find_focus(patch: Patch, background_known: bool, curve: Curve, psf: Psf) -> Focus | None:
-    """None if the cross-section is the same all along. The patch should be free of strangers."""
+def find_focus(seen: Survey, strangers: Array, cargo: bool, curve: Curve, psf: Psf) -> Focus | None:
+    """None if the cross-section is the same all along. With `cargo`, it is read off what passes."""
     windows = int(curve.length / (_WINDOW * psf.sigma_xy))
     if windows < 4:
         return None
     arc, offsets = spaced(0, curve.length, psf.sigma_xy), np.linspace(-REACH, REACH, 73) * psf.sigma_xy
-    image = straightened(patch, psf, curve.at(arc), offsets)
-    profiles = np.array([np.mean(part, axis=0) for part in np.array_split(image, windows)])
-    arc = np.array([part.mean() for part in np.array_split(arc, windows)])
-    level = max(float(np.median(profiles)), 1e-3)
-    pixels = _WINDOW * max(psf.sigma_xy / patch.stack.grid.voxel[2], 0.6) ** 2 / 3  # in one of a profile's values
-    noise, texture = np.sqrt(patch.dispersion * level / pixels), _TEXTURE * level * (not background_known)
+    parts, level = np.array_split(np.arange(len(arc)), windows), max(float(np.nanmedian(seen.mean.counts)), 1e-3)
+    pixels = _WINDOW * max(psf.sigma_xy / seen.mean.stack.grid.voxel[2], 0.6) ** 2 / 3  # in one of a profile's values
+    noise, texture = np.sqrt(seen.mean.dispersion * level / pixels), _TEXTURE * level
+    if cargo and seen.frames is not None:
+        profiles = _passing_profiles(seen.frames, seen.mean, curve.at(arc), offsets, parts)
+        noise, texture = noise * np.sqrt(len(seen.frames)), 0.0
+    else:
+        image = straightened(less(seen.mean, strangers), psf, curve.at(arc), offsets)
+        profiles = np.array([image[part].mean(axis=0) for part in parts])
+    arc, outer = np.array([arc[part].mean() for part in parts]), np.abs(offsets) > 0.6 * offsets[-1]
+    profiles -= np.polyfit(offsets[outer], profiles.T[outer], 1)[0][:, None] * offsets
     # A halo lies on both sides; what is left of a neighbour, on one.
-    tilt = np.polynomial.polynomial.polyfit(
-        offsets[np.abs(offsets) > 0.6 * offsets[-1]], profiles.T[np.abs(offsets) > 0.6 * offsets[-1]], 1
-    )[1]
-    profiles -= tilt[:, None] * offsets
     profiles = np.minimum(profiles, profiles[:, ::-1] + 2 * noise)
 
     sigma = _sharpest(profiles, offsets, psf.sigma_xy, noise)
@@ -57,9 +60,28 @@ def find_focus(patch: Patch, background_known: bool, curve: Curve, psf: Psf) -> 
         smooth = np.clip(solve_bands(bands, trusted[:, None] * shares)[0], 1e-4, 1)
     smooth /= smooth.sum(axis=1, keepdims=True)
     core = smooth[:, 0]
-    if np.ptp(core) < _VARIES or trusted @ (core - np.average(core, weights=trusted)) ** 2 < _CLEAR:
+    if (
+        core.max() < _IN_FOCUS
+        or np.ptp(core) < _VARIES
+        or trusted @ (core - np.average(core, weights=trusted)) ** 2 < _CLEAR
+    ):
         return None
     return Focus(arc, smooth, sigma)
+
+
+def _passing_profiles(frames: Array, mean: Patch, points: Array, offsets: Array, parts: list[Array]) -> Array:
+    """For each part, how the image across it changes with the light on it. They have the noise of one frame."""
+    from scipy.ndimage import map_coordinates
+
+    where = np.moveaxis(mean.coordinates(points[:, None] + offsets[:, None] * sideways(points)[:, None]), -1, 0)[1:]
+    images = (map_coordinates(frame[0], where, order=1, mode="nearest") for frame in frames[:_MOST_FRAMES])
+    profiles = np.array([[image[part].mean(axis=0) for part in parts] for image in images])
+    profiles -= profiles.mean(axis=0)
+    profiles -= np.median(profiles, axis=(1, 2), keepdims=True)  # bleaching
+    light = profiles[..., np.abs(offsets) < offsets[-1] / REACH].mean(axis=2)
+    noise = np.median(np.abs(np.diff(profiles[..., ::3], axis=2)))
+    light *= light**2 / (light**2 + (3 * noise) ** 2)  # noise on the curve would pass for a sharp core
+    return np.asarray(np.einsum("tw,twu->wu", light, profiles) / (np.linalg.norm(light, axis=0)[:, None] + noise))
 
 
 def _lights(profile: Array, offsets: Array, widths: Array) -> tuple[Array, float]:

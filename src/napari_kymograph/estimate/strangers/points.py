@@ -20,7 +20,7 @@ _RADIUS = 3.3  # in σ, to which a source's light is followed
 _CLEAR = 4.6  # standard errors
 _OF_OWN, _OF_OTHERS = 0.2, 0.1  # shares of the light nearby that a wrong PSF or curve could leave unexplained
 _MEETING = 1.0  # in σ
-_ROUNDS, _ITERATIONS = 6, 14
+_ROUNDS, _ITERATIONS = 4, 12
 NO_SOURCES = np.empty((0, 4))
 
 
@@ -101,7 +101,7 @@ def separate(
     def fit(iterations: int) -> None:
         _fit(around.rows, voxels, counts, weight, background, known, density, gain, sources, len(drawn), iterations)
 
-    fit(4 * _ITERATIONS if len(drawn) else _ITERATIONS)
+    fit(4 * _ITERATIONS if len(drawn) else _ITERATIONS // 2)
     refused = NO_SOURCES
     for _ in range(_ROUNDS):
         own, others = forward(around.rows, density), gain * known + light_of(voxels, sources)
@@ -119,9 +119,11 @@ def separate(
         fit(_ITERATIONS)
         kept = (np.arange(len(sources)) < len(drawn)) | (around.distance_of(sources) > tube)
         if not kept.all():
-            sources = sources[kept]
+            sources, any_new = sources[kept], kept[-len(new) :].any()
             density += 0.1 * level
             fit(_ITERATIONS // 2)
+            if not any_new:
+                break
     return Separated(sources, float(gain[0]))
 
 
@@ -220,8 +222,11 @@ def _candidates(
     count = len(counts)
     listed, shares, place = np.empty(count, np.int64), np.empty(count), np.empty(3)
     score, height = np.zeros(count), np.zeros(count)
+    stride, clear, peaks = max(int(1 / voxels.step[2]), 1), np.empty(count, np.int64), 0
     for j in range(count):
         mean = background[j] + own[j] + others[j]
+        if voxels.listed[j, 1] % stride or voxels.listed[j, 2] % stride:
+            continue
         if open_[j] == 0 or counts[j] - mean < np.sqrt(dispersion * mean):
             continue
         for axis in range(3):
@@ -236,10 +241,12 @@ def _candidates(
                 nearby = max(nearby, _OF_OWN * own[k] + _OF_OTHERS * others[k])
         if match / np.sqrt(norm * dispersion) > _CLEAR and match / norm > nearby + 0.05 * background[j]:
             score[j], height[j] = match / np.sqrt(norm), match / norm
+            clear[peaks] = j
+            peaks += 1
     found, total = np.empty((count, 4)), 0
-    for _ in range(count):
-        j = 0
-        for k in range(count):
+    for _ in range(peaks):
+        j = clear[0]
+        for k in clear[:peaks]:
             if score[k] > score[j]:
                 j = k
         if score[j] == 0:

@@ -63,7 +63,8 @@ def shared_stretches(staying: Staying, mean: Patch, curve: Curve, psf: Psf) -> t
     voxels = np.round(curve.at(arc) / mean.stack.grid.voxel).astype(int)
     total = replace(mean, counts=filled(mean) - np.median(filled(mean))).at(voxels)
     theirs = replace(mean, counts=staying.light - staying.crossing_light).at(voxels)
-    shared = blur(1.0 * (theirs > _MUCH * np.maximum(total, np.median(np.nan_to_num(total)))), (4.0,)) > 0.5
+    least = max(np.median(np.nan_to_num(total)), 0.5 * np.median(filled(mean)))  # a faint ripple shares nothing
+    shared = blur(1.0 * (theirs > _MUCH * np.maximum(total, least)), (4.0,)) > 0.5
     for crossing in staying.crossings:
         shared |= (arc > crossing.start) & (arc < crossing.stop)
     edges = np.flatnonzero(np.diff(np.r_[False, shared, False])).reshape(-1, 2)
