@@ -1,4 +1,4 @@
-"""Image a scene through the forward model and the camera."""
+"""Image a scene through the forward model or a lens, and then the camera."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,14 +12,15 @@ from ..inputs.settings import Settings
 from ..model.bins import Bins
 from ..model.curve import Curve
 from ..model.operator import Operator, build_operator, forward
-from ..model.psf import Psf
 from ..results.kymograph import Kymograph, as_drawing
 from ..support.compiled import Array
 from ..support.errors import MAX_SIMULATED_VOXELS, InputError
 from ..support.progress import Progress
 from .scene import Scene
+from .specimen import Specimen
 
 TRUTH_STEP = 0.004  # µm
+_HOT_REACH = 2  # pixels from the filament; a hot pixel further off does no harm
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Simulation:
         Photons per pixel at the filament, in the first frame.
     psnr : float
         In dB, by the paper's formula.
+    tracks : array, (frame, spot), or None
+        For the photometry "cargo", each spot's place in µm along the curve, and NaN while it is absent.
     """
 
     scene: Scene
@@ -46,6 +49,7 @@ class Simulation:
     truth: Array
     background: float
     psnr: float
+    tracks: Array | None = None
 
     @property
     def lengths(self) -> Array:
@@ -57,6 +61,8 @@ class Simulation:
         scene = self.scene
         camera = Settings(quantum_efficiency=1, gain=1, adu_factor=1 / scene.grey_per_photon, bias=scene.bias)
         axes = "ZYX" if scene.frames == 1 and scene.planes > 1 else None
+        if scene.na is not None:
+            return camera.replace(na=scene.na, wavelength=scene.wavelength, axes=axes)
         return camera.replace(sigma_xy=scene.sigma_xy, sigma_z=scene.sigma_z, axes=axes)
 
     def error(self, values: Array, lengths: Array) -> float:
@@ -92,43 +98,52 @@ def simulate_movie(scene: Scene | None = None, monitor: Progress | None = None) 
     Simulation
         A noisy 16-bit movie, with its true curve and light.
     """
-    return image_through(scene or Scene(), None, monitor or Progress())
-
-
-def image_through(scene: Scene, psf: Psf | None, monitor: Progress) -> Simulation:
-    """`psf` replaces the scene's Gaussian."""
+    scene, monitor = scene or Scene(), monitor or Progress()
     grid, camera = scene.grid, scene.camera
     if (voxels := scene.frames * max(prod(grid.shape), 4 * scene.length / TRUTH_STEP)) > MAX_SIMULATED_VOXELS:
         raise InputError(
             f"This movie would have {voxels:.2g} voxels; the limit is {MAX_SIMULATED_VOXELS:.2g}. "
             "Use fewer frames or planes, or a shorter filament."
         )
+    if scene.defocus and scene.planes > 1:
+        raise InputError("Only a 2D movie can have a filament out of focus. Use one plane, or no defocus.")
     curves, count = scene.curves(), int(np.ceil(scene.length / TRUTH_STEP))
     arc = (np.arange(count) + 0.5) * TRUTH_STEP
-    truth = np.array([scene.profile(frame, arc, TRUTH_STEP) for frame in range(scene.frames)])
+    specimen = None if scene.plain else Specimen(scene, curves)
+    cargo = specimen.cargo if specimen else None
+    truth = np.array([(specimen or scene).profile(frame, arc, TRUTH_STEP) for frame in range(scene.frames)])
 
     @lru_cache(1)
     def operator(curve: Curve) -> Operator:
-        return build_operator(Bins(curve, 0.0, TRUTH_STEP, count), psf or scene.psf, grid)
+        return build_operator(Bins(curve, 0.0, TRUTH_STEP, count), scene.psf, grid)
 
-    first = forward(operator(curves[0]).rows, truth[0])
-    brightness, background = scene.peak / first.max(), scene.background
+    first = specimen.filament(0) if specimen else forward(operator(curves[0]).rows, truth[0])
+    top = 1.0 if cargo else first.max()  # the first frame may have no spot, or two in one place
+    brightness, background = scene.peak / top, scene.background
     psnr = peak_snr(brightness * first, background, prod(grid.shape))
     if scene.psnr is not None:
         if not scene.peak:
             raise InputError("A filament with a peak of 0 photons has no PSNR. Give a peak, or no PSNR.")
         exposure, psnr = 10 ** ((scene.psnr - psnr) / 10), scene.psnr
         brightness, background = exposure * brightness, exposure * background
-    if background + brightness * first.max() > 1e9:
+    if background + brightness * top > 1e9:
         raise InputError("The scene has over a billion photons in a pixel. Lower the peak, background or PSNR.")
     truth *= brightness
     backdrop = background * scene.backdrop()
+    hot = brightness * top * _hot_pixels(scene, curves[0])
+    full = (
+        65535 if scene.saturation is None else min(round(scene.saturation * scene.grey_per_photon + scene.bias), 65535)
+    )
     pixels = np.empty((scene.frames, *grid.shape), np.uint16)
     for frame, curve in enumerate(curves):
         monitor.step("Simulating", frame, scene.frames)
         photons = backdrop * scene.remaining(frame)
-        photons[tuple(operator(curve).voxels.T)] += forward(operator(curve).rows, truth[frame])
-        pixels[frame] = camera.expose(photons, np.random.default_rng([scene.seed, 3, frame])).round().clip(0, 65535)
+        if specimen:
+            photons += brightness * (specimen.filament(frame) + top * specimen.strangers(frame))
+        else:
+            photons[tuple(operator(curve).voxels.T)] += forward(operator(curve).rows, truth[frame])
+        grey = camera.expose(photons + hot, np.random.default_rng([scene.seed, 3, frame]))
+        pixels[frame] = grey.round().clip(0, full)
 
     flat = scene.planes == 1
     movie = Movie(
@@ -140,4 +155,14 @@ def image_through(scene: Scene, psf: Psf | None, monitor: Progress) -> Simulatio
         name=f"simulated {scene.photometry}",
     )
     drawing = as_drawing("filament", curves, range(scene.frames), grid.voxel, flat)
-    return Simulation(scene, movie, drawing, truth, background, psnr)
+    return Simulation(scene, movie, drawing, truth, background, psnr, cargo.places if cargo else None)
+
+
+def _hot_pixels(scene: Scene, curve: Curve) -> Array:
+    """The sensor's dark current, in peaks."""
+    rng, current = np.random.default_rng([scene.seed, 7]), np.zeros(scene.grid.shape[1:])
+    places = curve.at(rng.uniform(0, scene.length, scene.hot_pixels))[:, 1:] / scene.pixel_size
+    places += rng.uniform(-_HOT_REACH, _HOT_REACH, places.shape)
+    y, x = np.clip(places.round().astype(int), 0, np.array(current.shape) - 1).T
+    current[y, x] = rng.uniform(1, 3, scene.hot_pixels)
+    return current

@@ -14,6 +14,10 @@ from ..support.compiled import Array
 from ..support.validated import Count, Index, NonNegative, Positive, Validated, Width, about
 
 _MARGIN = 1.3  # µm of image around the filament
+_DRIFT_DIRECTION = np.array([0.0, 0.8, 0.6])  # mostly across the filament, where it harms most
+
+Ratio = Annotated[float, Field(ge=0, le=1000)]
+Distance = Annotated[float, Field(ge=0, le=10)]
 
 
 class Scene(Validated):
@@ -24,14 +28,14 @@ class Scene(Validated):
     """
 
     geometry: Literal["straight", "curved"] = about("The paper's GM1 or GM2.", "curved")
-    photometry: Literal["comet", "islands", "clusters", "even", "yeast"] = about(
+    photometry: Literal["comet", "islands", "clusters", "even", "yeast", "cargo"] = about(
         "comet and islands are the paper's PM1 and PM2. clusters move both ways on a dim lattice. "
-        "yeast has a spindle pole, a growing comet and clusters.",
+        "yeast has a spindle pole, a growing comet and clusters. cargo is point-like spots that bind, run and leave.",
         "comet",
     )
     length: Annotated[float, Field(ge=1, le=1000)] = about("Length of the filament, in µm.", PAPER_LENGTH)
     speed: Annotated[float, Field(ge=-100, le=100)] = about(
-        "Speed of the comet, the middle island or the clusters, in µm/s.", 0.0
+        "Speed of the comet, the middle island, the clusters or the cargo, in µm/s.", 0.0
     )
     sway: Annotated[float, Field(ge=0, le=90)] = about("How far the filament pivots to each side, in degrees.", 0.0)
     frames: Count = about("Number of frames.", 20)
@@ -41,7 +45,7 @@ class Scene(Validated):
     frame_interval: Positive = about("Time from one frame to the next, in s.", 0.55)
     sigma_xy: Width = about("Sideways blur, in µm.", 0.13)
     sigma_z: Width = about("Blur in depth, in µm.", 0.255)
-    peak: NonNegative = about("Photons that the filament adds to its brightest pixel.", 60.0)
+    peak: NonNegative = about("Photons that the filament adds to its brightest pixel; for cargo, a typical spot.", 60.0)
     background: NonNegative = about("Background photons per pixel.", 10.0)
     psnr: Annotated[float, Field(ge=-20, le=60)] | None = about(
         "A target peak signal-to-noise ratio in dB, by the paper's formula. It scales the exposure."
@@ -54,6 +58,39 @@ class Scene(Validated):
     read_noise: NonNegative = about("Noise with the shutter closed, in photons.", 0.0)
     seed: Index = about("The same seed gives the same movie.", 0)
 
+    na: Annotated[float, Field(ge=0.3, le=1.5)] | None = about(
+        "Numerical aperture. If given, the PSF is a widefield objective's by scalar diffraction, not a Gaussian."
+    )
+    wavelength: Annotated[float, Field(ge=0.2, le=2)] = about("Of the emitted light, in µm. Used with na.", 0.52)
+    aberration: Annotated[float, Field(ge=-20, le=20)] = about(
+        "Spherical aberration, in radians at the pupil's rim. Used with na.", 0.0
+    )
+
+    cargo_density: Annotated[float, Field(ge=0, le=20)] = about("Spots of cargo per µm, on average.", 0.4)
+    dwell: Annotated[float, Field(ge=1e-3, le=1e6)] = about("How long cargo stays bound on average, in s.", 20.0)
+    backward: Annotated[float, Field(ge=0, le=1)] = about("Share of the cargo that sets out the other way.", 0.5)
+    pausing: NonNegative = about("How often running cargo pauses, per s.", 0.0)
+    reversing: NonNegative = about("How often cargo turns round, per s.", 0.0)
+    lattice: Ratio = about("Brightness of the filament under the cargo, as a share of the peak.", 0.1)
+
+    crossing: Ratio = about("Brightness of a filament that crosses this one, in multiples of the peak.", 0.0)
+    neighbour: Ratio = about("Brightness of the cargo on a filament alongside, in multiples of the peak.", 0.0)
+    neighbour_distance: Distance = about("How far away that filament runs, in µm.", 0.5)
+    vesicles: Annotated[int, Field(ge=0, le=10_000)] = about("Vesicles as bright as the peak that pass freely.", 0)
+    drift: Distance = about("How far the specimen drifts during the movie, in µm.", 0.0)
+    defocus: Distance = about("How far the filament's far end is out of focus in a 2D movie, in µm.", 0.0)
+    thickness: Distance = about("Width of a thick axon, in µm. Each spot of cargo keeps to a lane in it.", 0.0)
+    hot_pixels: Annotated[int, Field(ge=0, le=10_000)] = about(
+        "Pixels near the filament that read one to three peaks too high.", 0
+    )
+    saturation: Positive | None = about("Photons at which a pixel is full.")
+
+    @property
+    def plain(self) -> bool:
+        """Whether the forward model describes the specimen: one thin filament, seen through a Gaussian."""
+        troubles = self.crossing, self.neighbour, self.vesicles, self.defocus, self.thickness
+        return self.na is None and self.photometry != "cargo" and not any(troubles)
+
     @property
     def psf(self) -> Psf:
         return Psf(self.sigma_xy, self.sigma_z)
@@ -65,12 +102,21 @@ class Scene(Validated):
     @property
     def grid(self) -> Grid:
         height = min(0.35 * self.length, 8.0) + 2 * self.length * np.sin(np.radians(self.sway))
-        size = np.ceil((np.array([height, self.length]) + 2 * max(_MARGIN, 8 * self.sigma_xy)) / self.pixel_size)
+        room = self.drift + self.thickness + 2 * self.neighbour_distance * bool(self.neighbour)
+        size = np.ceil((np.array([height, self.length]) + 2 * max(_MARGIN, 8 * self.sigma_xy) + room) / self.pixel_size)
         z_step = self.z_step if self.planes > 1 else 1.0
         return Grid((self.planes, int(size[0]), int(size[1])), (z_step, self.pixel_size, self.pixel_size))
 
     def curves(self) -> list[Curve]:
         """The filament in each frame. A still one is the same object throughout."""
+        curves = self._pivoting()
+        return [curve.shifted(self.drifted(frame)) for frame, curve in enumerate(curves)] if self.drift else curves
+
+    def drifted(self, frame: int) -> Array:
+        """The specimen's shift from where it is in the middle of the movie."""
+        return self.drift * (frame / max(self.frames - 1, 1) - 0.5) * _DRIFT_DIRECTION
+
+    def _pivoting(self) -> list[Curve]:
         extent = (np.array(self.grid.shape) - 1) * self.grid.voxel
         rng = np.random.default_rng([self.seed, 1])
         reach = np.array([min(0.12 * extent[0], 0.1 * self.length), min(0.13 * self.length, 3.0)])
@@ -90,7 +136,7 @@ class Scene(Validated):
         return [Curve(points[0] + (points - points[0]) @ np.array(turn)) for turn in turns]
 
     def profile(self, frame: int, arc: Array, step: float) -> Array:
-        """The light in bins of width `step`, up to a factor that is the same in every frame."""
+        """The light in bins of width `step`, up to a factor that is the same in every frame. Cargo is not in it."""
         travel, stretch = self.speed * self.frame_interval * frame, self.length / PAPER_LENGTH
         if self.photometry == "comet":
             mu = (PAPER_COMET["mu"] * stretch + travel) % self.length
