@@ -53,6 +53,21 @@ def test_the_band_covers_a_smooth_truth_about_as_often_as_it_says():
     assert 0.8 < np.mean([((low <= truth) & (truth <= high))[lit] for low, high in bands]) < 0.97
 
 
+@pytest.mark.parametrize("values", [{"prior": "spots", "eta": 0.03}, {"prior": "tracks", "eta": 2.5}])
+def test_the_band_covers_clusters_narrower_than_the_psf(values):
+    def clusters(frame):
+        return lambda arc: 40 + spot(0.7 + 0.06 * frame, 400, 0.06)(arc) + spot(3.3 - 0.08 * frame, 300, 0.06)(arc)
+
+    movie = film(lambda frame: [(line(), 4.0, clusters(frame))], frames=10)
+    kymograph, model = solved(movie, ALONG, EXACT.replace(**values))
+    held = []
+    for row in range(0, 10, 2):
+        low, high = uncertainty_band(model, row, kymograph.regularisation, Monitor())
+        truth = clusters(row)(kymograph.lengths)
+        held += list(((low <= truth) & (truth <= high))[truth > 150])
+    assert np.mean(held) > 0.8
+
+
 def test_the_wide_line_interpolates_and_takes_the_mean_or_maximum():
     y, x = np.indices((32, 60))
     movie = Movie(np.tile(300.0 + x + (y - 16) ** 2, (2, 1, 1)), "TYX", PIXEL)

@@ -1,15 +1,25 @@
-"""How far a frame's MAP profile can be trusted: what it predicts, what it leaves, and how noise moves it."""
+"""How far a frame's MAP profile can be trusted: what it predicts, what it leaves, and what else the data allow."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ..model.prior import Regularisation
+from ..model.prior import PRIORS, Penalty, Regularisation
 from ..problem.frame_model import FrameModel
+from ..problem.traffic import Cargo
+from ..solve.frame import solve_frame
 from ..solve.likelihood import expected
 from ..support.compiled import Array
 from ..support.progress import Progress
+from ..support.smoothing import blur
 
 BAND_LEVEL = 0.9
 _REPLICATES = 60
+_FINEST = 0.3  # in σ; a prior's own draws are rough from bin to bin, which no light is, and would widen the band
+_LEAST_POWER = 0.02  # a row that counts for less moves nothing
+# A row lent at a power below one may also be misplaced. 0 would add only its noise, and 1 all that the power implies.
+_LENT_DOUBT = 0.5
+_WIDTH_DOUBT = 0.05  # share by which the width of the spots' images may be off, as that of the PSF may
 
 
 def prediction(model: FrameModel, row: int, regularisation: Regularisation) -> tuple[Array, Array, Array]:
@@ -22,19 +32,51 @@ def prediction(model: FrameModel, row: int, regularisation: Regularisation) -> t
 def uncertainty_band(
     model: FrameModel, row: int, regularisation: Regularisation, monitor: Progress
 ) -> tuple[Array, Array]:
-    """Lower and upper limits for each of the row's bins, from solving again with fresh noise added.
+    """Lower and upper limits for each of the row's bins, from solving again with data and prior both disturbed.
 
-    The noise is drawn from the fit, but added to the data: solving the fit itself again would smooth it twice.
+    Disturbing the prior too (randomise, then optimise) lets in the detail that it smoothed away and the data cannot
+    refute. The noise is drawn from the fit, but added to the data: solving the fit again would smooth it twice.
     """
     data = model.pose(row, regularisation.temporal)
     density = model.solve_data(row, data, regularisation).density
-    mean, dispersion = expected(data, density), model.recording.dispersion
+    mean, dispersion = (
+        expected(data, density),
+        model.recording.dispersion / np.maximum(data.weight, _LEAST_POWER) ** _LENT_DOUBT,
+    )
 
     def replicate(seed: int) -> Array:
-        noise = dispersion * np.random.default_rng([row, seed]).poisson(mean / dispersion) - mean
-        noisy = data._replace(counts=np.maximum(data.counts + noise, 0))
-        return model.visible(model.solve_data(row, noisy, regularisation, density).density)
+        rng = np.random.default_rng([row, seed])
+        noisy = data._replace(counts=np.maximum(data.counts + dispersion * rng.poisson(mean / dispersion) - mean, 0))
+        penalty = _disturbed_penalty(model, row, regularisation, rng)
+        return model.visible(solve_frame(noisy, penalty, model.solver, model.tolerance, density).density)
 
     replicates = list(monitor.map("Simulating the noise", replicate, range(_REPLICATES)))
     low, high = np.quantile(replicates, [(1 - BAND_LEVEL) / 2, (1 + BAND_LEVEL) / 2], axis=0, method="weibull")
     return np.minimum(low, model.visible(density)), np.maximum(high, model.visible(density))
+
+
+def _disturbed_penalty(
+    model: FrameModel, row: int, regularisation: Regularisation, rng: np.random.Generator
+) -> Penalty:
+    """Its expected differences are a draw from the prior. Under Laplace's, noise alone already moves the edges."""
+    penalty, size = model.penalty(row, regularisation), model.layout.bin_size
+    if penalty.absolute or not regularisation.eta:
+        return penalty
+    if PRIORS[regularisation.prior].guided:
+        lengths = model.lengths(row)
+        guide = _disturbed_cargo(model.cargo(Progress(1)), row, rng).expected(row, lengths, size)
+        penalty = regularisation.penalty(size, len(lengths), guide)
+    draw = rng.normal(0, np.sqrt(model.recording.dispersion / (2 * penalty.weight)))
+    return penalty._replace(expected=penalty.expected + blur(draw, (_FINEST * model.psf.sigma_xy / size,)))
+
+
+def _disturbed_cargo(cargo: Cargo, row: int, rng: np.random.Generator) -> Cargo:
+    """The tracks came from the same data, so the place, light and size of a row's spots are in doubt too."""
+    traffic, spots = cargo.traffic, []
+    widening = np.exp(rng.normal(0, _WIDTH_DOUBT))
+    for spot in traffic.spots:
+        if spot.first <= row < spot.stop:
+            places = spot.places + rng.normal() * np.sqrt(spot.place_variances)
+            heights = np.maximum(spot.heights + rng.normal() * np.sqrt(spot.measured[:, 3]), 0)
+            spots.append(replace(spot, places=places, heights=heights / widening))
+    return replace(cargo, traffic=replace(traffic, spots=spots, sigma=traffic.sigma * widening))
