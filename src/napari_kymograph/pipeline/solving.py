@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..measure.significance import noise_like
 from ..model.prior import PRIORS, Regularisation
 from ..problem.frame_model import POOR_FIT, FrameModel
 from ..results.concerns import Concern, Kind, frame_list
@@ -18,6 +19,8 @@ def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regulari
         kymograph.gap[row], kymograph.fit_quality[row] = result.solution.gap, result.fit_quality
         iterations.append(result.solution.asb_iterations)
         rounds.append(result.solution.finish_rounds)
+    if kymograph.noise_like is not None or not _all_given(kymograph):
+        kymograph.noise_like = noise_like(kymograph.map, model, regularisation, monitor)
     finish = None if model.solver == "asb" else "active set" if PRIORS[regularisation.prior].absolute else "Newton"
     log.solver = SolverRun(model.solver, finish, model.tolerance, iterations, rounds)
     log.concerns = [concern for concern in log.concerns if concern.kind not in (Kind.UNSOLVED, Kind.POOR_FIT)]
@@ -34,3 +37,10 @@ def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regulari
             "The curve may be off, the PSF wrong, η too large or a neighbour close."
         )
         log.warn(Concern(Kind.POOR_FIT, message, "Do not trust fine detail there.", poor))
+
+
+def _all_given(kymograph: Kymograph) -> bool:
+    """Such a run is the paper's problem and nothing more."""
+    log = kymograph.record
+    values = log.grey_per_photon, log.sigma_xy, log.eta, log.temporal
+    return kymograph.settings.background != "auto" and all(value.origin != "estimated" for value in values)

@@ -68,13 +68,18 @@ def places_in(folder: Path, kymographs: Sequence[Kymograph]) -> list[Path]:
 def write_kymograph_image(path: Path, values: Array, bin_size: float, interval: float | None) -> None:
     header = {"axes": "YX", "unit": "micron", "yunit": "sec" if interval else "frame"}
     resolution = (1 / bin_size, 1 / (interval or 1))
-    tifffile.imwrite(path, values.astype(np.float32), imagej=True, resolution=resolution, metadata=header)
+    pixels = values.astype(np.uint8 if values.dtype == bool else np.float32)
+    tifffile.imwrite(path, pixels, imagej=True, resolution=resolution, metadata=header)
 
 
 def _write_one(kymograph: Kymograph, folder: Path) -> None:
     interval = kymograph.record.frame_interval
     for name, values in (("nn.tif", kymograph.nn), ("map.tif", kymograph.map)):
         write_kymograph_image(folder / name, values, kymograph.bin_size, interval.value if interval else None)
+    if kymograph.noise_like is not None:
+        write_kymograph_image(
+            folder / "noise_like.tif", kymograph.noise_like, kymograph.bin_size, interval.value if interval else None
+        )
     _write_table(kymograph, folder / "kymograph.csv")
     (folder / "curve.csv").write_bytes(curve_csv([kymograph.curve()]))
     if kymograph.tracks:
@@ -178,7 +183,16 @@ def _read_one(folder: Path) -> Kymograph:
         movie_identity=MovieIdentity(**stored["input_identity"]) if stored["input_identity"] else None,
         colour=stored["colour"],
         tracks={name: np.array(vertices) for name, vertices in stored["tracks"].items()},
+        noise_like=_read_marks(folder / "noise_like.tif", density.shape),
     )
+
+
+def _read_marks(path: Path, shape: tuple[int, ...]) -> Array | None:
+    if not path.is_file():
+        return None
+    if (marks := np.atleast_2d(tifffile.imread(path))).shape != shape:
+        raise ValueError(f"{path.name} and map.tif do not match")
+    return np.asarray(marks > 0)
 
 
 def _read_vertices(path: Path) -> list[Array]:
