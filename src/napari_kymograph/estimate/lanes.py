@@ -6,7 +6,7 @@ import numpy as np
 
 from .survey import Placed
 
-_ENOUGH = 20  # spots
+_ENOUGH = 14  # spots
 _IN_LANE, _NEXT_LANE = 0.7, 2.2  # in σ; a line's spots lie within the first, and a neighbour's beyond the second
 _THICK = 0.35  # spots in the next lanes per spot in lane; passing vesicles alone give about half of that
 _DIM = 0.4  # of the bright spots' significance; dimmer peaks may be noise, which is in every lane

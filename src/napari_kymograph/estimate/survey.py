@@ -27,25 +27,26 @@ class Spots:
     significance: Array  # standard errors
     widths: Array  # the smaller σ in the plane, in µm; NaN where noise hides it
 
-    def beside(self, curve: Curve, psf: Psf) -> "Placed":
-        """Those at the curve's depth and within its length."""
+    def beside(self, curve: Curve, psf: Psf, depth: float = 2.0) -> "Placed":
+        """Those within `depth` σz of the curve and within its length."""
         from scipy.spatial import KDTree
 
         arc = spaced(-psf.sigma_xy, curve.length + psf.sigma_xy, psf.sigma_xy / 4)
         points = curve.at(arc)
         nearest = KDTree(points / psf.sigmas).query(self.points / psf.sigmas)[1]
         away = self.points - points[nearest]
-        kept = (nearest > 0) & (nearest < len(arc) - 1) & (np.abs(away[:, 0]) < 2 * psf.sigma_z)
+        kept = (nearest > 0) & (nearest < len(arc) - 1) & (np.abs(away[:, 0]) < depth * psf.sigma_z)
         offset = np.einsum("pa,pa->p", away, sideways(points)[nearest])
-        return Placed(arc[nearest][kept], offset[kept], self.significance[kept], self.widths[kept])
+        return Placed(arc[nearest][kept], offset[kept], away[kept, 0], self.significance[kept], self.widths[kept])
 
 
 @dataclass(frozen=True)
 class Placed:
-    """Spots by their distance along a curve and to its side, in µm."""
+    """Spots by their distance along a curve, to its side and above it, in µm."""
 
     arc: Array
     offset: Array
+    rise: Array
     significance: Array
     widths: Array
 

@@ -120,7 +120,11 @@ def _cargo_and_widths(
         measured = replace(measured, offset=0.0)  # a few dim frames know less than the fit to all of them
     if not geometry.history.fitted and measured.offset > _OFF_THE_LIGHT * stated.psf(stack, measured).sigma_xy:
         return Lanes(), measured  # cargo beside the curve is no sign of lanes
-    return lanes, replace(measured, sigma_xy=lanes.sigma, of_spots=True) if lanes.spread and lanes.sigma else measured
+    if lanes.sigma and lanes.spread:
+        return lanes, replace(measured, sigma_xy=lanes.sigma, of_spots=True)
+    if lanes.sigma and not (measured.sigma_xy or np.inf) < AGREES * lanes.sigma:  # it measured something else
+        return lanes, CrossSection(lanes.sigma, None, measured.offset, of_spots=True)
+    return lanes, measured
 
 
 def _unclipped(recording: Recording, frames: Iterable[int], box: Box, monitor: Progress) -> Patch:

@@ -185,7 +185,7 @@ def run_task(task: Task, settings: Settings, out: Path, overwrite: bool, monitor
         raise
     except Exception as error:  # whatever one movie does, the others go on
         return Outcome(task, "failed", error=str(error) if isinstance(error, InputError) else repr(error))
-    warnings = tuple(dict.fromkeys(warning for kymograph in kymographs for warning in kymograph.warnings))
+    warnings = tuple(dict.fromkeys(c.text for kymograph in kymographs for c in kymograph.record.concerns if c.severity))
     return Outcome(task, "done", len(kymographs), warnings, resumed=resumed)
 
 

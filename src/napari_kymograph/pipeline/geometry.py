@@ -57,14 +57,19 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress) -> Geometry:
     somewhere = job.at_mid_depth(keyframes, without_depth)
     # Warnings about the camera come from the reconstruction of each channel.
     recording = calibrate(stack, job.through_time(somewhere), job.frames, job.settings, RunRecord(), monitor)
-    still = len(keyframes) == 1 and mode in ("fixed", "refine")
+    one, for_all_frames = len(keyframes) == 1, dict(keyframes)
     for key in sorted(without_depth):
         monitor.step("Finding the depth")
-        box = stack.box_around(keyframes[key].sample(stack.grid.voxel[2]), patch_margin(psf))
-        patch = recording.patch(
-            job.frames if still else _around(key, job, mode), (slice(0, stack.grid.shape[0]), *box[1:]), monitor
-        )
-        keyframes[key] = with_depth(keyframes[key], patch, psf)
+        flat, around = keyframes[key], stack.box_around(keyframes[key].sample(stack.grid.voxel[2]), patch_margin(psf))
+        box = (slice(0, stack.grid.shape[0]), *around[1:])
+        if one and mode != "track":
+            spots = survey(recording, job.frames[:_SPOT_FRAMES], box, psf, monitor).spots
+            keyframes[key] = with_depth(flat, recording.patch(job.frames, box, monitor), psf, spots)
+        for_all_frames[key] = keyframes[key]
+        if not one or mode in ("track", "auto"):  # a filament that may move is where it is in this frame
+            keyframes[key] = with_depth(flat, recording.patch([key], box, monitor), psf)
+        if mode == "track":
+            for_all_frames[key] = keyframes[key]
     curves = job.through_time(keyframes)
     if mode == "fixed":
         message = f"{drawing.name} has no z, so its depth was estimated from the brightest planes."
@@ -84,7 +89,7 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress) -> Geometry:
     elif len(keyframes) > 1:
         mode, (curves, lost) = "track", fitter.track(keyframes)
     else:
-        mode, (curves, lost) = fitter.follow(key, keyframes[key], must_track=mode == "track")
+        mode, (curves, lost) = fitter.follow(key, keyframes[key], for_all_frames[key], must_track=mode == "track")
     fitted = len(lost) < len(curves) and not any(concern.kind is Kind.NO_FILAMENT for concern in log.concerns)
     history = CurveHistory(fitted, bool(without_depth), tuple(lost))
     return Geometry(drawing.name, curves, history, log.concerns, mode)
@@ -117,12 +122,6 @@ def neighbours_of(geometry: Geometry, everyone: list[Geometry]) -> list[list[Cur
 
     others = [other for other in everyone if other is not geometry]
     return [one.curves for one in others if KDTree(outline(geometry)).query(outline(one))[0].min() < _NEAR]
-
-
-def _around(key: int, job: Job, mode: str) -> range:
-    """A filament that may hold still is pooled over a few frames, in case it is dim."""
-    near = _PSF_POOL * (mode == "auto")
-    return range(max(key - near, 0), min(key + near + 1, job.movie.count("T")))
 
 
 def psf_samples(curves: list[Curve], frames: range) -> list[tuple[Curve, range]]:
@@ -169,13 +168,16 @@ class _Fitter:
             self.log.warn(Concern(Kind.LOST, message, _REDRAW, tuple(lost)))
         return [fitted or drawn for fitted, drawn in zip(found, curves, strict=True)], lost
 
-    def follow(self, key: int, drawn: Curve, must_track: bool) -> tuple[str, Fitted]:
-        """The simplest that the movie allows: refine, drift or track. What only cargo lights cannot be tracked."""
+    def follow(self, key: int, drawn: Curve, overall: Curve, must_track: bool) -> tuple[str, Fitted]:
+        """The simplest that the movie allows: refine, drift or track. What only cargo lights cannot be tracked.
+
+        `overall` is the drawing at the depth that suits all frames.
+        """
         recording, psf, frames, monitor = self.recording, self.psf, self.job.frames, self.monitor
-        shifts = find_drift(recording, drawn, key, frames, psf, monitor)
+        shifts = find_drift(recording, overall, key, frames, psf, monitor)
         monitor.step("Snapping")
-        seen = survey(recording, frames, _box(recording, drawn, psf), psf, monitor, shifts)
-        pooled, alone = snap(drawn, seen, psf, monitor), self._snap(drawn, range(key, key + 1))
+        seen = survey(recording, frames, _box(recording, overall, psf), psf, monitor, shifts)
+        pooled, alone = snap(overall, seen, psf, monitor), self._snap(drawn, range(key, key + 1))
         scatter = lanes_of(seen.spots.beside(pooled, psf), psf.sigma_xy).scatter if pooled else None
         # What changes in the movie keeps to this one thin path, as it would not if the filament moved.
         cargo = scatter is not None and scatter < _ONE_PATH * psf.sigma_xy
@@ -194,7 +196,7 @@ class _Fitter:
             tracked = False
         if tracked:
             return "track", self.track({key: drawn})
-        return "refine" if shifts is None or pooled is None else "drift", self._in_place(drawn, pooled, shifts)
+        return "refine" if shifts is None or pooled is None else "drift", self._in_place(overall, pooled, shifts)
 
     def track(self, keyframes: dict[int, Curve]) -> Fitted:
         return _track(self.job, keyframes, self.recording, self.psf, self.log, self.monitor)

@@ -10,13 +10,17 @@ from ..results.kymograph import Kymograph
 from ..results.record import SolverRun
 from ..support.progress import Progress
 
+_MATTERS = 0.15  # share of the squared light; in a bright movie, a real PSF's rings alone are far above the noise
+
 
 def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regularisation, monitor: Progress) -> None:
     rows, iterations, rounds, log = range(len(model.frames)), [], [], kymograph.record
+    unexplained: list[float] = []
     for row, result in enumerate(monitor.map("Solving", lambda row: model.solve(row, regularisation), rows)):
         columns = model.layout.bins(row).columns
         kymograph.map[row, columns] = np.where(np.isnan(kymograph.nn[row, columns]), np.nan, result.density)
         kymograph.gap[row], kymograph.fit_quality[row] = result.solution.gap, result.fit_quality
+        unexplained.append(result.unexplained)
         iterations.append(result.solution.asb_iterations)
         rounds.append(result.solution.finish_rounds)
     if kymograph.noise_like is not None or not _all_given(kymograph):
@@ -30,7 +34,9 @@ def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regulari
         log.warn(Concern(Kind.UNSOLVED, message, "Try the default solver, a larger η or larger bins.", unsolved, fix))
     # A frame with few voxels strays further from 1 by chance.
     limit = POOR_FIT + 4 * np.sqrt(2 / max(model.frame(0).core.sum(), 1))
-    if poor := tuple(model.frames[row] for row in rows if kymograph.fit_quality[row] > limit):
+    if poor := tuple(
+        model.frames[row] for row in rows if kymograph.fit_quality[row] > limit and unexplained[row] > _MATTERS
+    ):
         message = (
             f"The model does not explain the data in {frame_list(poor)}: the residual is up to "
             f"{np.sqrt(np.nanmax(kymograph.fit_quality)):.1f} times the noise. "

@@ -46,6 +46,7 @@ class FrameResult:
     solution: Solution
     density: Array  # on the kymograph's own bins
     fit_quality: float  # χ² per voxel near the curve; 1 if only noise is left
+    unexplained: float  # what is left beyond noise, as a share of the filament's squared light
 
 
 @dataclass
@@ -112,7 +113,9 @@ class FrameModel:
         quality = float(np.mean(self.residual(frame, mean)[counted] ** 2)) if counted.any() else np.nan
         if self.sections and self.sections.lanes and counted.any():  # which lane a spot is in is no misfit
             quality = self._quality_along(frame, mean, counted)
-        return FrameResult(solution, self.visible(solution.density), quality)
+        signal = np.mean(((mean - frame.data.background) ** 2 / mean)[counted]) if counted.any() else np.nan
+        unexplained = (quality - 1) / (signal / self.recording.camera.excess_noise + 1)
+        return FrameResult(solution, self.visible(solution.density), quality, float(unexplained))
 
     def _quality_along(self, frame: Frame, mean: Array, counted: Array) -> float:
         rows, count = frame.data.rows, frame.bins.count

@@ -1,37 +1,24 @@
-"""Choose the prior, η and the coupling in time by how well they predict voxels that were held out."""
+"""Choose the prior, η and the coupling in time."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from ..inputs.settings import Settings
-from ..model.operator import adjoint, forward
 from ..model.prior import PRIORS, Regularisation
 from ..results.record import Known, Origin, RunRecord
-from ..solve.frame import solve_frame
-from ..solve.likelihood import Data, expected, misfit
-from ..support.compiled import Array
 from ..support.progress import Progress
-from .digest import FOLDS
-from .frame_model import POOR_FIT, FrameModel
+from .frame_model import FrameModel
+from .trial import Trial, scales_of
 
 _CANDIDATES = ("smooth", "spots", "laplace")
 _COUPLINGS = (1.2, 2.5, 5.0)
-_MOST_FRAMES = 24
-_BUDGET = 1400  # σ of curve, summed over the frames that are tried
-_TIE = 1.0  # nats; within this of the best, the stronger η or the weaker coupling is taken
-_HOPELESS = 8.0  # nats above the best, where the search for η turns back
-# Sharp edges are a strong claim that blurred data rarely refute, so they must win clearly.
-_EDGES_MARGIN = 0.3  # nats a frame
-_UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
-_DIM = 2.0  # the mean light, in standard errors of one frame over 3σ
+_TOO_UNSURE = 0.9  # distrust at which neither edges nor spots can be told from the model's own errors
 _FRAMES_FOR_TRACKS = 8
-_EXPLAINED = 0.6  # share of the detail that tracks must account for
+_EXPLAINED = 0.5  # share of the detail that tracks must account for
+_MOSTLY = 0.5  # share of the spots' light that moves, in clear cargo
 _TRACKS_REACH = 20.0  # η in σ: the light may stray from the tracks by a factor of e over about 40σ
-_STAGE = "Choosing the prior and η"
-
-Folds = list[tuple[Data, Data]]
 
 
 def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: Progress) -> Regularisation:
@@ -41,19 +28,19 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
     priors = (settings.prior,) if settings.prior != "auto" else _CANDIDATES if eta is None else ("laplace",)
     chosen = Regularisation(priors[0], eta or 0.0, 0.0 if temporal == "auto" else temporal)
     free = settings.prior == "auto" and eta is None and temporal == "auto"
-    if PRIORS[priors[0]].guided or (free and _is_cargo(model, monitor)):
+    cargo = _likeness_to_cargo(model, monitor) if free else "no"
+    if PRIORS[priors[0]].guided or cargo == "clear":
         chosen = _along_tracks(model, eta, chosen.temporal, monitor)
     elif eta is None or temporal == "auto" or PRIORS[priors[0]].logarithmic:
-        trial = _Trial(model, monitor)
-        chosen = replace(chosen, floor=trial.floor)
-        if eta is None:
-            chosen = trial.best_prior(chosen, priors, 0.0)
-        chosen = trial.couple(chosen, _COUPLINGS if temporal == "auto" else None, rescale=eta is None)
-        if eta is None and temporal == "auto" and trial.dim and len(model.frames) >= 2 * _COUPLINGS[-1]:
-            # One frame alone shows nothing, so the search above may have ended at a flat line.
-            pooled = trial.best_prior(chosen, priors, _COUPLINGS[-1])
-            chosen = min(chosen, pooled, key=trial.score)
-        chosen = replace(chosen, eta=float(f"{chosen.eta:.3g}") if eta is None else eta)
+        trial = Trial(model, monitor)
+        chosen = _cross_validated(trial, replace(chosen, floor=trial.floor), priors, eta is None, temporal == "auto")
+        if cargo == "possible":
+            tracks = _along_tracks(model, None, 0.0, monitor)
+            # The tracks have seen the held-out voxels, which is worth about a nat for each place and height.
+            seen = sum(
+                spot.first <= row < spot.stop for spot in model.cargo(monitor).traffic.spots for row in trial.rows
+            )
+            chosen = tracks if trial.score(tracks) + seen < trial.score(chosen) else chosen
     log.prior = Known(chosen.prior, "given" if settings.prior != "auto" else "estimated" if eta is None else "default")
     log.eta = Known(float(chosen.eta), "estimated" if eta is None else "given")
     coupling: Origin = "estimated" if temporal == "auto" else "default" if settings.temporal is None else "given"
@@ -63,14 +50,38 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
     return chosen
 
 
-def _is_cargo(model: FrameModel, monitor: Progress) -> bool:
-    """Held-out voxels cannot judge this prior, since its tracks have seen them. So it must explain the light."""
+def _cross_validated(
+    trial: Trial, given: Regularisation, priors: tuple[str, ...], free_eta: bool, free_coupling: bool
+) -> Regularisation:
+    couplings = _COUPLINGS if free_coupling else None
+    if not free_eta:
+        return trial.couple(given, couplings, rescale=False)
+    if len(priors) > 1 and trial.distrust > _TOO_UNSURE:
+        priors = ("smooth",)
+    # Blurred edges and slopes may look alike in single frames, and differ once frames are pooled.
+    close = [replace(one, temporal=given.temporal) for one in trial.best_priors(given, priors, 0.0)]
+    found = [trial.couple(one, couplings, rescale=True) for one in close]
+    if free_coupling and trial.dim and len(trial.model.frames) >= 2 * _COUPLINGS[-1]:
+        # One frame alone shows nothing, so the search above may have ended at a flat line.
+        found += trial.best_priors(given, priors, _COUPLINGS[-1])[:1]
+    chosen = min(found, key=trial.judged) if len(found) > 1 else found[0]
+    if len(priors) > 1 and trial.model.recording.fixed_variance and chosen.temporal == _COUPLINGS[-1] and free_coupling:
+        cautious = trial.without_frozen_detail(chosen)
+        chosen = cautious if trial.score(cautious) < trial.score(chosen) + 1.5 * trial.tie else chosen
+    return replace(chosen, eta=float(f"{chosen.eta:.3g}"))
+
+
+def _likeness_to_cargo(model: FrameModel, monitor: Progress) -> Literal["clear", "possible", "no"]:
+    """Points that move are cargo. Points that stay may also be a way to draw an island."""
     if len(model.frames) < _FRAMES_FOR_TRACKS:
-        return False
+        return "no"
     cargo = model.cargo(monitor, only_points=True)
     traffic = cargo.traffic
-    moving = sum(np.ptp(spot.places) > 3 * traffic.sigma for spot in traffic.spots)
-    return traffic.points and traffic.explained > _EXPLAINED and moving > 0
+    if not traffic.points or traffic.explained < _EXPLAINED:
+        return "no"
+    moves = [np.ptp(spot.places) > 3 * traffic.sigma for spot in traffic.spots]
+    moving = np.average(moves, weights=[spot.heights.sum() * spot.width for spot in traffic.spots])
+    return "clear" if moving > _MOSTLY and traffic.sigma < 1.2 * cargo.strip.sigma else "possible" if moving else "no"
 
 
 def _along_tracks(model: FrameModel, eta: float | None, temporal: float, monitor: Progress) -> Regularisation:
@@ -82,164 +93,3 @@ def _along_tracks(model: FrameModel, eta: float | None, temporal: float, monitor
     return Regularisation(
         "tracks", believed if eta is None else eta, temporal, scales.floor(model.recording.dispersion)
     )
-
-
-@dataclass(frozen=True)
-class Scales:
-    """What the data are like, per µm of curve."""
-
-    light: float  # photons
-    information: float  # about the density, against a smooth change
-    sigma: float
-    length: float  # µm, over all frames
-
-    def noise(self, dispersion: float) -> float:
-        """Of one frame's density over 3σ."""
-        return float(np.sqrt(dispersion / (self.information * 3 * self.sigma)))
-
-    def floor(self, dispersion: float) -> float:
-        return float(f"{0.05 * self.light + 0.05 * self.noise(dispersion):.3g}")
-
-    def typical_eta(self, prior: str) -> float:
-        """Where a search for η starts: near the value that smooths over about one σ."""
-        kind = PRIORS[prior]
-        if kind.absolute:
-            return 0.3 * float(np.sqrt(self.information * self.sigma))
-        if kind.logarithmic:
-            return float(self.sigma ** (2 * kind.order - 1))
-        return 0.1 * self.information * float(self.sigma ** (2 * kind.order))
-
-    def cautious_eta(self, prior: str) -> float:
-        """The η at which no detail of the image is amplified more than about twice, however bright it is."""
-        kind = PRIORS[prior]
-        if kind.absolute:
-            return 0.012 * self.information * self.sigma * self.light
-        eta = 0.02 / kind.order * self.information * float(self.sigma ** (2 * kind.order))
-        return eta * self.light**2 if kind.logarithmic else eta
-
-
-def scales_of(frames: list[Data], bin_size: float, sigma: float) -> Scales:
-    light = information = seen = length = 1e-30
-    for data in frames:
-        response = forward(data.rows, np.ones(data.rows.columns)) * data.weight
-        light += float(response @ (data.counts - data.background))
-        seen += float(response @ response)
-        information += float(response**2 @ (1 / np.maximum(data.counts, np.maximum(data.background, 1))))
-        length += (adjoint(data.rows, data.weight) > 0).sum() * bin_size
-    return Scales(max(light / seen, 0.0), information / length, sigma, length)
-
-
-class _Trial:
-    def __init__(self, model: FrameModel, monitor: Progress) -> None:
-        sigma = model.psf.sigma_xy
-        # η means the same at any bin size, so it can be chosen on bins that are quick to solve.
-        self.model, self.monitor = model.with_bin_size(max(sigma / 3.5, model.layout.bin_size)), monitor
-        count = int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES))
-        self.rows = model.sample_rows(count)
-        self._folds = lru_cache(1)(self._make_folds)
-        self.alone = self._folds(0.0)
-        self.scales = scales_of(
-            [part for folds in self.alone for _, part in folds], self.model.layout.bin_size / FOLDS, sigma
-        )
-        self.dispersion = model.recording.dispersion
-        self.dim = self.scales.light < _DIM * self.scales.noise(self.dispersion)
-        self.floor = self.scales.floor(self.dispersion)
-
-    def _make_folds(self, temporal: float) -> list[Folds]:
-        return list(self.monitor.map(_STAGE, lambda row: self.model.folds(row, temporal), self.rows))
-
-    def score(self, regularisation: Regularisation) -> float:
-        """Held-out misfit in nats."""
-
-        def one_frame(folds: Folds) -> float:
-            total, start = 0.0, None
-            for train, test in folds:
-                self.monitor.check()
-                penalty = regularisation.penalty(self.model.layout.bin_size, train.rows.columns)
-                start = solve_frame(train, penalty, "exact", 0.02 * self.dispersion, start).density
-                total += misfit(test, expected(test, start))
-            return total
-
-        self.monitor.step(_STAGE)
-        temporal = regularisation.temporal
-        return sum(self.monitor.map("", one_frame, self._folds(temporal) if temporal else self.alone)) / self.dispersion
-
-    @cached_property
-    def _measurements(self) -> float:
-        return max(sum(float(test.weight.sum()) for folds in self.alone for _, test in folds), 1.0)
-
-    def _unit(self, best_score: float) -> float:
-        """A nat, enlarged if the model leaves more than noise unexplained."""
-        return max(1.0, 2 * best_score / self._measurements)
-
-    @cached_property
-    def _distrust(self) -> float:
-        """From 0 to 1. Shared noise and a wrong model are predicted by held-out voxels too, like real structure."""
-        if self.model.recording.grain > 1:
-            return 1.0
-        supple = Regularisation("spots", 0.1 * self.scales.typical_eta("spots"), floor=self.floor)
-        residual = 2 * self.score(supple) - POOR_FIT * self._measurements
-        signal = self.scales.information * self.scales.light**2 * self.scales.length / self.dispersion
-        return float(np.clip(residual / (_UNEXPLAINED * signal + 1), 0, 1))
-
-    def best_prior(self, regularisation: Regularisation, priors: tuple[str, ...], temporal: float) -> Regularisation:
-        scored = [self._best_eta(replace(regularisation, prior=prior, temporal=temporal)) for prior in priors]
-        margins = [_EDGES_MARGIN * len(self.rows) * PRIORS[prior].absolute * (not temporal) for prior in priors]
-        return scored[int(np.argmin(np.add([score for _, score in scored], margins)))][0]
-
-    def _best_eta(self, regularisation: Regularisation) -> tuple[Regularisation, float]:
-        factor = 2.0 if PRIORS[regularisation.prior].absolute else 3.5
-        weakest = self._distrust * self.scales.cautious_eta(regularisation.prior)
-        start = max(self.scales.typical_eta(regularisation.prior), weakest)
-        scores: dict[int, float] = {}
-        for steps in (range(0, 11), range(-1, -8, -1)):
-            for step in steps:
-                if start * factor**step < weakest:
-                    break
-                scores[step] = self.score(replace(regularisation, eta=start * factor**step))
-                if scores[step] > min(scores.values()) + _HOPELESS * self._unit(min(scores.values())):
-                    break
-        tried = sorted(scores)
-        fine = np.linspace(tried[0], tried[-1], 10 * len(tried))
-        curve = _parabolic(np.array(tried, dtype=float), np.array([scores[step] for step in tried]), fine)
-        # Prediction is content with less smoothing than the profile needs, so ties go to the larger η.
-        step = fine[np.flatnonzero(curve <= curve.min() + _TIE * self._unit(curve.min()))[-1]]
-        return replace(regularisation, eta=float(start * factor**step)), min(scores.values())
-
-    def couple(
-        self, regularisation: Regularisation, couplings: tuple[float, ...] | None, rescale: bool
-    ) -> Regularisation:
-        """Try each coupling, or with None keep the given one. η follows the number of frames that are pooled."""
-
-        def adapted(temporal: float) -> Regularisation:
-            own = sum(train.weight.sum() for folds in self.alone for train, _ in folds)
-            pooled = max(
-                sum(train.weight.sum() for folds in self._folds(temporal) for train, _ in folds) / max(own, 1), 1.0
-            )
-            # Against noise that grows as √frames, a threshold must grow alike; a Gaussian prior barely needs to.
-            power = 0.5 if PRIORS[regularisation.prior].absolute else 0.2
-            return replace(regularisation, temporal=temporal, eta=regularisation.eta * pooled ** (power * rescale))
-
-        if couplings is None:
-            temporal = regularisation.temporal
-            return adapted(temporal) if temporal and rescale else regularisation
-        best, least = regularisation, self.score(regularisation)
-        for temporal in couplings:
-            if len(self.model.frames) < 2 * temporal:
-                break
-            candidate = adapted(temporal)
-            score = self.score(candidate)
-            if score > least - _TIE * self._unit(least):
-                break
-            best, least = candidate, score
-        return best
-
-
-def _parabolic(x: Array, y: Array, where: Array) -> Array:
-    """Linear interpolation, with a parabola through the lowest point and its neighbours."""
-    result, lowest = np.interp(where, x, y), int(y.argmin())
-    if 0 < lowest < len(x) - 1:
-        around = slice(lowest - 1, lowest + 2)
-        inside = (where >= x[lowest - 1]) & (where <= x[lowest + 1])
-        result[inside] = np.polyval(np.polyfit(x[around], y[around] - y[lowest], 2), where[inside]) + y[lowest]
-    return np.asarray(result)

@@ -7,8 +7,10 @@ from ...model.psf import Psf
 from ...support.compiled import Array
 from ...support.smoothing import best_path, blur, difference_bands, solve_bands
 from ..recording import Patch
+from ..survey import Placed, Spots
 
 _SUBPLANES = 4
+_LEAST_SPOTS = 8
 _CLEAR_RIDGE = 5.0  # standard errors; brighter stretches get hardly more say, so one spot does not decide
 _SLOPE_COST = 0.5  # a slope of 1 costs about as much as a lit stretch gains
 
@@ -25,7 +27,21 @@ def ridge_strength(patch: Patch, psf: Psf) -> Array:
     return np.asarray(measured * (near - far) / np.sqrt(patch.dispersion * np.maximum(far, 1e-3) / pooled))
 
 
-def with_depth(flat: Curve, patch: Patch, psf: Psf) -> Curve:
+def _with_cargo(slab: Array, spots: Placed, arc: Array, rises: Array, psf: Psf, pixel: float) -> Array:
+    """Cargo on the drawing marks the depth better than a ridge, which may be the haze of something else."""
+    on = np.abs(spots.offset) < 2 * max(pixel, psf.sigma_xy)
+    if on.sum() < _LEAST_SPOTS:
+        return slab
+    along = np.exp(-0.5 * ((arc[:, None] - spots.arc[on]) / (2 * psf.sigma_xy)) ** 2) * np.minimum(
+        spots.significance[on], 10
+    )
+    passed = along @ np.exp(-0.5 * ((rises[0] - spots.rise[on, None]) / psf.sigma_z) ** 2)
+    return np.asarray(
+        np.minimum(slab, slab * 2 * _CLEAR_RIDGE / np.maximum(slab.max(axis=1, keepdims=True), 1)) + passed
+    )
+
+
+def with_depth(flat: Curve, patch: Patch, psf: Psf, spots: Spots | None = None) -> Curve:
     """The curve lifted onto a smooth path through the brightest planes. The patch must span all planes."""
     from scipy.ndimage import map_coordinates
 
@@ -39,6 +55,8 @@ def with_depth(flat: Curve, patch: Patch, psf: Psf) -> Curve:
         where = np.broadcast_arrays(planes[None], y[:, None], x[:, None])
         slabs.append(map_coordinates(strength, where, order=2, mode="nearest"))
     slab = np.max(slabs, axis=0)
+    if spots is not None:
+        slab = _with_cargo(slab, spots.beside(flat, psf, np.inf), arc, planes * z_step - points[:, :1], psf, pixel)
 
     gain = np.maximum(slab, 0) / (np.maximum(slab.max(axis=1, keepdims=True), 0) + _CLEAR_RIDGE)
     rise = z_step / _SUBPLANES / step

@@ -29,6 +29,7 @@ _SHARPEST_TURN = 0.6  # per σ
 _SHOWS = 0.2  # of a path's length; less may be noise
 _CLEAR = 4.0  # standard errors, of a lattice that shows
 _FARTHEST = 3.0  # in σ or pixels, from a path that showed; further off is another filament
+_DEPTH_ERROR = 0.3  # in σz
 _CARGO_SIZE = 0.12  # in σ; how far a spot's middle lies from a thin filament
 _LANE_DOUBT = 20.0  # points over which the same lanes are filled
 
@@ -93,6 +94,13 @@ def _with_cargo(pull: Pull, curve: Curve, spots: Spots, psf: Psf) -> Pull:
     even = 1 / (1 + doubt * pull.stiffness * sideways_only)
     if found.scatter is not None:
         even[:, 0] *= np.mean(pull.density > _CLEAR * pull.density_error) > 0.8
+    deep = belongs / (variance + _DEPTH_ERROR**2)
+    lift, hold = (np.bincount(station, values, len(pull.arc)) for values in (deep * placed.rise / psf.sigma_z, deep))
+    pull = replace(
+        pull,
+        force=pull.force + (lift * pull.normals[:, 1, 0])[:, None] * (1 - sideways_only),
+        stiffness=pull.stiffness + hold[:, None] * (1 - sideways_only),
+    )
     return replace(
         pull,
         force=pull.force * even + (force * trust)[:, None] * sideways_only,
