@@ -4,7 +4,7 @@ import pytest
 from npe2 import PluginManager, PluginManifest
 from qtpy.compat import isalive
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QLabel, QPushButton
 from scenes import ALONG, EXACT, islands_movie, write_movie
 
 from napari_kymograph.plugin import warm_up
@@ -87,6 +87,14 @@ class User:
     def reconstruct(self):
         self.press(self.main.run_button)
         return self.session.results.current
+
+    def follow_advice(self, label):
+        buttons = self.main.verdict.findChildren(QPushButton)
+        self.press(next(one for one in buttons if one.isVisible() and one.text().startswith(label)))
+
+    @property
+    def verdict(self):
+        return " ".join(label.text() for label in self.main.verdict.findChildren(QLabel) if label.isVisible())
 
     @property
     def message(self):

@@ -12,6 +12,7 @@ from ..io.results.folder import save_with
 from ..pipeline.reconstruction import reconstruct
 from ..results.kymograph import Kymograph
 from ..results.methods import estimates
+from ..results.verdict import automatic_fit, verdict_on
 from .flags import Bar, add_output, add_settings, settings_from
 
 
@@ -39,8 +40,14 @@ def tell(kymographs: Sequence[Kymograph], folder: Path) -> None:
     for kymograph in kymographs:
         rows, columns = kymograph.map.shape
         print(f"{kymograph.name}, channel {kymograph.channel}: {rows} frames × {columns} bins.")
+        if kymograph.settings.geometry == "auto":
+            record = kymograph.record
+            print(f"Geometry: {record.geometry.value}. {automatic_fit(record.geometry.value, record.curve.fitted)}")
         if found := estimates(kymograph.record):
             print(f"Estimated: {found}.")
-        for warning in kymograph.warnings:
-            print(f"Warning: {warning}", file=sys.stderr)
+        verdict = verdict_on([kymograph])
+        print(verdict.headline, flush=True)
+        for label, findings in (("Warning", verdict.warnings), ("Note", verdict.notices)):
+            for finding in findings:
+                print(f"{label}: {finding.concern.text}", file=sys.stderr)
     print(f"The result is in {folder.absolute()}")

@@ -18,7 +18,7 @@ def _sample(scene: Scene, name: str, curve: str, settings: Settings) -> Sample:
     simulation = simulate_movie(scene)
     vertices = simulation.curve.keyframes[0][:, -2:]
     clicks = vertices[np.linspace(0, len(vertices) - 1, 6).astype(int)].round()
-    return replace(simulation.movie, name=name), Drawing({0: clicks}, curve), settings.replace(geometry="refine")
+    return replace(simulation.movie, name=name), Drawing({0: clicks}, curve), settings.replace(geometry="auto")
 
 
 def yeast() -> Sample:

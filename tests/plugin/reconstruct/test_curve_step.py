@@ -41,8 +41,13 @@ def test_tracking_with_a_correction(user):
     user.settings.load(KNOWN)
     user.viewer.dims.set_current_step(0, 0)
     user.draw()
-    user.press(user.main.curve.track_button)
+    user.main.form.editors["geometry"].choose("track")
+    user.press(user.main.curve.preview_button)
     assert "lost in frames 3-5" in user.message
+    user.reconstruct()
+    assert user.verdict.startswith("⚠ Usable, except for frames 3-5.")
+    user.follow_advice("Go to frame 3")
+    assert user.viewer.dims.current_step[0] == 3
     user.viewer.dims.set_current_step(0, 4)
     user.wait()
     assert user.main.preview.curves()[0].lost

@@ -33,6 +33,8 @@ def test_from_a_file_through_drawing_to_both_kymographs(user):
     nn, density = (user.viewer.layers[f"{name} curve 1"] for name in ("NN", "MAP"))
     _, y, x = np.floor(kymograph.positions(0, np.arange(200)) + 0.5).astype(int).T
     assert np.median(y) == 16, "a newcomer's curve is snapped"
+    assert "lies still" in user.main.curve.chosen.text()
+    assert user.verdict == "✓ No problems were found."
     assert np.array_equal(nn.data[:, :200], MOVIE.pixels[:, y, x])
     assert error(replace(kymograph, map=density.data), two_islands) < 0.15
     assert (nn.extent.world[0] > movie.extent.world[1, 1:]).any()
@@ -127,6 +129,7 @@ def test_another_movie_gets_its_own_sliders_curve_and_settings(user):
     user.open(MOVIE)
     assert (user.viewer.dims.ndim, user.viewer.dims.nsteps[0]) == (3, 4)
     assert user.viewer.scene.camera.center[-2:] == pytest.approx((1.55, 2.95)), "hidden results take no room"
+    assert user.verdict == ""
     assert "Waiting for a curve" in user.main.run_button.text()
     assert (user.settings.parsed().bias, user.settings.parsed().last_frame) == (None, None)
     assert images(user.viewer) == ["NN microtubule", "MAP microtubule"]

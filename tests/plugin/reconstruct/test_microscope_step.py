@@ -21,12 +21,15 @@ def test_estimates_look_different_and_never_replace_typed_values(user):
 
 def test_presets_are_remembered(user):
     user.type(gain="300", sigma_xy="0.11; 0.14", wavelength="610")
+    user.main.form.editors["camera"].choose("emccd")
     user.main.microscope.save_preset("TIRF <2>")
+    user.settings["camera"] = "auto"
     user.type(gain="", sigma_xy="", wavelength="")
     assert (presets()["TIRF <2>"].gain, presets()["TIRF <2>"].optics(1).sigma_xy) == (300, 0.14)
     user.main.microscope.presets.setCurrentText("TIRF <2>")
     user.main.microscope.presets.activated.emit(0)
     assert [user.main.form.editors[name].text() for name in ("sigma_xy", "wavelength")] == ["0.11; 0.14", "610"]
+    assert user.main.form.editors["camera"].currentText() == "EM-CCD"
 
 
 def test_a_bead_image_becomes_the_psf(user, tmp_path):

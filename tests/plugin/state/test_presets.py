@@ -11,4 +11,5 @@ def test_presets_of_the_first_release_open(tmp_path):
     (tmp_path / "config/presets.json").write_text(json.dumps(stored))
     typed = TypedSettings()
     typed.load(presets()["TIRF"])
+    assert typed["camera"] == "auto"
     assert (typed["gain"], typed["wavelength"], typed.parsed().psf_mixture) == ("300", "; 610", ((1, 0.1, 0.3, 0),))

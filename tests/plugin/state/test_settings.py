@@ -20,3 +20,10 @@ def test_invalid_text_is_kept_and_spoils_only_its_own_setting():
     with pytest.raises(InputError, match="abc"):
         typed.parsed()
     assert (typed["bias"], typed.parsed(["pixel_size"]).pixel_size) == ("abc", 0.1)
+
+
+def test_a_fix_changes_the_psf_only_of_the_channel_that_needs_it():
+    typed = TypedSettings()
+    typed["sigma_xy"], typed["bias"] = "0.1", "7"
+    typed.mend({"sigma_xy": 0.2, "bias": None, "geometry": "track"}, {1}, 3)
+    assert (typed["sigma_xy"], typed["bias"], typed["geometry"]) == ("0.1; 0.2; 0.1", "", "track")

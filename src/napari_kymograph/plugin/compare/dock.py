@@ -12,12 +12,13 @@ from ...measure.parametric import SHAPES, Fit, fit_shape
 from ...measure.trust import BAND_LEVEL, uncertainty_band
 from ...pipeline.monitor import Monitor
 from ...pipeline.reconstruction import solved_again
-from ...problem.frame_model import FrameModel
 from ...results.kymograph import Kymograph
+from ...results.verdict import worst_first
 from ...support.compiled import Array
 from ...support.errors import InputError
-from ..layers.trust import add_trust_layer
+from ..layers.trust import Check
 from ..shared.activity import Activity
+from ..shared.checking import show_check
 from ..shared.dock import Dock
 from ..shared.savable_table import SavableTable
 from ..state.results import Result
@@ -63,12 +64,19 @@ class CompareDock(Dock):
         self.fits = SavableTable("parameters", self.activity)
         self.fits.hide()
         self.predicted_button = button(
-            "Predicted movie", "Add the movie that the result predicts.", guarded(lambda: self.add_layer(False))
+            "Predicted movie",
+            "Add the movie that the result predicts.",
+            guarded(lambda: self.add_layer(Check.PREDICTED)),
         )
         self.residual_button = button(
             "Residual",
             "Add data minus prediction, in standard errors. It should look like noise.",
-            guarded(lambda: self.add_layer(True)),
+            guarded(lambda: self.add_layer(Check.RESIDUAL)),
+        )
+        self.set_aside_button = button(
+            "Set aside",
+            "Colour the light that was left out of MAP: other filaments and passing vesicles.",
+            guarded(lambda: self.add_layer(Check.SET_ASIDE)),
         )
         self._body = column(
             self.view,
@@ -77,7 +85,7 @@ class CompareDock(Dock):
             row(self._eta_label, self.slider, self.reset_button, self.keep_button, stretch=1),
             heading("Trust"),
             self.band,
-            row(self.predicted_button, self.residual_button),
+            row(self.predicted_button, self.residual_button, self.set_aside_button),
             row("Parametric fit", self.shapes, self.fit_button, stretch=1),
             self.fits,
         )
@@ -203,7 +211,7 @@ class CompareDock(Dock):
             self._layers.redraw()
             self.refresh_profile()
             new = [concern for concern in kymograph.record.concerns if concern not in result.original.record.concerns]
-            self.activity.messages.say("", [concern.text for concern in new])
+            self.activity.messages.say("", [concern.text for concern in worst_first(new)])
 
         if eta == result.original.record.eta.value:
             self.activity.worker.cancel()
@@ -226,17 +234,9 @@ class CompareDock(Dock):
         self._layers[result].refresh_map(rescale=False)
         self._layers.add(Result(kept, title, result.colour, logarithmic=result.logarithmic, model=result.model))
 
-    def add_layer(self, residual: bool) -> None:
+    def add_layer(self, check: Check) -> None:
         assert self._result is not None
-        result, viewer = self._result, self.session.viewer
-        self._movies.needed_by(result)
-
-        def done(model: FrameModel) -> None:
-            add_trust_layer(viewer, result, model, *self._movies.needed_by(result), residual)
-            meaning = "Red is brighter than predicted and blue dimmer, up to 5 standard errors. " * residual
-            self.activity.messages.say(f"{meaning}The layer covers the voxels near the curve, plane by plane.")
-
-        self.activity.start(self._movies.model_of(result), done)
+        show_check(self.session, self.activity, self._result, check)
 
     def fit_all(self) -> None:
         assert self._result is not None

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...io.results.figure import LOG_RANGE, display_range
 from ...results.kymograph import Kymograph
+from ...results.picture import LOG_RANGE, display_range
 from ...support.compiled import Array
 from ..widgets.plot import Plot
 

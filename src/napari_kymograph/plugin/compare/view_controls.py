@@ -1,4 +1,4 @@
-"""How the kymographs are shown: side by side or overlaid, linear or logarithmic, and with a wide line."""
+"""How the kymographs are shown: side by side or overlaid, linear or logarithmic, faded or not, and with a wide line."""
 
 from qtpy.QtWidgets import QSpinBox, QWidget
 
@@ -23,6 +23,8 @@ class ViewControls(QWidget):
         self.logarithmic = checkbox("Log", "A logarithmic scale shows dim clusters beside bright ones.")
         self.logarithmic.toggled.connect(self._scale)
         self.length = bound(checkbox("Length", "Draw the curve's two ends over the kymographs."), fields.show_length)
+        about = "Dim the features of MAP that noise alone could have made, here and in figures. No value changes."
+        self.fade = bound(checkbox("Fade what could be noise", about), fields.fade)
         methods = [("None", None), ("Mean", "mean"), ("Maximum", "maximum")]
         self.wide = Choice("The kymograph that Fiji makes: interpolated, across a wide line.", methods)
         self.line_width = QSpinBox(minimum=1, maximum=99, suffix=" px", keyboardTracking=False)
@@ -32,6 +34,7 @@ class ViewControls(QWidget):
         bound(self.line_width, fields.wide_pixels).valueChanged.connect(lambda: read())
         column(
             row(self.overlaid, self.logarithmic, self.length, stretch=0),
+            self.fade,
             row("Wide line, as in Fiji", self.wide, self.line_width),
             into=self,
         )

@@ -16,7 +16,7 @@ from .coordinates import to_world
 from .lines import Lines
 from .listing import add_quietly, remove
 from .marks import KEY, Helper, attached
-from .panel_axes import PanelAxes
+from .panel_axes import LEGEND_LINE, PanelAxes, legend
 from .panels import Panels
 
 Line = tuple[Array, str]
@@ -47,9 +47,10 @@ class PanelArrangement:
         corners, units = self.scenery()
         columns = max(1 if self._view.overlaid.value else len(panels.images) for panels in results)
         panel = np.array([max(1.3 / len(results), 0.6), 1.5 if columns == 1 else 0.9])
+        bottom = _BOTTOM + LEGEND_LINE * max(len(legend(panels.result, panels.fading)) for panels in results)
         share = 1 / 250  # of a panel's unit, per pixel of the screen
         for _ in range(4):  # text keeps its size, so small panels need larger margins
-            pitch = panel + share * np.array([_TOP + _BOTTOM, _GAP])
+            pitch = panel + share * np.array([_TOP + bottom, _GAP])
             block = pitch * [len(results), columns] + [0, share * _LEFT]
             size, corner, zoom = _fit(block, corners, np.array(self._viewer.canvas.size))
             self._pixel, share = size * share, min(1 / (0.9 * zoom * size), 1 / 60)
@@ -77,6 +78,8 @@ class PanelArrangement:
                     axes.add_time_axis()
                 if layer is panels.images.get("MAP") and panels.result.finished:
                     axes.add_flags()
+                    axes.add_legend(panels.fading)
+                axes.add_shared_stretches()
                 if self._view.show_length.value:
                     axes.add_curve_ends()
                 self._fixed += axes.lines

@@ -46,6 +46,14 @@ class Cursor:
                     self._go_to(result, round(place[0]), place[1])
                     return
 
+    def go_to_frame(self, result: Result, frame: int) -> None:
+        """In the plane of the curve's middle."""
+        kymograph = result.kymograph
+        row = kymograph.frames.index(frame)
+        columns = kymograph.layout.bins(row).columns
+        self._go_to(result, row, (columns.start + columns.stop) / 2)
+        self.spot = None  # nothing was clicked, so nothing is ringed
+
     def row_of(self, result: Result) -> int:
         """Without its movie a result has no slider, so the last click decides."""
         if (row := self._movies.row_of(result)) is not None:

@@ -168,5 +168,5 @@ class CurveLayers:
 
     def _take_in(self, sketch: Sketch) -> None:
         self.drawing = False
-        sketch.read(tracking=self._settings["geometry"] == "track")
+        sketch.read(tracking=self._settings.tracking)
         self.changed.emit()

@@ -14,6 +14,7 @@ from ...support.errors import InputError
 from ..state.movie import OpenMovie
 from ..state.results import Result
 from ..state.settings import TypedSettings
+from .contrast import movie_contrast
 from .marks import Helper, attached
 from .movies import MovieLayer, Opened, read_movie_layer
 from .panels import Panels
@@ -23,6 +24,7 @@ class MovieLayers:
     """A movie that is added is chosen."""
 
     listed = Signal()  # the layers on offer, or the choice among them
+    arrived = Signal()  # a movie was added
 
     def __init__(self, viewer: Any, movie: OpenMovie, settings: TypedSettings) -> None:
         self._viewer, self._movie, self._settings = viewer, movie, settings
@@ -115,9 +117,19 @@ class MovieLayers:
         self.listed.emit()
 
     def _on_inserted(self, event: Any) -> None:
-        opened = attached(event.value, Opened)
-        if event.value in self.offered and (not opened or opened.channel == 0):
-            self.choose(event.value)
+        layer, opened = event.value, attached(event.value, Opened)
+        if layer in self.offered and (not opened or opened.channel == 0):
+            self.choose(layer)
+            if opened or layer.source.path:
+                self.arrived.emit()
+        if opened:
+            dims = self._viewer.dims
+            for axis in dims.not_displayed:  # as for a first movie; the last one's place means nothing here
+                dims.set_current_step(axis, (dims.nsteps[axis] - 1) // 2)
+            low, high = layer.contrast_limits  # napari ends the slider at the limits that it was given
+            layer.contrast_limits_range = min(low, 0), high + 4 * (high - low)
+        elif layer in self._read and layer.source.reader_plugin == "napari" and not (layer.rgb or layer.multiscale):
+            layer.contrast_limits = movie_contrast(layer.data)  # napari's own reach up to the brightest pixel
         self.listed.emit()
 
     def _on_removed(self, event: Any) -> None:

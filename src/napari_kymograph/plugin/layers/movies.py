@@ -17,6 +17,7 @@ from ...io.units import micrometres, seconds
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ..state.movie import KnownMovie
+from .contrast import movie_contrast
 from .coordinates import from_world, to_world
 from .marks import KEY, Attachment, LayerData, attached
 
@@ -60,15 +61,12 @@ def movie_layer_data(known: KnownMovie, settings: Settings | None = None) -> lis
     layers, count = [], movie.count("C")
     for channel in range(count):
         data = _Channel(movie.pixels, movie.axes.index("C"), channel) if "C" in movie.axes else movie.pixels
-        planes = np.array([data[tuple(n * k // 4 for n in data.shape[:-2])] for k in (1, 2, 3)], dtype=float)
-        finite = planes[np.isfinite(planes) & (planes != 0)]  # zeros are often padding
-        low, high = (np.quantile(finite, 0.01), finite.max()) if finite.size else (0, 1)
         options = {
             "name": movie.name + f" channel {channel}" * (count > 1),
             "scale": [size or 1 for size in sizes],
             "units": [unit if size else "pixel" for size, unit in zip(sizes, units, strict=True)],
             "axis_labels": labels,
-            "contrast_limits": (low, high if high > low else low + 1),
+            "contrast_limits": movie_contrast(data),
             "colormap": colour_of(movie, channel) or "gray",
             "blending": "additive" if count > 1 else "translucent",
             "rgb": False,

@@ -5,11 +5,25 @@ from matplotlib.ticker import MaxNLocator
 from napari.layers import Image
 
 from ...measure.tracks import CalibratedImage
+from ...results.picture import has_noise_like
 from ...support.compiled import Array
 from ..state.results import Result
 from .coordinates import to_world
 
-_TICK, _LETTER = 5, 6  # pixels of the screen
+_TICK, _LETTER, LEGEND_LINE = 5, 6, 15  # pixels of the screen
+_SHARED, _LOST, _POOR = "#5b8cff", "#00e5c0", "#ff9f1a"
+
+
+def legend(result: Result, fading: bool) -> list[str]:
+    """What the marks on a MAP kymograph mean."""
+    kymograph = result.kymograph
+    lines = (
+        ("faded: could be noise", fading and has_noise_like(kymograph)),
+        ("blue bars: another filament", kymograph.record.shared_stretches),
+        ("green marks: lost", kymograph.lost),
+        ("orange marks: poor fit", kymograph.poor_rows),
+    )
+    return [line for line, applies in lines if applies and result.finished]
 
 
 class PanelAxes:
@@ -21,6 +35,7 @@ class PanelAxes:
         corners = to_world(layer, np.array([[0, 0], [self._rows, columns]]) - 0.5)
         (self._top, self._left), (self._bottom, self._right) = corners
         self._middle, self._width = corners[:, 1].mean(), (self._right - self._left) / pixel
+        self._edges = result.kymograph.lengths[[0, -1]] + np.array([-0.5, 0.5]) * result.kymograph.bin_size
         self.lines: list[tuple[Array, str]] = []
         self.texts: list[tuple[Array, str]] = []
 
@@ -31,10 +46,8 @@ class PanelAxes:
         self._write(f"{panel} ({unit})\n{title}", self._top, self._middle, down=-19)
 
     def add_length_axis(self) -> None:
-        kymograph = self._result.kymograph
-        edges = kymograph.lengths[[0, -1]] + np.array([-0.5, 0.5]) * kymograph.bin_size
-        for value in _ticks(edges[0], edges[1], self._width / 40):
-            x = float(np.interp(value, edges, (self._left, self._right)))
+        for value in _ticks(self._edges[0], self._edges[1], self._width / 40):
+            x = float(np.interp(value, self._edges, (self._left, self._right)))
             self._stroke(self._bottom, x, (_TICK, 0), self._ink)
             self._write(f"{value:g}", self._bottom, x, down=13)
         self._write("length (µm)", self._bottom, self._middle, down=27)
@@ -50,14 +63,22 @@ class PanelAxes:
 
     def add_flags(self) -> None:
         kymograph = self._result.kymograph
-        flags = (
-            ("green marks: lost", "#00e5c0", [frame - kymograph.frames[0] for frame in kymograph.record.curve.lost]),
-            ("orange marks: poor fit", "#ff9f1a", kymograph.poor_rows),
-        )
-        for place, (meaning, colour, rows) in enumerate(flag for flag in flags if flag[2]):
+        flags = ((_LOST, [frame - kymograph.frames[0] for frame in kymograph.lost]), (_POOR, kymograph.poor_rows))
+        for place, (colour, rows) in enumerate(flag for flag in flags if flag[1]):
             for y in np.interp(rows, (-0.5, self._rows - 0.5), (self._top, self._bottom)):
                 self._stroke(y, self._right + (3 + 10 * place) * self._pixel, (0, 7), colour)
-            self._write(meaning, self._bottom, self._middle, down=39 + 12 * place)
+
+    def add_legend(self, fading: bool) -> None:
+        for place, line in enumerate(legend(self._result, fading), 1):
+            self._write(line, self._bottom, self._middle, down=27 + LEGEND_LINE * place)
+
+    def add_shared_stretches(self) -> None:
+        """A bar at the top and the bottom, joined by faint lines that hide nothing."""
+        for stretch in self._result.kymograph.record.shared_stretches:
+            left, right = np.interp(stretch, self._edges, (self._left, self._right))
+            for y in (*(self._top + self._pixel * np.arange(4)), *(self._bottom - self._pixel * np.arange(4))):
+                self.lines.append((np.array([[y, left], [y, right]]), _SHARED))
+            self.lines += [(np.array([[self._top, x], [self._bottom, x]]), _SHARED + "70") for x in (left, right)]
 
     def add_curve_ends(self) -> None:
         kymograph, layout = self._result.kymograph, self._result.kymograph.layout

@@ -8,9 +8,10 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.colormaps import Colormap, ensure_colormap
 
-from ...io.results.figure import LOG_RANGE, display_range
+from ...results.picture import LOG_RANGE, display_range
 from ...support.compiled import Array
 from ..state.results import Result
+from .display import Display
 from .marks import KEY, Attachment, LayerData
 
 WIDE_LINE = "Wide line"
@@ -23,6 +24,8 @@ class Panels(Attachment):
 
     result: Result
     images: dict[str, Image] = field(default_factory=dict)
+    fading: bool = True
+    _displays: dict[Image, Display] = field(default_factory=dict)
 
     @property
     def visible(self) -> bool:
@@ -50,17 +53,17 @@ class Panels(Attachment):
             self.layer_data("MAP", self.result.kymograph.map, units),
         ]
 
+    def display(self, panel: str) -> Display:
+        layer = self.images[panel]
+        if layer not in self._displays:
+            self._displays = {other: one for other, one in self._displays.items() if other in self.ordered}
+            self._displays[layer] = Display(layer, sharp=panel == "MAP")
+        return self._displays[layer]
+
     def refresh_map(self, rescale: bool) -> None:
-        if (layer := self.images.get("MAP")) is None:
-            return
-        if layer.data is self.result.kymograph.map:
-            layer.refresh(extent=False)
-        else:
-            layer.data = self.result.kymograph.map
-        if rescale:
-            limits = display_range(layer.data, from_zero=True)
-            layer.contrast_limits_range = 0, max(float(np.nanmax(layer.data, initial=0)), limits[1])
-            layer.contrast_limits = limits
+        if "MAP" in self.images:
+            kymograph = self.result.kymograph
+            self.display("MAP").show(kymograph.map, kymograph.noise_like if self.fading else None, rescale)
 
     def set_logarithmic(self, logarithmic: bool) -> None:
         self.result.logarithmic = logarithmic

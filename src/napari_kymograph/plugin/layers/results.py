@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from napari.layers import Layer
+from psygnal import Signal
 
-from ...io.results.figure import display_range
 from ...support.compiled import Array
 from ..chores import Chores
 from ..state.compare import CompareFields
@@ -22,6 +22,8 @@ TOGGLE_KEY = "K"
 
 
 class ResultLayers:
+    drawn = Signal()  # which results are on screen, or what they show, may have changed
+
     def __init__(
         self,
         viewer: Any,
@@ -40,6 +42,10 @@ class ResultLayers:
         for signal in (viewer.events.theme, view.show_length.changed, movies.changed):
             signal.connect(self.redraw)
         view.overlaid.changed.connect(self._on_overlaid)
+        view.fade.changed.connect(self._on_fade)
+        for event in (viewer.scene.camera.events.zoom, viewer.dims.events.order):
+            event.connect(self._on_zoom)
+        movies.arrived.connect(self.fit_view)
         for layer in list(viewer.layers):
             self._adopt(layer)
 
@@ -52,7 +58,7 @@ class ResultLayers:
         return [result for result in self._results if self[result].visible]
 
     def add(self, result: Result) -> None:
-        panels = self._panels[result] = Panels(result)
+        panels = self._panels[result] = Panels(result, fading=self._view.fade.value)
         self._results.add(result)
         for data in panels.pair_data(self._arrangement.scenery()[1]):
             self._add_panel(panels, data)
@@ -73,8 +79,8 @@ class ResultLayers:
         if values is None:
             remove(self._viewer, panels.images.get(WIDE_LINE))
             self.fit_view()
-        elif (layer := panels.images.get(WIDE_LINE)) is not None:
-            layer.data, layer.contrast_limits = values, display_range(values, from_zero=False)
+        elif WIDE_LINE in panels.images:
+            panels.display(WIDE_LINE).show(values, None, rescale=True)
         else:
             self._add_panel(panels, panels.layer_data(WIDE_LINE, values, self._arrangement.scenery()[1]))
         self._later(self._results.changed.emit)
@@ -100,6 +106,24 @@ class ResultLayers:
         if self._fit_wanted:
             self._fit_wanted = False
             fit_camera(self._viewer)
+        self._follow_zoom()
+        self.drawn.emit()
+
+    def _on_zoom(self) -> None:
+        if self._panels:
+            self._later(self._follow_zoom)
+
+    def _follow_zoom(self) -> None:
+        down, across = self._viewer.dims.order[-2:]
+        for panels in (self[result] for result in self.visible):
+            for name in panels.images:
+                panels.display(name).follow(self._viewer.scene.camera.zoom, transposed=down > across)
+
+    def _on_fade(self) -> None:
+        for panels in self._panels.values():
+            panels.fading = self._view.fade.value
+            panels.refresh_map(rescale=False)
+        self.redraw()
 
     def _arrange(self) -> None:
         self._arrangement.arrange([self[result] for result in self.visible])
@@ -150,6 +174,9 @@ class ResultLayers:
         if (result := panels.result) not in self._panels:
             self._panels[result] = panels
             self._results.add(result, reopened=True)
+        if layer.metadata["panel"] == "MAP" and result.kymograph.noise_like is not None:
+            panels.fading = self._view.fade.value
+            panels.refresh_map(rescale=False)
         if result.kymograph.tracks and layer.metadata["panel"] == "MAP":
             self._later(self._arrange, lambda: self[result].ordered and self.track_layer(result))
         self.fit_view()

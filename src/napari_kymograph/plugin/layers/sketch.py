@@ -54,7 +54,13 @@ class Sketch(Attachment):
             "edge_width": width,
             "opacity": 0.8,
             "features": self._features(self._shown),
-            "text": {"string": "{label}", "size": 8, "color": DRAWN, "anchor": "upper_left", "translation": [-1, 0]},
+            "text": {
+                "string": "{label}",
+                "size": 8,
+                "color": DRAWN,
+                "anchor": "upper_left",
+                "translation": [-6 * width, 0],
+            },
             "metadata": {KEY: self},
             "blending": "translucent_no_depth",
         }

@@ -1,12 +1,15 @@
 """Step 2: draw, import and edit curves."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from qtpy.QtCore import Signal
 
 from ...inputs.drawing import Drawing
 from ...io.curves.files import CURVE_SUFFIXES, read_curves, write_curves
+from ...pipeline.geometry import Geometry
 from ...results.concerns import frame_list
+from ...results.verdict import automatic_fit
 from ...support.errors import InputError
 from ..layers.sketch import Sketch
 from ..session import Session
@@ -24,7 +27,7 @@ from .side_view import SideView
 
 class CurveStep(FoldingGroup):
     projection_requested = Signal()
-    fit_requested = Signal(str)
+    fit_requested = Signal()
     correction_requested = Signal()
 
     def __init__(self, session: Session, form: Form, activity: Activity) -> None:
@@ -34,23 +37,22 @@ class CurveStep(FoldingGroup):
         self.layers = Choice("A Shapes layer, or Points or Tracks of the two ends.")
         self.draw_button = button("Draw", "Click along the filament; double-click to finish.", guarded(self.draw))
         self.import_button = button("Import…", "Read CSV, ImageJ ROIs, SWC or SNT traces.", guarded(self._ask_import))
-        self.snap_button = button(
-            "Snap", "Move the curve onto the light now.", lambda: self.fit_requested.emit("refine")
-        )
-        self.track_button = button(
-            "Track", "Follow the filament through time now.", lambda: self.fit_requested.emit("track")
+        self.preview_button = button(
+            "Preview", "Only fit the curve, to look at it first. Reconstruct does this too.", self.fit_requested.emit
         )
         self.correct_button = button(
-            "Correct",
-            "Make this frame's curve a keyframe that you can drag. Then track again.",
+            "Correct the curve on this frame",
+            "Where tracking went astray, drag the curve back onto the filament.",
             self.correction_requested.emit,
         )
+        self.correct_button.hide()
         self.over_time = checkbox(
             "Draw on all frames at once",
             "Projects over time as well, which shows the track of moving spots.",
         )
         bound(self.over_time, session.draw_over_time).toggled.connect(self.projection_requested)
         self.note, self.side_view = Note(), SideView()
+        self.chosen, self.notices = Note(), Note()
         self.side_view.hide()
         self.undo_join = button("No, that line is a separate curve", "Give it kymographs of its own.", self._unjoin)
         self.undo_join.hide()
@@ -58,8 +60,11 @@ class CurveStep(FoldingGroup):
             "2  Curve",
             [
                 row(self.layers, self.draw_button, self.import_button, stretch=0),
-                row(form.editor("geometry"), self.snap_button, self.track_button, self.correct_button, stretch=0),
+                row(form.grid("geometry", columns=1), self.preview_button, stretch=0),
+                self.chosen,
                 self.note,
+                self.notices,
+                self.correct_button,
                 self.undo_join,
             ],
             [
@@ -91,6 +96,14 @@ class CurveStep(FoldingGroup):
         self.note.say(for_window(" ".join(notices)))
         return used
 
+    def show_fits(self, fits: Sequence[Geometry], automatic: bool) -> None:
+        """Say what Automatic chose, and offer a correction where it can be used."""
+        names: dict[str, list[str]] = {}
+        for fit in fits if automatic else ():
+            names.setdefault(automatic_fit(fit.mode, fit.history.fitted), []).append(fit.name)
+        self.chosen.say("\n".join(f"{', '.join(some)}: " * (len(names) > 1) + text for text, some in names.items()))
+        self.correct_button.setVisible(any(fit.mode == "track" or fit.history.lost for fit in fits))
+
     def draw(self) -> None:
         self._curves.start_drawing()
         self.projection_requested.emit()
@@ -103,7 +116,7 @@ class CurveStep(FoldingGroup):
         drawings, notices = read_curves(path, self._curves.movie()[1])
         self._curves.add_sketch(drawings, path.name)
         self.projection_requested.emit()
-        self._activity.messages.say(f"Imported {len(drawings)} curve(s) from {path.name}.", notices)
+        self._activity.messages.say(" ".join([f"Imported {len(drawings)} curve(s) from {path.name}.", *notices]))
 
     def _list_layers(self) -> None:
         self.layers.offer([*((layer.name, layer) for layer in self._curves.offered), ("No curve yet", None)])

@@ -11,6 +11,7 @@ from ...pipeline.reconstruction import Solved, estimate, run
 from ...results.kymograph import Kymograph
 from ...results.methods import estimates
 from ...results.record import RunRecord
+from ...results.verdict import worst_first
 from ...support.errors import InputError
 from ..shared.activity import Activity
 from ..shared.dock import Dock
@@ -27,16 +28,17 @@ from .filling import FillingResults
 from .form import Form
 from .microscope_step import MicroscopeStep
 from .movie_step import MovieStep
+from .notices import notices_by_step
 from .preview import Preview
-from .report import concern_lines, named_concern_lines
 from .result_bar import ResultBar
+from .verdict_panel import VerdictPanel
 
 
 class ReconstructDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         session = self.session
-        self.form, self.activity = Form(session.settings), Activity()
+        self.form, self.activity = Form(session.settings), Activity(lines=1)
         self._filling = FillingResults(session, self.activity.worker)
         self.movie = MovieStep(session, self.form, self.activity)
         self.curve = CurveStep(session, self.form, self.activity)
@@ -53,9 +55,10 @@ class ReconstructDock(Dock):
         )
         self.run_button.setStyleSheet("QPushButton { font-weight: bold; padding: 5px }")
         self.results = ResultBar(session, self.activity)
+        self.verdict = VerdictPanel(session, self.activity)
         self.preview = Preview(session, self.curve)
         steps = scrolling(self.movie, self.curve, self.microscope, self.solver, self.curve.side_view)
-        column(steps, self.run_button, self.activity, self.results, into=self, margin=4)
+        column(steps, self.run_button, self.verdict, self.activity, self.results, into=self, margin=4)
 
         self._job: Job | None = None
         self._problem = ""
@@ -66,7 +69,8 @@ class ReconstructDock(Dock):
         listen(self, session.results.added, self._report_reopened_soon)
         listen(self, session.viewer.dims.events.ndisplay, self._on_ndisplay)
         self.activity.changed.connect(self._update_soon)
-        self.curve.fit_requested.connect(lambda mode: self.activity.guarded(lambda: self.fit(mode))())
+        self.curve.fit_requested.connect(self.activity.guarded(self.fit))
+        self.verdict.rerun_requested.connect(self.activity.guarded(self.reconstruct))
         self.curve.correction_requested.connect(self.activity.guarded(self._correct))
         self.microscope.estimate_requested.connect(self.activity.guarded(self.estimate))
         self.closing.connect(self.preview.clear)
@@ -122,20 +126,33 @@ class ReconstructDock(Dock):
         if problem != self._problem and not self.activity.busy:
             self.activity.messages.fail(problem)
         self._job, self._problem = job, problem
+        self._show_fits(job)
+        self._show_notices()
         self.form.show_fields({"sigma_z": movie is None or movie.count("Z") > 1})
         self.form.editors["bin_size"].setPlaceholderText(f"{job.bin_size:.3g}" if job else "¼ pixel")
 
         waiting = "Working…" if self.activity.busy else f"Waiting for {missing}" * bool(missing)
         self.run_button.setText(waiting or "Reconstruct")
         curve = self.curve
-        for one in (self.run_button, self.microscope.estimate_button, curve.snap_button, curve.correct_button):
+        for one in (self.run_button, self.microscope.estimate_button, curve.preview_button, curve.correct_button):
             wait_for(one, for_window(problem) or waiting)
-        wait_for(
-            curve.track_button,
-            waiting or ("Waiting for a movie with several frames" if job and len(job.frames) < 2 else ""),
-        )
+        if settings["geometry"] == "fixed" and not (job and job.movie.count("Z") > 1):
+            wait_for(curve.preview_button, "Your line is used as drawn, so there is nothing to fit.")
         for one in (curve.draw_button, curve.import_button):
             wait_for(one, "Waiting for a movie" * (as_read is None))
+
+    def _show_fits(self, job: Job | None) -> None:
+        fits = [fit for fit in map(self.preview.fit_of, job.drawings if job else ()) if fit]
+        if fits:
+            self.session.settings.found_moving = any(fit.mode == "track" for fit in fits)
+        self.curve.show_fits(fits, automatic=self.session.settings["geometry"] == "auto")
+
+    def _show_notices(self) -> None:
+        session = self.session
+        shown = [result.kymograph for result in session.result_layers.visible if result.finished]
+        records = [*session.settings.found.value, *(one.record for one in shown if self._suits_movie(one))]
+        for step, text in zip((self.movie, self.curve, self.microscope), notices_by_step(records), strict=True):
+            step.notices.say(text)
 
     def job(self) -> Job:
         self.update_state()
@@ -148,11 +165,9 @@ class ReconstructDock(Dock):
         assert self.session.movie.known is not None
         return partial(self.session.fits.complete, self.session.movie.known.content, job)
 
-    def fit(self, mode: str) -> None:
-        self.session.settings["geometry"] = mode
-
+    def fit(self) -> None:
         def done(geometries: list[Geometry]) -> None:
-            lines = concern_lines(concern for geometry in geometries for concern in geometry.concerns)
+            lines = [one.text for one in worst_first(concern for fit in geometries for concern in fit.concerns)]
             self.activity.messages.say("The fitted curve is blue, with a ring at its start.", lines)
 
         self.activity.start(self._fitter(self.job()), done)
@@ -165,7 +180,7 @@ class ReconstructDock(Dock):
             if self.session.movie.known is known:
                 self.session.settings.found.value = records
             found = estimates(records[0])
-            lines = concern_lines(concern for record in records for concern in record.concerns)
+            lines = [one.text for one in worst_first(concern for record in records for concern in record.concerns)]
             self.activity.messages.say(f"Estimated: {found}." if found else "Nothing was left to estimate.", lines)
 
         self.activity.start(lambda monitor: estimate(job, fitted(monitor)[0], monitor), done)
@@ -176,20 +191,19 @@ class ReconstructDock(Dock):
         self.activity.start(lambda monitor: run(job, monitor, fitted(monitor)), self._on_finished)
 
     def _on_finished(self, runs: list[Solved]) -> None:
-        kept = " The earlier result is kept, hidden in the layer list." * self._filling.finish(runs)
-        self._report([solved.kymograph for solved in runs], f"Done.{kept}")
+        kept = self._filling.finish(runs)
+        note = "The earlier result is hidden in the layer list." if kept else "Estimates are in blue italics."
+        self._report([solved.kymograph for solved in runs], f"Done. {note}")
 
     def _suits_movie(self, kymograph: Kymograph) -> bool:
         """Its settings and estimates must not be taken for another movie's."""
         known = self.session.movie.known
         return known is None or known.as_used_by(kymograph) is not None
 
-    def _report(self, kymographs: Sequence[Kymograph], opening: str) -> None:
+    def _report(self, kymographs: Sequence[Kymograph], message: str) -> None:
         if self._suits_movie(first := kymographs[0]):
             self.session.settings.found.value = [one.record for one in kymographs if one.name == first.name]
-        lines = named_concern_lines(kymographs)
-        count = f" {len(lines)} warning{'s' * (len(lines) > 1)}:" if lines else " Estimates are in blue italics."
-        self.activity.messages.say(opening + count, lines)
+        self.activity.messages.say(message)
 
     def _report_reopened_soon(self) -> None:
         self.session.chores.later(self._report_reopened)
@@ -214,7 +228,7 @@ class ReconstructDock(Dock):
             self.session.curve_layers.hand_over(
                 name, self.preview.frame, self.preview.curves()[names.index(name)].curve
             )
-            self.activity.messages.say("Drag the vertices onto the filament, then press Track.")
+            self.activity.messages.say("Drag the vertices onto the filament, then press Preview or Reconstruct.")
 
     def _on_ndisplay(self) -> None:
         """A drawing has no depth until it is fitted, so in 3D it would float in the middle."""

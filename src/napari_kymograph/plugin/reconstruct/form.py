@@ -14,7 +14,13 @@ from ..widgets.binding import bound
 from ..widgets.controls import Choice, Field, checkbox
 
 _CHOICES: dict[str, list[tuple[str, Any]]] = {
-    "geometry": [("Snap to the light", "refine"), ("Track through time", "track"), ("Use as drawn", "fixed")],
+    "geometry": [
+        ("Automatic", "auto"),
+        ("Snap: it lies still", "refine"),
+        ("Track: it moves or grows", "track"),
+        ("None: use my line as drawn", "fixed"),
+    ],
+    "camera": [("Automatic", "auto"), ("EM-CCD", "emccd"), ("sCMOS or ordinary CCD", "scmos")],
     "curve_shape": [("Smooth", "spline"), ("Straight", "straight")],
     "align": [("Start", "start"), ("Centre", "centre"), ("End", "end")],
     "microscope": [("Widefield or TIRF", "widefield"), ("Confocal", "confocal")],
@@ -26,13 +32,15 @@ _CHOICES: dict[str, list[tuple[str, Any]]] = {
     "channel": [("0", 0)],
 }
 _TIPS = {
-    "geometry": "Snap moves your line onto the filament, in depth too. Track also follows it as it moves and grows. "
-    "A curve that is one pixel off makes MAP worse than NN.",
+    "geometry": "How your line is moved onto the filament. Automatic sees whether it lies still, drifts or moves, "
+    "and says which. A curve that is one pixel off makes MAP worse than NN.",
+    "camera": "An EM-CCD with its gain on is twice as noisy per photon, so the kind decides the photon scale.",
     "prior": "What the light along the filament is expected to look like. Automatic tries several on your movie.",
     "solver": "ASB is the paper's split Bregman algorithm, and solves every prior. The exact finish takes over from it "
     "to reach the optimum sooner. Each frame's result is certified either way.",
 }
 _ESTIMATED = ("sigma_xy", "sigma_z", "bias", "read_noise", "exposure", "eta", "temporal", "background")
+_CAMERAS = {"emccd": "EM-CCD", "scmos": "sCMOS or CCD"}
 _ORIGINS = {"estimated": "≈ {}", "assumed": "{} assumed", "optics": "{} from NA", "file": "{} (file)"}
 
 
@@ -82,6 +90,9 @@ class Form:
         priors = dict.fromkeys(one.prior.value for one in records if one.prior and one.prior.origin != "given")
         chosen = f" ≈ {', '.join(PRIORS[prior].suits.lower() for prior in priors)}" * bool(priors)
         self.editors["prior"].setItemText(0, f"Automatic{chosen}")
+        kinds = {one.camera for one in records if one.camera.origin in ("estimated", "assumed")}
+        found = [f"{'≈' if kind.origin == 'estimated' else '– guessed'} {_CAMERAS[kind.value]}" for kind in kinds]
+        self.editors["camera"].setItemText(0, f"Automatic {found[0]}" if len(found) == 1 else "Automatic")
 
     def show_known(self, name: str, values: Sequence[Known[float]]) -> None:
         """One value for each channel; none clears what was shown."""

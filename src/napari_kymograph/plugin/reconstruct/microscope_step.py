@@ -31,11 +31,17 @@ class MicroscopeStep(FoldingGroup):
         self.estimate_button = button(
             "Estimate", "Measure what you left empty on the movie. Typed values stay.", self.estimate_requested.emit
         )
-        self.note = Note()
+        self.note, self.notices = Note(), Note()
         self.drop_beads = button("Use σ again", "Forget the measured PSF.", lambda: self._set_mixture(None))
         self.fill(
             "3  Microscope",
-            [row(self.presets, self.estimate_button, stretch=0), form.grid("sigma_xy", "sigma_z"), self.note],
+            [
+                row(self.presets, self.estimate_button, stretch=0),
+                form.grid("sigma_xy", "sigma_z"),
+                form.grid("camera", columns=1),
+                self.note,
+                self.notices,
+            ],
             [
                 form.grid("na", "wavelength", "microscope", columns=1),
                 row(
@@ -68,16 +74,16 @@ class MicroscopeStep(FoldingGroup):
         camera = self._camera_as_found()
         if settings and settings.gain and settings.adu_factor:
             scale = (settings.quantum_efficiency or 1) * settings.gain / settings.adu_factor
-            camera = f"Camera: {scale:.3g} grey levels per photon, as typed."
-        self.note.say(camera + (f" PSF: measured, {len(mixture)} Gaussians." if mixture else ""))
+            camera = f"{scale:.3g} grey levels per photon, as typed."
+        self.note.say((camera + (f" PSF: measured, {len(mixture)} Gaussians." if mixture else "")).strip())
 
     def _camera_as_found(self) -> str:
         if not (records := self._settings.found.value):
-            return "Camera: will be estimated from the noise."
+            return "The photon scale will be estimated from the noise."
         if any(record.relative.value for record in records):
-            return "Camera: the movie cannot fix the photon scale."
+            return ""  # a notice says why there is no scale
         scales = "; ".join(f"{record.grey_per_photon.value:.3g}" for record in records)
-        return f"Camera: ≈ {scales} grey levels per photon, estimated."
+        return f"≈ {scales} grey levels per photon, estimated."
 
     def save_preset(self, name: str) -> None:
         store_preset(name, self._settings.parsed(PRESET_FIELDS))

@@ -30,6 +30,7 @@ class MovieStep(FoldingGroup):
         self.planes = Choice("The file does not say for sure.", [("Time points", False), ("Depths", True)])
         self.planes.activated.connect(self._name_planes)
         self._planes_row, self.note = row("Its planes are", self.planes), Note()
+        self.notices = Note()
         self.open_button = button("Open…", "Open a TIFF with its calibration.", activity.guarded(self._ask_file))
         self.fill(
             "1  Movie",
@@ -38,6 +39,7 @@ class MovieStep(FoldingGroup):
                 form.grid("pixel_size", "frame_interval", "z_step", "channel"),
                 self._planes_row,
                 self.note,
+                self.notices,
             ],
             [
                 form.grid("axes", "slices", "channels", "pixel_height", "position", columns=1),
@@ -53,7 +55,6 @@ class MovieStep(FoldingGroup):
 
     def open(self, path: Path, position: int | None = None) -> None:
         show_instead(self._session.viewer, movie_layer_data(KnownMovie(open_movie(path, position))))
-        self._session.result_layers.fit_view()
 
     def _list_layers(self) -> None:
         self.layers.offer([(layer.name, layer) for layer in self._movies.offered])

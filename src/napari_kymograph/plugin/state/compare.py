@@ -7,6 +7,7 @@ from .observable import Observable
 class CompareFields:
     def __init__(self) -> None:
         self.overlaid = Observable(False)
+        self.fade = Observable(True)
         self.show_length = Observable(False)
         self.wide_method = Observable[Method | None](None)
         self.wide_pixels = Observable(3)

@@ -33,10 +33,10 @@ class Fits:
 
     def take_from(self, kymograph: Kymograph, content: str, job: Job) -> None:
         """Keep the fitted curve of a result of this movie, for the drawing that it came from."""
-        drawn = kymograph.drawing or kymograph.curve()
+        drawn, record = kymograph.drawing or kymograph.curve(), kymograph.record
         for drawing in job.drawings if job.frames == kymograph.frames else ():
             if drawing.name == kymograph.name and _vertices(drawing) == _vertices(drawn):
-                geometry = Geometry(drawing.name, kymograph.layout.curves, kymograph.record.curve, [])
+                geometry = Geometry(drawing.name, kymograph.layout.curves, record.curve, [], record.geometry.value)
                 self.put(content, job, drawing, geometry)
 
 

@@ -14,7 +14,7 @@ from ...support.errors import InputError
 
 PRESET_FIELDS = (
     *("sigma_xy", "sigma_z", "na", "wavelength", "microscope", "psf_mixture", "channel_optics"),
-    *("quantum_efficiency", "gain", "adu_factor", "bias", "read_noise", "exposure"),
+    *("camera", "quantum_efficiency", "gain", "adu_factor", "bias", "read_noise", "exposure"),
 )
 BUILT_IN = {"Estimate from the movie": Settings(), "The paper's Table I": Settings(**TABLE_I)}
 

@@ -1,6 +1,6 @@
 """The settings as they were typed, valid or not, and what the last run found for those left empty."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from psygnal import Signal
@@ -14,9 +14,9 @@ from .observable import Observable
 SIZES = ("pixel_size", "pixel_height", "z_step", "frame_interval")
 ARRANGEMENT = ("axes", "slices", "channels", *SIZES)
 _OF_ONE_MOVIE = (*ARRANGEMENT, "position", "first_frame", "last_frame", "geometry_channel")
-_CHOSEN = ("geometry", "curve_shape", "align", "microscope", "prior", "solver", "channel", "keep_length")
+_CHOSEN = ("geometry", "curve_shape", "align", "microscope", "camera", "prior", "solver", "channel", "keep_length")
 _WITHOUT_FIELD = ("psf_mixture", "channel_optics", "pause_speed")
-_FRESH = Settings(geometry="refine")
+_FRESH = Settings(geometry="auto")
 
 
 class TypedSettings:
@@ -35,6 +35,11 @@ class TypedSettings:
         self._held: dict[str, str] = {}  # what typing an η has filled in
         self._borrowed: Settings | None = None  # those of a sample or a result, which suit no other movie
         self._of_sample = False
+        self.found_moving = False  # by the last fit on this movie; it outlasts that fit while the curve is corrected
+
+    @property
+    def tracking(self) -> bool:
+        return self["geometry"] == "track" or (self["geometry"] == "auto" and self.found_moving)
 
     def __getitem__(self, name: str) -> Any:
         return self.entries[name].value
@@ -76,10 +81,23 @@ class TypedSettings:
             else:
                 self[name] = "" if value == defaults[name] else _typed(name, value)
 
+    def mend(self, fix: Mapping[str, Any], channels: Collection[int], channel_count: int) -> None:
+        """Take in a concern's fix. What may differ between channels changes only for those that had the concern."""
+        for name, value in fix.items():
+            if name in _CHOSEN or name in _WITHOUT_FIELD:
+                self[name] = value
+            elif name in PER_CHANNEL and channel_count > 1:
+                typed = self[name].split(";") if ";" in self[name] else [self[name]] * channel_count
+                own = dict(enumerate(typed)) | dict.fromkeys(channels, _typed(name, value))
+                self[name] = "; ".join(own.get(channel, "").strip() for channel in range(channel_count))
+            else:
+                self[name] = _typed(name, value)
+
     def start_afresh(self, movie: Movie, its_own: Settings | None) -> None:
         """What was typed for another movie would silently override this one's own calibration."""
         for name in _OF_ONE_MOVIE:
             self[name] = ""
+        self.found_moving = False
         if self._borrowed:
             self.load(_FRESH.replace(channel=self["channel"]))
         self._borrowed, self._of_sample = its_own, movie.path is None

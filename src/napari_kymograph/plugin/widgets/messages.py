@@ -8,7 +8,9 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QTextEdit
 
 from .controls import accent
 
-_WARNING, _ERROR = ("#ffc35c", "#8a4b00"), ("#ff9c94", "#b00020")  # on dark and on light
+Colours = tuple[str, str]  # on dark and on light
+GOOD, WARNING, ERROR = ("#8fe3a0", "#14692e"), ("#ffc35c", "#8a4b00"), ("#ff9c94", "#b00020")
+_TALLEST = 140  # pixels
 
 
 class Note(QLabel):
@@ -27,7 +29,7 @@ class Note(QLabel):
 
 
 class Messages(QTextEdit):
-    _lines: Sequence[tuple[str, tuple[str, str]]] = ()
+    _lines: Sequence[tuple[str, Colours]] = ()
 
     def __init__(self, lines: int, reword: Callable[[str], str] = str) -> None:
         super().__init__(readOnly=True, styleSheet="font-size: 8pt")
@@ -36,15 +38,15 @@ class Messages(QTextEdit):
         self._said, self._reword = "", reword
 
     def say(self, text: str, warnings: Sequence[str] = ()) -> None:
-        self._lines = [(text, ("", ""))] * bool(text) + [(f"⚠ {warning}", _WARNING) for warning in warnings]
+        self._lines = [(text, ("", ""))] * bool(text) + [(f"⚠ {warning}", WARNING) for warning in warnings]
         self._show()
 
     def fail(self, text: str) -> None:
-        self._lines = [(line, _ERROR) for line in text.splitlines()]
+        self._lines = [(line, ERROR) for line in text.splitlines()]
         self._show()
 
     def clear_error(self) -> None:
-        if any(colours == _ERROR for _, colours in self._lines):
+        if any(colours == ERROR for _, colours in self._lines):
             self.say("")
 
     def changeEvent(self, event: QEvent) -> None:
@@ -60,4 +62,4 @@ class Messages(QTextEdit):
         if content != self._said:
             self._said = content
             self.setHtml(content)
-            self.setFixedHeight(min(max(self._least, int(self.document().size().height()) + 8), 2 * self._least))
+            self.setFixedHeight(min(max(self._least, int(self.document().size().height()) + 8), _TALLEST))

@@ -1,0 +1,77 @@
+"""One plain sentence on how far results can be trusted, and the concerns behind it in the order to mend them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from .concerns import Concern, Kind, Severity, frame_list
+from .kymograph import Kymograph
+
+# A cause comes before its symptoms, since mending it may end them too.
+_ORDER = (
+    *(Kind.NO_FILAMENT, Kind.BESIDE_THE_LIGHT, Kind.LOST, Kind.UNSOLVED, Kind.POOR_FIT),
+    *(Kind.CAMERA_CONTRADICTED, Kind.PSF_CONTRADICTED, Kind.SHARED_STRETCH, Kind.SATURATED),
+)
+_FEW_FRAMES = 3  # more are counted, not listed
+_FITS = {
+    "refine": "The filament lies still, so the curve was snapped onto it.",
+    "drift": "The image drifts, so the curve was snapped and moved with it.",
+    "track": "The filament moves or grows, so it was tracked.",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A concern, and the kymographs that have it."""
+
+    concern: Concern
+    kymographs: tuple[Kymograph, ...]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`severity` is NOTICE if nothing is in doubt."""
+
+    severity: Severity
+    headline: str
+    warnings: tuple[Finding, ...]
+    notices: tuple[Finding, ...]
+
+
+def verdict_on(kymographs: Sequence[Kymograph]) -> Verdict:
+    having: dict[Concern, list[Kymograph]] = {}
+    for kymograph in kymographs:
+        for concern in kymograph.record.concerns:
+            having.setdefault(concern, []).append(kymograph)
+    warnings = tuple(Finding(concern, tuple(having[concern])) for concern in worst_first(having))
+    notices = tuple(Finding(one, tuple(having[one])) for one in having if one.severity is Severity.NOTICE)
+    severity = warnings[0].concern.severity if warnings else Severity.NOTICE
+    return Verdict(severity, _headline(warnings, kymographs), warnings, notices)
+
+
+def worst_first(concerns: Iterable[Concern]) -> list[Concern]:
+    """Each once, and no notices."""
+    warnings = (concern for concern in dict.fromkeys(concerns) if concern.severity > Severity.NOTICE)
+    return sorted(warnings, key=lambda one: (-one.severity, (*_ORDER, one.kind).index(one.kind)))
+
+
+def automatic_fit(mode: str, fitted: bool) -> str:
+    """What the automatic geometry chose, and why."""
+    return _FITS.get(mode, "") if fitted else "No filament showed, so the curve stays as drawn."
+
+
+def _headline(warnings: Sequence[Finding], kymographs: Sequence[Kymograph]) -> str:
+    serious = [finding for finding in warnings if finding.concern.severity is Severity.SERIOUS]
+    if not warnings:
+        return "No problems were found."
+    if not serious:
+        return f"Usable, with {'one thing' if len(warnings) == 1 else f'{len(warnings)} things'} to keep in mind."
+    if len(kymographs) > 1:
+        doubted = len({kymograph for finding in serious for kymograph in finding.kymographs})
+        which = "these" if doubted == len(kymographs) else f"{doubted} of these {len(kymographs)}"
+        return f"Check {which} results before you rely on them."
+    everything = kymographs[0].frames
+    frames = sorted({frame for finding in serious for frame in finding.concern.frames or everything})
+    if 2 * len(frames) > len(everything):
+        return "Do not rely on this result yet."
+    some = frame_list(frames) if len(frames) <= _FEW_FRAMES else f"{len(frames)} of its {len(everything)} frames"
+    return f"Usable, except for {some}."
