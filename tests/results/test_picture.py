@@ -3,7 +3,7 @@ import pytest
 from scenes import ALONG, EXACT, islands_movie
 
 from napari_kymograph import export_figure, reconstruct
-from napari_kymograph.results.picture import averaged, faded, widths_for
+from napari_kymograph.results.picture import averaged, faded, joining_width, widths_for
 
 
 @pytest.mark.parametrize("per_pixel", [2, 5, 17])
@@ -29,3 +29,13 @@ def test_a_figure_says_what_its_marks_mean(tmp_path):
     export_figure(kymograph, tmp_path / "figure.svg")
     text = (tmp_path / "figure.svg").read_text(encoding="utf-8")
     assert "noise alone" in text and "another filament" in text
+
+
+def test_only_spots_that_jump_are_widened_and_never_beyond_the_psf():
+    (kymograph,) = reconstruct(islands_movie(), ALONG, EXACT)
+    widths = []
+    for step in (0, 2, 40):
+        kymograph.map[:] = 0
+        kymograph.map[np.arange(4), 20 + step * np.arange(4)] = 1
+        widths.append(joining_width(kymograph))
+    assert 1 == widths[0] < widths[1] < widths[2] < 2 * 0.13 / kymograph.bin_size

@@ -8,6 +8,8 @@ from .kymograph import Kymograph
 LOG_RANGE = 100.0  # of the logarithmic scale, from its top down
 _FADED = 0.2  # of a doubtful feature's height
 _SHARP_WIDTH = 2.0  # pixels at half height; a thinner slanted line falls apart into dots
+_TOUCHING = 0.48  # of a row's light, which lies where the next row's does
+_WIDEST = 1.7  # σ; the PSF is 2.35 wide at half height
 
 Widths = tuple[int, int]  # odd numbers of rows and of bins
 
@@ -26,21 +28,40 @@ def has_noise_like(kymograph: Kymograph) -> bool:
 
 
 def faded(values: Array, doubtful: Array | None) -> Array:
-    """Doubtful features sink towards the light on either side. Sinking to zero would cut holes in a lit filament."""
+    """Doubtful features sink towards the dimmer side of them. Sinking to zero would cut holes in a lit filament."""
     if doubtful is None:
         return values
     result = values.copy()
     for row in np.flatnonzero(doubtful.any(axis=1)):
         inside, sure = np.flatnonzero(doubtful[row]), np.flatnonzero(~doubtful[row] & np.isfinite(values[row]))
-        around = np.interp(inside, sure, values[row, sure]) if len(sure) else 0.0
-        result[row, inside] = around + _FADED * (values[row, inside] - around)
+        sides, after = np.r_[np.inf, values[row, sure], np.inf], np.searchsorted(sure, inside)
+        around = np.minimum(sides[after], sides[after + 1]) if len(sure) else 0.0
+        result[row, inside] -= (1 - _FADED) * np.maximum(values[row, inside] - around, 0)
     return result
 
 
-def widths_for(per_pixel: Array, sharp: bool) -> Widths:
+def joining_width(kymograph: Kymograph) -> int:
+    """The bins over which MAP must be averaged for its spots to touch from frame to frame, as they do in NN.
+
+    A spot that moves by more than its own width leaves a row of dots at any zoom. It stays sharper than in NN.
+    """
+    values, sigma = kymograph.map, kymograph.record.sigma_xy
+    if len(values) < 2 or not sigma:
+        return 1
+    rows = np.arange(0, len(values) - 1, max(1, values.size // 100_000))
+    pairs, width = np.nan_to_num(values[np.r_[rows, rows + 1]]), 1
+    while width + 1 < _WIDEST * sigma.value / kymograph.bin_size:
+        now, then = np.split(averaged(pairs, (1, width), True), 2)
+        if np.minimum(now, then).sum() >= _TOUCHING * now.sum():
+            break
+        width += 2 * (1 + width // 20)
+    return width
+
+
+def widths_for(per_pixel: Array, sharp: bool, least_bins: int = 1) -> Widths:
     """What to average over, where one pixel of the picture covers this many rows and bins."""
     rows, bins = per_pixel * np.array([1, _SHARP_WIDTH if sharp else 1])
-    return _odd(rows), _odd(bins)
+    return _odd(rows), max(_odd(bins), least_bins)
 
 
 def averaged(values: Array, widths: Widths, sharp: bool) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from ...measure.tracks import CalibratedImage
 from ...results.kymograph import Kymograph
 from ...results.methods import methods_text
-from ...results.picture import LOG_RANGE, averaged, display_range, faded, has_noise_like, widths_for
+from ...results.picture import LOG_RANGE, averaged, display_range, faded, has_noise_like, joining_width, widths_for
 from ...support.errors import InputError
 from ..atomic import write_file
 from .folder import Extras
@@ -24,7 +24,7 @@ _SHARED = "#5b8cff"
 _DRAWING = threading.Lock()  # matplotlib's settings and fonts are shared between threads
 
 
-def export_figure(kymograph: Kymograph, path: str | os.PathLike[str], fade: bool = True) -> None:
+def export_figure(kymograph: Kymograph, path: str | os.PathLike[str], fade: bool = True, join: bool = True) -> None:
     """Draw NN, MAP and logarithmic MAP side by side, with axes and colour bars.
 
     Parameters
@@ -34,6 +34,8 @@ def export_figure(kymograph: Kymograph, path: str | os.PathLike[str], fade: bool
         Its ending chooses PNG, SVG or PDF. In the last two, text stays editable.
     fade : bool
         Whether to fade the features of MAP that noise alone could have made. The figure says so.
+    join : bool
+        Whether to widen spots that move so fast that their tracks would be rows of dots. The figure says so.
 
     Raises
     ------
@@ -48,7 +50,7 @@ def export_figure(kymograph: Kymograph, path: str | os.PathLike[str], fade: bool
     content = BytesIO()
     # Text stays editable, and a name with a dollar sign stays a name.
     with _DRAWING, rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 9}):
-        _draw(kymograph, fade and has_noise_like(kymograph)).savefig(content, format=kind, dpi=_DPI)
+        _draw(kymograph, fade and has_noise_like(kymograph), join).savefig(content, format=kind, dpi=_DPI)
     write_file(path, content.getvalue())
 
 
@@ -60,13 +62,14 @@ def figure_writer(kind: str) -> Extras:
     return write
 
 
-def _draw(kymograph: Kymograph, fade: bool) -> Any:
+def _draw(kymograph: Kymograph, fade: bool, join: bool) -> Any:
     from matplotlib import colormaps
     from matplotlib.colors import LogNorm, Normalize
     from matplotlib.figure import Figure
 
     image, per_pixel = CalibratedImage.of(kymograph), np.divide(kymograph.map.shape, _PANEL) / _SEEN_DPI
-    nn, widths = averaged(kymograph.nn, widths_for(per_pixel, False), False), widths_for(per_pixel, True)
+    nn = averaged(kymograph.nn, widths_for(per_pixel, False), False)
+    widths = widths_for(per_pixel, True, joining_width(kymograph) if join else 1)
     density = averaged(kymograph.map, widths, True)
     _, top = display_range(density, from_zero=True)
     if fade:

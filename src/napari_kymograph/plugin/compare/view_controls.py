@@ -25,6 +25,8 @@ class ViewControls(QWidget):
         self.length = bound(checkbox("Length", "Draw the curve's two ends over the kymographs."), fields.show_length)
         about = "Dim the features of MAP that noise alone could have made, here and in figures. No value changes."
         self.fade = bound(checkbox("Fade what could be noise", about), fields.fade)
+        about = "Widen spots that move too fast to touch from frame to frame, here and in figures. No value changes."
+        self.join = bound(checkbox("Join dotted tracks", about), fields.join)
         methods = [("None", None), ("Mean", "mean"), ("Maximum", "maximum")]
         self.wide = Choice("The kymograph that Fiji makes: interpolated, across a wide line.", methods)
         self.line_width = QSpinBox(minimum=1, maximum=99, suffix=" px", keyboardTracking=False)
@@ -34,7 +36,7 @@ class ViewControls(QWidget):
         bound(self.line_width, fields.wide_pixels).valueChanged.connect(lambda: read())
         column(
             row(self.overlaid, self.logarithmic, self.length, stretch=0),
-            self.fade,
+            row(self.fade, self.join),
             row("Wide line, as in Fiji", self.wide, self.line_width),
             into=self,
         )

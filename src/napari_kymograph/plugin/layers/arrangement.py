@@ -14,9 +14,9 @@ from ...support.compiled import Array
 from ..state.compare import CompareFields
 from .coordinates import to_world
 from .lines import Lines
-from .listing import add_quietly, remove
+from .listing import add_quietly, lift, remove
 from .marks import KEY, Helper, attached
-from .panel_axes import LEGEND_LINE, PanelAxes, legend
+from .panel_axes import LEGEND_LINE, PanelAxes
 from .panels import Panels
 
 Line = tuple[Array, str]
@@ -47,7 +47,7 @@ class PanelArrangement:
         corners, units = self.scenery()
         columns = max(1 if self._view.overlaid.value else len(panels.images) for panels in results)
         panel = np.array([max(1.3 / len(results), 0.6), 1.5 if columns == 1 else 0.9])
-        bottom = _BOTTOM + LEGEND_LINE * max(len(legend(panels.result, panels.fading)) for panels in results)
+        bottom = _BOTTOM + LEGEND_LINE * max(len(panels.legend) for panels in results)
         share = 1 / 250  # of a panel's unit, per pixel of the screen
         for _ in range(4):  # text keeps its size, so small panels need larger margins
             pitch = panel + share * np.array([_TOP + bottom, _GAP])
@@ -78,7 +78,7 @@ class PanelArrangement:
                     axes.add_time_axis()
                 if layer is panels.images.get("MAP") and panels.result.finished:
                     axes.add_flags()
-                    axes.add_legend(panels.fading)
+                    axes.add_legend(panels.legend)
                 axes.add_shared_stretches()
                 if self._view.show_length.value:
                     axes.add_curve_ends()
@@ -123,6 +123,7 @@ class PanelArrangement:
                 ends = np.array([[row, -0.5], [row, layer.data.shape[1] - 0.5]])
                 lines.append((to_world(layer, ends), _CURRENT))
         self._lines.draw(lines, 1.2 * self._pixel, units=self.scenery()[1])
+        lift(self._viewer, self._lines.layer)  # a result from a folder arrives on top
 
 
 def _fit(block: Array, corners: Array, canvas: Array) -> tuple[float, Array, float]:

@@ -15,9 +15,9 @@ def movie_contrast(data: Any) -> tuple[float, float]:
     lit = [plane[np.isfinite(plane) & (plane != 0)].astype(float) for plane in planes]  # zeros are often padding
     if not (lit := [values for values in lit if values.size]):
         return 0.0, 1.0
-    low, dim, middle, bright, most = np.array([np.quantile(one, [0.01, 0.16, 0.5, 0.99, 1]) for one in lit]).T
-    # In a wide, empty field even the brightest hundredth is noise.
-    tops = np.clip(middle + _CLEAR_OF_NOISE * (middle - dim), bright, most)
+    low, middle, above, bright, most = np.array([np.quantile(one, [0.01, 0.5, 0.84, 0.995, 1]) for one in lit]).T
+    # In a wide, empty field even the brightest few in a thousand are noise.
+    tops = np.clip(middle + _CLEAR_OF_NOISE * (above - middle), bright, most)
     # Of a stack, only the middle plane may hold the filament.
     bottom, top = float(low.min()), float(max(np.median(tops), tops[len(tops) // 2]))
     return bottom, top if top > bottom else max(float(most.max()), bottom + 1)

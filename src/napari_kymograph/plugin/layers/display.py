@@ -16,6 +16,7 @@ class Display:
     def __init__(self, layer: Image, sharp: bool) -> None:
         self._layer, self._sharp = layer, sharp
         self._widths: Widths = (1, 1)
+        self.least_bins = 1  # to average over, from the next `follow` on
         self._doubtful: Array | None = None
         self._transposed = False
         self._range: tuple[float, float] = display_range(layer.data, from_zero=sharp)
@@ -43,7 +44,7 @@ class Display:
     def follow(self, zoom: float, transposed: bool) -> None:
         """`zoom` is in pixels of the screen per unit of the world."""
         per_pixel = np.minimum(1 / (zoom * np.abs(self._layer.scale)), self._layer.data.shape)
-        widths = widths_for(per_pixel, self._sharp)
+        widths = widths_for(per_pixel, self._sharp, self.least_bins)
         if (widths, transposed) == (self._widths, self._transposed):
             return
         self._widths, self._transposed, self._picture = widths, transposed, None

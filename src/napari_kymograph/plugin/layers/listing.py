@@ -21,6 +21,14 @@ def above_images(viewer: Any) -> int:
     return max((i + 1 for i, layer in enumerate(viewer.layers) if isinstance(layer, Image)), default=0)
 
 
+def lift(viewer: Any, layer: Layer | None) -> None:
+    """Above all images."""
+    if layer is not None and (index := viewer.layers.index(layer)) < (wanted := above_images(viewer)):
+        selected = list(viewer.layers.selection)
+        viewer.layers.move(index, wanted)
+        viewer.layers.selection = selected
+
+
 def selection(shapes: Any) -> set[int]:
     """The shape just drawn is selected too, but not by choice."""
     return set() if shapes.mode.startswith("add") else set(shapes.selected_data)

@@ -5,25 +5,12 @@ from matplotlib.ticker import MaxNLocator
 from napari.layers import Image
 
 from ...measure.tracks import CalibratedImage
-from ...results.picture import has_noise_like
 from ...support.compiled import Array
 from ..state.results import Result
 from .coordinates import to_world
 
 _TICK, _LETTER, LEGEND_LINE = 5, 6, 15  # pixels of the screen
 _SHARED, _LOST, _POOR = "#5b8cff", "#00e5c0", "#ff9f1a"
-
-
-def legend(result: Result, fading: bool) -> list[str]:
-    """What the marks on a MAP kymograph mean."""
-    kymograph = result.kymograph
-    lines = (
-        ("faded: could be noise", fading and has_noise_like(kymograph)),
-        ("blue bars: another filament", kymograph.record.shared_stretches),
-        ("green marks: lost", kymograph.lost),
-        ("orange marks: poor fit", kymograph.poor_rows),
-    )
-    return [line for line, applies in lines if applies and result.finished]
 
 
 class PanelAxes:
@@ -68,8 +55,8 @@ class PanelAxes:
             for y in np.interp(rows, (-0.5, self._rows - 0.5), (self._top, self._bottom)):
                 self._stroke(y, self._right + (3 + 10 * place) * self._pixel, (0, 7), colour)
 
-    def add_legend(self, fading: bool) -> None:
-        for place, line in enumerate(legend(self._result, fading), 1):
+    def add_legend(self, lines: list[str]) -> None:
+        for place, line in enumerate(lines, 1):
             self._write(line, self._bottom, self._middle, down=27 + LEGEND_LINE * place)
 
     def add_shared_stretches(self) -> None:

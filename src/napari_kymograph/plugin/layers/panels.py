@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.colormaps import Colormap, ensure_colormap
 
-from ...results.picture import LOG_RANGE, display_range
+from ...results.picture import LOG_RANGE, display_range, has_noise_like, joining_width
 from ...support.compiled import Array
 from ..state.results import Result
 from .display import Display
@@ -25,6 +25,7 @@ class Panels(Attachment):
     result: Result
     images: dict[str, Image] = field(default_factory=dict)
     fading: bool = True
+    joining: bool = True
     _displays: dict[Image, Display] = field(default_factory=dict)
 
     @property
@@ -62,8 +63,24 @@ class Panels(Attachment):
 
     def refresh_map(self, rescale: bool) -> None:
         if "MAP" in self.images:
-            kymograph = self.result.kymograph
-            self.display("MAP").show(kymograph.map, kymograph.noise_like if self.fading else None, rescale)
+            kymograph, display = self.result.kymograph, self.display("MAP")
+            display.least_bins = joining_width(kymograph) if self.joining and self.result.finished else 1
+            display.show(kymograph.map, kymograph.noise_like if self.fading else None, rescale)
+
+    @property
+    def legend(self) -> list[str]:
+        """What was done to MAP's picture, and what its marks mean."""
+        if "MAP" not in self.images or not self.result.finished:
+            return []
+        kymograph, bins = self.result.kymograph, self.display("MAP").least_bins
+        lines = (
+            (f"tracks widened to {bins * kymograph.bin_size:.2g} µm", bins > 1),
+            ("faded: could be noise", self.fading and has_noise_like(kymograph)),
+            ("blue bars: another filament", kymograph.record.shared_stretches),
+            ("green marks: lost", kymograph.lost),
+            ("orange marks: poor fit", kymograph.poor_rows),
+        )
+        return [line for line, applies in lines if applies]
 
     def set_logarithmic(self, logarithmic: bool) -> None:
         self.result.logarithmic = logarithmic

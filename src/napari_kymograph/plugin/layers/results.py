@@ -42,7 +42,8 @@ class ResultLayers:
         for signal in (viewer.events.theme, view.show_length.changed, movies.changed):
             signal.connect(self.redraw)
         view.overlaid.changed.connect(self._on_overlaid)
-        view.fade.changed.connect(self._on_fade)
+        for switch in (view.fade, view.join):
+            switch.changed.connect(self._restyle)
         for event in (viewer.scene.camera.events.zoom, viewer.dims.events.order):
             event.connect(self._on_zoom)
         movies.arrived.connect(self.fit_view)
@@ -58,7 +59,7 @@ class ResultLayers:
         return [result for result in self._results if self[result].visible]
 
     def add(self, result: Result) -> None:
-        panels = self._panels[result] = Panels(result, fading=self._view.fade.value)
+        panels = self._panels[result] = Panels(result, fading=self._view.fade.value, joining=self._view.join.value)
         self._results.add(result)
         for data in panels.pair_data(self._arrangement.scenery()[1]):
             self._add_panel(panels, data)
@@ -119,9 +120,9 @@ class ResultLayers:
             for name in panels.images:
                 panels.display(name).follow(self._viewer.scene.camera.zoom, transposed=down > across)
 
-    def _on_fade(self) -> None:
+    def _restyle(self) -> None:
         for panels in self._panels.values():
-            panels.fading = self._view.fade.value
+            panels.fading, panels.joining = self._view.fade.value, self._view.join.value
             panels.refresh_map(rescale=False)
         self.redraw()
 
@@ -174,9 +175,7 @@ class ResultLayers:
         if (result := panels.result) not in self._panels:
             self._panels[result] = panels
             self._results.add(result, reopened=True)
-        if layer.metadata["panel"] == "MAP" and result.kymograph.noise_like is not None:
-            panels.fading = self._view.fade.value
-            panels.refresh_map(rescale=False)
+            self._later(self._restyle)
         if result.kymograph.tracks and layer.metadata["panel"] == "MAP":
             self._later(self._arrange, lambda: self[result].ordered and self.track_layer(result))
         self.fit_view()

@@ -57,11 +57,12 @@ class ResultBar(QWidget):
     def export(self, path: Path) -> None:
         assert self._results.current is not None
         kymograph, methods = self._results.current.kymograph, path.with_name(f"{path.stem} methods.txt")
-        text, fade = methods_text(kymograph), self._session.compare.fade.value
+        text, view = methods_text(kymograph), self._session.compare
+        fade, join = view.fade.value, view.join.value
         if not methods.exists() or confirm(self, f"{methods.name} exists. Replace it?"):
             write_file(methods, text.encode())
         self._activity.start(
-            lambda _: export_figure(kymograph, path, fade),
+            lambda _: export_figure(kymograph, path, fade, join),
             lambda _: self._activity.messages.say(f"Wrote {path} and {methods.name}: {text}"),
         )
 

@@ -8,6 +8,7 @@ class CompareFields:
     def __init__(self) -> None:
         self.overlaid = Observable(False)
         self.fade = Observable(True)
+        self.join = Observable(True)
         self.show_length = Observable(False)
         self.wide_method = Observable[Method | None](None)
         self.wide_pixels = Observable(3)

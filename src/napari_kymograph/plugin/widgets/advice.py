@@ -10,7 +10,7 @@ from .arranging import column, row
 from .controls import accent, button
 from .messages import Colours, Note
 
-_FEW, _TALLEST = 3, 190  # points, and pixels
+_FEW, _TALLEST = 3, 215  # points, and pixels
 
 
 @dataclass(frozen=True)
