@@ -75,7 +75,9 @@ def test_curves_fits_and_typed_sizes_go_with_the_pixels_and_not_the_name(user):
     user.draw()
     curves = user.main.curve.layers.value
     user.settings.load(EXACT)
-    user.press(user.main.curve.snap_button)
+    user.settings["geometry"] = "refine"
+    user.wait()
+    user.press(user.main.curve.preview_button)
     assert user.main.preview.curves()[0].fitted
 
     user.type(last_frame="2")

@@ -47,7 +47,7 @@ def test_all_channels_appear_in_their_colours_and_planes_can_be_time(user, tmp_p
     user.settings.load(EXACT.replace(channel="all"))
     user.wait()
     user.reconstruct()
-    assert "taken as time points" in user.message
+    assert user.main.movie.planes.currentText() == "Time points"
     for channel in range(2):
         layer = user.viewer.layers[f"MAP line.csv, channel {channel}"]
         assert layer.data == EXPECTED

@@ -42,6 +42,7 @@ def test_tracking_with_a_correction(user):
     user.viewer.dims.set_current_step(0, 0)
     user.draw()
     user.main.form.editors["geometry"].choose("track")
+    user.wait()
     user.press(user.main.curve.preview_button)
     assert "lost in frames 3-5" in user.message
     user.reconstruct()

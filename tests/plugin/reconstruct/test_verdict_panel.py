@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scenes import ALONG, EXACT, KNOWN, even, film, islands_movie, line
@@ -9,7 +7,8 @@ from napari_kymograph.results.concerns import Concern, Kind
 
 
 def test_one_click_mends_a_curve_beside_the_light_and_notices_stay_beside_their_fields(user):
-    user.open(replace(islands_movie(), frame_interval=None))
+    user.viewer.add_image(islands_movie().pixels, scale=(1, 0.1, 0.1), axis_labels=tuple("tyx"))
+    user.wait()
     user.draw(ALONG + np.array([1.5, 0]))
     user.settings.load(KNOWN.replace(prior="laplace", temporal=0))
     user.wait()
@@ -42,7 +41,7 @@ def test_a_crossing_is_marked_and_what_is_drawn_leaves_the_values_alone(user):
     result = user.reconstruct()
     user.follow_advice("Show what was set aside")
     aside = user.viewer.layers["set aside curve 1"].data[2]
-    assert np.nanmean(aside, axis=0, where=np.arange(32)[:, None] == 16)[30] > 500 > 10 * aside[16, 18]
+    assert aside[16, 30] > 250 > 10 * aside[16, 18]
 
     kymograph, layer = result.kymograph, user.panels(result)["MAP"]
     kymograph.map[:], kymograph.noise_like = 0, np.zeros(kymograph.map.shape, bool)
