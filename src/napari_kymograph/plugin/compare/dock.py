@@ -33,8 +33,8 @@ from .view_controls import ViewControls
 _STEPS_PER_DECADE = 25
 _TIME, _EXCESS = Column.of("time", Dimension.TIME), Column.of("excess", Dimension.INFORMATION)
 _BAND = (
-    f"The band holds {BAND_LEVEL:.0%} of the profiles that fresh noise would give. "
-    "It leaves out smoothing by the prior, and errors in the curve, PSF and background."
+    f"The band holds {BAND_LEVEL:.0%} of the profiles that the data and the prior allow. "
+    "It leaves out errors in the curve, PSF and background."
 )
 
 
