@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimate.lanes import Lanes, lanes_of
 from ..estimate.psf.cross_section import AGREES, CrossSection, StatedPsf, measure_cross_section, settle_psf, stated_psf
-from ..estimate.psf.focus import find_focus
+from ..estimate.psf.focus import find_focus, typical_section
 from ..estimate.recording import Patch, Recording
 from ..estimate.sampling import rigid_shifts
 from ..estimate.strangers.set_aside import points_on
@@ -25,6 +25,7 @@ from .geometry import Geometry, psf_samples
 from .job import Job
 
 _OFF_THE_LIGHT = 0.4  # in σ; an offset this large about doubles the error
+_WIDENED = 1.12
 _PRECISE_TUBE = 1.0  # in σ, around a curve that was fitted to the whole movie
 _NARROWEST_TUBE = 0.8  # in σ, where cargo has shown how closely it keeps to the curve
 
@@ -116,6 +117,9 @@ def _cargo_and_widths(
     if geometry.mode != "track" and lanes.scatter and recording.saturation < np.inf:
         read = partial(_unclipped, recording)
     measured = measure_cross_section(read, stack, samples, stated.psf(stack), monitor)
+    typical = seen and typical_section(seen.still, geometry.curves[0], stated.psf(stack, measured))
+    if typical and _WIDENED * typical[0] < (measured.sigma_xy or 0):  # by a stranger in one place
+        measured = replace(measured, sigma_xy=typical[0], offset=typical[1])
     if geometry.history.fitted and (lanes.scatter or job.settings.geometry == "auto"):
         measured = replace(measured, offset=0.0)  # a few dim frames know less than the fit to all of them
     if not geometry.history.fitted and measured.offset > _OFF_THE_LIGHT * stated.psf(stack, measured).sigma_xy:

@@ -21,7 +21,8 @@ _HOPELESS = 8.0  # nats above the best, where the search for η turns back
 # Sharp edges are a strong claim that blurred data rarely refute, so they must win clearly.
 _EDGES_MARGIN = 0.3  # nats a frame
 _CLEAN, _SIMPLE = 0.8, 0.5  # share of the steps that stand alone, and the nats a frame that this is worth
-_FROZEN = 0.1  # nats for each σ of each frame: detail of half a standard error
+_FROZEN = 0.5**2 / 2  # nats for each σ of each frame: detail of half a standard error
+_FLAT = 0.3  # nats over two steps of η: the profile is a straight line already
 _CLOSE = 1.2  # nats a frame
 _UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
 _DIM = 2.0  # the mean light, in standard errors of one frame over 3σ
@@ -182,6 +183,8 @@ class Trial:
                 if start * factor**step < weakest:
                     break
                 scores[step] = self.score(replace(regularisation, eta=start * factor**step))
+                if step > 1 and abs(scores[step] - scores[step - 2]) < _FLAT:
+                    break
                 if scores[step] > min(scores.values()) + max(_HOPELESS, self.tie) * self._unit(min(scores.values())):
                     break
         tried = sorted(scores)

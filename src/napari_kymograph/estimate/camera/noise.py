@@ -74,7 +74,9 @@ def measure_noise(runs: list[Array]) -> Noise:
     plain = _without_outliers(coarse[dim] - coarse[dim].mean())
     variance = float(np.mean(_without_outliers(fine[dim]) ** 2))
     sharing = max(float(np.mean(plain**2)) / variance, 1.0) if variance > 0 and len(runs[0]) > 1 else 1.0
-    sharing = sharing if sharing > _SHARED else 1.0
+    # Shared noise is in every pixel. Bright cargo that passes is in few, so it moves a quantile far less than a mean.
+    usual = [float(np.quantile(np.abs(residual), 0.6)) for residual in (plain, fine[dim])]
+    sharing = sharing if sharing > _SHARED and usual[0] ** 2 > (_SHARED + 0.05 * sharing) * usual[1] ** 2 else 1.0
     # Neighbouring residuals share pixels, hence the 12.
     slope, offset, error = fit_line(means, variances * sharing, variances * sharing * np.sqrt(12 / sizes))
     return Noise(float(mean[dim].mean()), variance * sharing, float(means.min()), slope, offset, error, sharing)

@@ -1,6 +1,7 @@
 """Where a filament in a 2D movie leaves focus, from how its cross-section changes along it."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ REACH = 12.0  # in σ, to each side
 _WINDOW = 10  # in σ, along the curve
 _MOST_FRAMES = 100
 _TEXTURE = 0.025  # of the background: bumps in the cell that could pass for a halo
+_LIT = 20.0  # standard errors, which fix a width to about 5%
 _VARIES = 0.25  # change of the core's share of the light that is worth a slower model
 _IN_FOCUS = 0.5  # the core's share somewhere; without that, the object is just not a line
 _CLEAR = 25.0  # χ² gained over a constant cross-section
@@ -99,3 +101,18 @@ def _sharpest(profiles: Array, offsets: Array, sigma: float, noise: float) -> fl
         widths[np.argmin([_lights(profile[near], offsets[near], np.array([w]))[1] for w in widths])] for profile in lit
     ]
     return min(float(np.quantile(best, 0.25)), sigma) if best else sigma
+
+
+def typical_section(patch: Patch, curve: Curve, psf: Psf) -> tuple[float, float] | None:
+    """The σ and offset of the median cross-section, which no single stranger changes; None if that is too dim."""
+    offsets = np.linspace(-5, 5, 41) * psf.sigma_xy
+    image = straightened(patch, psf, curve.sample(psf.sigma_xy), offsets)
+    profile = np.median(image, axis=0)
+    if (
+        np.ptp(profile)
+        < _LIT * np.sqrt(patch.dispersion * max(profile.min(), 1e-3) / len(image)) + 8 * _TEXTURE * profile.min()
+    ):
+        return None
+    tried = product(psf.sigma_xy * np.geomspace(0.45, 2.5, 44), offsets[8:-8])
+    width, offset = min(tried, key=lambda shape: _lights(profile, offsets - shape[1], np.array(shape[:1]))[1])
+    return float(width), abs(float(offset))
