@@ -21,6 +21,7 @@ class Lanes:
     spread: float = 0.0  # the standard deviation of the lanes of a thick filament; 0 for a line
     scatter: float | None = None  # that of the spots about the curve, noise included
     sigma: float | None = None
+    unrelated: bool = False  # spots pass everywhere, and no more often along the curve
 
 
 def lanes_of(spots: Placed, sigma: float) -> Lanes:
@@ -38,7 +39,7 @@ def lanes_of(spots: Placed, sigma: float) -> Lanes:
     )  # noise narrows the smaller of two σ
     around = weight[(away > _WIDEST) & (away < 2 * _WIDEST)].sum() / _WIDEST
     if weight[near].sum() / _NEXT_LANE < _GATHERED * around and np.median(away[near]) > _IN_LANE:
-        return Lanes()  # they are everywhere, and have nothing to do with the filament
+        return Lanes(unrelated=True)
     in_lane = away < np.hypot(_IN_LANE, 2 / spots.significance[clear])
     if weight[near & ~in_lane].sum() < _THICK * weight[in_lane].sum():
         return Lanes(0.0, 1.483 * float(np.median(away[near])) * sigma, width or None)

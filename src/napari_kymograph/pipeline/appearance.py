@@ -26,7 +26,7 @@ from .job import Job
 
 _OFF_THE_LIGHT = 0.4  # in σ; an offset this large about doubles the error
 _WIDENED = 1.12
-_PRECISE_TUBE = 1.0  # in σ, around a curve that was fitted to the whole movie
+_PRECISE_TUBE = 1.0  # in σ, around a curve that was fitted to the whole movie; a third of it if no spot is cargo
 _NARROWEST_TUBE = 0.8  # in σ, where cargo has shown how closely it keeps to the curve
 
 
@@ -64,7 +64,14 @@ def appearance_of(
         LEAST_TUBE if lanes.scatter is None else float(np.clip(3.5 * lanes.scatter / psf.sigma_xy, _NARROWEST_TUBE, 3))
     )
     if lanes.scatter is None and geometry.history.fitted and shifts is not None and recording.grain == 1:
-        tube = _PRECISE_TUBE
+        tube = _PRECISE_TUBE * (0.35 if lanes.unrelated else 1)
+    if lanes.unrelated:
+        message = (
+            "Spots pass here that do not keep to the filament. Those that cross its middle cannot be told from cargo."
+        )
+        log.warn(
+            Concern(Kind.PASSING_STRANGERS, message, "Distrust brief spots; the set-aside layer shows the others.")
+        )
     if thickness:
         tube = 1.5 + 2.5 * thickness / psf.sigma_xy
     if measured.offset > _OFF_THE_LIGHT * psf.sigma_xy:

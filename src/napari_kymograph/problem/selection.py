@@ -7,6 +7,7 @@ import numpy as np
 
 from ..inputs.settings import Settings
 from ..model.prior import PRIORS, Regularisation
+from ..results.concerns import Kind
 from ..results.record import Known, Origin, RunRecord
 from ..support.progress import Progress
 from .frame_model import FrameModel
@@ -28,6 +29,7 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
     priors = (settings.prior,) if settings.prior != "auto" else _CANDIDATES if eta is None else ("laplace",)
     chosen = Regularisation(priors[0], eta or 0.0, 0.0 if temporal == "auto" else temporal)
     free = settings.prior == "auto" and eta is None and temporal == "auto"
+    free &= not any(concern.kind is Kind.PASSING_STRANGERS for concern in log.concerns)
     cargo = _likeness_to_cargo(model, monitor) if free else "no"
     if PRIORS[priors[0]].guided or cargo == "clear":
         chosen = _along_tracks(model, eta, chosen.temporal, monitor)

@@ -34,6 +34,7 @@ class Kind(StrEnum):
     OUTSIDE_IMAGE = auto()
     UNANCHORED = auto()
     SHARED_STRETCH = auto()
+    PASSING_STRANGERS = auto()
     NO_FILAMENT = auto()
     LOST = auto()
     BESIDE_THE_LIGHT = auto()
