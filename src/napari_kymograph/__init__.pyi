@@ -5,6 +5,7 @@ from .io.movies.opening import open_movie
 from .io.results.figure import export_figure
 from .io.results.folder import load, save
 from .io.results.run_json import read_settings
+from .measure.finding import find_tracks
 from .pipeline.monitor import Monitor
 from .pipeline.reconstruction import reconstruct
 from .results.kymograph import Kymograph
@@ -25,6 +26,7 @@ __all__ = [
     "Settings",
     "Simulation",
     "export_figure",
+    "find_tracks",
     "load",
     "methods_text",
     "open_movie",

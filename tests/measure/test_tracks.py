@@ -9,16 +9,15 @@ from scenes import ALONG, EXACT, film, in_pixels, line, spot
 
 from napari_kymograph import load, reconstruct
 from napari_kymograph.io.table import table_text
-from napari_kymograph.measure.columns import Column, Dimension, Units
+from napari_kymograph.measure.columns import Column, Dimension, Units, keyed
 from napari_kymograph.measure.ridges import snapped
+from napari_kymograph.measure.tables import Traced
 from napari_kymograph.measure.tracks import (
     CalibratedImage,
     on_movie,
-    segment_rows,
     segments,
     summary,
     tip_summary,
-    track_rows,
 )
 
 IMAGE = CalibratedImage(np.full((101, 200), 7.0), 0.1, np.arange(101) * 0.5)
@@ -44,7 +43,7 @@ def test_runs_pauses_and_reversals():
             **{"duration": 50, "pauses": 1, "paused": 10, "reversals": 2, "intensity": 7},
         }
     )
-    assert asdict(tip_summary(IMAGE, track)) == pytest.approx(
+    assert asdict(tip_summary(IMAGE, track)[0]) == pytest.approx(
         {"growth": 9 / 35, "shrinkage": 3 / 5, "catastrophes": 1 / 35, "rescues": 1 / 5}
     )
     assert summary(IMAGE, track, pause_speed=0.3).pauses == 2
@@ -52,11 +51,15 @@ def test_runs_pauses_and_reversals():
     assert (parked.direction, parked.speed, parked.pauses) == ("none", 0, 1)
 
 
-def test_the_tables_are_as_released():
+def test_the_tables_begin_as_released():
     folder = Path(__file__).parents[1] / "data/format_1"
     (kymograph,) = load(folder)
-    for name, rows in (("tracks", track_rows(kymograph)), ("segments", segment_rows(kymograph))):
-        assert table_text(list(rows[0]), rows) == (folder / f"{name}.csv").read_text(encoding="utf-8")
+    for name, rows in (
+        ("tracks", Traced.of(kymograph).track_rows()),
+        ("segments", Traced.of(kymograph).segment_rows()),
+    ):
+        released, rows = (folder / f"{name}.csv").read_text(encoding="utf-8"), [keyed(row) for row in rows]
+        assert table_text(list(rows[0])[: released.split("\n")[0].count(",") + 1], rows) == released
 
 
 @pytest.mark.parametrize(
@@ -100,4 +103,4 @@ def test_a_line_snaps_to_a_tips_edge():
 def test_time_is_in_frames_if_the_movie_has_no_interval():
     (kymograph,) = reconstruct(replace(film(lambda _: []), frame_interval=None), ALONG, EXACT)
     kymograph.tracks["1"] = np.array([[0, 0], [2, 8]])
-    assert track_rows(kymograph)[0]["speed_um_per_frame"] == pytest.approx(0.1)
+    assert keyed(Traced.of(kymograph).track_rows()[0])["speed_um_per_frame"] == pytest.approx(0.1)

@@ -23,6 +23,7 @@ _GROUPS = {
     "microscope (one PSF value, or one per channel separated by commas)": "sigma_xy sigma_z wavelength na microscope "
     "camera quantum_efficiency gain adu_factor bias read_noise exposure",
     "reconstruction": "background bin_size extend prior eta temporal solver tolerance",
+    "tracks": "find pause_speed",
 }
 
 

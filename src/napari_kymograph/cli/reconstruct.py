@@ -45,6 +45,8 @@ def tell(kymographs: Sequence[Kymograph], folder: Path) -> None:
             print(f"Geometry: {record.geometry.value}. {automatic_fit(record.geometry.value, record.curve.fitted)}")
         if found := estimates(kymograph.record):
             print(f"Estimated: {found}.")
+        if kymograph.settings.find:
+            print(f"Found {len(kymograph.tracks)} track(s).")
         verdict = verdict_on([kymograph])
         print(verdict.headline, flush=True)
         for label, findings in (("Warning", verdict.warnings), ("Note", verdict.notices)):

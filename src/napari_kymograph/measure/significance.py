@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimate.motion.strip import Strip
 from ..model.prior import PRIORS, Regularisation
 from ..problem.coupling import reach
 from ..problem.frame_model import FrameModel
 from ..problem.traffic import Cargo
+from ..results.strip import Strip
 from ..support.compiled import Array
 from ..support.progress import Progress
 from .features import Features, find_features

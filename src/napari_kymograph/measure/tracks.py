@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from itertools import groupby, pairwise
-from typing import Any
 
 import numpy as np
 
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
-from .columns import CALIBRATED, Dimension, Units, cells, keyed, measured
+from .columns import CALIBRATED, Dimension, Units, measured
 
-PAUSE_SHARE = 0.1  # of a track's typical speed, below which a segment is a pause unless a speed is given
+PAUSE_SHARE = 0.1  # of a track's typical speed in its slower direction, below which a segment is a pause by default
+_REAL_MOVE, _REAL_MOVE_PX = 0.4, 3.0  # µm or pixels; a drawn pause slopes by less
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,15 @@ class CalibratedImage:
     times: Array  # of each row, in `units.time`
     units: Units = CALIBRATED
     labels: dict[str, object] = field(default_factory=dict)  # what to call it in a table
+    fixed_column: float = -np.inf  # that the rows are aligned on; a tip grows away from it
 
     @classmethod
     def of(cls, kymograph: Kymograph) -> "CalibratedImage":
         timed = kymograph.times is not None
         times = np.array(kymograph.frames, dtype=float) if kymograph.times is None else kymograph.times
         labels = {"movie": kymograph.movie_name, "curve": kymograph.name, "channel": kymograph.channel}
-        return cls(kymograph.map, kymograph.bin_size, times, Units("um", "s" if timed else "frame"), labels)
+        fixed = {"start": -np.inf, "centre": (kymograph.map.shape[1] - 1) / 2, "end": np.inf}[kymograph.layout.align]
+        return cls(kymograph.map, kymograph.bin_size, times, Units("um", "s" if timed else "frame"), labels, fixed)
 
     def in_minutes(self) -> "CalibratedImage":
         """Unchanged if its time is in frames."""
@@ -82,12 +84,18 @@ class TrackSummary:
 
 @dataclass(frozen=True)
 class TipSummary:
-    """A track read as a filament's tip, which grows away from the curve's start."""
+    """A track read as a filament's tip, which grows away from the point that the rows are aligned on."""
 
     growth: float = measured(Dimension.SPEED)
     shrinkage: float = measured(Dimension.SPEED)
     catastrophes: float = measured(Dimension.RATE)
     rescues: float = measured(Dimension.RATE)
+
+
+@dataclass(frozen=True)
+class TipEvents:
+    catastrophes: int = measured(Dimension.NONE)
+    rescues: int = measured(Dimension.NONE)
 
 
 def in_time_order(vertices: Array) -> Array:
@@ -112,8 +120,9 @@ def segments(image: CalibratedImage, vertices: Array, pause_speed: float | None 
     if not len(moves):
         return []
     if pause_speed is None:
-        typical = np.average(np.abs(moves) / durations, weights=np.abs(moves) + 1e-300)
-        pause_speed = PAUSE_SHARE * float(typical)
+        pause_speed = PAUSE_SHARE * _slower_way(
+            moves, durations, _REAL_MOVE if image.units.length == "um" else _REAL_MOVE_PX
+        )
     pieces = enumerate(np.column_stack([times[:-1], durations, moves]).tolist(), 1)
     return [
         Segment(
@@ -126,6 +135,13 @@ def segments(image: CalibratedImage, vertices: Array, pause_speed: float | None 
         )
         for number, (start, duration, move) in pieces
     ]
+
+
+def _slower_way(moves: Array, durations: Array, real: float) -> float:
+    """A microtubule shrinks tens of times faster than it grows, so each direction has its own typical speed."""
+    sizes, least = np.abs(moves), min(real, 0.25 * np.abs(moves).sum())
+    ways = [way for way in (moves > 0, moves < 0) if way.any() and sizes[way].max() >= min(least, sizes.max())]
+    return min((float(np.average(sizes[way] / durations[way], weights=sizes[way])) for way in ways), default=0.0)
 
 
 def summary(image: CalibratedImage, vertices: Array, pause_speed: float | None = None) -> TrackSummary:
@@ -149,19 +165,23 @@ def summary(image: CalibratedImage, vertices: Array, pause_speed: float | None =
     )
 
 
-def tip_summary(image: CalibratedImage, vertices: Array, pause_speed: float | None = None) -> TipSummary:
-    """What belongs to a phase that never occurs is NaN."""
+def tip_summary(
+    image: CalibratedImage, vertices: Array, pause_speed: float | None = None, growth: int | None = None
+) -> tuple[TipSummary, TipEvents]:
+    """What belongs to a phase that never occurs is NaN. `growth` is -1 for a tip that grows towards column 0."""
     pieces = segments(image, vertices, pause_speed)
-    growing, shrinking = (
-        [piece for piece in pieces if piece.state is way] for way in (Motion.FORWARD, Motion.BACKWARD)
-    )
-    turns = list(pairwise(piece.state for piece in pieces if piece.state is not Motion.PAUSE))
-    return TipSummary(
+    growth = growth or (1 if np.mean(np.asarray(vertices)[:, 1]) > image.fixed_column else -1)
+    out, back = (Motion.FORWARD, Motion.BACKWARD)[::growth]
+    growing, shrinking = ([piece for piece in pieces if piece.state is way] for way in (out, back))
+    turns: list[tuple[Motion, Motion]] = list(pairwise(one.state for one in pieces if one.state is not Motion.PAUSE))
+    events = TipEvents(turns.count((out, back)), turns.count((back, out)))
+    rates = TipSummary(
         growth=_per_time(_covered(growing), growing),
         shrinkage=_per_time(_covered(shrinking), shrinking),
-        catastrophes=_per_time(turns.count((Motion.FORWARD, Motion.BACKWARD)), growing),
-        rescues=_per_time(turns.count((Motion.BACKWARD, Motion.FORWARD)), shrinking),
+        catastrophes=_per_time(events.catastrophes, growing),
+        rescues=_per_time(events.rescues, shrinking),
     )
+    return rates, events
 
 
 def _way(distance: float) -> Motion:
@@ -178,30 +198,6 @@ def _duration(pieces: Sequence[Segment]) -> float:
 
 def _per_time(amount: float, during: Sequence[Segment]) -> float:
     return amount / _duration(during) if during else np.nan
-
-
-def track_rows(kymograph: Kymograph) -> list[dict[str, Any]]:
-    """The rows of tracks.csv."""
-    image, pause_speed = CalibratedImage.of(kymograph), kymograph.settings.pause_speed
-    return [
-        {
-            **image.labels,
-            "track": name,
-            **keyed(cells(summary(image, vertices, pause_speed), image.units)),
-            **keyed(cells(tip_summary(image, vertices, pause_speed), image.units)),
-        }
-        for name, vertices in kymograph.tracks.items()
-    ]
-
-
-def segment_rows(kymograph: Kymograph) -> list[dict[str, Any]]:
-    """The rows of segments.csv."""
-    image = CalibratedImage.of(kymograph)
-    return [
-        {**image.labels, "track": name, **keyed(cells(piece, image.units))}
-        for name, vertices in kymograph.tracks.items()
-        for piece in segments(image, vertices, kymograph.settings.pause_speed)
-    ]
 
 
 def on_movie(kymograph: Kymograph, vertices: Array) -> Array:

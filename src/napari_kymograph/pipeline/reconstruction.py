@@ -11,6 +11,8 @@ from ..estimate.camera.calibration import calibrate
 from ..inputs.drawing import Drawing
 from ..inputs.movie import Movie
 from ..inputs.settings import Settings
+from ..measure.finding import add_found, search, spot_tracks
+from ..measure.line_light import LineLight
 from ..model.curve import Curve
 from ..problem.frame_model import FrameModel
 from ..problem.selection import regularise
@@ -145,6 +147,13 @@ def _reconstruct_one(
     monitor.show(kymograph)
     model = build_model(job, recording, geometry, log, monitor, others)
     solve_rows(kymograph, model, regularise(model, job.settings, log, monitor), monitor)
+    if job.settings.find or job.settings.background == "auto":
+        kymograph.strip = model.strip(monitor)
+    if kind := job.settings.find:
+        line = LineLight.of(kymograph)
+        # The spots may have been found already, for the prior.
+        new = spot_tracks(line, model.cargo(monitor).traffic) if kind == "spots" else search(line, kind, monitor)
+        add_found(kymograph.tracks, kymograph.found, new, kind, line)
     return Solved(kymograph, model)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..estimate.background.uniform import Background
 from ..estimate.motion.spots import find_spots
-from ..estimate.motion.strip import CELLS_PER_SIGMA, Strip
 from ..estimate.recording import Recording
 from ..estimate.sampling import spread
 from ..estimate.strangers.set_aside import WithStrangers
@@ -17,6 +16,7 @@ from ..model.bins import Bins, Layout
 from ..model.operator import Operator, adjoint, build_operator, forward, psf_reach
 from ..model.prior import PRIORS, Penalty, Regularisation
 from ..model.psf import CrossSections, Psf
+from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.censoring import censored, completed
 from ..solve.frame import TOLERANCE, Solution, solve_frame
 from ..solve.likelihood import Data, expected, observed, rough_density
@@ -24,7 +24,7 @@ from ..support.compiled import Array
 from ..support.progress import Progress
 from .coupling import FrameLight, borrowed, frame_light, reach
 from .digest import CELL, Digest, digest, stacked, without
-from .traffic import Cargo, Ruler, strip_row
+from .traffic import Cargo, strip_row
 
 POOR_FIT = 1.5  # χ² per voxel
 _CENSORED_ROUNDS = 3
@@ -51,8 +51,9 @@ class FrameResult:
 
 @dataclass
 class _Found:
+    strip: tuple[Strip, Ruler] | None = None
     cargo: Cargo | None = None
-    lock: Any = field(default_factory=threading.Lock)
+    lock: Any = field(default_factory=threading.RLock)
 
 
 @dataclass
@@ -148,11 +149,16 @@ class FrameModel:
         with self.found.lock:
             known = self.found.cargo
             if known is None or not (known.traffic.finished or only_points):
-                strip, ruler = (known.strip, known.ruler) if known else self.strip(monitor)
+                strip, ruler = self.strip(monitor)
                 known = self.found.cargo = Cargo(strip, ruler, find_spots(strip, monitor, only_points=only_points))
             return known
 
     def strip(self, monitor: Progress) -> tuple[Strip, Ruler]:
+        with self.found.lock:
+            self.found.strip = self.found.strip or self._read_strip(monitor)
+            return self.found.strip
+
+    def _read_strip(self, monitor: Progress) -> tuple[Strip, Ruler]:
         sigma, margin = self.psf.sigma_xy, self.layout.extend
         coarse, ruler = self.with_bin_size(sigma / 2), Ruler.over(-margin, self.layout.longest + margin, sigma)
 

@@ -5,29 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimate.motion.spots import Traffic
-from ..estimate.motion.strip import CELLS_PER_SIGMA, Strip
 from ..model.operator import forward
+from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.likelihood import Data
 from ..support.compiled import Array
 from ..support.smoothing import blur
 
 _LEAST_WIDTH = 0.25  # in σ; no movie shows that a spot is narrower
-
-
-@dataclass(frozen=True)
-class Ruler:
-    """A strip's cells, in µm from the start of the longest curve."""
-
-    start: float  # of the first one's centre
-    step: float
-    count: int
-
-    @classmethod
-    def over(cls, start: float, stop: float, sigma: float) -> "Ruler":
-        return cls(start, sigma / CELLS_PER_SIGMA, int((stop - start) / sigma * CELLS_PER_SIGMA) + 2)
-
-    def lengths(self, cells: Array) -> Array:
-        return self.start + cells * self.step
 
 
 def strip_row(data: Data, lengths: Array, ruler: Ruler, dispersion: float) -> tuple[Array, Array]:

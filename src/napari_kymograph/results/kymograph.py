@@ -12,7 +12,9 @@ from ..model.bins import Layout
 from ..model.prior import Regularisation
 from ..support.compiled import Array
 from .concerns import Kind
+from .found import FoundTrack
 from .record import RunRecord
+from .strip import Ruler, Strip
 
 
 @dataclass(eq=False)
@@ -40,6 +42,8 @@ class Kymograph:
         Where MAP shows a feature that noise alone could have made. None if that was not examined.
     tracks : dict of str to array
         Vertices as (row, column). `save` measures them.
+    found : dict of str to FoundTrack
+        For those that `find_tracks` found, the place and brightness in each row, with their errors.
     """
 
     name: str
@@ -60,6 +64,8 @@ class Kymograph:
     movie_identity: MovieIdentity | None = field(default=None, repr=False)  # format version 1 has none
     colour: str | None = None
     tracks: dict[str, Array] = field(default_factory=dict, repr=False)
+    found: dict[str, FoundTrack] = field(default_factory=dict, repr=False)
+    strip: tuple[Strip, Ruler] | None = field(default=None, repr=False)
     noise_like: Array | None = field(default=None, repr=False)
 
     @property
@@ -110,6 +116,9 @@ class Kymograph:
         record = self.record
         floor = record.log_floor.value if record.log_floor else 1.0
         return Regularisation(record.prior.value, record.eta.value, record.temporal.value, floor)
+
+    def columns_at(self, lengths: Array) -> Array:
+        return (lengths + self.layout.extend) / self.bin_size - 0.5
 
     def positions(self, row: int, columns: Array) -> Array:
         """(z, y, x) in the movie's pixels of some columns in one row."""

@@ -25,7 +25,8 @@ from napari_kymograph import (
 )
 from napari_kymograph.io.atomic import INVENTORY, safe_names
 from napari_kymograph.io.results import folder as results
-from napari_kymograph.measure.tracks import track_rows
+from napari_kymograph.measure.columns import keyed
+from napari_kymograph.measure.tables import Traced
 from napari_kymograph.results.concerns import Kind
 
 FORMAT_1 = Path(__file__).parents[2] / "data" / "format_1"
@@ -47,7 +48,7 @@ def test_what_is_saved_comes_back_equal(kymograph, tmp_path):
     save([kymograph], tmp_path)
     (found,) = load(tmp_path)
     for field in fields(Kymograph):
-        if field.name not in ("layout", "drawing"):
+        if field.name not in ("layout", "drawing", "strip"):
             np.testing.assert_equal(getattr(found, field.name), getattr(kymograph, field.name), field.name)
     np.testing.assert_equal(found.drawing.keyframes, GROWING.keyframes)
     for row in range(3):
@@ -59,7 +60,7 @@ def test_a_folder_of_format_version_1_opens_whole():
     assert (found.name, found.frames, found.settings.eta, found.map.shape) == ("microtubule", range(4), 0.005, (4, 50))
     assert found.map[:, np.abs(found.lengths - 1) < 0.3].mean() == pytest.approx(2000, rel=0.05)
     assert found.drawing.keyframes[0] == pytest.approx(ALONG)
-    assert track_rows(found)[0]["speed_um_per_s"] == pytest.approx(0.4)
+    assert keyed(Traced.of(found).track_rows()[0])["speed_um_per_s"] == pytest.approx(0.4)
 
 
 def test_the_files_are_as_documented(kymograph, tmp_path):

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...results.strip import Strip
 from ...support.compiled import Array
 from ...support.progress import Progress
 from ...support.smoothing import blur
 from . import paths
 from .gait import Habits, brightness_cost, follow, smoothed
 from .linking import relinked, sightings
-from .strip import Spot, Strip, draw, measure, nearest_others, running_level
+from .strip import Spot, draw, measure, nearest_others, running_level
 
 _STAGE = "Following the spots"
 _DIMMEST = 2.2  # standard errors in one frame; a dimmer path cannot be told from one through noise
@@ -28,6 +29,7 @@ _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, w
 _STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
 _ROUNDS = 4
+_CLICK, _FORCED = 2.0, 1000.0  # how far a click may miss in σ, and the nats that make a path pass it
 _WIDER, _WIDEST = 1.2, 3.0  # times the usual width, from which and up to which a spot gets its own
 _POINT = 1.35  # times the PSF's σ; motion during the exposure and a vesicle's size add less
 _ALONE = 0.4  # share of the spots' light that lies over 3σ from any other; a tail or an island has less
@@ -46,12 +48,9 @@ class Traffic:
     finished: bool = True
 
 
-def find_spots(strip: Strip, monitor: Progress, known: list[Spot] | None = None, only_points: bool = False) -> Traffic:
-    """`known` spots are explained first and left as they are; they are not returned.
-
-    With `only_points`, the search ends early if the light is clearly not that of separate points.
-    """
-    search = Search(strip, monitor, known or [])
+def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Traffic:
+    """With `only_points`, the search ends early if the light is clearly not that of separate points."""
+    search = Search(strip, monitor, [])
     for turn in range(_ROUNDS):
         monitor.step(_STAGE, turn, _ROUNDS)
         search.add_spots(thoroughly=turn == 0)
@@ -185,6 +184,40 @@ class Search:
                 for path in np.split(found, np.flatnonzero(np.diff(found[:, 0])) + 1) if len(found) else ():
                     self.adopt(Spot(start + int(path[0, 1]), path[:, 2].astype(float), np.full(len(path), height)))
             self._weigh()
+
+    def through(self, row: int, cell: float) -> Spot | None:
+        """The best path that passes near a place, beside the known spots, whose heights are measured first."""
+        rows, cells = self.baseline.shape
+        if not (0 <= row < rows and 0 <= cell < cells):
+            return None
+        for spot in self.known:
+            found = measure(self.residual, self.precision, spot.first, spot.places, spot.heights, self.sigma)
+            spot.heights = np.maximum(running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], _STEADY), 0)
+            self._draw(spot, -1)
+        window = slice(start := max(row - _WINDOW, 0), row + _WINDOW)
+        match, norm = (
+            self._filtered((self.precision * self.residual)[window]),
+            self._filtered(self.precision[window], 2),
+        )
+        near = (
+            slice(max(row - start - 2, 0), row - start + 3),
+            slice(max(int(cell - _CLICK * self.sigma), 0), int(cell + _CLICK * self.sigma) + 2),
+        )
+        height = float(np.median((match / (norm + 1e-30))[near].max(axis=1)))
+        if not height > 0:
+            return None
+        gain = self._gain(match, norm, height)
+        gain[row - start, near[1]] += _FORCED
+        path, score = paths.best_path(
+            paths.best_scores(gain, self.steps[window], self.birth), self.steps[window], self.birth
+        )
+        on = np.flatnonzero(path >= 0)
+        if len(on) < 2 or score < _FORCED - 0.5 * self.birth:
+            return None
+        spot = Spot(start + int(on[0]), path[on].astype(float), np.full(len(on), height))
+        for _ in range(3):
+            self._fit(spot)
+        return spot
 
     def adopt(self, spot: Spot) -> None:
         self._fit(spot)

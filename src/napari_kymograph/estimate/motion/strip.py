@@ -1,4 +1,4 @@
-"""A kymograph with its noise, and the spots that are fitted to it."""
+"""One spot through time: drawing it, and measuring it in a strip."""
 
 from dataclasses import dataclass, field
 
@@ -6,18 +6,7 @@ import numpy as np
 
 from ...support.compiled import Array, kernel
 
-CELLS_PER_SIGMA = 2.0
 _RADIUS = 3.5  # in σ
-
-
-@dataclass(frozen=True)
-class Strip:
-    """Light without deblurring, as (frame, cell). `precision` is 0 where nothing was measured."""
-
-    light: Array
-    precision: Array
-    times: Array  # in typical frame intervals
-    sigma: float  # of a point's image, in cells
 
 
 @dataclass(eq=False)

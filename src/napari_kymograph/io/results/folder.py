@@ -4,13 +4,14 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 import tifffile
 
 from ...inputs.drawing import Drawing
 from ...inputs.identity import MovieIdentity
-from ...measure.tracks import segment_rows, track_rows
+from ...measure.tables import Traced
 from ...model.bins import Layout
 from ...model.curve import Curve
 from ...results.kymograph import Kymograph
@@ -18,9 +19,10 @@ from ...support.compiled import Array
 from ...support.errors import InputError
 from ..atomic import complete_pending, our_files, safe_names, writing_folder
 from ..curves.files import curve_csv
-from ..table import read_table, table_bytes
+from ..table import read_table
 from .migration import likely_shapes
 from .run_json import described, read_run_json, read_settings, record_from
+from .tracks import found_from, read_strip, write_strip, write_track_tables
 
 Extras = Callable[[Kymograph, Path], None]
 
@@ -82,9 +84,9 @@ def _write_one(kymograph: Kymograph, folder: Path) -> None:
         )
     _write_table(kymograph, folder / "kymograph.csv")
     (folder / "curve.csv").write_bytes(curve_csv([kymograph.curve()]))
-    if kymograph.tracks:
-        for name, rows in (("tracks", track_rows(kymograph)), ("segments", segment_rows(kymograph))):
-            (folder / f"{name}.csv").write_bytes(table_bytes(list(rows[0]) if rows else [], rows))
+    write_track_tables(Traced.of(kymograph), folder)
+    if kymograph.strip:
+        write_strip(folder / "strip.npz", *kymograph.strip)
     (folder / "run.json").write_text(
         json.dumps(described(kymograph), indent=1, allow_nan=False) + "\n", encoding="utf-8"
     )
@@ -142,7 +144,7 @@ def load(folder: str | os.PathLike[str]) -> list[Kymograph]:
             kymographs.append(_read_one(one))
         except InputError:
             raise
-        except (OSError, LookupError, TypeError, ValueError, AttributeError) as error:
+        except (OSError, LookupError, TypeError, ValueError, AttributeError, EOFError, BadZipFile) as error:
             raise InputError(
                 f"The result in {one} is incomplete or was edited ({error!r}). Reconstruct it again."
             ) from None
@@ -182,6 +184,8 @@ def _read_one(folder: Path) -> Kymograph:
         movie_path=stored["input_path"],
         movie_identity=MovieIdentity(**stored["input_identity"]) if stored["input_identity"] else None,
         colour=stored["colour"],
+        found=found_from(stored.get("found", {})),
+        strip=read_strip(folder / "strip.npz"),
         tracks={name: np.array(vertices) for name, vertices in stored["tracks"].items()},
         noise_like=_read_marks(folder / "noise_like.tif", density.shape),
     )

@@ -15,6 +15,7 @@ from ...support.compiled import Array
 from ...support.errors import InputError
 from ..text import read_json
 from .migration import from_version_1
+from .tracks import stored_found
 
 FORMAT_VERSION = 2
 
@@ -60,6 +61,7 @@ def described(kymograph: Kymograph) -> dict[str, Any]:
         },
         "drawn": {str(frame): points.tolist() for frame, points in drawing.keyframes.items()} if drawing else None,
         "tracks": {name: vertices.tolist() for name, vertices in kymograph.tracks.items()},
+        "found": stored_found(kymograph.found),
     }
 
 

@@ -26,4 +26,4 @@ def _measured(
 ) -> Sequence[Segment | TrackSummary | TipSummary]:
     if kind == "segments":
         return segments(image, vertices, pause_speed)
-    return [tip_summary(image, vertices, pause_speed) if kind == "tips" else summary(image, vertices, pause_speed)]
+    return [tip_summary(image, vertices, pause_speed)[0] if kind == "tips" else summary(image, vertices, pause_speed)]

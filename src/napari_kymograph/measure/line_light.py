@@ -1,0 +1,102 @@
+"""Any kymograph, ours or not, as light with noise that tracks can be fitted to."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..results.kymograph import Kymograph
+from ..results.strip import CELLS_PER_SIGMA, Strip
+from ..support.compiled import Array
+from ..support.errors import InputError
+from ..support.smoothing import blur
+
+_PEAKS = 300  # the highest, whose mean shape gives the spots' width
+_LEAST_NOISE = 0.004  # of the range: a picture's rounding to 8 bits
+
+
+@dataclass(frozen=True)
+class LineLight:
+    """A strip, and where its cells lie among the kymograph's columns."""
+
+    strip: Strip
+    first_column: float
+    cell_columns: float
+    cell_size: float  # what a cell is wide in the unit that the light is per
+    inverted: bool = False  # it was dark on light
+    ends: Array | None = None  # the column of a tracked curve's free end, in each row
+    growth: int | None = None  # the way that a tip must grow, if the alignment says
+
+    def columns(self, cells: Array) -> Array:
+        return self.first_column + cells * self.cell_columns
+
+    def cells(self, columns: Array) -> Array:
+        return (columns - self.first_column) / self.cell_columns
+
+    @classmethod
+    def of(cls, kymograph: Kymograph) -> "LineLight":
+        """A result that holds no strip is read off its NN, in grey values."""
+        record, layout = kymograph.record, kymograph.layout
+        if kymograph.strip is None:
+            sigma = record.sigma_xy.value / kymograph.bin_size
+            line = cls.of_image(kymograph.nn, dark_on_light=False, sigma=sigma, times=kymograph.times)
+        else:
+            strip, ruler = kymograph.strip
+            line = cls(
+                strip, float(kymograph.columns_at(np.array(ruler.start))), ruler.step / kymograph.bin_size, ruler.step
+            )
+        lengths, growth = np.array([curve.length for curve in layout.curves]), -1 if layout.align == "end" else 1
+        if np.ptp(lengths) < record.sigma_xy.value:
+            return line
+        indents = np.array([layout.indent(row) for row in range(len(lengths))])
+        tracked = record.geometry.value == "track"
+        return replace(
+            line, growth=growth, ends=kymograph.columns_at(indents + lengths * (growth > 0)) if tracked else None
+        )
+
+    @classmethod
+    def of_image(
+        cls, values: Array, dark_on_light: bool | None = None, sigma: float | None = None, times: Array | None = None
+    ) -> "LineLight":
+        """Time runs down. The polarity and a spot's σ in columns are estimated unless they are given."""
+        values = np.asarray(values, dtype=float)
+        seen = np.isfinite(values)
+        if values.ndim != 2 or min(values.shape) < 2 or not seen.any():
+            raise InputError(f"A kymograph needs rows and columns of numbers, but this has the shape {values.shape}.")
+        values = np.where(seen, values - np.median(values[seen]), 0)
+        if dark_on_light is None:
+            low, high = np.quantile(blur(values, (0.7, 0.7))[seen], [0.01, 0.99])
+            dark_on_light = bool(-low > 1.3 * high)
+        values = -values if dark_on_light else values
+        sigma = sigma or _spot_width(values)
+        noise = (
+            1.05 * np.median(np.abs(np.diff(values, axis=0))[seen[1:] & seen[:-1]])
+            if (seen[1:] & seen[:-1]).any()
+            else 0
+        )
+        noise = max(float(noise), _LEAST_NOISE * float(np.ptp(values)), 1e-30)
+        step = max(sigma / CELLS_PER_SIGMA, 1.0)
+        places = np.arange(values.shape[1]) / step
+        shares = np.maximum(1 - np.abs(places[:, None] - np.arange(int(np.ceil(places[-1])) + 1)), 0)
+        weight = seen @ shares
+        clock = np.arange(len(values), dtype=float) if times is None else (times - times[0]) / np.median(np.diff(times))
+        strip = Strip(
+            values @ shares / (weight + 1e-30),
+            weight / noise**2,
+            clock,
+            float(np.hypot(sigma / step, 0.4 * (step > 1))),
+        )
+        return cls(strip, 0.0, step, step, dark_on_light)
+
+
+def _spot_width(values: Array) -> float:
+    """From the narrower side of the highest peaks, since a comet has a tail on the other."""
+    smooth, reach = blur(values, (0, 0.7)), min(40, values.shape[1] // 2)
+    rows, columns = np.nonzero((smooth[:, 1:-1] > smooth[:, :-2]) & (smooth[:, 1:-1] >= smooth[:, 2:]))
+    top = np.argsort(smooth[rows, columns + 1])[-max(min(_PEAKS, len(rows) // 10), 1) :]
+    if not len(top):
+        return 1.0
+    around = np.clip(columns[top, None] + 1 + np.arange(-reach, reach + 1), 0, values.shape[1] - 1)
+    shape = np.median(smooth[rows[top, None], around] / (smooth[rows[top], columns[top] + 1, None] + 1e-30), axis=0)
+    sides = (np.minimum.accumulate(side) for side in (shape[reach:], shape[reach::-1]))
+    half = min(np.interp(-(1 + side[-1]) / 2, -side, np.arange(len(side))) for side in sides)
+    return float(np.sqrt(max((half / 1.177) ** 2 - 0.7**2, 0.7**2)))

@@ -1,0 +1,102 @@
+"""A kymograph's tracks as the rows of tracks.csv, segments.csv and points.csv."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..results.found import Found, Tracks, details, origin
+from ..results.kymograph import Kymograph
+from ..support.compiled import Array
+from .columns import Column, Dimension, Row, cells, unitless
+from .tracks import CalibratedImage, Segment, per_row, segments, summary, tip_summary
+
+
+@dataclass(frozen=True)
+class Traced:
+    """Any kymograph with its tracks. `pause_speed` is in the image's units; `result` is there if it is ours."""
+
+    image: CalibratedImage
+    tracks: Tracks
+    found: Found = field(default_factory=dict)
+    pause_speed: float | None = None
+    result: Kymograph | None = None
+
+    @classmethod
+    def of(cls, kymograph: Kymograph) -> "Traced":
+        return cls(
+            CalibratedImage.of(kymograph), kymograph.tracks, kymograph.found, kymograph.settings.pause_speed, kymograph
+        )
+
+    def threshold(self, name: str) -> float | None:
+        """A found track's pauses were decided by its own evidence."""
+        return 0.0 if self.pause_speed is None and details(name, self.tracks, self.found) else self.pause_speed
+
+    def segments(self, name: str) -> list[Segment]:
+        return segments(self.image, self.tracks[name], self.threshold(name))
+
+    def path(self, name: str) -> tuple[Array, Array]:
+        """The rows that a track crosses, and its column in each."""
+        known = details(name, self.tracks, self.found)
+        return (known.rows, known.columns) if known else per_row(self.tracks[name], len(self.image.values))
+
+    def review(self, name: str) -> str:
+        """Why a track should be looked at, if it should."""
+        if (known := details(name, self.tracks, self.found)) is None or known.corrected:
+            return ""
+        return " and ".join(["doubtful crossing"] * bool(known.doubtful) + ["weak"] * known.weak)
+
+    def track_rows(self) -> list[Row]:
+        return [self._track_row(name) for name in self.tracks]
+
+    def _track_row(self, name: str) -> Row:
+        image, vertices, known = self.image, self.tracks[name], self.found.get(name)
+        growth = known.growth if known and known.kind == "tip" else None
+        measured = (
+            summary(image, vertices, self.threshold(name)),
+            *tip_summary(image, vertices, self.threshold(name), growth),
+        )
+        row = unitless(image.labels | {"track": name})
+        for values in measured:
+            row |= cells(values, image.units)
+        return row | unitless({"origin": origin(name, self.tracks, self.found), "review": self.review(name)})
+
+    def segment_rows(self) -> list[Row]:
+        return [
+            unitless(self.image.labels | {"track": name}) | cells(piece, self.image.units)
+            for name in self.tracks
+            for piece in self.segments(name)
+        ]
+
+    def point_rows(self) -> list[Row]:
+        return [row for name in self.tracks for row in self._points(name)]
+
+    def _points(self, name: str) -> list[Row]:
+        image, result, known = self.image, self.result, details(name, self.tracks, self.found)
+        rows, columns = self.path(name)
+        unknown, inside = np.full(len(rows), np.nan), (columns > -0.5) & (columns < image.values.shape[1] - 0.5)
+        under = np.where(inside, image.values[rows, np.where(inside, columns, 0).round().astype(int)], np.nan)
+        lengths, places = columns * image.column_size, np.full((len(rows), 3), np.nan)
+        if result is not None:
+            lengths = lengths + result.lengths[0] - [result.layout.indent(row) for row in rows]
+            places = np.reshape(
+                [result.positions(row, column) for row, column in zip(rows, columns, strict=True)], (-1, 3)
+            )
+        table = {
+            Column("frame"): rows + (result.frames[0] if result else 0),
+            Column.of("time", Dimension.TIME): image.times[rows] if image.units.time == "s" else unknown,
+            Column("column"): columns,
+            Column.of("length", Dimension.LENGTH): lengths if image.units.length == "um" else unknown,
+            **{Column(axis): values for axis, values in zip("zyx", places.T, strict=True)},
+            Column("intensity"): under,
+            Column("column_error"): known.column_errors if known else unknown,
+            Column("fitted_light"): known.intensities if known else unknown,
+            Column("fitted_light_error"): known.intensity_errors if known else unknown,
+        }
+        return [
+            {
+                Column("track"): name,
+                **dict(zip(table, values, strict=True)),
+                Column("origin"): origin(name, self.tracks, self.found),
+            }
+            for values in zip(*(values.tolist() for values in table.values()), strict=True)
+        ]

@@ -1,0 +1,33 @@
+"""A kymograph before deblurring, with its noise: what tracks are fitted to."""
+
+from dataclasses import dataclass
+
+from ..support.compiled import Array
+
+CELLS_PER_SIGMA = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """Light without deblurring, as (frame, cell). `precision` is 0 where nothing was measured."""
+
+    light: Array
+    precision: Array
+    times: Array  # in typical frame intervals
+    sigma: float  # of a point's image, in cells
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """A strip's cells, in µm from the start of the longest curve."""
+
+    start: float  # of the first one's centre
+    step: float
+    count: int
+
+    @classmethod
+    def over(cls, start: float, stop: float, sigma: float) -> "Ruler":
+        return cls(start, sigma / CELLS_PER_SIGMA, int((stop - start) / sigma * CELLS_PER_SIGMA) + 2)
+
+    def lengths(self, cells: Array) -> Array:
+        return self.start + cells * self.step
