@@ -1,7 +1,7 @@
 """Tracks found by themselves: spots, or a filament's tip."""
 
 from dataclasses import replace
-from itertools import count
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .line_light import LineLight
 from .tracks import per_row
 
 _LEAST_RUN = 1.0  # in σ; a shorter run is part of a pause
+_STRAYS = 1.5  # in σ, the most that a spot lies beside its straight piece
 _WEAK = 50.0  # nats of evidence
 _SAME = 2.0  # in σ, between a new track and one that the user has dealt with
 
@@ -56,12 +57,8 @@ def spot_tracks(line: LineLight, traffic: Traffic) -> list[FoundTrack]:
 
 def _spot_track(line: LineLight, spot: Spot, sigma: float) -> FoundTrack:
     area = sigma * spot.width * line.cell_size * np.sqrt(2 * np.pi)
-    corners = np.r_[0, np.flatnonzero(np.diff(spot.velocities[1:])) + 1, len(spot.places) - 1]
+    corners, paused = _runs_and_pauses(spot, sigma)
     vertices = np.column_stack([spot.first + corners, spot.places[corners]])
-    paused = (spot.velocities[corners[1:]] == 0) | (np.abs(np.diff(vertices[:, 1])) < _LEAST_RUN * sigma) & (
-        np.diff(corners) < 8
-    )
-    paused |= np.abs(np.diff(vertices[:, 1])) < 0.5 * _LEAST_RUN * sigma
     kept = np.ones(len(corners), bool)
     for start, stop in np.flatnonzero(np.diff(paused, prepend=False, append=False)).reshape(-1, 2):
         vertices[start : stop + 1, 1] = spot.places[corners[start] : corners[stop] + 1].mean()
@@ -74,6 +71,25 @@ def _spot_track(line: LineLight, spot: Spot, sigma: float) -> FoundTrack:
     return FoundTrack(
         "spots", vertices[kept], spot.first, line.columns(spot.places), errors, light, light_errors, doubtful, weak
     )
+
+
+def _runs_and_pauses(spot: Spot, sigma: float) -> tuple[Array, Array]:
+    """The rows where the pieces meet, and which pieces are pauses. Wandering counts as moving once it leads far."""
+    places, changes = spot.places, np.flatnonzero(np.diff(spot.velocities[1:])) + 1
+
+    def pieces(start: int, stop: int, rests: bool) -> list[tuple[int, bool]]:
+        part, move = places[start : stop + 1], abs(places[stop] - places[start]) / sigma
+        rests = rests or move < _LEAST_RUN * (1 if stop - start < 8 else 0.5)
+        if rests and np.abs(part - part.mean()).max() < _STRAYS * sigma:
+            return [(stop, True)]
+        away = np.abs(part - np.linspace(part[0], part[-1], len(part)))
+        if away.max() < _STRAYS * sigma * (0.5 if rests else 1):
+            return [(stop, False)]
+        cut = start + int(away.argmax())
+        return pieces(start, cut, rests) + pieces(cut, stop, rests)
+
+    found = [one for a, b in pairwise([0, *changes, len(places) - 1]) for one in pieces(a, b, spot.velocities[b] == 0)]
+    return np.array([0, *(stop for stop, _ in found)]), np.array([rests for _, rests in found])
 
 
 def _tip_tracks(line: LineLight) -> list[FoundTrack]:

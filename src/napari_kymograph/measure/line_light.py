@@ -67,7 +67,10 @@ class LineLight:
             low, high = np.quantile(blur(values, (0.7, 0.7))[seen], [0.01, 0.99])
             dark_on_light = bool(-low > 1.3 * high)
         values = -values if dark_on_light else values
-        sigma = sigma or _spot_width(values)
+        # A lattice has no spots, but its edges are as sharp.
+        sigma = sigma or min(
+            _spot_width(values), 1.5 * _spot_width(np.abs(np.gradient(blur(values, (1.5, 0)), axis=1)))
+        )
         noise = (
             1.05 * np.median(np.abs(np.diff(values, axis=0))[seen[1:] & seen[:-1]])
             if (seen[1:] & seen[:-1]).any()

@@ -5,6 +5,7 @@ to the light, tails are swapped where they meet, and each is found again. Every 
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,6 +30,9 @@ _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, w
 _STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
 _ROUNDS = 4
+_POOLED = 4  # rows
+_SPECKLE, _JOURNEY = 0.15, 15.0  # share of the usual height, and σ of travel; dimmer and shorter is the lattice's own
+_LEAP, _DASH = 3.0, 4  # times the usual speed, and the rows for which a real run would keep that up
 _CLICK, _FORCED = 2.0, 1000.0  # how far a click may miss in σ, and the nats that make a path pass it
 _WIDER, _WIDEST = 1.2, 3.0  # times the usual width, from which and up to which a spot gets its own
 _POINT = 1.35  # times the PSF's σ; motion during the exposure and a vesicle's size add less
@@ -67,6 +71,7 @@ def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Tr
             search.find_again()
     search.relink()
     search.drop_weak()
+    search.drop_speckles()
     return search.traffic(finished=True)
 
 
@@ -77,7 +82,7 @@ class Search:
         self.habits = Habits(0.14, 2.0, 0.1)
         self.steps = paths.steps_for(strip.times)
         self.birth = float(np.log(max(strip.light.size, 3000) * len(paths.VELOCITIES)))  # as many paths could be tried
-        self.noise, self.error = 1.0, _MODEL_ERROR
+        self.noise, self.error, self.learnt = 1.0, _MODEL_ERROR, False
         self.baseline: Array = np.zeros(strip.light.shape)
         self._redraw()
         self.update_baseline()
@@ -115,15 +120,27 @@ class Search:
         self.baseline = levels[before] + (place - before)[:, None] * (
             levels[np.minimum(before + 1, len(blocks) - 1)] - levels[before]
         )
+        if light.shape[1] > 4 * _BASELINE * self.sigma:  # the lamp flickers
+            self.baseline += np.median(
+                np.where(seen > 0, smooth - self.baseline, 0), axis=1, keepdims=True
+            ) * self._flickers(smooth)
         self._redraw()
         # Filtering and compression leave noise that is larger at a spot's scale than from pixel to pixel.
-        errors = self._errors()
-        self.noise = max(float(np.diff(np.quantile(errors, [0.07, 0.5]))[0] / 1.476) ** 2, 1.0) if errors.size else 1.0
+        # So does filtering in time, which lets noise make paths. The lower tail has no spots in it.
+        norm = self._filtered(self.strip.precision, 2)
+        errors = self._filtered(self.strip.precision * self.residual) / np.sqrt(norm + 1e-300)
+        pooled = errors[: rows // _POOLED * _POOLED].reshape(-1, _POOLED, errors.shape[1]).sum(axis=1) / np.sqrt(
+            _POOLED
+        )
+        samples = (errors[norm > 0], pooled[pooled != 0])
+        spreads = [np.diff(np.quantile(sample, [0.07, 0.5]))[0] / 1.476 for sample in samples if sample.size > 50]
+        self.noise = float(max([1.0, *spreads])) ** 2
         self._weigh()
 
-    def _errors(self) -> Array:
-        norm = self._filtered(self.strip.precision, 2)
-        return np.asarray(self._filtered(self.strip.precision * self.residual)[norm > 0] / np.sqrt(norm[norm > 0]))
+    def _flickers(self, light: Array) -> bool:
+        """Whether the two halves of each row rise and fall together."""
+        left, right = (np.diff(np.median(half, axis=1)) for half in np.array_split(light, 2, axis=1))
+        return bool(left @ right > 0.5 * np.linalg.norm(left) * np.linalg.norm(right) and len(left) > 10)
 
     def _usual_width(self) -> float:
         return float(np.quantile(np.repeat([s.width for s in self.spots], [len(s.places) for s in self.spots]), 0.4))
@@ -153,7 +170,11 @@ class Search:
         )
 
     def _weigh(self) -> None:
-        light = np.maximum(blur(self.strip.light - self.residual, (0, self.sigma)), 0)
+        model = np.maximum(self.strip.light - self.residual, 0)
+        # Spots that flicker are real ones, whose tails reach further than a Gaussian's.
+        light = np.maximum(
+            blur(model, (0, self.sigma)), (self.error > _MODEL_ERROR) * blur(model, (1.5, 2.5 * self.sigma))
+        )
         precision = self.strip.precision / self.noise
         self.precision = precision / (1 + blur(precision, (0, 1)) * (self.error * light) ** 2)
 
@@ -183,6 +204,9 @@ class Search:
                 found = paths.good_paths(gain, scores, self.steps[rows], self.birth, int(1.5 * self.sigma))
                 for path in np.split(found, np.flatnonzero(np.diff(found[:, 0])) + 1) if len(found) else ():
                     self.adopt(Spot(start + int(path[0, 1]), path[:, 2].astype(float), np.full(len(path), height)))
+            if self.spots and not self.learnt:
+                self.polish()
+                self.learn(width=False)
             self._weigh()
 
     def through(self, row: int, cell: float) -> Spot | None:
@@ -222,9 +246,34 @@ class Search:
     def adopt(self, spot: Spot) -> None:
         self._fit(spot)
         self._fit(spot)
-        if self._is_clear(spot):
-            self.spots.append(spot)
-            self._draw(spot, -1)
+        pieces = self._cut_at_leaps(spot)
+        for piece in pieces:
+            if piece is not spot:
+                self._fit(piece)
+            if self._is_clear(piece):
+                self.spots.append(piece)
+                self._draw(piece, -1)
+
+    def _cut_at_leaps(self, spot: Spot) -> list[Spot]:
+        """A brief dash far faster than any spot runs is a hop to another spot."""
+        fast = (
+            np.abs(np.diff(spot.places)) / np.diff(self.strip.times[spot.rows])
+            > (_LEAP * self.habits.speed + 0.5) * self.sigma
+        )
+        cuts = [
+            row + 1
+            for start, stop in np.flatnonzero(np.diff(fast, prepend=False, append=False)).reshape(-1, 2)
+            if stop - start <= _DASH and abs(spot.places[stop] - spot.places[start]) > 2 * self.sigma
+            for row in range(start, stop)
+        ]
+        if not cuts or not self.learnt:
+            return [spot]
+        bounds = pairwise([0, *cuts, len(spot.places)])
+        return [
+            Spot(spot.first + a, spot.places[a:b], spot.heights[a:b], spot.width)
+            for a, b in bounds
+            if b - a >= _SHORTEST
+        ]
 
     def _is_clear(self, spot: Spot) -> bool:
         beneath = self.baseline[np.arange(spot.first, spot.stop), self._cells(spot)]
@@ -251,6 +300,10 @@ class Search:
         spot.velocities = velocities * self.sigma
         level = running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], _STEADY)
         spot.heights = np.maximum(level, 0.5 * np.sqrt(found[:, 3].min()))
+        if self.habits.flicker > _MODEL_ERROR:
+            varies = (self.habits.flicker * spot.heights) ** 2
+            change = np.clip(found[:, 2] - spot.heights, -0.8 * spot.heights, 0.8 * spot.heights)
+            spot.heights = spot.heights + change * varies / (varies + found[:, 3] / 2)
         # One large cargo must not become two small ones. Others that it meets widen it in only some rows.
         wider = np.clip(found[:, 4] / found[:, 5], -0.5, 0.5)
         width = spot.width * np.exp(np.median(wider) - 1 / np.sqrt(found[:, 5].sum()))
@@ -286,10 +339,13 @@ class Search:
             self.polish()
         tables = sorted(sightings(self.spots, self.strip.times, self.sigma), key=len)[-20:]
         speeds = np.concatenate([spot.velocities[spot.velocities != 0] for spot in self.spots]) / self.sigma
-        speed = max(float(np.sqrt(np.mean(speeds**2))), 0.3) if len(speeds) else 1.0
+        speed = (
+            max(1.2 * float(np.quantile(np.abs(speeds), 0.6)), 0.2) if len(speeds) else 1.0
+        )  # a few leaps do not count
         wander = min(_WANDERS, key=lambda w: sum(follow(table, Habits(w, speed, 0.0))[0] for table in tables))
         flicker = min(_FLICKERS, key=lambda f: sum(brightness_cost(table, f) for table in tables))
-        self.habits, self.error = Habits(wander, speed, flicker), max(_MODEL_ERROR, 1.5 * flicker)
+        self.habits, self.error = Habits(wander, speed, flicker), max(_MODEL_ERROR, flicker)
+        self.learnt = True
 
     def relink(self) -> None:
         if self.spots:
@@ -342,11 +398,24 @@ class Search:
 
     def drop_weak(self) -> None:
         """Also those that only ever lie on a brighter spot's flank, where they mend its shape."""
-        spots = [*self.spots, *self.known]
-        for spot, like, bright in zip(
-            self.spots[:], nearest_others(spots, 0.999), nearest_others(spots, 3.0), strict=False
-        ):
-            hidden = (like < 1.5 * self.sigma) | (bright < 4 * self.sigma)
-            if not self._is_clear(spot) or ((~hidden).sum() < _SHORTEST and hidden.any()) or hidden.mean() > 0.85:
+        spots, tailed = [*self.spots, *self.known], self.error > _MODEL_ERROR
+        nearest = (nearest_others(spots, brighter) for brighter in (0.999, 1.5 if tailed else 3.0))
+        for spot, like, bright in zip(self.spots[:], *nearest, strict=False):
+            hidden = (like < (2.5 if tailed else 1.5) * self.sigma) | (bright < (5 if tailed else 4) * self.sigma)
+            if (
+                not self._is_clear(spot)
+                or ((~hidden).sum() < _SHORTEST and hidden.any())
+                or hidden.mean() > (0.6 if tailed else 0.85)
+            ):
+                self._draw(spot, 1)
+                self.spots.remove(spot)
+
+    def drop_speckles(self) -> None:
+        """Beside far brighter spots, a faint one that goes nowhere is label that lies on the lattice."""
+        heights = np.sort(np.concatenate([np.zeros(1), *(spot.heights for spot in self.spots)]))
+        usual = heights[np.searchsorted(heights.cumsum(), heights.sum() / 2)]  # half of the light is in higher ones
+        for spot in self.spots[:]:
+            travels = abs(spot.places[-1] - spot.places[0]) > _JOURNEY * self.sigma and len(spot.places) > 4 * _SHORTEST
+            if np.median(spot.heights) < _SPECKLE * usual and not travels:
                 self._draw(spot, 1)
                 self.spots.remove(spot)

@@ -1,0 +1,139 @@
+"""Tracks and tips on kymographs and movies whose truth is known."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenes import ALONG, EXACT, KNOWN, even, film, line, spot
+
+from napari_kymograph import Drawing, InputError, Monitor, find_tracks, load, reconstruct, save
+from napari_kymograph.measure.columns import keyed
+from napari_kymograph.measure.finding import add_found, follow_from, search
+from napari_kymograph.measure.line_light import LineLight
+from napari_kymograph.measure.tables import Traced
+from napari_kymograph.measure.tracks import CalibratedImage, segments, tip_summary
+from napari_kymograph.results.found import origin
+
+ROWS, COLUMNS = np.arange(80), np.arange(160)
+
+
+def picture(paths, heights, seed=0):
+    """Noise has a standard deviation of 1; a path is NaN while its spot is away."""
+    spots = (
+        h * np.nan_to_num(np.exp(-0.5 * ((COLUMNS - p[:, None]) / 1.6) ** 2))
+        for p, h in zip(paths, heights, strict=True)
+    )
+    return sum(spots) + np.random.default_rng(seed).normal(50, 1, (len(ROWS), len(COLUMNS)))
+
+
+def path(*vertices):
+    return np.interp(ROWS, *np.transpose(vertices), left=np.nan, right=np.nan)
+
+
+def found_in(values, kind="spots"):
+    return search(LineLight.of_image(values), kind, Monitor())
+
+
+def share_followed(truth, tracks):
+    return max(np.sum(np.abs(truth[track.rows] - track.columns) < 1.5) for track in tracks) / np.isfinite(truth).sum()
+
+
+def states(track):
+    return [piece.state for piece in segments(CalibratedImage(np.zeros((80, 160)), 1, ROWS), track.vertices, 0)]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_spots_that_cross_pause_reverse_blink_and_park_each_get_one_track(sign):
+    truths = [
+        path((0, 10), (79, 150)),
+        path((5, 140), (30, 80), (45, 80), (70, 140)),
+        path((0, 45), (79, 45)),
+        path((50, 5), (68, 155)),
+    ]
+    shown = [np.where((ROWS > 40) & (ROWS < 44), np.nan, truths[0]), *truths[1:]]
+    tracks = found_in(sign * picture(shown, [9, 14, 6, 11]))
+    assert len(tracks) == 4
+    assert min(share_followed(truth, tracks) for truth in truths) > 0.93
+    assert sorted(map(states, tracks)) == [["backward", "pause", "forward"], ["forward"], ["forward"], ["pause"]]
+    (turning,) = (track for track in tracks if len(track.vertices) == 4)
+    assert turning.vertices[1:3, 0] == pytest.approx([30, 45], abs=1)
+
+
+@settings(max_examples=8)
+@given(st.floats(-1.8, 1.8), st.floats(3, 40), st.integers(0, 99))
+def test_noise_makes_no_reversal_and_the_errors_are_honest(speed, height, seed):
+    truth = 80 + speed * (ROWS - 40)
+    (track,) = found_in(picture([truth], [height], seed))
+    assert not {"forward", "backward"} <= set(states(track))
+    assert np.mean(np.abs(track.columns - truth[track.rows]) < 3 * track.column_errors) > 0.9
+    assert np.nanmean(track.intensities) == pytest.approx(height * 1.6 * np.sqrt(2 * np.pi), rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_and_an_even_filament_have_no_track(seed):
+    assert found_in(picture([], [], seed)) == []
+    (kymograph,) = reconstruct(film(lambda _: [(line(), 4.0, even(3000))], 12, seed=seed), ALONG, EXACT)
+    assert find_tracks(kymograph) == []
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_tip_gives_its_growth_shrinkage_and_catastrophes_beside_a_still_neighbour(way):
+    tip = path((0, 30), (30, 75), (34, 20), (42, 20), (72, 65), (76, 20), (79, 20))
+    lattice = 4 / (1 + np.exp(COLUMNS - tip[:, None])) * (COLUMNS > 20) + 5 * np.exp(-0.5 * ((COLUMNS - 55) / 2) ** 2)
+    (track,) = found_in((lattice + picture([], []))[:, ::way], "tip")
+    assert np.abs(track.columns - (tip if way > 0 else 159 - tip)).mean() < 1.5
+    rates, events = tip_summary(CalibratedImage(lattice, 1, ROWS), track.vertices, 0, track.growth)
+    assert (rates.growth, rates.shrinkage) == pytest.approx((1.5, 12.5), rel=0.2)
+    assert events.catastrophes == 2
+
+
+def test_a_tracked_curve_aligned_on_its_end_gives_the_tip_at_its_start():
+    lengths = [2, 2.2, 2.4, 2.6, 2.8, 3, 3.2, 2.6, 2]
+    movie = film(lambda t: [(line((0, 1.6, 5 - lengths[t])), lengths[t], even(2000))], 9)
+    drawing = Drawing({0: np.array([[16, 30], [16, 50]])})
+    (kymograph,) = reconstruct(movie, drawing, EXACT.replace(geometry="track", align="end", find="tip"))
+    row = keyed(Traced.of(kymograph).track_rows()[0])
+    assert (row["growth_um_per_s"], row["shrinkage_um_per_s"]) == pytest.approx((0.4, 1.2), rel=0.12)
+    assert (row["catastrophes"], row["rescues"]) == (1, 0)
+
+
+def test_slow_growth_is_no_pause_but_a_sloping_drawn_pause_still_is():
+    image = CalibratedImage(np.zeros((60, 200)), 0.025, 7.2 * np.arange(60))
+    rates, _ = tip_summary(image, np.array([[0, 20], [25, 140], [26, 20], [51, 140], [52, 20]]))
+    assert (60 * rates.growth, 60 * rates.shrinkage) == pytest.approx((1, 25))
+    drawn = np.array([[0, 0], [10, 90], [40, 87], [50, 180]])
+    assert [piece.state for piece in segments(image, drawn)] == ["forward", "pause", "forward"]
+
+
+def test_finding_again_keeps_what_was_drawn_corrected_or_deleted():
+    truths = [path((0, 10 + 40 * k), (79, 35 + 40 * k)) for k in range(4)]
+    light, tracks, found = LineLight.of_image(picture(truths, [9] * 4)), {"mine": np.array([[0, 10.5], [79, 35]])}, {}
+    assert add_found(tracks, found, search(light, "spots", Monitor()), "spots", light) == ["1", "2", "3"]
+    tracks["1"] = tracks["1"] + [0, 0.5]
+    del tracks["2"]
+    assert len(add_found(tracks, found, search(light, "spots", Monitor()), "spots", light)) == 1
+    assert [origin(name, tracks, found) for name in tracks] == ["drawn", "corrected", "found"]
+    followed = follow_from(light, 40, truths[2][40] + 1, tracks)
+    assert share_followed(truths[2], [followed]) > 0.95
+
+
+def test_a_movies_spots_are_placed_and_weighed_and_a_saved_result_finds_the_same(tmp_path):
+    movie = film(lambda t: [(line(), 4.0, spot(0.5 + 0.15 * t, 700))], 20)
+    (kymograph,) = reconstruct(movie, ALONG, KNOWN.replace(find="spots"))
+    save([kymograph], tmp_path)
+    points = np.genfromtxt(tmp_path / "points.csv", delimiter=",", names=True)
+    assert points["x"] == pytest.approx(15 + 1.5 * np.arange(20), abs=0.3)
+    assert points["length_um"] == pytest.approx(0.5 + 0.15 * np.arange(20), abs=0.03)
+    assert points["fitted_light"].mean() == pytest.approx(700, rel=0.08)
+    (loaded,) = load(tmp_path)
+    assert origin("1", loaded.tracks, loaded.found) == "found"
+    assert find_tracks(loaded) == ["1"]
+    assert loaded.tracks["1"] == pytest.approx(kymograph.tracks["1"])
+
+
+def test_what_is_no_kymograph_or_no_kind_is_refused():
+    with pytest.raises(InputError, match="rows and columns"):
+        LineLight.of_image(np.zeros(9))
+    with pytest.raises(InputError, match="spots or tip"):
+        found_in(picture([], []), "comets")
+    assert found_in(np.zeros((20, 30))) == found_in(np.zeros((20, 30)), "tip") == []
