@@ -71,24 +71,30 @@ class LineLight:
         sigma = sigma or min(
             _spot_width(values), 1.5 * _spot_width(np.abs(np.gradient(blur(values, (1.5, 0)), axis=1)))
         )
-        noise = (
-            1.05 * np.median(np.abs(np.diff(values, axis=0))[seen[1:] & seen[:-1]])
-            if (seen[1:] & seen[:-1]).any()
-            else 0
-        )
-        noise = max(float(noise), _LEAST_NOISE * float(np.ptp(values)), 1e-30)
+        noise = _noise(values, seen)
         step = max(sigma / CELLS_PER_SIGMA, 1.0)
         places = np.arange(values.shape[1]) / step
         shares = np.maximum(1 - np.abs(places[:, None] - np.arange(int(np.ceil(places[-1])) + 1)), 0)
-        weight = seen @ shares
+        weight, precision = seen @ shares, seen / noise**2 @ shares
         clock = np.arange(len(values), dtype=float) if times is None else (times - times[0]) / np.median(np.diff(times))
         strip = Strip(
             values @ shares / (weight + 1e-30),
-            weight / noise**2,
+            precision,
             clock,
             float(np.hypot(sigma / step, 0.4 * (step > 1))),
         )
         return cls(strip, 0.0, step, step, dark_on_light)
+
+
+def _noise(values: Array, seen: Array) -> Array:
+    """In each column, from the change between rows. It is larger where the image is bright."""
+    changes = np.ma.masked_array(np.abs(np.diff(values, axis=0)), ~(seen[1:] & seen[:-1]))
+    usual = 1.05 * float(np.ma.median(changes)) if changes.count() else 0.0
+    own = 1.05 * np.ma.median(changes, axis=0).filled(0)
+    width = (max(60 / len(values), 2.0),)  # enough columns for a steady median
+    return np.maximum(
+        blur(own, width) / blur(np.ones(len(own)), width), max(usual, _LEAST_NOISE * np.ptp(values), 1e-30)
+    )
 
 
 def _spot_width(values: Array) -> float:

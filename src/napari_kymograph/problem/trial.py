@@ -23,6 +23,7 @@ _EDGES_MARGIN = 0.3  # nats a frame
 _CLEAN, _SIMPLE = 0.8, 0.5  # share of the steps that stand alone, and the nats a frame that this is worth
 _FROZEN = 0.5**2 / 2  # nats for each σ of each frame: detail of half a standard error
 _FLAT = 0.3  # nats over two steps of η: the profile is a straight line already
+_SHARED_NOISE = 3.0  # distrust where pixels share noise: compression makes dips of a PSF's width, which must not deepen
 _CLOSE = 1.2  # nats a frame
 _UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
 _DIM = 2.0  # the mean light, in standard errors of one frame over 3σ
@@ -124,9 +125,9 @@ class Trial:
 
     @cached_property
     def distrust(self) -> float:
-        """From 0 to 1. Shared noise and a wrong model are predicted by held-out voxels too, like real structure."""
+        """From 0, and 1 if the model is wrong. Shared noise and a wrong model are predicted by held-out voxels too, like real structure."""
         if self.model.recording.grain > 1:
-            return 1.0
+            return _SHARED_NOISE
         supple = Regularisation("spots", 0.1 * self.scales.typical_eta("spots"), floor=self.floor)
         residual = 2 * self.score(supple) - POOR_FIT * self._measurements
         signal = self.scales.information * self.scales.light**2 * self.scales.length / self.dispersion

@@ -81,9 +81,9 @@ def test_a_movie_without_noise_has_no_repeats():
 
 @pytest.mark.parametrize("planes", [1, 5])
 def test_hot_and_dead_pixels_are_no_measurements(planes):
-    hot, dead = [(ROW, 30), (ROW + 1, 50), (10, 20), (35, 70), (35, 71)], [(12, 90), (ROW, 80)]
+    hot, dead = [(ROW, 30), (ROW + 1, 50), (10, 20), (35, 70), (35, 71), (ROW - 1, 29)], [(12, 90), (ROW, 80)]
     photons = filament()
-    photons[tuple(np.transpose(hot))] += (100, 100, 25, 3000, 3000)
+    photons[tuple(np.transpose(hot))] += (200, 100, 25, 3000, 3000, 200)
     pixels = expose(np.stack([photons] * planes))
     pixels[(..., *np.transpose(dead))] = 60
     pixels[0, :, 30, 40] += 5000  # a cosmic ray
@@ -92,7 +92,7 @@ def test_hot_and_dead_pixels_are_no_measurements(planes):
         assert set(map(tuple, np.argwhere(np.isnan(counts[0])))) == {*hot, *dead}
     assert np.isnan(recording.counts_at(3, ON_CURVE)).sum() == 2
     assert np.array_equal(recording.grey_at(3, ON_CURVE), pixels[3, 0, ROW, 10:110])
-    assert (log.defective_pixels.value, kinds(log)) == (7, [Kind.DEFECTIVE_PIXELS])
+    assert (log.defective_pixels.value, kinds(log)) == (8, [Kind.DEFECTIVE_PIXELS])
     assert recording.camera.grey_per_photon == pytest.approx(2.2, rel=0.1)
 
 

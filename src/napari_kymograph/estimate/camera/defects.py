@@ -23,6 +23,7 @@ _DIRECTIONS = [
     *(_DIAGONAL, [[(y, -x) for y, x in part] for part in _DIAGONAL]),
 ]
 _RING = [step for in_line, _, _ in _DIRECTIONS for step in in_line]
+_CORNERS = [(y, x) for y, x in _RING if y and x]
 
 
 def find_defects(tiles: list[Tile]) -> Array:
@@ -61,4 +62,8 @@ def _too_sharp(image: Array, error: Array) -> Array:
     alone &= spill + _SPILL_ERRORS * error < _LEAST_SPILL * height
     # Leaving out the highest neighbour finds two hot pixels that touch.
     towering = centre - ring[-2] > np.maximum(_ERRORS * error, _TOWERING * (ring[-2] - ring[0]))
-    return np.asarray(alone | towering)
+    # Light that reaches two pixels which meet at a corner also reaches the other two there.
+    at_corner = at(_CORNERS).max(axis=0) == ring[-1]
+    least = np.maximum(_ERRORS * error, _OVER_RELIEF * (ring[-2] - ring[0]))
+    paired = at_corner & (np.minimum(centre, ring[-1]) - ring[-2] > least)
+    return np.asarray(alone | towering | paired)
