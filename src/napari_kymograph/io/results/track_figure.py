@@ -1,0 +1,64 @@
+"""Tracks on a figure: over their kymograph, and as distributions."""
+
+from typing import Any
+
+import numpy as np
+
+from ...measure.direction import DIRECTION_COLOURS
+from ...measure.intervals import band
+from ...measure.statistics import Distribution, distributions
+from ...measure.tables import Traced
+from ...measure.tracks import Motion, in_time_order
+
+_CURVE = "#0072B2"  # not a direction's colour, and seen on white and on a dark dock
+_FONT = 8  # points
+
+
+def draw_distributions(figure: Any, traced: Traced) -> None:
+    """Add three panels to an empty matplotlib figure: side by side if it is wide, or else stacked."""
+    wide = figure.bbox.width > 1.8 * figure.bbox.height
+    if hasattr(figure, "set_layout_engine"):  # a subfigure follows its parent
+        figure.set_layout_engine("constrained")
+    for axes, one in zip(figure.subplots(*((1, 3) if wide else (3, 1))), distributions(traced), strict=True):
+        _draw_one(axes, one)
+
+
+def _draw_one(axes: Any, one: Distribution) -> None:
+    survival, mean = one.survival, one.survival.mean()
+    axes.set_xlabel(f"{one.name.capitalize()} ({one.unit})", fontsize=_FONT, labelpad=1)
+    axes.set_ylabel("Share above", fontsize=_FONT)
+    axes.set(ylim=(0, 1.04), yticks=(0, 0.5, 1))
+    axes.tick_params(labelsize=_FONT)
+    axes.spines[["top", "right"]].set_visible(False)
+    counts = f"{one.count} {one.counted[: -1 if one.count == 1 else None]}"
+    counts += f", {one.censored} more censored" * bool(one.censored)
+    if one.enough and np.isfinite(mean.high):
+        verdict = f"Mean {mean.value:.3g} (95%: {mean.low:.3g} to {mean.high:.3g})"
+    else:
+        verdict = "Too few for an interval" if len(survival.values) else "Nothing to show"
+    axes.set_title(f"{verdict}\n{counts}", fontsize=_FONT, loc="left", pad=3)
+    if not len(survival.values):
+        axes.set_xticks([])
+        return
+    values = np.r_[0, survival.values]
+    axes.step(values, np.r_[1, survival.shares[0]], where="post", color=_CURVE, linewidth=1.4)
+    if one.enough:
+        low, high = (np.r_[1, side] for side in band(survival.shares))
+        axes.fill_between(values, low, high, step="post", color=_CURVE, alpha=0.25, linewidth=0)
+    axes.set_xlim(left=0)
+
+
+def draw_tracks(axes: Any, traced: Traced, first_length: float) -> None:
+    """Over axes of length and time, on which column 0 lies at `first_length`."""
+    from matplotlib.collections import LineCollection
+
+    image = traced.image
+    lines: dict[Motion, list[Any]] = {Motion.FORWARD: [], Motion.BACKWARD: [], Motion.PAUSE: []}
+    for name, vertices in traced.tracks.items():
+        rows, columns = in_time_order(vertices).T
+        points = np.column_stack([first_length + columns * image.column_size, image.time_at(rows)])
+        for number, piece in enumerate(traced.segments(name)):
+            lines[piece.state].append(points[number : number + 2])
+    for (state, pieces), label in zip(lines.items(), ("forward", "backward", "at rest"), strict=True):
+        drawn = LineCollection(pieces, colors=DIRECTION_COLOURS[state], linewidths=1.1, label=label, capstyle="round")
+        axes.add_collection(drawn, autolim=False)
