@@ -144,3 +144,17 @@ def test_a_cluster_finishes_although_a_worker_dies(study):
         finally:
             batch.kill()
     assert_all_right(study)
+
+
+def test_the_summary_counts_tracks_and_replaces_a_released_one(study):
+    for path in study.glob("cell [1-5].*"):
+        path.unlink()
+    (study.parent / "out").mkdir()
+    (study.parent / "out/summary.csv").write_text(
+        "movie,curve,status,folder,kymographs,warnings,error\na,,done,a,1,,\n"
+    )
+    assert main(command(study, "--find", "spots")) == 0
+    row, (kymograph,) = summary(study)["cell 0.tif"], load(study.parent / "out/cell 0")
+    assert int(row["tracks"]) == len(kymograph.tracks)
+    for concern in kymograph.record.concerns:
+        assert concern.text in row["warnings" if concern.severity else "notices"]

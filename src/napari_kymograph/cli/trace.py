@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from ..inputs.settings import Settings
-from ..io.atomic import check_free, writing_folder
-from ..io.results.folder import load, places_in, result_folders, save
+from ..io.atomic import check_free, our_files, writing_folder
+from ..io.results.figure import FIGURE_FORMATS, figure_writer, write_traced_figure
+from ..io.results.folder import load, places_in, result_folders, save_in_place, saved_with
 from ..io.results.foreign import read_foreign
 from ..io.results.tracks import write_track_tables
+from ..measure.channels import channels_of
 from ..measure.columns import Units
 from ..measure.finding import add_found, find_tracks, search
 from ..measure.line_light import LineLight
 from ..measure.tables import Traced
 from ..measure.tracks import CalibratedImage
+from ..results.kymograph import Kymograph
+from ..support.compiled import Array
 from ..support.errors import InputError
 from .flags import Bar, add_fields, add_output, given
 
@@ -29,12 +33,15 @@ def add_to(commands: Any) -> None:
     )
     add_output(parser, "the tables. If it is the result folder itself, the tracks are saved in the result")
     parser.add_argument(
-        "--channel", metavar="N", help="Default: all of a result, the first of an image, or the mean of its colours."
+        "--channel",
+        metavar="N",
+        help="A number, or all. Default: all of a result, the first of an image, or the mean of its colours.",
     )
     add_fields(parser, Settings, ("pixel_size", "frame_interval", "pause_speed"))
     parser.add_argument(
         "--dark-on-light", action=argparse.BooleanOptionalAction, help="Whether traces are dark. Default: estimated."
     )
+    parser.add_argument("--figure", choices=FIGURE_FORMATS, help="Also write a figure in this format, and methods.txt.")
     parser.set_defaults(run=_run)
 
 
@@ -63,8 +70,12 @@ def _trace_result(arguments: argparse.Namespace, settings: Settings, channel: in
         raise InputError(
             "A result has its own calibration. Leave out --pixel-size and --frame-interval, or reconstruct it again."
         )
-    kymographs, in_place = load(arguments.kymograph), arguments.out.resolve() == arguments.kymograph.resolve()
-    if not (chosen := [kymograph for kymograph in kymographs if channel in (None, kymograph.channel)]):
+    in_place = arguments.out.resolve() == arguments.kymograph.resolve()
+    # One of several kymographs is measured in its siblings' channels, and saved with them.
+    whole, asked = saved_with(arguments.kymograph), arguments.kymograph.resolve()
+    kymographs = load(whole)
+    named = [one for one, place in zip(kymographs, result_folders(whole), strict=True) if asked in (whole, place)]
+    if not (chosen := [kymograph for kymograph in named if channel in (None, kymograph.channel)]):
         raise InputError(f"{arguments.kymograph} has no channel {channel}. Choose one that was reconstructed.")
     if not in_place:
         _refuse_to_replace_a_result(arguments.out)
@@ -73,35 +84,55 @@ def _trace_result(arguments: argparse.Namespace, settings: Settings, channel: in
             if settings.pause_speed is not None:
                 kymograph.settings = kymograph.settings.replace(pause_speed=settings.pause_speed)
             find_tracks(kymograph, arguments.find, bar)
+
+    def extras(kymograph: Kymograph, folder: Path) -> None:
+        if arguments.figure and kymograph in chosen:
+            figure_writer(arguments.figure)(kymograph, folder)
+
     if in_place:
-        save(kymographs, arguments.out, overwrite=True)
+        save_in_place(kymographs, whole, extras)
+        if not arguments.figure and any(name.name == "methods.txt" for name in our_files(whole)):
+            _note("the figure and methods.txt are from before these tracks. Give --figure to renew them.")
     else:
         with writing_folder(arguments.out, arguments.overwrite) as staging:
             for kymograph, folder in zip(chosen, places_in(staging, chosen), strict=True):
-                write_track_tables(Traced.of(kymograph), folder)
+                write_track_tables(Traced.of(kymograph), folder, channels_of(kymograph, kymographs))
+                extras(kymograph, folder)
     return [Traced.of(kymograph) for kymograph in chosen]
 
 
 def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int | None) -> list[Traced]:
     name, file = arguments.kymograph.name, read_foreign(arguments.kymograph)
     _refuse_to_replace_a_result(arguments.out)
-    values = file.channel(channel, name)
     size, interval = settings.pixel_size or file.pixel_size, settings.frame_interval or file.frame_interval
     units = Units("um" if size else "px", "s" if interval else "frame")
-    labels: dict[str, object] = {"movie": name} | ({} if channel is None else {"channel": channel})
-    image = CalibratedImage(values, size or 1.0, np.arange(len(values)) * (interval or 1.0), units, labels)
-    line, traced = LineLight.of_image(values, arguments.dark_on_light), Traced(image, {}, {}, settings.pause_speed)
-    if line.inverted and arguments.dark_on_light is None:
-        print(
-            "Note: the traces were taken as dark on light. If they are not, give --no-dark-on-light.", file=sys.stderr
-        )
+
+    def untraced(values: Array, number: int | None) -> Traced:
+        labels: dict[str, object] = {"movie": name} | ({} if number is None else {"channel": number})
+        image = CalibratedImage(values, size or 1.0, np.arange(len(values)) * (interval or 1.0), units, labels)
+        return Traced(image, {}, {}, settings.pause_speed)
+
+    channels = [untraced(values, number) for number, values in enumerate(file.channels)]
+    if file.colour and (file.channels == file.channels[0]).all():  # a grey picture that was saved in colour
+        channels = channels[:1]
+    chosen = channels if settings.channel == "all" else [untraced(file.channel(channel, name), channel)]
     if not (size and interval):
-        print(
-            f"Note: speeds are in {units.length} per {units.time}. Give --pixel-size and --frame-interval for µm/s.",
-            file=sys.stderr,
-        )
-    with Bar() as bar:
-        add_found(traced.tracks, traced.found, search(line, arguments.find, bar), arguments.find, line)
-    with writing_folder(arguments.out, arguments.overwrite) as folder:
-        write_track_tables(traced, folder)
-    return [traced]
+        _note(f"speeds are in {units.length} per {units.time}. Give --pixel-size and --frame-interval for µm/s.")
+    for traced in chosen:
+        line = LineLight.of_image(traced.image.values, arguments.dark_on_light)
+        if line.inverted and arguments.dark_on_light is None:
+            _note("the traces were taken as dark on light. If they are not, give --no-dark-on-light.")
+        with Bar() as bar:
+            add_found(traced.tracks, traced.found, search(line, arguments.find, bar), arguments.find, line)
+    with writing_folder(arguments.out, arguments.overwrite) as staging:
+        for number, traced in enumerate(chosen):
+            folder = staging / f"channel {number}" if len(chosen) > 1 else staging
+            folder.mkdir(exist_ok=True)
+            write_track_tables(traced, folder, channels)
+            if arguments.figure:
+                write_traced_figure(traced, folder, arguments.figure)
+    return chosen
+
+
+def _note(text: str) -> None:
+    print(f"Note: {text}", file=sys.stderr)

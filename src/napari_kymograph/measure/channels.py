@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
 from .columns import Column, Dimension, Row, unitless
@@ -21,6 +22,18 @@ def comparable(first: Traced, second: Traced) -> bool:
     """Whether a row and a column mean the same in both."""
     one, other = first.image, second.image
     return len(one.values) == len(other.values) and bool(np.isclose(one.column_size, other.column_size))
+
+
+def channels_of(kymograph: Kymograph, among: Sequence[Kymograph]) -> list[Traced]:
+    """Its curve in each channel, itself included. Namesakes from another run or another movie do not count."""
+
+    def source(one: Kymograph) -> tuple[object, ...]:
+        drawn = None if one.drawing is None else [np.asarray(part).tolist() for part in one.drawing.keyframes.values()]
+        return one.name, one.movie_name, one.movie_path, one.frames, one.layout.extend, one.layout.align, drawn
+
+    own = Traced.of(kymograph)
+    alike = {other.channel: Traced.of(other) for other in among if source(other) == source(kymograph)}
+    return [other for _, other in sorted((alike | {kymograph.channel: own}).items()) if comparable(own, other)]
 
 
 def _check(first: Traced, second: Traced) -> None:

@@ -6,7 +6,7 @@ from ..support.compiled import Array
 from ..support.smoothing import blur
 from .tracks import Motion
 
-# From Okabe and Ito's palette, with a neutral: they differ along the blue-yellow axis that most colour blindness spares.
+# From Okabe and Ito's palette, with a neutral: they differ in blue and yellow, which most colour blindness spares.
 DIRECTION_COLOURS = {
     Motion.FORWARD: "#E69F00",
     Motion.BACKWARD: "#56B4E9",
@@ -17,6 +17,7 @@ _REACH = 4  # rows to each side that a straight line is followed for; more would
 _FASTEST = 10.0  # in σ per row
 _SLOW_ROWS, _SLOW_FASTEST = 6, 1.5  # what seems parked is looked at again, in steps of this many rows and σ per step
 _CELLS_PER_SIGMA = 2  # finer columns add only time
+_FLANK_VOTE = 0.01  # enough to colour a comet's tail, where no peak is near
 _BRIGHTEST = 0.99  # the quantile of the light that gets the full colour
 
 
@@ -44,7 +45,9 @@ def _shares(light: Array, sigma: float) -> Array:
     lingering = blur(light * (way == 2), (_SLOW_ROWS / 3, 0))
     way = np.where(way == 2, _best_way(lingering, sigma, _SLOW_ROWS, _SLOW_FASTEST), way)
     # A spot's flanks follow its peak, since a line through a flank gains by leaning inwards.
-    votes = blur((way[..., None] == np.arange(3)) * light[..., None].astype(float) ** 4, (1, sigma, 0)) ** 2
+    padded = np.pad(light, ((0, 0), (1, 1)))
+    peaks = np.where((light >= padded[:, :-2]) & (light >= padded[:, 2:]), 1, _FLANK_VOTE) * light.astype(float) ** 4
+    votes = blur((way[..., None] == np.arange(3)) * peaks[..., None], (1, sigma, 0)) ** 2
     votes[..., 2] += 1e-200
     return np.asarray(votes / votes.sum(axis=-1, keepdims=True))
 

@@ -23,7 +23,8 @@ from .recognition import as_used_by
 from .reconstruction import own_threads, run
 
 SUMMARY = "summary.csv"
-_COLUMNS = ("movie", "curve", "status", "folder", "kymographs", "warnings", "error")
+_RELEASED_COLUMNS = ("movie", "curve", "status", "folder", "kymographs", "warnings", "error")
+_COLUMNS = (*_RELEASED_COLUMNS, "tracks", "notices")
 _FINGERPRINT = ".inputs"
 _MOST_AT_ONCE = 4  # movies; more threads than this wait for each other's Python
 _STAGE = "Movies"
@@ -44,6 +45,8 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     error: str = ""
     resumed: bool = False
+    tracks: int | None = None  # None if none were looked for or drawn
+    notices: tuple[str, ...] = ()
 
 
 def find_tasks(source: Path) -> list[Task]:
@@ -185,8 +188,12 @@ def run_task(task: Task, settings: Settings, out: Path, overwrite: bool, monitor
         raise
     except Exception as error:  # whatever one movie does, the others go on
         return Outcome(task, "failed", error=str(error) if isinstance(error, InputError) else repr(error))
-    warnings = tuple(dict.fromkeys(c.text for kymograph in kymographs for c in kymograph.record.concerns if c.severity))
-    return Outcome(task, "done", len(kymographs), warnings, resumed=resumed)
+    concerns = [concern for kymograph in kymographs for concern in kymograph.record.concerns]
+    warnings = tuple(dict.fromkeys(concern.text for concern in concerns if concern.severity))
+    notices = tuple(dict.fromkeys(concern.text for concern in concerns if not concern.severity))
+    count = sum(len(kymograph.tracks) for kymograph in kymographs)
+    tracks = count if count or settings.find else None
+    return Outcome(task, "done", len(kymographs), warnings, resumed=resumed, tracks=tracks, notices=notices)
 
 
 def _fingerprint(job: Job) -> str:
@@ -228,7 +235,7 @@ def _check_summary(out: Path) -> None:
         raise InputError(f"Cannot make the folder {out}: {error.strerror}. Choose another place.") from None
     if (out / SUMMARY).exists():
         try:
-            read_table(out / SUMMARY, lambda header: tuple(header) == _COLUMNS, "our columns")
+            read_table(out / SUMMARY, lambda header: tuple(header) in (_COLUMNS, _RELEASED_COLUMNS), "our columns")
         except InputError:
             raise InputError(f"{out / SUMMARY} was not written by us, so it is kept. Choose another folder.") from None
 
@@ -243,6 +250,8 @@ def summary_rows(outcomes: Sequence[Outcome]) -> list[dict[str, object]]:
             "kymographs": outcome.kymographs,
             "warnings": " | ".join(outcome.warnings),
             "error": outcome.error,
+            "tracks": "" if outcome.tracks is None else outcome.tracks,
+            "notices": " | ".join(outcome.notices),
         }
         for outcome in outcomes
     ]

@@ -1,7 +1,10 @@
 """A result in words. All of it comes from the record of what ran, and none from what was asked for."""
 
+from collections import Counter
+
 from ..model.prior import PRIORS
 from .concerns import Kind, frame_list
+from .found import Found, Tracks, details, origin
 from .kymograph import Kymograph
 from .record import RunRecord
 
@@ -68,8 +71,63 @@ def methods_text(kymograph: Kymograph) -> str:
         "Intensities are relative."
         if record.relative.value
         else "Intensities are in-focus photons per µm per exposure.",
+        *_tracks(
+            kymograph.tracks,
+            kymograph.found,
+            "the nearest-neighbour kymograph" if kymograph.strip is None else "the movie's light along the curve",
+            kymograph.settings.pause_speed,
+            "µm per frame" if kymograph.times is None else "µm/s",
+        ),
     ]
     return f"{' '.join(sentences)}\n\n[1] {CITATION}\n"
+
+
+def traced_text(tracks: Tracks, found: Found, pause_speed: float | None, unit: str, version: str) -> str:
+    """The paragraph for a kymograph that was made elsewhere. `unit` is that of `pause_speed`."""
+    sentences = _tracks(tracks, found, "the kymograph's grey values", pause_speed, unit) or ["No track was found."]
+    return " ".join([f"Kymographs were traced with napari-kymograph {version}.", *sentences]) + "\n"
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{' was' if count == 1 else 's were'}"
+
+
+def _tracks(tracks: Tracks, found: Found, source: str, pause_speed: float | None, unit: str) -> list[str]:
+    if not tracks:
+        return []
+    origins: Counter[str] = Counter(origin(name, tracks, found) for name in tracks)
+    kinds = {found[name].kind for name in tracks if name in found}
+    how = {
+        "spots": f"Spots were found and followed automatically, by fitting their blurred shape to {source}.",
+        "tip": "The filament's tip was followed automatically.",
+    }
+    ways = {"found": "left as found", "corrected": "corrected by hand", "drawn": "drawn by hand"}
+    counts = [f"{origins[way]:,} {words}" for way, words in ways.items() if origins[way]]
+    sentences = [
+        *(sentence for kind, sentence in how.items() if kind in kinds),
+        f"{_counted(len(tracks), 'track')} measured ({', '.join(counts)}).",
+    ]
+    if set(found) - set(tracks):  # joining retires names too, so their number is not that of rejected tracks
+        sentences.append("Other tracks that had been found were removed by hand.")
+    if pause_speed is not None:
+        sentences.append(f"Movement of at most {pause_speed:g} {unit} counted as a pause.")
+    else:
+        fitted = [details(name, tracks, found) is not None for name in tracks]
+        sentences += ["Fitted tracks were cut into runs and pauses by their own evidence."] * any(fitted)
+        sentences += [
+            "In tracks whose vertices were placed by hand, movement below a tenth of the track's typical speed in its "
+            "slower direction counted as a pause."
+        ] * (not all(fitted))
+    if kinds != {"tip"}:
+        sentences.append(
+            "Run lengths and pause times are Kaplan-Meier estimates, in which those whose end was not seen are "
+            "censored and those whose start was not seen are left out; their 95% intervals are from resampling tracks."
+        )
+    if "tip" in kinds:
+        sentences.append(
+            "Catastrophe and rescue frequencies are per time spent growing and shrinking, with exact Poisson intervals."
+        )
+    return sentences
 
 
 def _stated(record: RunRecord, name: str) -> str:

@@ -1,31 +1,42 @@
-"""A figure of NN, MAP and log MAP, with axes and colour bars."""
+"""A figure of NN, MAP and log MAP, with axes and colour bars, and of the tracks."""
 
 import os
 import threading
+from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...measure.columns import Column, Dimension
+from ...measure.statistics import distributions
+from ...measure.tables import Traced
 from ...measure.tracks import CalibratedImage
 from ...results.kymograph import Kymograph
-from ...results.methods import methods_text
+from ...results.methods import methods_text, traced_text
 from ...results.picture import LOG_RANGE, averaged, display_range, faded, has_noise_like, joining_width, widths_for
+from ...results.record import product_version
+from ...support.compiled import Array
 from ...support.errors import InputError
 from ..atomic import write_file
 from .folder import Extras
+from .track_figure import draw_distributions, draw_tracks
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 _DPI = 200
 _PANEL = (3.0, 2.6)  # inches, about
 _SEEN_DPI = 110  # a figure is mostly looked at on a screen, or printed smaller
+_HEIGHTS = (4.6, 2.2)  # inches, of the kymographs and of the distributions below
+_DIMMED = 0.55  # of white, so that grey tracks show on the brightest light
 _SHARED = "#5b8cff"
 _DRAWING = threading.Lock()  # matplotlib's settings and fonts are shared between threads
 
 
 def export_figure(kymograph: Kymograph, path: str | os.PathLike[str], fade: bool = True, join: bool = True) -> None:
     """Draw NN, MAP and logarithmic MAP side by side, with axes and colour bars.
+
+    Tracks get a fourth panel, coloured by direction, and their distributions if there are enough.
 
     Parameters
     ----------
@@ -42,15 +53,18 @@ def export_figure(kymograph: Kymograph, path: str | os.PathLike[str], fade: bool
     InputError
         For another ending, or if the file cannot be written.
     """
+    _export(Path(path), lambda: _draw(kymograph, fade and has_noise_like(kymograph), join))
+
+
+def _export(path: Path, draw: Callable[[], Any]) -> None:
     from matplotlib import rc_context
 
-    path = Path(path)
     if (kind := path.suffix.lower()[1:]) not in FIGURE_FORMATS:
         raise InputError(f"{path.name} does not end in .png, .svg or .pdf. Choose one of these.")
     content = BytesIO()
     # Text stays editable, and a name with a dollar sign stays a name.
     with _DRAWING, rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "font.size": 9}):
-        _draw(kymograph, fade and has_noise_like(kymograph), join).savefig(content, format=kind, dpi=_DPI)
+        draw().savefig(content, format=kind, dpi=_DPI)
     write_file(path, content.getvalue())
 
 
@@ -62,10 +76,57 @@ def figure_writer(kind: str) -> Extras:
     return write
 
 
+def write_traced_figure(traced: Traced, folder: Path, kind: str) -> None:
+    """The figure and methods of a kymograph that was made elsewhere."""
+    _export(folder / f"figure.{kind}", lambda: _draw_traced(traced))
+    unit = Column.of("", Dimension.SPEED, traced.image.units).unit
+    text = traced_text(traced.tracks, traced.found, traced.pause_speed, unit, product_version())
+    (folder / "methods.txt").write_text(text, encoding="utf-8")
+
+
+def _page(traced: Traced, width: float) -> tuple[Any, Any]:
+    """The figure, with the distributions if there are enough, and the part of it that is left for kymographs."""
+    from matplotlib.figure import Figure
+
+    if not (traced.tracks and any(one.enough for one in distributions(traced))):
+        figure = Figure(figsize=(width, _HEIGHTS[0]), layout="constrained")
+        return figure, figure
+    figure = Figure(figsize=(width, sum(_HEIGHTS)), layout="constrained")
+    above, below = figure.subfigures(2, 1, height_ratios=_HEIGHTS)
+    draw_distributions(below, traced)
+    return figure, above
+
+
+def _draw_tracks(axes: Any, traced: Traced, values: Array, lengths: Array, times: Array) -> None:
+    """`lengths` and `times` are the edges of the columns and rows."""
+    low, high = display_range(values, from_zero=False)
+    dimmed = _DIMMED * np.clip((values - low) / (high - low), 0, 1)
+    axes.pcolormesh(lengths, times, dimmed, vmin=0, vmax=1, cmap="gray", rasterized=True)
+    draw_tracks(axes, traced, (lengths[0] + lengths[1]) / 2)
+    axes.set_title(f"{len(traced.tracks)} track{'s' * (len(traced.tracks) != 1)}")
+    legend = axes.legend(loc="upper center", ncols=3, frameon=False, fontsize=8, handlelength=1, columnspacing=0.8)
+    legend.set_bbox_to_anchor((0.5, -0.13), axes.transAxes)
+
+
+def _draw_traced(traced: Traced) -> Any:
+    image, (figure, above) = traced.image, _page(traced, 9)
+    times = image.time_at(np.arange(len(image.times) + 1) - 0.5)
+    lengths = (np.arange(image.values.shape[1] + 1) - 0.5) * image.column_size
+    plain, marked = above.subplots(1, 2, sharex=True, sharey=True)
+    low, high = display_range(image.values, from_zero=False)
+    plain.pcolormesh(lengths, times, image.values, vmin=low, vmax=high, cmap="gray", rasterized=True)
+    plain.set(title="Kymograph", ylabel="Time (s)" if image.units.time == "s" else "Frame")
+    _draw_tracks(marked, traced, image.values, lengths, times)
+    for axes in (plain, marked):
+        axes.set(xlabel=f"Length ({Column.of('', Dimension.LENGTH, image.units).unit})", ylim=(times[-1], times[0]))
+    channel = image.labels.get("channel")
+    above.suptitle(f"{image.labels['movie']}{f', channel {channel}' * (channel is not None)}", parse_math=False)
+    return figure
+
+
 def _draw(kymograph: Kymograph, fade: bool, join: bool) -> Any:
     from matplotlib import colormaps
     from matplotlib.colors import LogNorm, Normalize
-    from matplotlib.figure import Figure
 
     image, per_pixel = CalibratedImage.of(kymograph), np.divide(kymograph.map.shape, _PANEL) / _SEEN_DPI
     nn = averaged(kymograph.nn, widths_for(per_pixel, False), False)
@@ -81,9 +142,14 @@ def _draw(kymograph: Kymograph, fade: bool, join: bool) -> Any:
         ("MAP", density, Normalize(0, top), kymograph.unit),
         ("MAP, logarithmic", np.maximum(density, top / LOG_RANGE), LogNorm(top / LOG_RANGE, top), kymograph.unit),
     )
-    figure = Figure(figsize=(9, 4.6), layout="constrained")
+    traced, count = Traced.of(kymograph), len(panels) + bool(kymograph.tracks)
+    page, figure = _page(traced, _PANEL[0] * count)
+    row_of_axes = figure.subplots(1, count, sharex=True, sharey=True)
+    if kymograph.tracks:
+        _draw_tracks(row_of_axes[-1], traced, nn, lengths, times)
+        row_of_axes[-1].set_xlabel("Length (µm)")
     colours = colormaps["magma"].with_extremes(bad="0.75")
-    for axes, (title, values, norm, unit) in zip(figure.subplots(1, 3, sharex=True, sharey=True), panels, strict=True):
+    for axes, (title, values, norm, unit) in zip(row_of_axes, panels, strict=False):
         mesh = axes.pcolormesh(lengths, times, values, norm=norm, cmap=colours, rasterized=True)
         figure.colorbar(mesh, ax=axes, label=unit, location="bottom", extend="max")
         axes.set(title=title, xlabel="Length (µm)", ylim=(times[-1], times[0]))
@@ -94,12 +160,12 @@ def _draw(kymograph: Kymograph, fade: bool, join: bool) -> Any:
             axes.axvspan(*stretch, facecolor="none", edgecolor=_SHARED, linestyle=":", linewidth=0.8)
             axes.axvspan(*stretch, ymin=0.98, color=_SHARED, linewidth=0)
         axes.set_xlim(lengths[0], lengths[-1])
-    figure.axes[0].set_ylabel("Time (s)" if kymograph.times is not None else "Frame")
+    row_of_axes[0].set_ylabel("Time (s)" if kymograph.times is not None else "Frame")
     title = f"{kymograph.movie_name}: {kymograph.name}, channel {kymograph.channel}"
     figure.suptitle(title, parse_math=False)
     if legend := _legend(kymograph, fade, widths):
         figure.supxlabel(legend, fontsize=8, wrap=True)
-    return figure
+    return page
 
 
 def _legend(kymograph: Kymograph, fade: bool, widths: tuple[int, int]) -> str:

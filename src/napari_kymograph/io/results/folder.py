@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from zipfile import BadZipFile
@@ -11,6 +12,7 @@ import tifffile
 
 from ...inputs.drawing import Drawing
 from ...inputs.identity import MovieIdentity
+from ...measure.channels import channels_of
 from ...measure.tables import Traced
 from ...model.bins import Layout
 from ...model.curve import Curve
@@ -22,7 +24,7 @@ from ..curves.files import curve_csv
 from ..table import read_table
 from .migration import likely_shapes
 from .run_json import described, read_run_json, read_settings, record_from
-from .tracks import found_from, read_strip, write_strip, write_track_tables
+from .tracks import TRACK_TABLES, found_from, read_strip, write_strip, write_track_tables
 
 Extras = Callable[[Kymograph, Path], None]
 
@@ -51,9 +53,30 @@ def save_with(kymographs: Sequence[Kymograph], folder: Path, overwrite: bool, ex
     """`extras` may add files to each kymograph's folder."""
     with writing_folder(folder, overwrite) as staging:
         for kymograph, target in zip(kymographs, places_in(staging, kymographs), strict=True):
-            _write_one(kymograph, target)
+            _write_one(kymograph, target, kymographs)
             if extras:
                 extras(kymograph, target)
+
+
+def save_in_place(kymographs: Sequence[Kymograph], folder: Path, extras: Extras | None) -> None:
+    """Write back what `load(folder)` gave, with new tracks. Our other files there, such as figures, stay."""
+    places = [one.relative_to(folder) for one in result_folders(folder)]
+    with writing_folder(folder, overwrite=True) as staging:
+        for name in our_files(folder):
+            if name.name not in TRACK_TABLES and (folder / name).is_file():
+                (staging / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(folder / name, staging / name)
+        for kymograph, place in zip(kymographs, places, strict=True):
+            (staging / place).mkdir(exist_ok=True)
+            _write_one(kymograph, staging / place, kymographs)
+            if extras:
+                extras(kymograph, staging / place)
+
+
+def saved_with(folder: Path) -> Path:
+    """The folder that was written as a whole: this one, or its parent if it is one of several kymographs."""
+    folder = folder.resolve()
+    return folder.parent if Path(folder.name, "run.json") in our_files(folder.parent) else folder
 
 
 def places_in(folder: Path, kymographs: Sequence[Kymograph]) -> list[Path]:
@@ -74,7 +97,7 @@ def write_kymograph_image(path: Path, values: Array, bin_size: float, interval: 
     tifffile.imwrite(path, pixels, imagej=True, resolution=resolution, metadata=header)
 
 
-def _write_one(kymograph: Kymograph, folder: Path) -> None:
+def _write_one(kymograph: Kymograph, folder: Path, among: Sequence[Kymograph]) -> None:
     interval = kymograph.record.frame_interval
     for name, values in (("nn.tif", kymograph.nn), ("map.tif", kymograph.map)):
         write_kymograph_image(folder / name, values, kymograph.bin_size, interval.value if interval else None)
@@ -84,7 +107,7 @@ def _write_one(kymograph: Kymograph, folder: Path) -> None:
         )
     _write_table(kymograph, folder / "kymograph.csv")
     (folder / "curve.csv").write_bytes(curve_csv([kymograph.curve()]))
-    write_track_tables(Traced.of(kymograph), folder)
+    write_track_tables(Traced.of(kymograph), folder, channels_of(kymograph, among))
     if kymograph.strip:
         write_strip(folder / "strip.npz", *kymograph.strip)
     (folder / "run.json").write_text(

@@ -1,27 +1,46 @@
-"""The three tables of tracks, and what run.json and strip.npz keep so that tracks can be found and corrected later."""
+"""The tables of tracks, and what run.json and strip.npz keep so that tracks can be found and corrected later."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...measure.columns import keyed
+from ...measure.channels import brightness_along, brightness_rows, channel_name, together_rows
+from ...measure.columns import Column, Row, keyed
+from ...measure.statistics import summary_rows
 from ...measure.tables import Traced
 from ...results.found import Found, FoundTrack
 from ...results.strip import Ruler, Strip
 from ..table import table_bytes
 
+TRACK_TABLES = ("tracks.csv", "segments.csv", "points.csv", "statistics.csv", "channels.csv", "together.csv")
 
-def write_track_tables(traced: Traced, folder: Path) -> None:
-    if traced.tracks:
-        for name, found in (
-            ("tracks", traced.track_rows()),
-            ("segments", traced.segment_rows()),
-            ("points", traced.point_rows()),
-        ):
-            rows = [keyed(row) for row in found]
-            (folder / f"{name}.csv").write_bytes(table_bytes(list(rows[0]) if rows else [], rows))
+
+def write_track_tables(traced: Traced, folder: Path, channels: Sequence[Traced] = ()) -> None:
+    """`channels` are all those of the same curve or image. Tables across them need at least two."""
+    if not traced.tracks:
+        return
+    channels = channels if len(channels) > 1 else ()
+    tables = [traced.track_rows(), traced.segment_rows(), _point_rows(traced, channels), summary_rows(traced)]
+    others = [other for other in channels if other.tracks and other.tracks is not traced.tracks]
+    together = [row for other in others for row in together_rows(traced, other)]
+    for name, found in zip(TRACK_TABLES, [*tables, brightness_rows(traced, channels), together], strict=True):
+        if rows := [keyed(row) for row in found]:
+            (folder / name).write_bytes(table_bytes(list(rows[0]), rows))
+        elif name == "segments.csv":  # releases wrote it for any track
+            (folder / name).write_bytes(table_bytes([], []))
+
+
+def _point_rows(traced: Traced, channels: Sequence[Traced]) -> list[Row]:
+    rows = traced.point_rows()
+    for number, channel in enumerate(channels):
+        column = Column(f"brightness_{channel_name(channel, number)}")
+        light = np.concatenate([brightness_along(traced, name, channel) for name in traced.tracks])
+        for row, value in zip(rows, light.tolist(), strict=True):
+            row[column] = value
+    return rows
 
 
 def stored_found(found: Found) -> dict[str, Any]:
