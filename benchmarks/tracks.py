@@ -27,8 +27,8 @@ LEAST_FRAMES = 3  # a shorter visit is no track
 
 LINE_WIDTH = 3  # pixels, about the PSF's
 THRESHOLDS = (1.5, 2.5, 4.0, 7.0)  # in the smoothed line's noise, above its median
-LINK_SIGMAS = (0.08, 0.15, 0.3)  # µm
-WINDOWS = (3, 8)  # frames
+LINK_SIGMAS = (0.1, 0.2, 0.35)  # µm
+WINDOWS = (2, 4)  # frames
 SHORTEST = (3, 6, 12)  # points in a track that is kept
 
 
