@@ -40,7 +40,7 @@ def curve_ends(traced: Traced) -> Array:
         layout = result.layout
         drawn = [(layout.indent(row), layout.indent(row) + curve.length) for row, curve in enumerate(layout.curves)]
         ends = np.clip(result.columns_at(np.array(drawn)), ends[:, :1], ends[:, 1:])
-    return np.asarray(ends * seen.any(axis=1)[:, None])
+    return np.asarray(ends * np.any(seen, axis=1, keepdims=True))
 
 
 def phases(traced: Traced, names: list[str]) -> list[Phase]:

@@ -92,7 +92,7 @@ def _page(traced: Traced, width: float) -> tuple[Any, Any]:
         figure = Figure(figsize=(width, _HEIGHTS[0]), layout="constrained")
         return figure, figure
     figure = Figure(figsize=(width, sum(_HEIGHTS)), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=_HEIGHTS)
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=_HEIGHTS)[:, 0]
     draw_distributions(below, traced)
     return figure, above
 
