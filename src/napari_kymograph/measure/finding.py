@@ -89,7 +89,13 @@ def _runs_and_pauses(spot: Spot, sigma: float) -> tuple[Array, Array]:
         return pieces(start, cut, rests) + pieces(cut, stop, rests)
 
     found = [one for a, b in pairwise([0, *changes, len(places) - 1]) for one in pieces(a, b, spot.velocities[b] == 0)]
-    return np.array([0, *(stop for stop, _ in found)]), np.array([rests for _, rests in found])
+    corners, paused, since = np.array([0, *(stop for stop, _ in found)]), np.array([rests for _, rests in found]), 0
+    for i, stop in enumerate(corners[1:]):  # pauses in a row are one, so they must be in one place
+        part = places[since : stop + 1]
+        if paused[i] and since < corners[i] and np.abs(part - part.mean()).max() > _STRAYS * sigma:
+            paused[i] = False
+        since = since if paused[i] else stop
+    return corners, paused
 
 
 def _tip_tracks(line: LineLight) -> list[FoundTrack]:

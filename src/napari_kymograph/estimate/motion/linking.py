@@ -148,3 +148,31 @@ def _without_gaps(table: Array, times: Array) -> Array:
         whole[~np.isin(rows, table[:, _ROW]), variance] = 10.0  # nothing was seen there
     whole[:, TIME] = times[rows]
     return whole
+
+
+def stitched(spots: list[Spot], sigma: float) -> list[Spot]:
+    """One that begins where another ends is that one. A comet that changes its shape falls into such pieces."""
+    done: list[Spot] = []
+    for late in sorted(spots, key=lambda spot: spot.first):
+        apart = [_seam(early, late) / sigma for early in done]
+        if min(apart, default=np.inf) > _MEETING:
+            done.append(late)
+            continue
+        early = done.pop(int(np.argmin(apart)))
+        rows = np.arange(early.first, late.stop)
+        known = np.r_[np.arange(early.first, early.stop), np.arange(late.first, late.stop)] - early.first
+        heights = np.r_[early.heights, late.heights]
+        light = np.bincount(known, heights)
+        places = np.bincount(known, heights * np.r_[early.places, late.places])[light > 0] / light[light > 0]
+        merged = (np.interp(rows, rows[light > 0], values) for values in (places, light[light > 0]))
+        done.append(Spot(early.first, next(merged), next(merged), max(early.width, late.width)))
+    return done
+
+
+def _seam(early: Spot, late: Spot) -> float:
+    """How far apart two are where one takes over from the other."""
+    overlap = early.stop - late.first
+    if late.stop <= early.stop or not -_LONGEST_GAP / 2 <= overlap <= min(_WINDOW, len(early.places)):
+        return np.inf
+    shared = max(overlap, 1)
+    return float(np.abs(early.places[-shared:] - late.places[:shared]).mean())

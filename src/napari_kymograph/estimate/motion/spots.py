@@ -15,7 +15,7 @@ from ...support.progress import Progress
 from ...support.smoothing import blur
 from . import paths
 from .gait import Habits, brightness_cost, follow, smoothed
-from .linking import relinked, sightings
+from .linking import relinked, sightings, stitched
 from .strip import Spot, draw, measure, nearest_others, running_level
 
 _STAGE = "Following the spots"
@@ -350,6 +350,8 @@ class Search:
     def relink(self) -> None:
         if self.spots:
             self.spots = relinked(self.spots, self.strip.times, self.sigma, self.habits)
+            if self.error > _MODEL_ERROR:
+                self.spots = stitched(self.spots, self.sigma)
             self._redraw()
             changed = [spot for spot in self.spots if not len(spot.measured)]
             for _ in range(2):
@@ -399,9 +401,9 @@ class Search:
     def drop_weak(self) -> None:
         """Also those that only ever lie on a brighter spot's flank, where they mend its shape."""
         spots, tailed = [*self.spots, *self.known], self.error > _MODEL_ERROR
-        nearest = (nearest_others(spots, brighter) for brighter in (0.999, 1.5 if tailed else 3.0))
+        nearest = (nearest_others(spots, brighter) for brighter in (0.999, 2.0 if tailed else 3.0))
         for spot, like, bright in zip(self.spots[:], *nearest, strict=False):
-            hidden = (like < (2.5 if tailed else 1.5) * self.sigma) | (bright < (5 if tailed else 4) * self.sigma)
+            hidden = (like < (2.5 if tailed else 1.5) * self.sigma) | (bright < 4 * self.sigma)
             if (
                 not self._is_clear(spot)
                 or ((~hidden).sum() < _SHORTEST and hidden.any())
