@@ -17,11 +17,12 @@ import tifffile
 
 from ...inputs.movie import UNKNOWN, Movie
 from ...support.errors import MAX_FRAMES, InputError
+from . import formats
 from .tiff_metadata import calibration
 from .tiff_pixels import LazyPixels, MappedPixels, PiecedPixels, paged_pixels
 
-MOVIE_SUFFIXES = (".tif", ".tiff", ".tf8", ".btf", ".stk", ".lsm")
-_OTHER_READERS = (".nd2", ".czi", ".lif", ".zarr", ".ims", ".oir", ".vsi", ".dv")
+TIFF_SUFFIXES = (".tif", ".tiff", ".tf8", ".btf", ".stk", ".lsm")
+MOVIE_SUFFIXES = (*TIFF_SUFFIXES, *formats.SUFFIXES)
 RGB_COLOURS = {0: "#ff0000", 1: "#00ff00", 2: "#0000ff"}
 
 
@@ -48,11 +49,8 @@ def open_movie(path: str | os.PathLike[str], position: int | None = None) -> Mov
     path = Path(path).absolute()
     if not path.exists():
         raise InputError(f"There is no movie at {path}. Check the name and the folder.")
-    if path.suffix.lower() in _OTHER_READERS:
-        raise InputError(
-            f"{path.name} needs another reader. Open it in napari with that format's plugin and choose its layer, "
-            "or convert it to OME-TIFF."
-        )
+    if formats.handles(path):
+        return formats.open_format(path, position)
     return _open_folder(path) if path.is_dir() else _open_file(path, position)
 
 
@@ -61,7 +59,8 @@ def natural_order(path: Path) -> list[Any]:
 
 
 def movie_files(folder: Path) -> list[Path]:
-    found = (path for path in folder.iterdir() if path.suffix.lower() in MOVIE_SUFFIXES and path.name[0] != ".")
+    """The TIFFs in a folder."""
+    found = (path for path in folder.iterdir() if path.suffix.lower() in TIFF_SUFFIXES and path.name[0] != ".")
     return sorted(found, key=natural_order)
 
 
