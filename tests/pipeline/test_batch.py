@@ -1,15 +1,19 @@
 import csv
+import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from scenes import EXACT, islands_movie, write_curve, write_movie
 
-from napari_kymograph import InputError, Monitor, load, reconstruct
+from napari_kymograph import InputError, Monitor, load, reconstruct, save
 from napari_kymograph.cli.main import main
-from napari_kymograph.pipeline.batch import find_tasks, run_batch
+from napari_kymograph.io.atomic import kept_in
+from napari_kymograph.pipeline.batch import cluster, find_tasks, newest_summary, one_movie, run_batch
 
 
 @pytest.fixture
@@ -95,6 +99,68 @@ def test_other_settings_are_not_mistaken_for_finished_work(study):
     assert "--overwrite" in refused.error
     run_batch(tasks, EXACT.replace(eta=1), out, True, Monitor())
     assert load(out / "cell 0")[0].used["eta"] == 1
+
+
+def test_a_corrected_calibration_is_not_mistaken_for_finished_work(study):
+    tasks, out = find_tasks(study)[:1], study.parent / "out"
+    run_batch(tasks, EXACT, out, False, Monitor())
+    with tifffile.TiffFile(tasks[0].movie, mode="r+") as tiff:
+        tag = tiff.pages.first.tags["ImageDescription"]
+        tag.overwrite(tag.value.replace("finterval=0.5", "finterval=2.5"))
+    assert not run_batch(tasks, EXACT, out, True, Monitor())[0].resumed
+    assert load(out / "cell 0")[0].times[1] == 2.5
+
+
+@pytest.mark.parametrize("pattern", ["{}/cell", "x" * 70 + "{}"])
+def test_adding_a_movie_moves_no_other_result_and_backslashes_work(tmp_path, pattern):
+    def folders(numbers):
+        names = [pattern.format(number) for number in numbers]
+        for number, name in zip(numbers, names, strict=True):
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            write_movie(tmp_path / f"{name}.tif", islands_movie(frames=2, seed=number))
+        rows = "".join(f"{name}.tif,line.csv\n" for name in names).replace("/", "\\")
+        (tmp_path / "list.csv").write_text(f"movie,curve\n{rows}")
+        outcomes = run_batch(find_tasks(tmp_path / "list.csv"), EXACT, tmp_path / "out", False, Monitor())
+        assert {outcome.status for outcome in outcomes} == {"done"}
+        return [(outcome.task.folder, outcome.resumed) for outcome in outcomes]
+
+    write_curve(tmp_path / "line.csv")
+    assert folders([2])[0][0] == (after := folders([1, 2]))[1][0] != after[0][0]
+    assert [resumed for _, resumed in after] == [False, True]
+
+
+def test_a_summary_that_excel_has_locked_stops_nothing(study, monkeypatch):
+    def locked(path, target):
+        if target.name == "summary.csv":
+            raise PermissionError(13, "Permission denied")
+        return replace(path, target)
+
+    replace, out = Path.replace, study.parent / "out"
+    monkeypatch.setattr(Path, "replace", locked)
+    assert run_batch(find_tasks(study)[:1], EXACT, out, False, Monitor())[0].status == "done"
+    assert ",done," in newest_summary(out).read_text()
+
+
+def test_tracks_drawn_on_a_result_survive_resuming_and_overwriting(study):
+    tasks, out = find_tasks(study)[:1], study.parent / "out"
+    run_batch(tasks, EXACT, out, False, Monitor())
+    (kymograph,) = load(out / "cell 0")
+    kymograph.tracks["mine"] = np.array([[0, 30.0], [3, 60.0]])
+    save([kymograph], out / "cell 0", overwrite=True)
+    assert run_batch(tasks, EXACT, out, True, Monitor())[0].resumed
+    assert not run_batch(tasks, EXACT.replace(eta=1), out, True, Monitor())[0].resumed
+    (earlier,) = kept_in(out / "cell 0")
+    assert (list(load(earlier)[0].tracks), load(earlier)[0].used["eta"]) == (["mine"], 0.005)
+
+
+def test_a_worker_writes_nothing_once_the_batch_is_stopped(study, monkeypatch):
+    token, solve = study.parent / "token", one_movie.run
+    token.touch()
+    monkeypatch.setattr(one_movie, "run", lambda *arguments: (solve(*arguments), token.unlink())[0])
+    paths = (study / "cell 0.tif").as_posix(), [(study / "cell 0.csv").as_posix()]
+    reply = cluster._run_on_worker(*paths, "result", EXACT.model_dump_json(), False, token.as_posix())
+    assert "was stopped" in json.loads(json.dumps(reply))["error"]
+    assert not (study.parent / "result").exists()
 
 
 def test_a_strangers_summary_is_kept(study):

@@ -26,7 +26,7 @@ def add_to(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from ..pipeline.batch import SUMMARY, find_tasks, run_batch, tally
+    from ..pipeline.batch import find_tasks, newest_summary, run_batch, tally
 
     settings, tasks = settings_from(arguments), find_tasks(arguments.source)
     with Bar(arguments.threads) as bar:
@@ -34,5 +34,5 @@ def _run(arguments: argparse.Namespace) -> int:
     failed = [outcome for outcome in outcomes if outcome.status != "done"]
     for outcome in failed:
         print(f"Failed: {outcome.task.movie.name}: {outcome.error}", file=sys.stderr)
-    print(f"{tally(outcomes)} See {(arguments.out / SUMMARY).absolute()}")
+    print(f"{tally(outcomes)} See {newest_summary(arguments.out).absolute()}")
     return SOME_FAILED if failed else 0

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..io.atomic import check_free
+from ..io.atomic import check_free, check_kind, kept_in
 from ..io.results.figure import FIGURE_FORMATS, figure_writer
 from ..io.results.folder import save_with
 from ..pipeline.reconstruction import reconstruct
@@ -29,10 +29,14 @@ def add_to(commands: Any) -> None:
 def _run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     check_free(arguments.out, arguments.overwrite)
+    check_kind(arguments.out, "run.json")
+    kept = kept_in(arguments.out)
     with Bar(arguments.threads) as bar:
         kymographs = reconstruct(arguments.movie, arguments.curve, settings, bar)
     save_with(kymographs, arguments.out, arguments.overwrite, arguments.figure and figure_writer(arguments.figure))
     tell(kymographs, arguments.out)
+    for folder in set(kept_in(arguments.out)) - set(kept):
+        print(f"Earlier work by hand was kept in {folder.absolute()}")
     return 0
 
 

@@ -8,22 +8,28 @@ import json
 import os
 import re
 import shutil
+import time
 import uuid
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..support.errors import InputError
 
 INVENTORY = ".kymograph-files.json"
-_STAGING, _COMMITTED = ".kymograph-writing-", ".kymograph-complete"
+_CHECKSUMS = ".kymograph-sums.json"
+_STAGING, _COMMITTED = ".kymograph-w", ".kymograph-complete"  # short, since Windows allows a path 260 characters
+# Content that no other kind may replace, by the file that marks it.
+_KINDS = {"scene.json": "a simulated movie", "run.json": "a result"}
+_EARLIER = "earlier "
 _RESERVED = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)  # on Windows
 
 
-def safe_names(names: Iterable[str]) -> list[str]:
+def safe_names(names: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
     """Distinct folder names that are valid on any system and cannot point elsewhere."""
     result: list[str] = []
-    taken = set()
+    taken = {name.casefold() for name in reserved}
     for name in names:
         stem = re.sub(r"[^\w .,()+=@#-]", "_", name).strip(" .")[:60].strip(" .") or "unnamed"
         stem = f"_{stem}" if _RESERVED.fullmatch(stem) else stem
@@ -45,7 +51,7 @@ def _flush(path: Path) -> None:
 
 
 def write_file(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    partial = path.with_name(f".{uuid.uuid4().hex[:8]}.part")
     try:
         partial.write_bytes(content)
         _flush(partial)
@@ -75,20 +81,31 @@ def check_free(folder: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def writing_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield an empty folder, whose files replace our earlier ones once the block ends without error."""
+def writing_folder(
+    folder: Path, overwrite: bool, precious: Callable[[Path], list[Path]] | None = None
+) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace our earlier ones once the block ends without error.
+
+    Earlier files that somebody edited are first copied to a subfolder. So are those that `precious` names, given
+    the new content.
+    """
     check_free(folder, overwrite)
-    staging, existed = folder / f"{_STAGING}{uuid.uuid4().hex}", folder.exists()
+    staging, existed = folder / f"{_STAGING}{uuid.uuid4().hex[:6]}", folder.exists()
     try:
         for abandoned in folder.glob(f"{_STAGING}*"):
             shutil.rmtree(abandoned, ignore_errors=True)
         staging.mkdir(parents=True)
         yield staging
-        names, ours = _files_in(staging), set(our_files(folder))
+        names, ours = [name for name in _files_in(staging) if name.name != _CHECKSUMS], set(our_files(folder))
+        _refuse_other_kind(folder, ours, names)
         for name in names:
             blocked = any((folder / parent).is_file() for parent in name.parents)
             if blocked or ((folder / name).exists() and name not in ours):
                 raise InputError(f"{folder / name} was not written by us, so it is kept. Choose another folder.")
+        _keep(folder, {*_edited(folder), *(precious(staging) if precious else ())})
+        sums = {name.as_posix(): _checksum(staging / name) for name in names}
+        (staging / _CHECKSUMS).write_text(json.dumps(sums), encoding="utf-8")
+        names.append(Path(_CHECKSUMS))
         (staging / INVENTORY).write_text(json.dumps([name.as_posix() for name in names]), encoding="utf-8")
         for name in (*names, Path(INVENTORY)):
             _flush(staging / name)
@@ -101,6 +118,51 @@ def writing_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
         if not existed:
             with suppress(OSError):
                 folder.rmdir()  # only if nothing arrived
+
+
+def check_kind(folder: Path, mark: str) -> None:
+    """Refuse early, if content with this file would replace another kind."""
+    _refuse_other_kind(folder, set(our_files(folder)), [Path(mark)])
+
+
+def _refuse_other_kind(folder: Path, ours: set[Path], names: list[Path]) -> None:
+    for mark, kind in _KINDS.items():
+        if any(name.name == mark for name in ours) and not any(name.name == mark for name in names):
+            raise InputError(f"{folder} holds {kind}, which this would replace, so it is kept. Choose another folder.")
+
+
+def _checksum(path: Path) -> int:
+    total = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            total = zlib.crc32(block, total)
+    return total
+
+
+def _edited(folder: Path) -> list[Path]:
+    present = [name for name in our_files(folder) if (folder / name).is_file() and not name.name.startswith(".")]
+    try:
+        sums = dict(json.loads((folder / _CHECKSUMS).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):  # format version 1 has only the dates to go by
+        written = (folder / INVENTORY).stat().st_mtime if present else 0
+        return [name for name in present if (folder / name).stat().st_mtime > written + 2]
+    return [name for name in present if sums.get(name.as_posix()) != _checksum(folder / name)]
+
+
+def _keep(folder: Path, names: set[Path]) -> None:
+    if not names:
+        return
+    stamp = f"{_EARLIER}{time.strftime('%y%m%d-%H%M%S')}"
+    target = folder / safe_names([stamp], (path.name for path in kept_in(folder)))[0]
+    for name in names:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(folder / name, target / name)
+        _flush(target / name)
+
+
+def kept_in(folder: Path) -> list[Path]:
+    """The subfolders with earlier work that was saved from being replaced."""
+    return sorted(folder.glob(f"{_EARLIER}[0-9]*"))
 
 
 def complete_pending(folder: Path) -> None:

@@ -140,7 +140,7 @@ def _reconstruct_one(
         layout=layout,
         voxel=job.movie.voxel,
         drawing=drawing,
-        movie_path=str(job.movie.path) if job.movie.path else None,
+        movie_path=job.movie.path.as_posix() if job.movie.path else None,
         movie_identity=job.identity,
         colour=job.movie.colours.get(channel),
     )

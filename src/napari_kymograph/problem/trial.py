@@ -125,7 +125,7 @@ class Trial:
 
     @cached_property
     def distrust(self) -> float:
-        """From 0, and 1 if the model is wrong. Shared noise and a wrong model are predicted by held-out voxels too, like real structure."""
+        """0, or 1 if the model is wrong. Held-out voxels predict that, and shared noise, like real structure."""
         if self.model.recording.grain > 1:
             return _SHARED_NOISE
         supple = Regularisation("spots", 0.1 * self.scales.typical_eta("spots"), floor=self.floor)

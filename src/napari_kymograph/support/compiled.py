@@ -1,6 +1,9 @@
 """How hot loops are compiled, and the two loops that all others are made of."""
 
+import os
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,8 +17,25 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile on first use, keep the code on disk, and run without the GIL."""
     # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-    options = {"cache": True, "nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-    return cast(Function, numba.njit(**options)(function))
+    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the package's folder nor the user's home can be written
+        numba.config.CACHE_DIR = _private_temporary_folder()
+        return cast(Function, numba.njit(cache=bool(numba.config.CACHE_DIR), **options)(function))
+
+
+def _private_temporary_folder() -> str:
+    """Empty if there is none. Compiled code is run as it is found, so nobody else may be able to write there."""
+    try:
+        user = os.getuid() if hasattr(os, "getuid") else 0  # Windows gives each user their own
+        folder = Path(tempfile.gettempdir(), f"napari-kymograph-{user}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        state = folder.lstat()
+    except OSError:
+        return ""
+    private = os.name == "nt" or (state.st_uid == user and not state.st_mode & 0o077)
+    return str(folder) if private and os.access(folder, os.W_OK) else ""
 
 
 @kernel

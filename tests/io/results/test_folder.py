@@ -23,7 +23,8 @@ from napari_kymograph import (
     reconstruct,
     save,
 )
-from napari_kymograph.io.atomic import INVENTORY, safe_names
+from napari_kymograph.cli.main import main
+from napari_kymograph.io.atomic import INVENTORY, kept_in, safe_names, writing_folder
 from napari_kymograph.io.results import folder as results
 from napari_kymograph.measure.columns import keyed
 from napari_kymograph.measure.tables import Traced
@@ -183,3 +184,31 @@ def test_the_aligned_column_is_the_place_in_the_image(kymograph, tmp_path):
     assert (table["aligned_um"] - table["length_um"]).max() > 0.1
     image = tifffile.imread(tmp_path / "map.tif")
     assert image[table["frame"].astype(int) - 1, columns] == pytest.approx(table["map"], nan_ok=True)
+
+
+def test_overwriting_keeps_an_edited_table_and_a_curve_that_the_new_result_lacks(kymograph, tmp_path):
+    plain = replace(kymograph, tracks={})
+    save([plain], tmp_path)
+    save([plain], tmp_path, overwrite=True)
+    assert not kept_in(tmp_path)
+    (tmp_path / "kymograph.csv").write_text("my notes")
+    curve = (tmp_path / "curve.csv").read_bytes()
+    save([replace(plain, drawing=Drawing({0: ALONG}))], tmp_path, overwrite=True)
+    assert contents(*kept_in(tmp_path)) == {Path("kymograph.csv"): b"my notes", Path("curve.csv"): curve}
+    assert len(load(tmp_path)) == 1
+
+
+def test_a_result_replaces_neither_a_simulated_movie_nor_its_own_input(kymograph, tmp_path):
+    assert main(["simulate", "--out", str(tmp_path / "demo"), "--frames", "1", "--planes", "1"]) == 0
+    before = contents(tmp_path / "demo")
+    with pytest.raises(InputError, match="holds a simulated movie"):
+        save([kymograph], tmp_path / "demo", overwrite=True)
+    assert contents(tmp_path / "demo") == before
+    save([kymograph], tmp_path / "out")
+    with pytest.raises(InputError, match="would replace the movie"):
+        save([replace(kymograph, movie_path=str(tmp_path / "out/nn.tif"))], tmp_path / "out", overwrite=True)
+
+
+def test_no_path_on_the_way_is_much_longer_than_the_final_one(tmp_path):
+    with writing_folder(tmp_path, overwrite=False) as staging:
+        assert len(staging.name) <= 19

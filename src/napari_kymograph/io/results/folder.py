@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -22,6 +23,7 @@ from ...support.errors import InputError
 from ..atomic import complete_pending, our_files, safe_names, writing_folder
 from ..curves.files import curve_csv
 from ..table import read_table
+from .handwork import handwork_lost
 from .migration import likely_shapes
 from .run_json import described, read_run_json, read_settings, record_from
 from .tracks import TRACK_TABLES, found_from, read_strip, write_strip, write_track_tables
@@ -39,7 +41,8 @@ def save(kymographs: Sequence[Kymograph], folder: str | os.PathLike[str], overwr
     folder : path
         It is made if needed.
     overwrite : bool
-        Replace an earlier result there. Files that this package did not write are never touched.
+        Replace an earlier result there. Files that this package did not write are never touched. Tracks
+        and curves made by hand that the new result lacks, and files edited since, go to a subfolder "earlier …".
 
     Raises
     ------
@@ -51,7 +54,10 @@ def save(kymographs: Sequence[Kymograph], folder: str | os.PathLike[str], overwr
 
 def save_with(kymographs: Sequence[Kymograph], folder: Path, overwrite: bool, extras: Extras | None) -> None:
     """`extras` may add files to each kymograph's folder."""
-    with writing_folder(folder, overwrite) as staging:
+    ours = {(folder / name).resolve() for name in our_files(folder)}
+    if movies := [k.movie_path for k in kymographs if k.movie_path and Path(k.movie_path).resolve() in ours]:
+        raise InputError(f"Writing to {folder} would replace the movie {Path(movies[0]).name}. Choose another folder.")
+    with writing_folder(folder, overwrite, partial(handwork_lost, folder)) as staging:
         for kymograph, target in zip(kymographs, places_in(staging, kymographs), strict=True):
             _write_one(kymograph, target, kymographs)
             if extras:
@@ -61,7 +67,7 @@ def save_with(kymographs: Sequence[Kymograph], folder: Path, overwrite: bool, ex
 def save_in_place(kymographs: Sequence[Kymograph], folder: Path, extras: Extras | None) -> None:
     """Write back what `load(folder)` gave, with new tracks. Our other files there, such as figures, stay."""
     places = [one.relative_to(folder) for one in result_folders(folder)]
-    with writing_folder(folder, overwrite=True) as staging:
+    with writing_folder(folder, True, partial(handwork_lost, folder)) as staging:
         for name in our_files(folder):
             if name.name not in TRACK_TABLES and (folder / name).is_file():
                 (staging / name).parent.mkdir(parents=True, exist_ok=True)

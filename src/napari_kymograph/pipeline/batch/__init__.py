@@ -1,0 +1,7 @@
+"""Many movies with one set of settings. One bad movie stops nothing, and a stopped run resumes."""
+
+from .running import run_batch
+from .summary import SUMMARY, newest_summary, summary_rows, tally
+from .tasks import Outcome, Task, find_tasks
+
+__all__ = ["SUMMARY", "Outcome", "Task", "find_tasks", "newest_summary", "run_batch", "summary_rows", "tally"]
