@@ -1,5 +1,6 @@
 """Set everything up in .venv, then open napari on the sample, or with "test" run the tests.
 
+"test-lowest" runs them in .venv-lowest, with the oldest versions that pyproject.toml allows and with PySide6.
 Needs only Python 3.11 or later. Any other arguments go to the napari-kymograph command.
 """
 
@@ -13,7 +14,8 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-VENV = ROOT / ".venv"
+LOWEST = sys.argv[1:2] == ["test-lowest"]
+VENV = ROOT / (".venv-lowest" if LOWEST else ".venv")
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 # Debian's packages for Qt and OpenGL, by the library that each provides.
@@ -58,6 +60,13 @@ def install_system_packages(window: bool, virtual_screen: bool) -> None:
         sys.exit(f"That failed. Ask an administrator to run: apt-get install {' '.join(missing)}")
 
 
+def lowest_versions() -> list[str]:
+    import tomllib
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    return [*(requirement.replace(">=", "==") for requirement in project["dependencies"]), "napari[pyside6]"]
+
+
 def install_project(extra: str) -> None:
     stamp, wanted = VENV / f"installed-{extra}", hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
@@ -65,7 +74,8 @@ def install_project(extra: str) -> None:
     print(f"Installing napari-kymograph in {VENV}. This takes a few minutes, once.", flush=True)
     try:
         subprocess.run([sys.executable, "-m", "venv", VENV], check=True)
-        subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"], cwd=ROOT, check=True)
+        wanted_packages = ["--editable", f".[{extra}]", *(lowest_versions() if LOWEST else [])]
+        subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", *wanted_packages], cwd=ROOT, check=True)
     except subprocess.CalledProcessError:
         sys.exit("The installation failed; the cause is above. Check the network, then run this again.")
     stamp.write_text(wanted)
@@ -74,10 +84,10 @@ def install_project(extra: str) -> None:
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("napari-kymograph needs Python 3.11 or later.")
-    testing = arguments[:1] == ["test"]
+    testing = LOWEST or arguments[:1] == ["test"]
     display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     install_system_packages(window=testing or (display and not arguments), virtual_screen=testing)
-    install_project("dev" if testing else "qt")
+    install_project("test" if LOWEST else "dev" if testing else "qt")
     if testing:
         options = arguments[1:] or ["--numprocesses", "logical", "--maxprocesses", "4"]
         return subprocess.call([PYTHON, "-m", "pytest", *options], cwd=ROOT)
