@@ -17,7 +17,7 @@ def images(viewer):
 
 
 def trace(user, measure, panel, vertices=TRACE):
-    user.press(measure.draw_button)
+    user.press(measure.editor.draw_button)
     layer = user.viewer.layers.selection.active
     layer.add_paths([carried(vertices, panel, layer)])
     user.wait()

@@ -49,7 +49,7 @@ class Session:
 
         self.movie_layers = MovieLayers(viewer, self.movie, self.settings)
         self.curve_layers = CurveLayers(viewer, self.movie_layers, self.settings, self.chores)
-        self.track_layers = TrackLayers(viewer)
+        self.track_layers = TrackLayers(viewer, self.chores)
         self.result_layers = ResultLayers(
             viewer, self.results, self.compare, self.movie_layers, self.track_layers, self.chores
         )

@@ -19,7 +19,7 @@ def test_two_movies_with_two_tracks_each_make_one_table(user):
     user.viewer.layers.selection.active.data = user.viewer.layers.selection.active.data
     user.wait()
     found = [(row["movie"], row["track"], round(row["speed_um_per_s"], 4)) for row in rows(measure.table)]
-    assert found == [("a.tif", "1", 0.4), ("a.tif", "2", 0.2), ("b.tif", "1", 0.4), ("b.tif", "2", 0.2)]
+    assert found == [("b.tif", "1", 0.4), ("b.tif", "2", 0.2), ("a.tif", "1", 0.4), ("a.tif", "2", 0.2)]
     on_movie = user.viewer.layers[f"on the movie: {result.title}"].data
     assert on_movie[:12, 1:] == pytest.approx(np.array([[t, 16, 15 + 2 * t] for t in range(12)]), abs=0.01)
     measure.table.copy()
@@ -40,7 +40,7 @@ def test_slow_speeds_on_a_kymograph_from_elsewhere(user):
     measure.calibration.interval.setText("2")
     drawn = user.viewer.layers.selection.active
     drawn.mode, drawn.selected_data = "select", {1}
-    user.press(measure.ridge_button)
+    user.press(measure.editor.ridge_button)
     assert [measure.table.table.item(row, 2).text() for row in range(2)] == ["0.006", "0.012"]
     measure.minutes.choose(True)
     assert measure.table.table.horizontalHeaderItem(2).text() == "speed\nµm/min"

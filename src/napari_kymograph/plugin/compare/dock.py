@@ -229,7 +229,7 @@ class CompareDock(Dock):
         assert self._result is not None
         result = self._result
         title = f"{result.title}, η {result.kymograph.record.eta.value:.3g}"
-        kept = replace(result.kymograph, name=title, tracks={})
+        kept = replace(result.kymograph, name=title, tracks={}, found={})
         result.kymograph = result.original
         self._layers[result].refresh_map(rescale=False)
         self._layers.add(Result(kept, title, result.colour, logarithmic=result.logarithmic, model=result.model))

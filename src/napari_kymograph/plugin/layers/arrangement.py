@@ -35,6 +35,7 @@ class PanelArrangement:
     def scenery(self) -> tuple[Array, Any]:
         """The corners in the world of what the kymographs must not cover, and its units."""
         images = [layer for layer in self._viewer.layers if isinstance(layer, Image) and not attached(layer, Panels)]
+        images = [layer for layer in images if not (helper := attached(layer, Helper)) or helper.of_movie]
         images = [layer for layer in images if layer.visible] or images
         if not images:
             return np.array([[0.0, 0.0], [10.0, 10.0]]), ("µm", "µm")

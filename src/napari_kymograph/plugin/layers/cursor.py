@@ -26,12 +26,14 @@ class Spot:
 
 class Cursor:
     moved = Signal()
+    clicked = Signal()  # anywhere on the canvas
 
     def __init__(
         self, viewer: Any, results: Results, layers: ResultLayers, movies: MovieLayers, chores: Chores
     ) -> None:
         self._viewer, self._results, self._layers, self._movies, self._chores = viewer, results, layers, movies, chores
         self.spot: Spot | None = None
+        self.last_click = np.zeros(2), False  # its place in the world, and whether it adds to a selection
         for event in (viewer.dims.events.point, viewer.dims.events.ndisplay, viewer.dims.events.order):
             event.connect(self._on_moved)
         viewer.mouse_drag_callbacks.append(self._on_press)
@@ -43,7 +45,7 @@ class Cursor:
                 place = from_world(layer, position)
                 if layer.visible and (place >= -0.5).all() and (place < np.subtract(layer.data.shape, 0.5)).all():
                     self._results.choose(result)
-                    self._go_to(result, round(place[0]), place[1])
+                    self.go_to(result, round(place[0]), place[1])
                     return
 
     def go_to_frame(self, result: Result, frame: int) -> None:
@@ -51,7 +53,7 @@ class Cursor:
         kymograph = result.kymograph
         row = kymograph.frames.index(frame)
         columns = kymograph.layout.bins(row).columns
-        self._go_to(result, row, (columns.start + columns.stop) / 2)
+        self.go_to(result, row, (columns.start + columns.stop) / 2)
         self.spot = None  # nothing was clicked, so nothing is ringed
 
     def row_of(self, result: Result) -> int:
@@ -66,7 +68,7 @@ class Cursor:
         spot = self.spot
         return spot.place if spot and spot.frame == frame and self._movies.is_chosen_for(spot.result) else None
 
-    def _go_to(self, result: Result, row: int, along: float) -> None:
+    def go_to(self, result: Result, row: int, along: float) -> None:
         kymograph = result.kymograph
         self.spot = Spot(result, kymograph.frames[row], kymograph.positions(row, np.array(along)))
         if found := self._movies.find(result):
@@ -84,3 +86,5 @@ class Cursor:
         editing = getattr(viewer.layers.selection.active, "mode", "").startswith("add")
         if not editing and viewer.dims.ndisplay == 2 and np.abs(event.pos - start).max() < _STILL:
             self.click(np.array(event.position))
+            self.last_click = np.array(event.position), any(key in event.modifiers for key in ("Shift", "Control"))
+            self.clicked.emit()

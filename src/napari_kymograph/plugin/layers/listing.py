@@ -40,6 +40,12 @@ def remove(viewer: Any, *layers: Layer | None) -> None:
             viewer.layers.remove(layer)
 
 
+def start_picking(viewer: Any, layer: Shapes) -> None:
+    """Clicks on the canvas draw nothing."""
+    viewer.layers.selection.active = layer
+    layer.mode = "pan_zoom"
+
+
 def start_line(viewer: Any, layer: Shapes) -> None:
     """The next click on the canvas begins a line in this layer."""
     layer.visible = True

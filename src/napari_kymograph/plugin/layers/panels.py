@@ -82,6 +82,12 @@ class Panels(Attachment):
         )
         return [line for line, applies in lines if applies]
 
+    def make_grey(self) -> None:
+        """Tracks in the colours of their directions would be lost among MAP's own."""
+        if self.result.colour is None:
+            self.result.colour = "gray"
+            self.set_logarithmic(self.result.logarithmic)
+
     def set_logarithmic(self, logarithmic: bool) -> None:
         self.result.logarithmic = logarithmic
         if "MAP" in self.images:

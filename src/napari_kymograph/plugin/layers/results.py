@@ -15,7 +15,7 @@ from .listing import above_images, add_quietly, remove
 from .marks import LayerData, attached
 from .movie_choice import MovieLayers
 from .panels import WIDE_LINE, Panels
-from .tracks import TrackLayer, TrackLayers
+from .tracks import Board, TrackLayer, TrackLayers
 from .viewer import fit_camera
 
 TOGGLE_KEY = "K"
@@ -87,8 +87,10 @@ class ResultLayers:
         self._later(self._results.changed.emit)
 
     def track_layer(self, result: Result) -> TrackLayer:
-        panels = self[result]
-        return self._tracks.open(result.title, lambda: panels.ordered, result.kymograph.tracks)
+        panels, kymograph = self[result], result.kymograph
+        if kymograph.found:
+            panels.make_grey()
+        return self._tracks.open(result.title, Board(lambda: panels.ordered, kymograph.tracks, kymograph.found))
 
     def redraw(self) -> None:
         # A fit that is waiting stays last, or it would take in the axes of results that are hidden by now.

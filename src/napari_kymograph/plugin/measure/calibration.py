@@ -19,10 +19,12 @@ class Calibration(QWidget):
         self.interval = bound(Field("Time from one line of the kymograph to the next.", "frames"), foreign.interval)
         ways = [("down", 1), ("to the right", -1)]
         self.direction = bound(Choice("The way that time runs in the image.", ways), foreign.flip)
+        about = "Estimated from the image. If it is wrong, change it and press Find tracks again."
+        self.polarity = bound(Choice(about, [("light on dark", False), ("dark on light", True)]), foreign.dark)
         column(
             row("Pixel (µm)", self.size_field, "Interval (s)", self.interval),
-            row("Time runs", self.direction),
+            row("Time runs", self.direction, "Traces", self.polarity),
             into=self,
         )
-        for entry in (foreign.size, foreign.interval, foreign.flip):
+        for entry in (foreign.size, foreign.interval, foreign.flip, foreign.dark):
             listen(self, entry.changed, self.changed.emit)

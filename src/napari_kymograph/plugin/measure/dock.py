@@ -1,57 +1,75 @@
-"""The Measure dock: draw on a kymograph, and read speeds off a live table."""
+"""The Measure dock: find or draw tracks on a kymograph, and read speeds off a live table."""
 
-from dataclasses import replace
 from typing import Any
 
-from ...measure.columns import Row
-from ...measure.ridges import Feature, snapped
-from ...measure.tracks import CalibratedImage, in_time_order
-from ..layers.listing import start_line
-from ..layers.tracks import TrackLayer
+from qtpy.QtWidgets import QLabel
+
+from ...io.results.foreign import SUFFIXES
+from ...measure.columns import Column, Dimension, Row
+from ...measure.tracks import in_time_order, summary
+from ...support.errors import InputError
 from ..shared.activity import Activity
 from ..shared.dock import Dock
-from ..shared.savable_table import SavableTable
-from ..state.measure import ForeignKymograph, Target, tracks_of
-from ..state.results import Result
+from ..state.measure import ForeignKymograph, Target, tracks_of, units_of
 from ..widgets.arranging import column, row
 from ..widgets.binding import bound, listen
-from ..widgets.controls import Choice, Field, button, checkbox, wait_for
+from ..widgets.controls import Choice, Field, button, checkbox
+from ..widgets.dialogs import ask_open
+from ..widgets.folding import FoldingGroup
+from ..widgets.messages import Note
 from .calibration import Calibration
-from .rows import table_rows
+from .editor import Editor
+from .extras import Extras
+from .finder import Finder
+from .rows import in_minutes, overview_rows, table_rows
+from .selection import Selection
+from .subjects import Subjects
+from .track_table import TrackTable
 
-_FOREIGN_REACH = 3.0  # columns
+_KINDS = [
+    ("Tracks", "tracks"),
+    ("Growing tips", "tips"),
+    ("Segments", "segments"),
+    ("Summary", "summary"),
+    ("Brightness in each channel", "brightness"),
+    ("Travelling together", "together"),
+]
+_PAUSE = (
+    "Anything slower is a pause. Empty: a found track's own evidence decides, and for a drawn one it is a tenth of "
+    "its speed in its slower direction. It holds for the kymographs that have this unit."
+)
 
 
 class MeasureDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         session, self.activity = self.session, Activity(lines=3)
-        fields, guarded = session.measure, self.activity.guarded
+        fields, self._subjects = session.measure, Subjects(session)
+        self.selection = Selection(self, session, self._subjects)
+        parts = session, self._subjects, self.selection, self.activity
+        self.finder, self.editor, self.extras = Finder(*parts), Editor(*parts), Extras(*parts)
         self.targets = Choice("A result, or a finished kymograph from elsewhere.", empty="No kymograph yet")
+        about = "Open a finished kymograph from elsewhere, as TIFF or PNG."
+        self.open_button = button("Open…", about, self.activity.guarded(self._ask_open))
         self.calibration: Calibration | None = None
-        self.draw_button = button("Draw", "Click along a trace; double-click to finish.", guarded(self.draw))
-        self.ridge_button = button(
-            "Snap to ridge", "Move the tracks onto a spot's trace.", guarded(lambda: self.snap("ridge"))
-        )
-        self.edge_button = button(
-            "Snap to edge", "Move the tracks onto a tip's edge.", guarded(lambda: self.snap("edge"))
-        )
-        kinds = [("Tracks", "tracks"), ("Growing tips", "tips"), ("Segments", "segments")]
-        self.kind = Choice("A row per track, or per straight piece. Forward is away from the curve's start.", kinds)
+        self.kind = Choice("What the table lists. Forward is away from the curve's start.", _KINDS)
         self.minutes = Choice("The unit of time in the table.", [("per second", False), ("per minute", True)])
-        self.pause = Field("Anything slower is a pause. Empty: a tenth of each track's own speed.", "auto")
+        self.pause, self.pause_label = Field(_PAUSE, "auto"), QLabel()
         self.show_on_movie = checkbox("Show on the movie", "Add the tracks to the movie as a Tracks layer.")
-        self.table = SavableTable("tracks", self.activity)
+        self.table, self.more, self._hint = TrackTable(self.selection, self.activity), FoldingGroup(), Note()
+        folded = [
+            row(self.editor.ridge_button, self.editor.edge_button),
+            row(self.pause_label, self.pause, bound(self.show_on_movie, fields.on_movie), stretch=1),
+            self.extras,
+        ]
+        self.more.fill("Add and correct", [self.editor], folded)
+        self.table.buttons.layout().addWidget(self.extras.save_button, 1)
         column(
-            row(self.targets, self.draw_button, stretch=0),
-            row(self.ridge_button, self.edge_button),
+            row(self.targets, self.open_button, stretch=0),
+            self.finder,
+            self.more,
             row(bound(self.kind, fields.kind), bound(self.minutes, fields.per_minute)),
-            row(
-                "Pause below (µm/s)",
-                bound(self.pause, fields.pause),
-                bound(self.show_on_movie, fields.on_movie),
-                stretch=1,
-            ),
+            self._hint,
             self.table,
             self.activity,
             into=self,
@@ -59,33 +77,64 @@ class MeasureDock(Dock):
         )
         self.layout().setStretchFactor(self.table, 1)
         self._list_targets()
+        self._connect()
+        self._refresh_soon()
+
+    def _connect(self) -> None:
+        session, fields = self.session, self.session.measure
         self.targets.on_change(self._on_target)
+        self.selection.changed.connect(self._on_selected)
+        self.closing.connect(self.selection.unmark)
+        self.closing.connect(self.extras.put_away)
+        self.pause.textChanged.connect(self._on_pause)
         self.pause.editingFinished.connect(self.refresh)
         for entry in (fields.kind, fields.per_minute, fields.on_movie):
             listen(self, entry.changed, self.refresh)
         for signal in (session.results.changed, session.foreign_layers.listed):
             listen(self, signal, self._list_targets)
+        listen(self, session.foreign_layers.slid, self._follow_slider)
         for signal in (session.track_layers.changed, session.movie.changed, session.viewer.layers.events.removed):
             listen(self, signal, self._refresh_soon)
-        self._refresh_soon()
 
     def _refresh_soon(self) -> None:
         self.session.chores.later(self.refresh)
 
+    def _ask_open(self) -> None:
+        if path := ask_open(self, "Open a kymograph", SUFFIXES):
+            if (foreign := self.session.foreign_layers.open(path)) is None:
+                raise InputError(f"{path.name} has too many channels. Split them in napari's list of layers.")
+            self.targets.choose(foreign)
+            self._on_target()
+
     def _list_targets(self) -> None:
-        session = self.session
-        results = [(result.title, result) for result in session.results if result.finished]
-        foreign, chosen = session.foreign_layers.layers, session.measure.foreign.value
-        self.targets.offer([*results[::-1], *((layer.name, one) for one, layer in foreign.items())])
+        session, foreign = self.session, self.session.foreign_layers.layers
+        results = [result for result in session.results if result.finished]
+        offered: list[Target] = [*results[::-1], *foreign]
+        self.targets.offer([(self._subjects.title(one), one) for one in offered])
+        chosen = session.measure.foreign.value
+        self.targets.blockSignals(True)
         self.targets.choose(chosen if chosen in foreign else session.results.current)
+        self.targets.blockSignals(False)
         self._show_target()
+
+    def _follow_slider(self) -> None:
+        if isinstance(target := self.targets.value, ForeignKymograph) and target in self._subjects.all:
+            self.targets.choose(self.session.foreign_layers.on_slider(target))
+
+    def _on_selected(self) -> None:
+        self.targets.choose(self.selection.target)
 
     def _on_target(self) -> None:
         target = self.targets.value
         self.session.measure.foreign.value = target if isinstance(target, ForeignKymograph) else None
-        self._show_target()
-        if isinstance(target, Result) and target is not self.session.results.current and self.targets.hasFocus():
+        if isinstance(target, ForeignKymograph):
+            self.session.foreign_layers.reveal(target)
+        elif target and target is not self.session.results.current:
             self.session.results.choose(target)
+        self._show_target()
+
+    def _on_pause(self, text: str) -> None:
+        self.session.measure.pauses[units_of(self.targets.value)] = text
 
     def _show_target(self) -> None:
         target = self.targets.value
@@ -94,62 +143,53 @@ class MeasureDock(Dock):
             self.calibration.deleteLater()
             self.calibration = None
         if self.calibration is None and isinstance(target, ForeignKymograph):
+            if target.dark.value is None:
+                target.dark.value = self._subjects.seems_dark(target)
             self.calibration = Calibration(target)
             self.calibration.changed.connect(self.refresh)
             self.layout().insertWidget(1, self.calibration)
-        wait_for(self.draw_button, "" if target else "Waiting for a kymograph: reconstruct or open one.")
-        for one in (self.ridge_button, self.edge_button):
-            wait_for(one, "" if target and tracks_of(target) else "Waiting for a track: draw one.")
-
-    def _track_layer(self) -> TrackLayer:
-        target, layers = self.targets.value, self.session.result_layers
-        if isinstance(target, ForeignKymograph):
-            self.session.measure.foreign.value = target
-            return self.session.foreign_layers.track_layer(target)
-        layers.set_visible([target] * (not layers[target].visible), True)
-        return layers.track_layer(target)
-
-    def _image(self, target: Target) -> tuple[CalibratedImage, int]:
-        """And the step that puts a vertex of its tracks in the order (time, length)."""
-        if isinstance(target, ForeignKymograph):
-            return self.session.foreign_layers.image(target), target.flip.value
-        image = CalibratedImage.of(target.kymograph)
-        return replace(image, labels={**image.labels, "curve": target.title}), 1
-
-    def draw(self) -> None:
-        start_line(self.session.viewer, self._track_layer().layer)
-        self.activity.messages.say("Click along a trace, with a click at each change of speed. Double-click to finish.")
-
-    def snap(self, feature: Feature) -> None:
-        """The selected tracks, or with none selected all of them."""
-        target, drawn = self.targets.value, self._track_layer()
-        (image, flip), reach = self._image(target), _FOREIGN_REACH
-        if isinstance(target, Result):
-            reach = 2 * target.kymograph.record.sigma_xy.value / target.kymograph.bin_size
-        for name in (drawn.selected() or set(drawn.tracks)) & set(drawn.tracks):
-            drawn.tracks[name] = snapped(image.values, drawn.tracks[name][:, ::flip], feature, reach)[:, ::flip]
-        drawn.write()
-        self.refresh()
+        units = units_of(target)
+        self.pause_label.setText(f"Pause below ({Column.of('speed', Dimension.SPEED, units).unit})")
+        if self.pause.text() != (typed := self.session.measure.pauses.get(units, "")):
+            self.pause.setText(typed)
+        if (moved := target is not self.selection.target) or target is None:
+            self.selection.choose(target)
+        if moved:
+            self._refresh_soon()
 
     def refresh(self) -> None:
+        self._show_target()
+        self.editor.enable()
+        self.selection.mark()
         self.activity.guarded(self._fill_table)()
 
     def _fill_table(self) -> None:
-        session, fields = self.session, self.session.measure
-        self._show_target()
-        speed, rows, flat = fields.pause_speed(), list[Row](), list[str]()
-        targets: list[Target] = [*session.results, *session.foreign_layers.layers]
-        for target in filter(tracks_of, targets):
-            if isinstance(target, Result):
-                for kymograph in (target.kymograph, target.original):
-                    kymograph.settings = kymograph.settings.replace(pause_speed=speed)
-            image, flip = self._image(target)
-            tracks = {name: vertices[:, ::flip] for name, vertices in tracks_of(target).items()}
-            rows += table_rows(image, tracks, fields.kind.value, speed, fields.per_minute.value)
-            flat += [name for name, vertices in tracks.items() if len(in_time_order(vertices)) < len(vertices)]
-        self.table.fill(rows)
+        session, fields, subjects = self.session, self.session.measure, self._subjects
+        rows, flat = list[tuple[Target, Row]](), list[str]()
+        fields.pause_speed(units_of(self.targets.value))  # a slip is reported even before there are tracks
+        for target in sorted(filter(tracks_of, subjects.all), key=lambda one: one is not self.targets.value):
+            traced = subjects.traced(target)
+            rows += [(target, one) for one in self._rows(target)]
+            flat += [name for name, vertices in traced.tracks.items() if len(in_time_order(vertices)) < len(vertices)]
+            if drawn := subjects.drawn(target):
+                tracks = traced.tracks.items()
+                drawn.paint(
+                    {name: summary(traced.image, one, traced.threshold(name)).direction for name, one in tracks}
+                )
+        self.table.list_rows(rows)
+        lonely = fields.kind.value == "together" and not rows
+        self._hint.say("This lists pairs of tracks in two channels of one curve. Find tracks in both." * lonely)
         self.activity.messages.clear_error()
         if flat:
             text = f"Track {', '.join(flat)} stands still or goes back in time; those vertices were left out."
             self.activity.messages.say("", [text])
+        self.extras.refresh()
         session.tracks_on_movie.show(list(session.results) if fields.on_movie.value else [])
+
+    def _rows(self, target: Target) -> list[Row]:
+        fields, subjects = self.session.measure, self._subjects
+        kind, channels = fields.kind.value, subjects.channels(target)
+        traced = [in_minutes(one) if fields.per_minute.value else one for one in map(subjects.traced, channels)]
+        if kind in ("tracks", "tips", "segments"):
+            return table_rows(traced[channels.index(target)], kind)
+        return overview_rows(traced, channels.index(target), kind)

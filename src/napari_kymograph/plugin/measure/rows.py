@@ -1,29 +1,50 @@
 """The rows that one kymograph's tracks give in the table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import fields, replace
 
-from ...measure.columns import Column, Row, cells, unitless
-from ...measure.tracks import CalibratedImage, Segment, TipSummary, TrackSummary, segments, summary, tip_summary
-from ...support.compiled import Array
+from ...measure.channels import brightness_rows, together_rows
+from ...measure.columns import Column, Row
+from ...measure.statistics import summary_rows
+from ...measure.tables import Traced
+from ...measure.tracks import TipEvents, TipSummary, TrackSummary
 from ..state.measure import TableKind
 
-
-def table_rows(
-    image: CalibratedImage, tracks: Mapping[str, Array], kind: TableKind, pause_speed: float | None, per_minute: bool
-) -> list[Row]:
-    """`pause_speed` is per second or frame, whatever the table's unit."""
-    if per_minute and image.units.time == "s":
-        image, pause_speed = image.in_minutes(), pause_speed and 60 * pause_speed
-    return [
-        {Column("track"): name, **cells(values, image.units), **unitless(image.labels)}
-        for name, vertices in tracks.items()
-        for values in _measured(image, vertices, kind, pause_speed)
-    ]
+TRACK = Column("track")
+_OF_TIPS = {part.name for kind in (TipSummary, TipEvents) for part in fields(kind)}
+_OF_SPOTS = {part.name for part in fields(TrackSummary)}
+_FIRST = {
+    "tracks": ("track", "direction", "speed", "run_length", "origin", "review"),
+    "tips": ("track", "growth", "shrinkage", "catastrophes", "rescues", "origin"),
+}
+_LAST = ("movie", "curve", "channel")
 
 
-def _measured(
-    image: CalibratedImage, vertices: Array, kind: TableKind, pause_speed: float | None
-) -> Sequence[Segment | TrackSummary | TipSummary]:
-    if kind == "segments":
-        return segments(image, vertices, pause_speed)
-    return [tip_summary(image, vertices, pause_speed)[0] if kind == "tips" else summary(image, vertices, pause_speed)]
+def in_minutes(traced: Traced) -> Traced:
+    if traced.image.units.time != "s":
+        return traced
+    return replace(traced, image=traced.image.in_minutes(), pause_speed=traced.pause_speed and 60 * traced.pause_speed)
+
+
+def table_rows(traced: Traced, kind: TableKind) -> list[Row]:
+    """What needs review comes first, and so do the columns that a narrow dock should show."""
+    rows = traced.segment_rows() if kind == "segments" else traced.track_rows()
+    first, hidden = _FIRST.get(kind, ()), {"tracks": _OF_TIPS, "tips": _OF_SPOTS}.get(kind, set())
+
+    def place(column: Column) -> int:
+        return first.index(column.name) if column.name in first else len(first) + (column.name in _LAST)
+
+    rows.sort(key=lambda row: not traced.review(row[TRACK]))
+    return [{column: row[column] for column in sorted(row, key=place) if column.name not in hidden} for row in rows]
+
+
+def overview_rows(channels: Sequence[Traced], index: int, kind: TableKind) -> list[Row]:
+    """The tables that look beyond one track. Each pair of channels is listed once."""
+    traced = channels[index]
+    if kind == "summary":
+        rows = summary_rows(traced)
+    elif kind == "brightness":
+        rows = brightness_rows(traced, channels)
+    else:
+        rows = [row for other in channels[index + 1 :] for row in together_rows(traced, other)]
+    return [{column: row[column] for column in sorted(row, key=lambda one: one.name in _LAST)} for row in rows]

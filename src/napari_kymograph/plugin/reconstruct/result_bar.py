@@ -26,11 +26,18 @@ class ResultBar(QWidget):
         viewer, self._results = session.viewer, session.results
         self.compare_button = button("Compare", "Profiles, η and residuals.", lambda: show_dock(viewer, "Compare"))
         self.measure_button = button("Measure", "Speeds and run lengths.", lambda: show_dock(viewer, "Measure"))
+        self.find_button = button("Find tracks", "Find tracks on this result, and measure them.", self._find)
         self.save_button = button("Save…", "Write the results on screen and their tracks.", guarded(self._ask_save))
         self.figure_button = button("Figure…", "Export a figure and a methods paragraph.", guarded(self._ask_figure))
-        self._buttons = [self.compare_button, self.measure_button, self.save_button, self.figure_button]
+        self._buttons = [
+            self.find_button,
+            self.measure_button,
+            self.compare_button,
+            self.save_button,
+            self.figure_button,
+        ]
         reopen = button("Load…", "Open a saved result folder.", guarded(self._ask_open))
-        column(row(*self._buttons, reopen), into=self)
+        column(row(*self._buttons[:3]), row(*self._buttons[3:], reopen), into=self)
         listen(self, session.results.changed, self._enable)
         activity.changed.connect(self._enable)
         self._enable()
@@ -39,6 +46,11 @@ class ResultBar(QWidget):
         ready = self._results.ready and not self._activity.busy
         for one in self._buttons:
             wait_for(one, "" if ready else "Waiting for a finished result: press Reconstruct.")
+
+    def _find(self) -> None:
+        dock = show_dock(self._session.viewer, "Measure")
+        dock.targets.choose(self._results.current)
+        dock.finder.button.click()
 
     def save(self, folder: Path, overwrite: bool = False) -> None:
         assert self._results.current is not None

@@ -22,11 +22,11 @@ class SavableTable(QWidget):
         self.table, self._name, self._activity = Table(), name, activity
         self.rows: Sequence[Row] = []
         self.table.setMinimumHeight(130)
-        buttons = row(
+        self.buttons = row(
             button("Copy", "Copy the table, to paste into a spreadsheet.", activity.guarded(self.copy)),
             button("Save table…", "Write the table as CSV.", activity.guarded(self._ask_save)),
         )
-        column(self.table, buttons, into=self)
+        column(self.table, self.buttons, into=self)
 
     @property
     def columns(self) -> list[Column]:

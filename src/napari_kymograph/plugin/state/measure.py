@@ -1,64 +1,90 @@
-"""What is typed in the Measure dock, and the calibration of kymographs from elsewhere."""
+"""What is typed and chosen in the Measure dock, and the calibration of kymographs from elsewhere."""
 
 from typing import Literal
 
 import numpy as np
+from psygnal import Signal
 
 from ...io.units import positive
 from ...measure.columns import Units
 from ...measure.tracks import CalibratedImage
+from ...results.found import Found, TrackKind, Tracks, origin
 from ...support.compiled import Array
 from ...support.errors import InputError
 from .numbers import with_decimal_point
 from .observable import Observable
 from .results import Result, Results
 
-TableKind = Literal["tracks", "tips", "segments"]
+TableKind = Literal["tracks", "tips", "segments", "summary", "brightness", "together"]
 
 
 class ForeignKymograph:
-    """A finished kymograph from elsewhere. `flip` is 1 if time runs down, and −1 if it runs to the right."""
+    """One channel of a finished kymograph from elsewhere. `flip` is 1 if time runs down, and −1 if to the right."""
 
-    def __init__(self, size: str = "", interval: str = "", flip: int = 1) -> None:
-        self.size, self.interval, self.flip = Observable(size), Observable(interval), Observable(flip)
-        self.tracks: dict[str, Array] = {}
+    turned = Signal()  # the tracks have followed a change of `flip`
 
-    def calibrated(self, name: str, values: Array) -> CalibratedImage:
-        size, interval = with_decimal_point(self.size.value), with_decimal_point(self.interval.value)
+    def __init__(self, size: Observable[str], interval: Observable[str], flip: Observable[int], channel: int) -> None:
+        self.size, self.interval, self.flip, self.channel = size, interval, flip, channel
+        self.dark = Observable[bool | None](None)  # whether traces are dark on light; None until it is estimated
+        self.tracks: Tracks = {}
+        self.found: Found = {}
+        flip.changed.connect(self._turn)
+
+    @property
+    def units(self) -> Units:
+        return Units("um" if self.size.value.strip() else "px", "s" if self.interval.value.strip() else "frame")
+
+    def calibrated(self, labels: dict[str, object], values: Array) -> CalibratedImage:
+        size, interval = with_decimal_point(self.size.value.strip()), with_decimal_point(self.interval.value.strip())
         for text in (size, interval):
             if text and not positive(text):
-                raise InputError(f"{name}: {text!r} is not a size above 0. Correct it, or leave it empty.")
-        values = values.transpose((0, 1)[:: self.flip.value])
+                raise InputError(f"{labels['movie']}: {text!r} is not a size above 0. Correct it, or leave it empty.")
         times = np.arange(len(values)) * float(interval or 1)
-        units = Units("um" if size else "px", "s" if interval else "frame")
-        return CalibratedImage(values, float(size or 1), times, units, {"movie": name})
+        return CalibratedImage(values, float(size or 1), times, self.units, labels)
+
+    def _turn(self) -> None:
+        """The user's lines stay where they are on screen. What was found with time the wrong way means nothing."""
+        kept = {name: one for name, one in self.tracks.items() if origin(name, self.tracks, self.found) != "found"}
+        self.tracks.clear()
+        self.found.clear()
+        self.tracks.update({name: vertices[:, ::-1] for name, vertices in kept.items()})
+        self.turned.emit()
 
 
 Target = Result | ForeignKymograph
 
 
-def tracks_of(target: Target) -> dict[str, Array]:
+def tracks_of(target: Target) -> Tracks:
     return target.kymograph.tracks if isinstance(target, Result) else target.tracks
+
+
+def units_of(target: Target | None) -> Units:
+    if isinstance(target, Result):
+        return CalibratedImage.of(target.kymograph).units
+    return target.units if target else Units()
 
 
 class MeasureFields:
     def __init__(self, results: Results) -> None:
         self.foreign = Observable[ForeignKymograph | None](None)  # chosen instead of the current result
+        self.sought = Observable[TrackKind]("spots")
         self.kind = Observable[TableKind]("tracks")
         self.per_minute = Observable(False)
-        self.pause = Observable("")
+        self.pauses: dict[Units, str] = {}  # a speed holds only in the units that it was typed in
         self.on_movie = Observable(True)
-        results.added.connect(self._take_pause_speed)
+        self.directions = Observable(False)
+        results.added.connect(self._on_result)
 
-    def pause_speed(self) -> float | None:
+    def pause_speed(self, units: Units) -> float | None:
         """None is automatic."""
-        if not (text := with_decimal_point(self.pause.value)):
+        if not (text := with_decimal_point(self.pauses.get(units, ""))):
             return None
         if positive(text) is None and text.strip("0.") != "":
             raise InputError(f"“Pause below” cannot be {text!r}. Type a speed, or leave it empty.")
         return positive(text) or 0.0
 
-    def _take_pause_speed(self, result: Result) -> None:
-        """Or the next table would overwrite a loaded result's threshold."""
+    def _on_result(self, result: Result) -> None:
+        self.foreign.value = None
+        # Or the next table would overwrite a loaded result's threshold.
         if (speed := result.kymograph.settings.pause_speed) is not None:
-            self.pause.value = repr(speed)
+            self.pauses[units_of(result)] = repr(speed)

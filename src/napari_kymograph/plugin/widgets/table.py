@@ -21,8 +21,9 @@ class Table(QTableWidget):
         self.setHorizontalHeaderLabels(titles)
         for i, values in enumerate(rows):
             for j, text in enumerate(map(_text, values)):
-                self.setItem(i, j, QTableWidgetItem(text))
-                self.item(i, j).setToolTip(tooltip(text))
+                item = QTableWidgetItem(text)
+                item.setToolTip(tooltip(text))
+                self.setItem(i, j, item)
         self.resizeColumnsToContents()
         for j in range(len(titles)):
             self.setColumnWidth(j, min(self.columnWidth(j), _WIDEST))

@@ -1,0 +1,48 @@
+"""Marks over a kymograph's tracks: which are selected, where they were clicked, and what should be reviewed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...results.found import details
+from ...support.compiled import Array
+from .lines import Lines
+from .marks import Helper
+from .tracks import TrackLayer
+
+_SELECTED, _DOUBTFUL = "#5cff7a", "#ff5cf0"
+_ANGLES = np.linspace(0, 2 * np.pi, 13)
+_RING = np.column_stack([np.sin(_ANGLES), np.cos(_ANGLES)])
+_DIAMOND = _RING[::3]
+
+
+class TrackMarks:
+    def __init__(self, viewer: Any) -> None:
+        self._viewer, self._lines = viewer, Lines(viewer, "track marks", Helper(of_movie=False))
+
+    def clear(self) -> None:
+        self._lines.draw([], 0)
+
+    def draw(self, drawn: TrackLayer, selected: Sequence[str], place: Array | None) -> None:
+        """A ring on each doubtful row, and a diamond where a weak track starts. `place` is (row, column)."""
+        pixel, rings, diamonds = 1 / self._viewer.scene.camera.zoom, [], []
+        for name in drawn.tracks:
+            if (known := details(name, drawn.tracks, drawn.found)) and not known.corrected:
+                rings += [(row, np.interp(row, known.rows, known.columns)) for row in known.doubtful]
+                diamonds += [known.vertices[0]] * known.weak
+        lines = [
+            (centre + 4 * pixel * shape, _DOUBTFUL)
+            for centres, shape in ((rings, _RING), (diamonds, _DIAMOND))
+            for centre in drawn.in_world(np.reshape(centres, (-1, 2)))
+        ]
+        for name in selected:  # to either side, so that its own colour and its trace still show
+            path = drawn.in_world(drawn.tracks[name])
+            along = path[-1] - path[0]
+            aside = 3 * pixel * along[::-1] * [1, -1] / (np.hypot(*along) or 1)
+            lines += [(path + aside, _SELECTED), (path - aside, _SELECTED)]
+        if place is not None:
+            lines.append((drawn.in_world(place[None]) + 7 * pixel * _RING, _SELECTED))
+        if not lines and self._lines.layer is not None:  # removing and adding a layer is slow
+            lines = [(drawn.in_world(np.array([[0.0, 0], [1, 1]])), "transparent")]
+        self._lines.draw(lines, 1.2 * pixel, units=drawn.layer.units)

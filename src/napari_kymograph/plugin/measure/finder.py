@@ -1,0 +1,104 @@
+"""The button that finds tracks, and the following of one that it missed."""
+
+from qtpy.QtWidgets import QWidget
+
+from ...measure.finding import add_found, follow_from, free_name, search
+from ...measure.line_light import LineLight
+from ...pipeline.monitor import Monitor
+from ...results.found import FoundTrack
+from ...support.compiled import Array
+from ...support.errors import InputError
+from ..layers.listing import start_picking
+from ..session import Session
+from ..shared.activity import Activity
+from ..state.measure import Target, tracks_of
+from ..state.results import Result
+from ..widgets.arranging import column, row
+from ..widgets.binding import bound
+from ..widgets.controls import Choice, button, wait_for
+from .selection import Selection
+from .subjects import Subjects
+
+_NOTHING = {
+    "spots": "No new spot stands out from the noise. Press Follow and click on a trace, or draw it.",
+    "tip": "No new tip was found. It needs an edge between the filament's light and the dark; or draw it.",
+}
+
+
+class Finder(QWidget):
+    def __init__(self, session: Session, subjects: Subjects, selection: Selection, activity: Activity) -> None:
+        super().__init__()
+        self._session, self._subjects, self._selection, self._activity = session, subjects, selection, activity
+        about = "Find them with nothing to tune. What you drew, corrected or deleted stays so."
+        self.button = button("Find tracks", about, activity.guarded(self.find_tracks))
+        self.button.setStyleSheet("font-weight: bold; padding: 6px")
+        kinds = [("of spots (cargo, comets)", "spots"), ("of the filament's tip", "tip")]
+        self.sought = bound(Choice("What to look for.", kinds), session.measure.sought)
+        column(row(self.button, self.sought), into=self)
+        selection.missed.connect(self._follow)
+        for signal in (selection.changed, activity.changed):
+            signal.connect(self._enable)
+
+    def _enable(self) -> None:
+        missing = "" if self._selection.target else "Waiting for a kymograph: reconstruct or open one."
+        wait_for(self.button, "Waiting for the search to end." if self._activity.busy else missing)
+
+    def find_tracks(self) -> None:
+        if (target := self._selection.target) is None:
+            return
+        light, kind, flip = self._subjects.light(target), self.sought.value, self._subjects.opened(target).flip()
+
+        def work(monitor: Monitor) -> tuple[LineLight, list[FoundTrack]]:
+            return light(), search(light(), kind, monitor)
+
+        def done(outcome: tuple[LineLight, list[FoundTrack]]) -> None:
+            self._check_unchanged(target, flip)
+            drawn = self._subjects.opened(target)
+            names = add_found(drawn.tracks, drawn.found, outcome[1], kind, outcome[0])
+            drawn.commit()
+            start_picking(self._session.viewer, drawn.layer)
+            if isinstance(target, Result) and names:
+                self._session.result_layers[target].make_grey()
+            self._selection.choose(target)
+            if self._session.measure.kind.value in ("tracks", "tips"):
+                self._session.measure.kind.value = "tips" if kind == "tip" else "tracks"
+            self._report(target, names, kind)
+
+        self._activity.start(work, done)
+
+    def _check_unchanged(self, target: Target, flip: int) -> None:
+        if target not in self._subjects.all or self._subjects.opened(target).flip() != flip:
+            raise InputError("The kymograph was closed or turned meanwhile. Press Find tracks again.")
+
+    def _report(self, target: Target, names: list[str], kind: str) -> None:
+        traced = self._subjects.traced(target)
+        text = f"Found {len(names)} track{'s' * (len(names) != 1)}" if names else _NOTHING[kind]
+        if names:
+            kept = len(traced.tracks) - len(names)
+            text += f", and kept {kept}" * bool(kept) + ". Orange is forward, blue backward, grey parked."
+        if doubted := sum(bool(traced.review(name)) for name in names):
+            text += f" Review the first {doubted}: pink rings are doubtful crossings, and diamonds start weak tracks."
+        self._activity.messages.say(text)
+
+    def _follow(self, target: Target, place: Array) -> None:
+        if self._activity.busy:
+            return
+        light, tracks, flip = (
+            self._subjects.light(target),
+            dict(tracks_of(target)),
+            self._subjects.opened(target).flip(),
+        )
+
+        def done(track: FoundTrack | None) -> None:
+            self._check_unchanged(target, flip)
+            if track is None:
+                self._activity.messages.say("No trace could be followed from there. Click on its middle, or draw it.")
+                return
+            drawn = self._subjects.opened(target)
+            name = free_name(drawn.tracks, drawn.found)
+            drawn.tracks[name], drawn.found[name] = track.vertices.copy(), track
+            drawn.commit()
+            self._selection.choose(target, [name], place[0])
+            self._activity.messages.say(f"Followed as track {name}. Click on another, or press Follow to stop.")
+
+        self._activity.start(lambda _: follow_from(light(), place[0], place[1], tracks), done)
