@@ -49,7 +49,9 @@ def test_a_gap_gets_places_but_no_light_and_noise_makes_no_run():
 
 def test_a_swap_turns_a_crossing_into_two_reversals():
     tracks, found = found_as([[0, 0], [20, 20]], [[0, 20], [20, 0]], [[0, 40], [20, 40]])
-    assert editing.crossing_track(tracks, found, "1", 9) == "2"
+    assert editing.crossing_track(tracks, found, "1", 9, 5) == "2"
+    with pytest.raises(InputError, match="No track meets"):
+        editing.crossing_track(tracks, found, "3", 9, 5)
     assert editing.swap(tracks, found, "1", "2", 8) == 10
     assert [states(tracks, found, name) for name in "12"] == [["forward", "backward"], ["backward", "forward"]]
     assert details("1", tracks, found).intensities.tolist() == [1] * 11 + [2] * 10

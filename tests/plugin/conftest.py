@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import pytest
@@ -99,6 +100,17 @@ class User:
     @property
     def message(self):
         return self.main.activity.messages.toPlainText()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_collections():
+    """napari collects garbage several times for each viewer, and would walk through every imported module."""
+    import napari._qt.qt_main_window  # noqa: F401
+
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture

@@ -95,14 +95,14 @@ def swap(tracks: Tracks, found: Found, one: str, other: str, near: float | None 
     return row
 
 
-def crossing_track(tracks: Tracks, found: Found, name: str, row: int) -> str:
-    """The track that comes closest to this one around a row."""
+def crossing_track(tracks: Tracks, found: Found, name: str, row: int, reach: float) -> str:
+    """The track that comes closest to this one around a row, within `reach` columns."""
     whole, distances = _whole(name, tracks, found), {}
     for other in _others(tracks, name):
         rows, apart = _apart(whole, _whole(other, tracks, found))
         if (close := np.abs(rows - row) <= 3).any():
             distances[other] = np.abs(apart[close]).min()
-    if not distances:
+    if min(distances.values(), default=np.inf) > reach:
         raise InputError(f"No track meets track {name} there. Click on the crossing, or select both with Shift.")
     return min(distances, key=distances.__getitem__)
 

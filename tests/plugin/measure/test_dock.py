@@ -18,8 +18,10 @@ def test_two_movies_with_two_tracks_each_make_one_table(user):
     user.wait()
     user.viewer.layers.selection.active.data = user.viewer.layers.selection.active.data
     user.wait()
+    assert len(rows(measure.table)) == 2
+    measure.list_all.setChecked(True)
     found = [(row["movie"], row["track"], round(row["speed_um_per_s"], 4)) for row in rows(measure.table)]
-    assert found == [("b.tif", "1", 0.4), ("b.tif", "2", 0.2), ("a.tif", "1", 0.4), ("a.tif", "2", 0.2)]
+    assert found == [("a.tif", "1", 0.4), ("a.tif", "2", 0.2), ("b.tif", "1", 0.4), ("b.tif", "2", 0.2)]
     on_movie = user.viewer.layers[f"on the movie: {result.title}"].data
     assert on_movie[:12, 1:] == pytest.approx(np.array([[t, 16, 15 + 2 * t] for t in range(12)]), abs=0.01)
     measure.table.copy()

@@ -70,8 +70,8 @@ def test_finding_and_correcting_on_two_dark_channels(user, qtbot, tmp_path):
     user.viewer.dims.set_point(0, 1)
     user.press(dock.finder.button)
     assert not drawn.visible
-    assert [row["channel"] for row in rows(dock.table)] == [1, 0, 0, 0, 0]
-    for kind, count in (("together", 1), ("brightness", 10)):
+    assert [row["channel"] for row in rows(dock.table)] == [1]
+    for kind, count in (("together", 1), ("brightness", 2)):
         dock.kind.choose(kind)
         assert len(rows(dock.table)) == count
     dock.kind.choose("tips")

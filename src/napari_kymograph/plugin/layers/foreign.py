@@ -18,7 +18,6 @@ from .marks import KEY, Helper
 from .opening import put_away_for
 from .panels import Panels
 from .tracks import Board, TrackLayer, TrackLayers
-from .viewer import fit_camera
 
 _MOST_CHANNELS = 4
 _SLIMMEST = 2.0  # a kymograph with a longer side than this is stretched for display
@@ -50,7 +49,6 @@ class ForeignLayers:
             where["units"] = ("pixel",) * (values.ndim - 2) + tuple(self._viewer.layers[0].units[-2:])
         where["scale"] = (1,) * (values.ndim - 2) + tuple(where["scale"])
         layer = self._viewer.add_image(values, name=path.name, rgb=False, **where)
-        fit_camera(self._viewer)
         foreign = next((one for one, shown in self.layers.items() if shown is layer), None)
         if foreign and file.pixel_size and file.frame_interval:
             foreign.size.value, foreign.interval.value = f"{file.pixel_size:g}", f"{file.frame_interval:g}"
@@ -86,6 +84,11 @@ class ForeignLayers:
             layer.visible = True
         for axis, place in enumerate(layer.data_to_world((*_index(layer, foreign), 0, 0))[:-2]):
             dims.set_point(dims.ndim - layer.ndim + axis, place)
+
+    def dim(self, foreign: ForeignKymograph) -> None:
+        """Or the grey of parked tracks would be lost on white."""
+        if self.layers[foreign].opacity == 1:
+            self.layers[foreign].opacity = 0.6
 
     def track_layer(self, foreign: ForeignKymograph) -> TrackLayer:
         layer = self.layers[foreign]

@@ -27,7 +27,8 @@ class Lines:
         if not lines:
             return
         data = np.concatenate([np.stack([line[:-1], np.diff(line, axis=0)], axis=1) for line, _ in lines])
-        colours = np.concatenate([np.repeat(transform_color(colour), len(line) - 1, axis=0) for line, colour in lines])
+        rgba = {colour: transform_color(colour) for colour in {colour for _, colour in lines}}
+        colours = np.concatenate([np.repeat(rgba[colour], len(line) - 1, axis=0) for line, colour in lines])
         if self.layer is None:
             style = {"vector_style": "line", "edge_width": width, "edge_color": colours, "opacity": 1}
             layer = Vectors(

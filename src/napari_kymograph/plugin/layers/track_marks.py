@@ -1,10 +1,13 @@
-"""Marks over a kymograph's tracks: which are selected, where they were clicked, and what should be reviewed."""
+"""Marks over a kymograph's tracks: their runs and pauses, which are selected, and what should be reviewed."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ...measure.direction import DIRECTION_COLOURS
+from ...measure.tables import Traced
+from ...measure.tracks import in_time_order
 from ...results.found import details
 from ...support.compiled import Array
 from .lines import Lines
@@ -24,14 +27,15 @@ class TrackMarks:
     def clear(self) -> None:
         self._lines.draw([], 0)
 
-    def draw(self, drawn: TrackLayer, selected: Sequence[str], place: Array | None) -> None:
+    def draw(self, drawn: TrackLayer, traced: Traced | None, selected: Sequence[str], place: Array | None) -> None:
         """A ring on each doubtful row, and a diamond where a weak track starts. `place` is (row, column)."""
         pixel, rings, diamonds = 1 / self._viewer.scene.camera.zoom, [], []
         for name in drawn.tracks:
             if (known := details(name, drawn.tracks, drawn.found)) and not known.corrected:
                 rings += [(row, np.interp(row, known.rows, known.columns)) for row in known.doubtful]
                 diamonds += [known.vertices[0]] * known.weak
-        lines = [
+        lines = _pieces(drawn, traced) if traced else []
+        lines += [
             (centre + 4 * pixel * shape, _DOUBTFUL)
             for centres, shape in ((rings, _RING), (diamonds, _DIAMOND))
             for centre in drawn.in_world(np.reshape(centres, (-1, 2)))
@@ -45,4 +49,20 @@ class TrackMarks:
             lines.append((drawn.in_world(place[None]) + 7 * pixel * _RING, _SELECTED))
         if not lines and self._lines.layer is not None:  # removing and adding a layer is slow
             lines = [(drawn.in_world(np.array([[0.0, 0], [1, 1]])), "transparent")]
-        self._lines.draw(lines, 1.2 * pixel, units=drawn.layer.units)
+        self._lines.draw(lines, 1.1 * drawn.width, units=drawn.layer.units)
+        layers, marks = self._viewer.layers, self._lines.layer
+        if marks is not None and layers.index(marks) < layers.index(drawn.layer):
+            chosen = list(layers.selection)
+            layers.move(layers.index(marks), len(layers))
+            layers.selection = chosen
+
+
+def _pieces(drawn: TrackLayer, traced: Traced) -> list[tuple[Array, str]]:
+    """A shape has one colour, so a track that pauses or turns is painted over piece by piece."""
+    states = {name: [piece.state for piece in traced.segments(name)] for name in traced.tracks}
+    if not (mixed := [name for name in states if len(set(states[name])) > 1]):
+        return []
+    paths = [in_time_order(traced.tracks[name]) for name in mixed]
+    ends = drawn.in_world(np.concatenate([np.stack([path[:-1], path[1:]], axis=1) for path in paths]).reshape(-1, 2))
+    colours = [DIRECTION_COLOURS[state] for name in mixed for state in states[name]]
+    return list(zip(ends.reshape(-1, 2, 2), colours, strict=True))

@@ -21,7 +21,8 @@ from .listing import add_quietly, selection
 from .marks import KEY, Attachment, attached
 
 _DRAWING = "#5cff7a"
-_WIDTH = 1.5  # pixels of the screen
+_ARROWS = ("select", "direct")
+_WIDTH = 1.3  # pixels of the screen
 _MOST_NAMED = 8  # more names would hide the traces
 
 
@@ -85,6 +86,10 @@ class TrackLayer(Attachment):
             self.layer.current_edge_width, self.layer.current_edge_color = _WIDTH / self._zoom, _DRAWING
             self._name(list(self.tracks))
 
+    @property
+    def width(self) -> float:
+        return _WIDTH / self._zoom
+
     def follow(self, zoom: float) -> None:
         """Keep the lines thin."""
         if not 0.8 < zoom / self._zoom < 1.25:
@@ -105,7 +110,9 @@ class TrackLayer(Attachment):
         return {names[i] for i in selection(self.layer) if i < len(names)} & set(self.tracks)
 
     def select(self, names: Iterable[str]) -> None:
-        if (wanted := set(names)) != self.selected() and not self.layer.mode.startswith("add"):
+        """Only for napari's own arrows, since its highlight hides a track's colour."""
+        wanted = set(names) if self.layer.mode in _ARROWS else set()
+        if wanted != self.selected() and not self.layer.mode.startswith("add"):
             with self.layer.events.highlight.blocker():
                 self.layer.selected_data = {i for i, name in enumerate(self.layer.features["track"]) if name in wanted}
             self.layer.events.highlight()
@@ -125,7 +132,7 @@ class TrackLayer(Attachment):
         self._written = {name: shape.copy() for name, shape in zip(names, self.layer.data, strict=False)}
 
     def _on_highlight(self) -> None:
-        if self.layer.mode in ("select", "direct"):
+        if self.layer.mode in _ARROWS:
             self._owner.picked.emit(self)
 
     def _on_data(self, event: Any) -> None:

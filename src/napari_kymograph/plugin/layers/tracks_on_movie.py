@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Tracks
 
 from ...inputs.movie import Movie
-from ...measure.tracks import on_movie
+from ...measure.tracks import per_row
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ..state.results import Result
@@ -22,15 +22,32 @@ class TracksOnMovie:
     def __init__(self, viewer: Any, movies: MovieLayers) -> None:
         self._viewer, self._movies = viewer, movies
         self._layers: dict[Result, Tracks] = {}
+        self._places: dict[Result, dict[bytes, Array]] = {}
 
     def show(self, results: Sequence[Result]) -> None:
         """Those of all other results are removed."""
         for result in dict.fromkeys([*results, *self._layers]):
-            places = [on_movie(result.kymograph, vertices) for vertices in result.kymograph.tracks.values()]
-            if result in results and any(len(track) for track in places) and (found := self._movies.find(result)):
+            found = self._movies.find(result) if result in results and result.kymograph.tracks else None
+            if found and any(map(len, places := self._placed(result))):
                 self._draw(result, places, *found)
             else:
+                self._places.pop(result, None)
                 remove(self._viewer, self._layers.pop(result, None))
+
+    def _placed(self, result: Result) -> list[Array]:
+        """Rows of (frame, z, y, x). Evaluating a curve is slow, so it is done once a row, and for new tracks only."""
+        kymograph, known = result.kymograph, self._places.get(result, {})
+        tracks = {vertices.tobytes(): vertices for vertices in kymograph.tracks.values()}
+        if new := {key: per_row(one, len(kymograph.frames)) for key, one in tracks.items() if key not in known}:
+            rows, columns = map(np.concatenate, zip(*new.values(), strict=True))
+            places = np.empty((len(rows), 4))
+            for row in np.unique(rows):
+                places[rows == row, 0] = kymograph.frames[row]
+                places[rows == row, 1:] = kymograph.positions(row, columns[rows == row])
+            ends = np.cumsum([len(crossed) for crossed, _ in new.values()])
+            known |= dict(zip(new, np.split(places, ends[:-1]), strict=True))
+        self._places[result] = {key: known[key] for key in tracks}
+        return [known[vertices.tobytes()] for vertices in kymograph.tracks.values()]
 
     def _draw(self, result: Result, places: list[Array], shown: MovieLayer, movie: Movie) -> None:
         if (

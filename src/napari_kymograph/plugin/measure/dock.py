@@ -54,6 +54,10 @@ class MeasureDock(Dock):
         self.calibration: Calibration | None = None
         self.kind = Choice("What the table lists. Forward is away from the curve's start.", _KINDS)
         self.minutes = Choice("The unit of time in the table.", [("per second", False), ("per minute", True)])
+        self.list_all = checkbox(
+            "All", "List the tracks of all kymographs, with their sources, and not only this one's."
+        )
+        self.minutes.setMinimumContentsLength(9)
         self.pause, self.pause_label = Field(_PAUSE, "auto"), QLabel()
         self.show_on_movie = checkbox("Show on the movie", "Add the tracks to the movie as a Tracks layer.")
         self.table, self.more, self._hint = TrackTable(self.selection, self.activity), FoldingGroup(), Note()
@@ -68,7 +72,12 @@ class MeasureDock(Dock):
             row(self.targets, self.open_button, stretch=0),
             self.finder,
             self.more,
-            row(bound(self.kind, fields.kind), bound(self.minutes, fields.per_minute)),
+            row(
+                bound(self.kind, fields.kind),
+                bound(self.minutes, fields.per_minute),
+                bound(self.list_all, fields.list_all),
+                stretch=0,
+            ),
             self._hint,
             self.table,
             self.activity,
@@ -88,7 +97,7 @@ class MeasureDock(Dock):
         self.closing.connect(self.extras.put_away)
         self.pause.textChanged.connect(self._on_pause)
         self.pause.editingFinished.connect(self.refresh)
-        for entry in (fields.kind, fields.per_minute, fields.on_movie):
+        for entry in (fields.kind, fields.list_all, fields.per_minute, fields.on_movie):
             listen(self, entry.changed, self.refresh)
         for signal in (session.results.changed, session.foreign_layers.listed):
             listen(self, signal, self._list_targets)
@@ -105,6 +114,7 @@ class MeasureDock(Dock):
                 raise InputError(f"{path.name} has too many channels. Split them in napari's list of layers.")
             self.targets.choose(foreign)
             self._on_target()
+            self.session.result_layers.fit_view()
 
     def _list_targets(self) -> None:
         session, foreign = self.session, self.session.foreign_layers.layers
@@ -154,7 +164,11 @@ class MeasureDock(Dock):
             self.pause.setText(typed)
         if (moved := target is not self.selection.target) or target is None:
             self.selection.choose(target)
+        self.minutes.setVisible(units.time == "s" or self.list_all.isChecked())
         if moved:
+            if not self.activity.busy:
+                self.activity.messages.say("")
+            self.table.table.scrollToTop()
             self._refresh_soon()
 
     def refresh(self) -> None:
@@ -167,8 +181,10 @@ class MeasureDock(Dock):
         session, fields, subjects = self.session, self.session.measure, self._subjects
         rows, flat = list[tuple[Target, Row]](), list[str]()
         fields.pause_speed(units_of(self.targets.value))  # a slip is reported even before there are tracks
-        for target in sorted(filter(tracks_of, subjects.all), key=lambda one: one is not self.targets.value):
+        for target in filter(tracks_of, subjects.all):
             traced = subjects.traced(target)
+            if not (fields.list_all.value or target is self.targets.value):
+                continue
             rows += [(target, one) for one in self._rows(target)]
             flat += [name for name, vertices in traced.tracks.items() if len(in_time_order(vertices)) < len(vertices)]
             if drawn := subjects.drawn(target):

@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QPushButton, QWidget
 from ...measure import editing
 from ...measure.ridges import Feature, snapped
 from ..layers.listing import start_line, start_picking
+from ..layers.track_picking import REACH
 from ..layers.tracks import TrackLayer
 from ..session import Session
 from ..shared.activity import Activity
@@ -120,7 +121,10 @@ class Editor(QWidget):
     def swap(self) -> None:
         drawn, names, near = self._drawn, self._selection.names, self._selection.row
         if len(names) == 1:
-            names = [editing.crossing_track(drawn.tracks, drawn.found, names[0], near or 0), *names]
+            reach = (
+                2 * REACH / (self._viewer.scene.camera.zoom * abs(drawn.panels()[-1].scale[-2:][:: drawn.flip()][1]))
+            )
+            names = [editing.crossing_track(drawn.tracks, drawn.found, names[0], near or 0, reach), *names]
         crossing = editing.swap(drawn.tracks, drawn.found, names[0], names[1], near)
         self._done(f"Tracks {names[0]} and {names[1]} were swapped from the green ring on.", names, crossing)
 

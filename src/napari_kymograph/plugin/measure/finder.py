@@ -57,8 +57,10 @@ class Finder(QWidget):
             names = add_found(drawn.tracks, drawn.found, outcome[1], kind, outcome[0])
             drawn.commit()
             start_picking(self._session.viewer, drawn.layer)
-            if isinstance(target, Result) and names:
+            if names and isinstance(target, Result):
                 self._session.result_layers[target].make_grey()
+            elif names and not isinstance(target, Result):
+                self._session.foreign_layers.dim(target)
             self._selection.choose(target)
             if self._session.measure.kind.value in ("tracks", "tips"):
                 self._session.measure.kind.value = "tips" if kind == "tip" else "tracks"

@@ -39,12 +39,12 @@ def table_rows(traced: Traced, kind: TableKind) -> list[Row]:
 
 
 def overview_rows(channels: Sequence[Traced], index: int, kind: TableKind) -> list[Row]:
-    """The tables that look beyond one track. Each pair of channels is listed once."""
+    """The tables that look beyond one track."""
     traced = channels[index]
     if kind == "summary":
         rows = summary_rows(traced)
     elif kind == "brightness":
         rows = brightness_rows(traced, channels)
     else:
-        rows = [row for other in channels[index + 1 :] for row in together_rows(traced, other)]
+        rows = [row for other in channels if other is not traced for row in together_rows(traced, other)]
     return [{column: row[column] for column in sorted(row, key=lambda one: one.name in _LAST)} for row in rows]

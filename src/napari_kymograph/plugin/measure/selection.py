@@ -1,6 +1,7 @@
 """The selected tracks, kept the same on the kymograph, on the movie and in the table."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from qtpy.QtCore import QObject, Signal
@@ -8,6 +9,7 @@ from qtpy.QtCore import QObject, Signal
 from ...measure.tracks import in_time_order
 from ...results.found import details
 from ...support.compiled import Array
+from ...support.errors import InputError
 from ..layers.coordinates import to_world
 from ..layers.track_marks import TrackMarks
 from ..layers.track_picking import REACH, place_under, track_at
@@ -55,9 +57,12 @@ class Selection(QObject):
 
     def mark(self) -> None:
         drawn = self._subjects.drawn(self.target) if self.target else None
-        if drawn and drawn.panels() and drawn.layer.visible:
+        if self.target and drawn and drawn.panels() and drawn.layer.visible:
+            traced = None
+            with suppress(InputError):  # the table reports it
+                traced = self._subjects.traced(self.target)
             drawn.select(self.names)
-            self._marks.draw(drawn, self.names, self._place())
+            self._marks.draw(drawn, traced, self.names, self._place())
         else:
             self._marks.clear()
 

@@ -69,6 +69,7 @@ class MeasureFields:
         self.foreign = Observable[ForeignKymograph | None](None)  # chosen instead of the current result
         self.sought = Observable[TrackKind]("spots")
         self.kind = Observable[TableKind]("tracks")
+        self.list_all = Observable(False)
         self.per_minute = Observable(False)
         self.pauses: dict[Units, str] = {}  # a speed holds only in the units that it was typed in
         self.on_movie = Observable(True)
