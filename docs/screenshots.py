@@ -1,4 +1,4 @@
-"""Remake the pictures in docs/images from the sample. Run it on a screen of at least 1366 × 768, or under xvfb-run."""
+"""Remake the pictures in docs/images from the samples. Run it on a screen of 1366 × 768, or under xvfb-run."""
 
 from pathlib import Path
 
@@ -7,8 +7,8 @@ import numpy as np
 from qtpy.QtCore import QEventLoop, QTimer
 
 from napari_kymograph.plugin.launch import open_sample
-from napari_kymograph.plugin.layers.coordinates import carried, to_world
-from napari_kymograph.plugin.shared.dock import show_dock
+from napari_kymograph.plugin.layers.coordinates import to_world
+from napari_kymograph.plugin.shared.dock import PLUGIN, show_dock
 from napari_kymograph.plugin.worker import Worker
 
 IMAGES = Path(__file__).parent / "images"
@@ -43,12 +43,27 @@ def main() -> None:
     dock.session.cursor.click(to_world(panel, np.array([42, 52])))
     shoot("compare")
 
+    compare.band.setChecked(False)
     measure = show_dock(viewer, "Measure")
-    measure.draw()
-    tracks = viewer.layers.selection.active
-    for rough in ([[4, 76], [56, 118]], [[8, 62], [44, 17]]):
-        tracks.add_paths([carried(np.array(rough), panel, tracks)])
-    measure.snap("ridge")
+    measure.finder.find_tracks()
+    rest()
+    measure.kind.choose("tips")
+    measure.minutes.choose(True)
+    found = dock.session.results.current.kymograph.tracks
+    comet = max(found, key=lambda name: found[name][:, 1].mean())
+    measure.selection.choose(measure.targets.value, [comet], 42)
+    shoot("tip")
+
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "transport")
+    rest()
+    dock.run_button.click()
+    rest()
+    measure.kind.choose("tracks")
+    measure.minutes.choose(False)
+    dock.results.find_button.click()
+    rest()
+    measure.table.table.selectRow(6)
     shoot("measure")
     viewer.close()
 

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-
-from napari.layers import Image
+from typing import Any
 
 from ...measure.line_light import LineLight
 from ...measure.tables import Traced
@@ -61,7 +60,8 @@ class Subjects:
         except InputError:  # finding tracks will say so
             return False
 
-    def panel(self, target: Target) -> Image | None:
+    def panel(self, target: Target) -> Any:
+        """The image layer that its tracks lie on, if it has one."""
         if isinstance(target, Result):
             return next(reversed(self._session.result_layers[target].ordered), None)
         return self._foreign.layers.get(target)
