@@ -65,7 +65,7 @@ def test_finding_and_correcting_on_two_dark_channels(user, qtbot, tmp_path):
     dock.calibration.size_field.setText("0.1")
     assert (dock.pause.text(), dock.pause_label.text()) == ("", "Pause below (µm/frame)")
     user.press(dock.extras.save_button, tmp_path)
-    assert len(list(tmp_path.glob("*tracks/*.csv"))) == 3
+    assert {path.stem for path in tmp_path.glob("*tracks/*.csv")} >= {"tracks", "segments", "points"}
 
     user.viewer.dims.set_point(0, 1)
     user.press(dock.finder.button)

@@ -40,7 +40,7 @@ class Extras(QWidget):
         self.directions = bound(checkbox("Colour light by direction", about), session.measure.directions)
         about = "The distributions of speed, run length and pause time."
         self.plots_button = button("Plots…", about, activity.guarded(self._show_plots))
-        about = "Write this kymograph's tracks.csv, segments.csv and points.csv."
+        about = "Write this kymograph's tracks, segments, points and summary as CSV files."
         self.save_button = button("Save all…", about, activity.guarded(self._ask_save))
         column(row(self.directions, self.plots_button), into=self)
         self._worker.failed.connect(activity.messages.fail)
@@ -104,7 +104,7 @@ class Extras(QWidget):
             raise InputError(f"{folder} holds a result. Choose a folder of its own for the tables.")
         with writing_folder(folder, overwrite) as staging:
             write_track_tables(self._subjects.traced(self._selection.target), staging)
-        self._activity.messages.say(f"tracks.csv, segments.csv and points.csv are in {folder}.")
+        self._activity.messages.say(f"The tables are in {folder}.")
 
 
 def _by_direction(line: LineLight, columns: int) -> Array:
