@@ -48,6 +48,7 @@ class User:
             timers = [timer for dock in self._docks for timer in dock.findChildren(QTimer) if timer.parent() is dock]
             return (
                 self.session.chores.settled
+                and self.session.recovery.settled
                 and not any(w.busy for w in workers)
                 and not any(t.isActive() for t in timers)
             )

@@ -177,6 +177,13 @@ class _Fitter:
         shifts = find_drift(recording, overall, key, frames, psf, monitor)
         monitor.step("Snapping")
         seen = survey(recording, frames, _box(recording, overall, psf), psf, monitor, shifts)
+        if (
+            shifts is not None
+            and (path := snap(overall, seen, psf, monitor))
+            and lanes_of(seen.spots.beside(path, psf), psf.sigma_xy).spread
+        ):
+            # Cargo that comes and goes in the lanes of a thick axon looks like a drift.
+            shifts, seen = None, survey(recording, frames, _box(recording, overall, psf), psf, monitor)
         pooled, alone = snap(overall, seen, psf, monitor), self._snap(drawn, range(key, key + 1))
         scatter = lanes_of(seen.spots.beside(pooled, psf), psf.sigma_xy).scatter if pooled else None
         # What changes in the movie keeps to this one thin path, as it would not if the filament moved.

@@ -14,6 +14,7 @@ from .layers.results import ResultLayers
 from .layers.tracks import TrackLayers
 from .layers.tracks_on_movie import TracksOnMovie
 from .layers.viewer import prepare_viewer, unwrapped
+from .recovery import Recovery
 from .state.batch import BatchFields
 from .state.compare import CompareFields
 from .state.fits import Fits
@@ -56,3 +57,12 @@ class Session:
         self.foreign_layers = ForeignLayers(viewer, self.track_layers)
         self.tracks_on_movie = TracksOnMovie(viewer, self.movie_layers)
         self.cursor = Cursor(viewer, self.results, self.result_layers, self.movie_layers, self.chores)
+        self.recovery = Recovery(
+            self.movie,
+            self.results,
+            self.curve_layers,
+            self.track_layers,
+            self.result_layers,
+            self.foreign_layers,
+            self.chores,
+        )

@@ -28,9 +28,9 @@ def _stamp() -> Path:
 
 @cache
 def start() -> subprocess.Popen[bytes] | None:
-    if _stamp().exists():
-        return None
     try:
+        if _stamp().exists():
+            return None
         flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
         quiet = subprocess.DEVNULL
         return subprocess.Popen([sys.executable, "-m", __name__], stdout=quiet, stderr=quiet, creationflags=flags)

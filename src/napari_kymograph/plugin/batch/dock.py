@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, LineEdit
 
 from ...io.results.run_json import read_settings
-from ...pipeline.batch import SUMMARY, Outcome, find_tasks, run_batch, summary_rows, tally
+from ...pipeline.batch import Outcome, find_tasks, newest_summary, run_batch, summary_rows, tally
 from ...support.errors import InputError
 from ..shared.activity import Activity
 from ..shared.dock import Dock
@@ -88,6 +88,7 @@ class BatchDock(Dock):
                 _LISTED, [[for_window(str(one[name])) for name in _LISTED] for one in summary_rows(outcomes)]
             )
             used = ", ".join(f"{name} {value}" for name, value in settings.model_dump(exclude_defaults=True).items())
-            self.activity.messages.say(f"{tally(outcomes)} See {out / SUMMARY}. Settings: {used or 'all automatic'}.")
+            where = f"See {newest_summary(out)}."
+            self.activity.messages.say(f"{tally(outcomes)} {where} Settings: {used or 'all automatic'}.")
 
         self.activity.start(lambda monitor: run_batch(tasks, settings, out, overwrite, monitor, scheduler), done)

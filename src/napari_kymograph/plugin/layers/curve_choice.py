@@ -82,6 +82,11 @@ class CurveLayers:
         notices += ["These curves were drawn on another movie."] * (bool(drawings) and self._is_foreign(self.layer))
         return [drawing for drawing in drawings if drawing.name in selected or not selected], len(drawings), notices
 
+    def everything(self) -> list[Drawing]:
+        """The curves of the chosen layer, selected or not."""
+        shown, movie = self.movie()
+        return read_layer(self.layer, shown.layer, movie)[0]
+
     def add_sketch(self, drawings: Sequence[Drawing], name: str = "curves") -> Sketch:
         shown, movie = self.movie()
         sketch = Sketch(drawings, shown.known.content)

@@ -10,6 +10,7 @@ from ...measure.tracks import in_time_order, summary
 from ...support.errors import InputError
 from ..shared.activity import Activity
 from ..shared.dock import Dock
+from ..shared.recovery_bar import RecoveryBar
 from ..state.measure import ForeignKymograph, Target, tracks_of, units_of
 from ..widgets.arranging import column, row
 from ..widgets.binding import bound, listen
@@ -70,6 +71,7 @@ class MeasureDock(Dock):
         self.table.buttons.layout().addWidget(self.extras.save_button, 1)
         column(
             row(self.targets, self.open_button, stretch=0),
+            RecoveryBar(session.recovery, self.activity),
             self.finder,
             self.more,
             row(

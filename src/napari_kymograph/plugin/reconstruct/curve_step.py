@@ -33,7 +33,7 @@ class CurveStep(FoldingGroup):
     def __init__(self, session: Session, form: Form, activity: Activity) -> None:
         super().__init__()
         self._curves, self._activity = session.curve_layers, activity
-        guarded = activity.guarded
+        self._recovery, guarded = session.recovery, activity.guarded
         self.layers = Choice("A Shapes layer, or Points or Tracks of the two ends.")
         self.draw_button = button("Draw", "Click along the filament; double-click to finish.", guarded(self.draw))
         self.import_button = button("Import…", "Read CSV, ImageJ ROIs, SWC or SNT traces.", guarded(self._ask_import))
@@ -155,4 +155,5 @@ class CurveStep(FoldingGroup):
         kinds = {".csv": "Table", ".zip": "ImageJ ROI set", ".roi": "ImageJ ROI"}
         if path := ask_save(self, "Export curves", "curves", kinds):
             write_curves(path, drawings)
+            self._recovery.exported(drawings)
             self._activity.messages.say(f"The curves are in {path}.")

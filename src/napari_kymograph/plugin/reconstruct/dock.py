@@ -15,6 +15,7 @@ from ...results.verdict import worst_first
 from ...support.errors import InputError
 from ..shared.activity import Activity
 from ..shared.dock import Dock
+from ..shared.recovery_bar import RecoveryBar
 from ..shared.wording import for_window
 from ..state.presets import PRESET_FIELDS
 from ..state.settings import ARRANGEMENT
@@ -58,7 +59,8 @@ class ReconstructDock(Dock):
         self.verdict = VerdictPanel(session, self.activity)
         self.preview = Preview(session, self.curve)
         steps = scrolling(self.movie, self.curve, self.microscope, self.solver, self.curve.side_view)
-        column(steps, self.run_button, self.verdict, self.activity, self.results, into=self, margin=4)
+        self.recovery = RecoveryBar(session.recovery, self.activity)
+        column(self.recovery, steps, self.run_button, self.verdict, self.activity, self.results, into=self, margin=4)
 
         self._job: Job | None = None
         self._problem = ""

@@ -61,10 +61,12 @@ class ResultBar(QWidget):
             for result in self._results
             if result not in shown
         ]
-        self._activity.start(
-            lambda _: save(kymographs, folder, overwrite),
-            lambda _: self._activity.messages.say(f"Saved {len(kymographs)} result(s) in {folder}.", left_out),
-        )
+
+        def done(_: None) -> None:
+            self._session.recovery.saved(kymographs)
+            self._activity.messages.say(f"Saved {len(kymographs)} result(s) in {folder}.", left_out)
+
+        self._activity.start(lambda _: save(kymographs, folder, overwrite), done)
 
     def export(self, path: Path) -> None:
         assert self._results.current is not None
