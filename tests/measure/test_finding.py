@@ -87,6 +87,19 @@ def test_a_tip_gives_its_growth_shrinkage_and_catastrophes_beside_a_still_neighb
     assert events.catastrophes == 2
 
 
+def test_a_comet_on_a_lattice_that_does_not_show_is_the_tip():
+    tip = path((0, 60), (79, 130))
+    (track,) = found_in(picture([tip, path((0, 15), (79, 15)), path((0, 50), (79, 20))], [12, 25, 8]), "tip")
+    assert np.abs(track.columns - tip).max() < 5
+    assert np.polyfit(ROWS, track.columns, 1)[0] == pytest.approx(70 / 79, rel=0.05)
+
+
+def test_following_a_click_stops_where_the_trace_ends():
+    short, other = path((10, 20), (30, 40)), path((36, 90), (79, 120))
+    followed = follow_from(LineLight.of_image(picture([short, other], [9, 9])), 20, 30, {})
+    assert followed.rows[[0, -1]] == pytest.approx([10, 30], abs=1)
+
+
 def test_a_tracked_curve_aligned_on_its_end_gives_the_tip_at_its_start():
     lengths = [2, 2.2, 2.4, 2.6, 2.8, 3, 3.2, 2.6, 2]
     movie = film(lambda t: [(line((0, 1.6, 5 - lengths[t])), lengths[t], even(2000))], 9)

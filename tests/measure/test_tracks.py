@@ -14,7 +14,7 @@ from napari_kymograph.measure.ridges import snapped
 from napari_kymograph.measure.tables import Traced
 from napari_kymograph.measure.tracks import (
     CalibratedImage,
-    on_movie,
+    per_row,
     segments,
     summary,
     tip_summary,
@@ -31,7 +31,8 @@ def test_two_pixels_a_frame_is_0_4_micrometres_a_second_at_any_angle(degrees):
     rough = np.array([[0, 36 + 4], [15, 156 - 5]])
     track = snapped(kymograph.map, rough, "ridge", 10)
     assert summary(CalibratedImage.of(kymograph), track).speed == pytest.approx(0.4, rel=0.01)
-    assert on_movie(kymograph, track)[:, 1:] == pytest.approx(in_pixels(path(0.4 + 0.2 * np.arange(16))), abs=0.3)
+    places = [kymograph.positions(row, column) for row, column in zip(*per_row(track, 16), strict=True)]
+    assert np.array(places) == pytest.approx(in_pixels(path(0.4 + 0.2 * np.arange(16))), abs=0.3)
 
 
 def test_runs_pauses_and_reversals():

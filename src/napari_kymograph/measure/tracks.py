@@ -198,12 +198,3 @@ def _duration(pieces: Sequence[Segment]) -> float:
 
 def _per_time(amount: float, during: Sequence[Segment]) -> float:
     return amount / _duration(during) if during else np.nan
-
-
-def on_movie(kymograph: Kymograph, vertices: Array) -> Array:
-    """A track as rows of (frame, z, y, x) in the movie's pixels."""
-    rows, columns = per_row(vertices, len(kymograph.frames))
-    places = [
-        [kymograph.frames[row], *kymograph.positions(row, column)] for row, column in zip(rows, columns, strict=True)
-    ]
-    return np.array(places).reshape(-1, 4)

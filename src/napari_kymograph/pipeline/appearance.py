@@ -25,6 +25,7 @@ from .geometry import Geometry, psf_samples
 from .job import Job
 
 _OFF_THE_LIGHT = 0.4  # in σ; an offset this large about doubles the error
+_OUT_OF_FOCUS = 0.08  # the core's share; with less, light spreads beyond the widest halo that is modelled
 _WIDENED = 1.12
 _PRECISE_TUBE = 1.0  # in σ, around a curve that was fitted to the whole movie; a third of it if no spot is cargo
 _NARROWEST_TUBE = 0.8  # in σ, where cargo has shown how closely it keeps to the curve
@@ -101,6 +102,9 @@ def appearance_of(
         log.thickness = Known(float(np.sqrt(12) * found.sections.lanes), "estimated")
     if found.sections.shares is not None:
         log.least_in_focus = Known(float(found.sections.shares[:, 0].min()), "estimated")
+        if len(far := np.asarray(found.sections.arc)[found.sections.shares[:, 0] < _OUT_OF_FOCUS]):
+            message = f"The filament is far out of focus around {far.mean():.1f} µm, and light is lost there."
+            log.warn(Concern(Kind.OUT_OF_FOCUS, message, "Do not compare brightness with that stretch."))
     if measured.offset > _OFF_THE_LIGHT * np.hypot(psf.sigma_xy, thickness) and stack.channel == job.geometry_channel:
         log.warn(_beside_the_light(measured.offset, geometry.mode, len(job.frames)))
     return replace(found, psf=psf)

@@ -56,7 +56,7 @@ def build_model(
     log.background = Known(settings.background, origin)
     if exposure := settings.exposure or job.movie.exposures.get(recording.stack.channel):
         log.exposure = Known(exposure, "given" if settings.exposure else "file")
-    summed = settings.background == settings.eta == "auto"
+    summed = settings.background == "auto"
     lost = frozenset(frame - frames[0] for frame in geometry.history.lost)
     model = FrameModel(
         recording,

@@ -34,6 +34,7 @@ class Kind(StrEnum):
     OUTSIDE_IMAGE = auto()
     UNANCHORED = auto()
     SHARED_STRETCH = auto()
+    OUT_OF_FOCUS = auto()
     PASSING_STRANGERS = auto()
     NO_FILAMENT = auto()
     LOST = auto()

@@ -75,6 +75,13 @@ def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Tr
     return search.traffic(finished=True)
 
 
+def _reach(worth: Array, patience: float) -> int:
+    """How many steps a path is worth following, before it has lost so much that what comes next is another trace."""
+    total = np.cumsum(worth)
+    lost = np.flatnonzero(np.maximum.accumulate(total) - total > patience)
+    return int(total[: lost[0] if len(lost) else None].argmax())
+
+
 class Search:
     def __init__(self, strip: Strip, monitor: Progress, known: list[Spot]) -> None:
         self.strip, self.monitor, self.sigma, self.known = strip, monitor, strip.sigma, known
@@ -231,12 +238,20 @@ class Search:
         if not height > 0:
             return None
         gain = self._gain(match, norm, height)
+        plain = gain.copy()
         gain[row - start, near[1]] += _FORCED
         path, score = paths.best_path(
             paths.best_scores(gain, self.steps[window], self.birth), self.steps[window], self.birth
         )
         on = np.flatnonzero(path >= 0)
         if len(on) < 2 or score < _FORCED - 0.5 * self.birth:
+            return None
+        turns = np.r_[0, np.abs(np.diff(path[on], 2)) > self.sigma + 1, 0]
+        worth, clicked = plain[on, path[on]] - 0.3 * self.birth * turns, row - start - int(on[0])
+        on = on[
+            clicked - _reach(worth[clicked::-1], self.birth / 2) : clicked + _reach(worth[clicked:], self.birth / 2) + 1
+        ]
+        if len(on) < 2:
             return None
         spot = Spot(start + int(on[0]), path[on].astype(float), np.full(len(on), height))
         for _ in range(3):

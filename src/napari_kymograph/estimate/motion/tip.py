@@ -18,6 +18,7 @@ _MOST_GAIN = 1.5  # nats for σ of lattice in one row; its speckles last, so mor
 _LIT = 0.42  # of the lattice's usual light; the newest part is tapered
 _LEAST_PHASE = 1.2  # in σ; a smaller change of length is no growth or shrinkage
 _ERROR = 0.4  # in σ; a speckled lattice moves its edge by about this much, however bright it is
+_HEAD = 2.0  # in σ, behind the tip of a filament whose lattice does not show
 _KINK = 12.0  # χ² for one more vertex
 _SMOOTHED_ROWS = 2.5
 
@@ -48,6 +49,7 @@ def find_tip(strip: Strip) -> Tip | None:
     if contrast <= 1.5 * noise:
         return None
     base, columns = int(np.argmax(bright - dark > 0.5 * contrast)), np.arange(light.shape[1])
+    patchy = _is_patchy((smooth - dark)[:, base:] > _LIT * contrast)
     flicker: Array | float = 0.0
     lattice, speed = np.full(len(dark), contrast), None
     for _ in range(4):
@@ -57,11 +59,17 @@ def find_tip(strip: Strip) -> Tip | None:
             np.repeat(np.where(blur(1.0 * seen, (0, 1)) > 0.1, share, -0.1)[:, base:], _STEPS, axis=1) * weight / _STEPS
         )
         gain = np.cumsum(np.pad(lit, ((0, 0), (1, 0))), axis=1)
+        if patchy:  # the dark far behind the tip says nothing
+            gaps, behind = (
+                np.cumsum(np.pad(np.minimum(lit, 0), ((0, 0), (1, 0))), axis=1),
+                int(_HEAD * strip.sigma * _STEPS),
+            )
+            gain[:, behind:] -= gaps[:, : max(gaps.shape[1] - behind, 0)]
         path, shrinks, score = _best_phases(gain, strip.times, strip.sigma * _STEPS, speed)
         places, speed = base - 0.5 + path / _STEPS, speed or _usual_growth(path, shrinks, strip.times)
         outside = columns > places[:, None] + 1.5 * strip.sigma
         inside = (columns < places[:, None] - strip.sigma) & (columns > base)
-        if (level := _column_levels(light, outside)) is None or not inside.any():
+        if patchy or (level := _column_levels(light, outside)) is None or not inside.any():
             continue
         dark = level
         flicker = ((light - dark).clip(-contrast / 2, contrast / 2) * outside).sum(axis=1, keepdims=True) / (
@@ -81,6 +89,13 @@ def tip_through(places: Array, strip: Strip, brightness: Array) -> Tip:
     misfit = np.minimum(np.abs(grid - places[:, None]) / (0.15 * strip.sigma), 40)
     _, shrinks, score = _best_phases(-misfit, strip.times, strip.sigma * _STEPS, None)
     return _as_tip(places, shrinks, strip, brightness, score)
+
+
+def _is_patchy(lit: Array) -> bool:
+    """Whether only a comet or clusters show, and hardly ever the lattice between them."""
+    lengths = lit.shape[1] - lit[:, ::-1].argmax(axis=1)
+    long = lit.any(axis=1) & (lengths >= np.median(lengths))
+    return bool(long.any() and np.quantile(lit.sum(axis=1)[long] / lengths[long], 0.9) < 0.5)
 
 
 def _column_levels(light: Array, where: Array) -> Array | None:
