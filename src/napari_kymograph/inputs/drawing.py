@@ -1,7 +1,7 @@
 """Curves as the user gives them: vertices in pixels, on one frame or on several."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -64,6 +64,13 @@ def stroke_on(movie: Movie, vertices: Array, frame: int | None, curve: str = "")
     if not frame and movie.count("T") == 1 and vertices.shape[1] == 3 and np.ptp(vertices[:, 0]) <= 0.25:
         frame = int(np.clip(np.round(vertices[0, 0]), 0, movie.count("Z") - 1))
     return Stroke(vertices, frame or 0, curve)
+
+
+def without_depth(strokes: Sequence[Stroke], source: str, movie: Movie, notices: list[str]) -> list[Stroke]:
+    """Strokes from a flat image, such as a projection: their z is no plane of the movie."""
+    if movie.count("Z") > 1 and movie.count("T") > 1:
+        notices.append(f"{source} may have been drawn on a projection, so depth is found from the image.")
+    return [replace(stroke, vertices=stroke.vertices[:, -2:]) for stroke in strokes]
 
 
 def join(strokes: Sequence[Stroke], source: str) -> list[Drawing]:

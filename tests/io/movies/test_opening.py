@@ -9,6 +9,7 @@ from napari_kymograph.io.units import micrometres, seconds
 
 PIXELS = np.random.default_rng(0).integers(0, 4000, (3, 4, 2, 12, 14)).astype(np.uint16)  # TZCYX
 EVERYTHING = (slice(None),) * 3
+DAY = 86_400_000  # ms
 
 
 def whole(movie):
@@ -114,10 +115,19 @@ def test_traps_in_the_calibration(opened):
     assert opened(plane, **imagej(1, axes="TYX", unit="pixel")).pixel_size is None
 
 
-def test_a_metamorph_stack(tmp_path):
+@pytest.mark.parametrize(
+    ("distance", "stamps", "times"),
+    [
+        (0, (1000, 1500, 2250), (0, 0.5, 1.25)),
+        (0, (86_399_500, 86_400_000, 86_400_750), (0, 0.5, 1.25)),
+        (0, (1000, 1000, 2000), (0, 0.5, 1)),
+        (-3, (1000, 1500, 2250), None),
+    ],
+)
+def test_a_metamorph_stack(tmp_path, distance, stamps, times):
     """One directory, whose UIC2 tag lists the planes that follow the first."""
     planes, start = PIXELS[:, 0, 0], 8
-    uic2 = b"".join(struct.pack("<6I", 0, 1, 2_460_000, 1000 + ms, 2_460_000, 0) for ms in (0, 500, 1250))
+    uic2 = b"".join(struct.pack("<6i", distance, 10, 2_460_000 + ms // DAY, ms % DAY, 2_460_000, 0) for ms in stamps)
     extra = start + planes.nbytes
     values = struct.pack("<4I", 13, 100, 13, 100) + struct.pack("<I", 3) + b"um\0\0"
     uic1 = struct.pack("<8I", 3, 1, 4, extra, 5, extra + 8, 6, extra + 16)
@@ -127,8 +137,9 @@ def test_a_metamorph_stack(tmp_path):
     directory = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags) + bytes(4)
     (tmp_path / "cell.stk").write_bytes(b"II*\0" + struct.pack("<I", start + len(body)) + body + directory)
     movie = open_movie(tmp_path / "cell.stk").arranged(Settings())
-    assert np.array_equal(whole(movie)[:, 0, 0], planes)
-    assert (movie.pixel_size, *movie.times) == pytest.approx((0.13, 0, 0.5, 1.25))
+    assert np.array_equal(whole(movie).squeeze(), planes)
+    assert movie.voxel == pytest.approx((0.3 if distance else 1, 0.13, 0.13))
+    assert movie.times == pytest.approx(times)
 
 
 def test_a_zeiss_lsm(tmp_path):
@@ -176,3 +187,68 @@ def test_other_formats_are_explained(tmp_path):
 def test_units_in_their_spellings():
     assert [micrometres(2, unit) for unit in ("µm", "μm", "Microns", "Âµm", "nm", "pixel")] == [2, 2, 2, 2, 0.002, None]
     assert [seconds(2, unit) for unit in ("sec", "ms", "min", "frame")] == [2, 0.002, 120, None]
+
+
+@pytest.mark.parametrize(("header", "step"), [({}, 1), ({"spacing": -0.3}, 0.3), ({"zunit": "nm"}, None)])
+def test_imagej_s_z_step_is_what_fiji_shows(opened, header, step):
+    movie = opened(PIXELS, **imagej(unit="um", **header))
+    assert (movie.z_step, bool(movie.notices)) == (step, step == 1)
+
+
+def test_an_ome_stack_taken_downwards(opened):
+    assert opened(PIXELS, ome=True, metadata={"axes": "TZCYX", "PhysicalSizeZ": -0.4}).z_step == 0.4
+
+
+@pytest.mark.parametrize(
+    ("stamps", "times"),
+    [
+        ([0, 2, 2, 4, 7, 8], [0, 2, 3, 4, 7, 8]),
+        ([5, 6, 99, 8, 9, 11], [0, 1, 2, 3, 4, 6]),
+        ([1, 3, 5, 7, 0, 0], [0, 2, 4, 6, 8, 10]),
+        ([0, 0, 1, 1, 2, 2], [0, 0.5, 1, 1.5, 2, 2.5]),
+        ([0, 2, "NaN", 6, 8, 9], [0, 2, 4, 6, 8, 9]),
+        ([5, 4, 3, 2, 1, 0], [0, 10, 20, 30, 40, 50]),
+    ],
+)
+def test_a_faulty_timestamp_costs_only_itself(opened, stamps, times):
+    header = {"axes": "TYX", "TimeIncrement": 10, "Plane": {"DeltaT": stamps}}
+    movie = opened(PIXELS.reshape(-1, 12, 14)[:6], ome=True, metadata=header)
+    assert movie.times == pytest.approx(times)
+    assert "timestamps" in movie.notices[0]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("cuts", [[8, 16], [10, 21], [10, 23]])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"compression": "zlib"}, {"metadata": {"axes": "TYX"}}, {"imagej": True, "metadata": {"axes": "TYX"}}],
+)
+def test_a_movie_saved_in_pieces_is_whole(tmp_path, cuts, options):
+    frames = PIXELS.reshape(-1, 12, 14)
+    for piece in np.split(frames, cuts):
+        tifffile.imwrite(tmp_path / "run.tif", piece, append="force", photometric="minisblack", **options)
+    movie = open_movie(tmp_path / "run.tif").arranged(Settings(axes="TYX"))
+    assert np.array_equal(whole(movie).squeeze(), frames)
+    assert movie.notices
+
+
+def test_appended_stacks_are_time_points_and_each_can_be_chosen(tmp_path):
+    for stack in PIXELS:
+        tifffile.imwrite(tmp_path / "a.tif", stack, append=True, photometric="minisblack", metadata={"axes": "ZCYX"})
+    assert np.array_equal(whole(open_movie(tmp_path / "a.tif")), PIXELS)
+    assert np.array_equal(whole(open_movie(tmp_path / "a.tif", 2)), PIXELS[2:])
+
+
+def test_each_image_of_a_file_has_its_own_resolution(tmp_path):
+    for size, pixels in ((0.1, PIXELS[0, 0]), (0.4, PIXELS[0, 0, :, :6])):
+        tifffile.imwrite(tmp_path / "a.tif", pixels, append=True, resolution=(1e4 / size,) * 2, resolutionunit=3)
+    assert open_movie(tmp_path / "a.tif", 1).pixel_size == pytest.approx(0.4)
+
+
+def test_three_frames_stored_as_colours(opened):
+    frames, as_rgb = PIXELS[:, 0, 0], {"photometric": "rgb", "planarconfig": "separate"}
+    assert np.array_equal(whole(opened(frames, **as_rgb).with_planes_as_time()).squeeze(), frames)
+    assert opened(frames, Settings(axes="CYX"), **as_rgb).count("C") == 3
+    with pytest.raises(InputError, match="frames.*colours.*--axes"):
+        opened(frames.astype(np.uint8), **as_rgb)
+    assert "YXT" in opened(np.moveaxis(frames, 0, -1), photometric="rgb").notices[0]

@@ -2,6 +2,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+from file_sets import micromanager_set, ome_set
 from plugin.common import EXPECTED, MOVIE
 from scenes import ALONG, EXACT, write_curve, write_movie
 
@@ -56,3 +57,35 @@ def test_all_channels_appear_in_their_colours_and_planes_can_be_time(user, tmp_p
     user.main.movie.planes.activated.emit(1)
     user.wait()
     assert user.main.job().movie.count("Z") == 4
+
+
+def last_image(user):
+    movie = user.main._session.movie.movie
+    return movie.read(movie.count("T") - 1, movie.count("C") - 1, (slice(None),) * 3)[0]
+
+
+def test_stage_positions_in_napari_s_own_reader_follow_their_slider(user, tmp_path):
+    cells = [MOVIE.pixels.astype(np.uint16) + 9 * position for position in range(4)]  # as many as there are frames
+    user.viewer.open(micromanager_set(tmp_path, cells)[0], plugin="napari")
+    for position in (3, 0):
+        user.viewer.dims.set_current_step(1, position)
+        user.wait()
+        movie = user.main._session.movie.movie
+        assert (movie.order, movie.pixel_size) == ("TYX", pytest.approx(0.2))
+        assert np.array_equal(last_image(user), cells[position][-1])
+    user.draw()
+    user.settings.load(EXACT)
+    user.wait()
+    assert len(user.reconstruct().kymograph.frames) == 4
+
+
+def test_napari_s_bare_pages_get_their_axes_and_another_file_s_pixels_their_own_calibration(user, tmp_path):
+    cells = np.random.default_rng(0).integers(0, 999, (2, 3, 2, 8, 9), np.uint16)
+    user.viewer.open(ome_set(tmp_path, cells, companion=True)[1], plugin="napari")
+    movie = user.main._session.movie.movie
+    assert (movie.order, movie.count("T"), movie.pixel_size) == ("TCYX", 3, 0.2)
+    assert np.array_equal(last_image(user), cells[1, -1, -1])
+    user.viewer.layers.clear()
+    user.viewer.open(ome_set(tmp_path, cells)[1], plugin="napari")
+    assert np.array_equal(last_image(user), cells[0, -1, -1])
+    assert user.main._session.movie.movie.pixel_size == 0.1

@@ -10,7 +10,8 @@ from ...support.errors import MAX_VERTICES, InputError
 from ..atomic import write_file
 from ..table import table_bytes
 from .neurites import read_swc, read_traces
-from .rois import read_rois, roi_bytes
+from .roi_export import roi_bytes
+from .rois import read_rois
 from .tables import read_curve_table
 
 _READERS = {
@@ -38,10 +39,13 @@ def read_curves(path: str | os.PathLike[str], movie: Movie) -> tuple[list[Drawin
     return join(strokes, path.name), notices
 
 
-def write_curves(path: str | os.PathLike[str], drawings: Sequence[Drawing]) -> None:
-    """As CSV, or for the endings .roi and .zip as ImageJ ROIs."""
+def write_curves(
+    path: str | os.PathLike[str], drawings: Sequence[Drawing], movie: Movie | None = None, smooth: bool = True
+) -> None:
+    """As CSV, or for the endings .roi and .zip as ImageJ ROIs that lie on the movie as Fiji shows it."""
     suffix = Path(path).suffix.lower()
-    write_file(Path(path), roi_bytes(drawings, suffix == ".zip") if suffix in (".roi", ".zip") else curve_csv(drawings))
+    as_rois = suffix in (".roi", ".zip")
+    write_file(Path(path), roi_bytes(drawings, suffix == ".zip", movie, smooth) if as_rois else curve_csv(drawings))
 
 
 def curve_csv(drawings: Sequence[Drawing]) -> bytes:

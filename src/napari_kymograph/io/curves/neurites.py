@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...inputs.drawing import Stroke
+from ...inputs.drawing import Stroke, without_depth
 from ...inputs.movie import Movie
 from ...support.errors import MAX_VERTICES, InputError
 from ..text import parse_xml, read_bytes, read_text
@@ -45,7 +45,8 @@ def read_swc(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
             voxel = [voxel_size(movie, axis, points[:, i]) for i, axis in enumerate("zyx")]
             strokes.append(Stroke(points / voxel, curve=f"{path.stem} {stretch[0]}-{stretch[-1]}"))
     notices.append(f"{path.name}: coordinates were taken as µm, as the SWC format says.")
-    return strokes
+    flat = not any(z for z, _, _ in nodes.values())  # the format has no way to leave z out
+    return without_depth(strokes, path.name, movie, notices) if flat else strokes
 
 
 def read_traces(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
@@ -71,8 +72,9 @@ def read_traces(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
                 strokes.append(Stroke(np.array(points), int(element.get("frame", 1)) - 1, name))
         size = root.find("imagesize")
         traced_size = None if size is None else (int(size.attrib["height"]), int(size.attrib["width"]))
+        flat = size is not None and size.get("depth") == "1"
     except (KeyError, IndexError, ValueError) as error:
         raise InputError(f"{path.name} is not a valid SNT traces file ({error}). Save it again in SNT.") from None
     if traced_size not in (None, (movie.count("Y"), movie.count("X"))):
         notices.append(f"{path.name} was traced on an image of {traced_size} pixels, which is not this movie's size.")
-    return strokes
+    return without_depth(strokes, path.name, movie, notices) if flat else strokes

@@ -2,7 +2,8 @@
 
 import logging
 import zipfile
-from collections.abc import Sequence
+from collections import Counter
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 
@@ -10,10 +11,13 @@ import numpy as np
 import tifffile
 from roifile import ROI_TYPE, ImagejRoi
 
-from ...inputs.drawing import Drawing, Stroke, stroke_on
+from ...inputs.drawing import Stroke, stroke_on
 from ...inputs.movie import Movie
+from ...support.compiled import Array
 from ...support.errors import MAX_TEXT_BYTES, InputError
 from ..text import read_bytes, too_large
+from .roi_export import as_exported
+from .roi_positions import Sizes, place_of
 
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
 logging.getLogger("roifile").setLevel(logging.ERROR)  # what it logs about a damaged file, we raise
@@ -21,8 +25,10 @@ logging.getLogger("roifile").setLevel(logging.ERROR)  # what it logs about a dam
 
 def read_rois(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
     try:
-        rois = [ImagejRoi.frombytes(content) for content in _contents(path)]
-        strokes = [_stroke(roi, movie) for roi in rois if roi.roitype in _LINES]
+        in_tiff = path.suffix.lower() in (".tif", ".tiff")
+        contents, drawn_on = _overlay(path, movie, notices) if in_tiff else (_contents(path), None)
+        rois = [ImagejRoi.frombytes(content) for content in contents]
+        strokes = _strokes([roi for roi in rois if roi.roitype in _LINES], path.name, movie, drawn_on, notices)
     except InputError:
         raise
     except Exception as error:  # a damaged archive or ROI fails in many ways
@@ -36,12 +42,20 @@ def read_rois(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
     return strokes
 
 
+def _overlay(path: Path, movie: Movie, notices: list[str]) -> tuple[list[bytes], Sizes]:
+    with tifffile.TiffFile(path) as tiff:
+        header, page = tiff.imagej_metadata or {}, tiff.pages.first
+    if (size := (page.imagelength, page.imagewidth)) != (movie.count("Y"), movie.count("X")):
+        notices.append(
+            f"{path.name} has {size} pixels, which is not this movie's size, so its lines may lie elsewhere."
+        )
+    frames, channels = header.get("frames", 1), header.get("channels", 1)
+    sizes = Sizes(frames, header.get("slices", max(header.get("images", 1) // (frames * channels), 1)), channels)
+    entries = [header.get(key, []) for key in ("Overlays", "ROI")]
+    return list(dict.fromkeys(c for entry in entries for c in ([entry] if isinstance(entry, bytes) else entry))), sizes
+
+
 def _contents(path: Path) -> list[bytes]:
-    if path.suffix.lower() in (".tif", ".tiff"):
-        with tifffile.TiffFile(path) as tiff:
-            header = tiff.imagej_metadata or {}
-        entries = [header.get(key, []) for key in ("Overlays", "ROI")]
-        return list(dict.fromkeys(c for entry in entries for c in ([entry] if isinstance(entry, bytes) else entry)))
     content = read_bytes(path)
     if not content.startswith(b"PK"):
         return [content]
@@ -54,39 +68,34 @@ def _contents(path: Path) -> list[bytes]:
         return [archive.read(member) for member in members]
 
 
-def _stroke(roi: ImagejRoi, movie: Movie) -> Stroke:
+def _strokes(
+    rois: list[ImagejRoi], source: str, movie: Movie, drawn_on: Sizes | None, notices: list[str]
+) -> list[Stroke]:
+    strokes, foreign = [], set()
+    readings: Counter[str] = Counter()
+    for number, roi in enumerate(rois, 1):
+        # Only a name or a group says that two lines are one filament.
+        name = f"group {roi.group}" if roi.group else roi.name or (f"{source} {number}" if len(rois) > 1 else "")
+        if (stroke := as_exported(roi)) is None:
+            frame, plane, reading = place_of(roi, movie, drawn_on)
+            stroke = stroke_on(movie, _vertices(roi, plane if movie.count("Z") > 1 else None), frame)
+            readings[reading] += 1
+            foreign.add(name)
+        strokes.append(replace(stroke, curve=name))
+    notices += [f"{source}: {count} ROI(s) {reading}." for reading, count in readings.items() if reading]
+    lines = Counter(stroke.curve for stroke in strokes)
+    frames = Counter(name for name, _ in {(stroke.curve, stroke.frame) for stroke in strokes})
+    if moving := sorted(name for name in foreign if lines[name] == frames[name] > 1):
+        notices.append(
+            f"{source}: ROIs that share a name or group were joined as keyframes of one moving curve "
+            f"({', '.join(moving)}). If they mark different filaments, give each its own."
+        )
+    return strokes
+
+
+def _vertices(roi: ImagejRoi, plane: int | None) -> Array:
     # ImageJ draws lines through pixel centres, so unlike its areas they get no half-pixel shift.
     vertices = np.asarray(roi.coordinates(), dtype=float)[:, ::-1]
     if not np.isfinite(vertices).all():
         raise ValueError("its coordinates are not numbers")
-    frame, plane = roi.t_position - 1, roi.z_position - 1  # ImageJ counts from 1; 0 is "any"
-    if roi.position and frame < 0 and plane < 0:  # an image number in a plain stack, channels innermost
-        frame, plane = divmod((roi.position - 1) // movie.count("C"), movie.count("Z"))
-    elif movie.count("Z") == 1 and frame <= 0:  # drawn while time was stored as Z
-        frame, plane = plane, -1
-    elif movie.count("T") == 1 and frame > 0:
-        frame, plane = 0, frame
-    if plane >= 0 and movie.count("Z") > 1:
-        vertices = np.column_stack([np.full(len(vertices), plane), vertices])
-    return stroke_on(movie, vertices, max(frame, 0), f"group {roi.group}" if roi.group else roi.name)
-
-
-def roi_bytes(drawings: Sequence[Drawing], as_set: bool) -> bytes:
-    """Polylines, one per keyframe. A ROI is flat, so depth survives only if the curve lies in one plane."""
-    rois = []
-    for drawing in drawings:
-        for frame, vertices in drawing.keyframes.items():
-            in_plane = vertices.shape[1] == 3 and np.ptp(vertices[:, 0]) == 0
-            plane = round(vertices[0, 0]) if in_plane else None
-            roi = ImagejRoi.frompoints(vertices[:, :-3:-1].astype(np.float32), name=drawing.name, t=frame, z=plane)
-            roi.roitype = ROI_TYPE.POLYLINE
-            rois.append(roi)
-    if not as_set:
-        if len(rois) > 1:
-            raise InputError(f"A .roi file holds one line, but there are {len(rois)}. Export them as .zip or .csv.")
-        return rois[0].tobytes()
-    buffer = BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for number, roi in enumerate(rois, 1):
-            archive.writestr(f"{number:04}.roi", roi.tobytes())
-    return buffer.getvalue()
+    return vertices if plane is None else np.column_stack([np.full(len(vertices), plane), vertices])

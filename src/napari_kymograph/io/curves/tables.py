@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...inputs.drawing import Stroke, stroke_on
+from ...inputs.drawing import Stroke, stroke_on, without_depth
 from ...inputs.movie import Movie
 from ...support.compiled import Array
 from ...support.errors import InputError
@@ -123,8 +123,19 @@ def _grouped(movie: Movie, vertices: Array, frames: Array, names: Sequence[str])
 def _napari_strokes(table: Table, movie: Movie, notices: list[str]) -> list[Stroke]:
     columns = [table.header.index(f"axis-{i}") for i in range(6) if f"axis-{i}" in table.header]
     points = np.column_stack([table.numbers(column) for column in columns])
-    if not {"shape-type", "index"} <= set(table.header):
-        return strokes_from_points(movie, points, _names(table))
+    if {"shape-type", "index"} <= set(table.header):
+        strokes = _napari_shapes(table, points, movie, notices)
+    else:
+        strokes = strokes_from_points(movie, points, _names(table))
+    # With an axis too few, flat lines come from one stack or from a z projection, whose first axis is time.
+    lacks_axis = len(columns) == 3 and min(movie.count("T"), movie.count("Z")) > 1
+    flat = not any(np.ptp(stroke.vertices[:, :-2], axis=0).any() for stroke in strokes)
+    if lacks_axis and flat and movie.layout["T"].dimension != movie.layout["Z"].dimension:
+        return without_depth(strokes, table.name, movie, notices)
+    return strokes
+
+
+def _napari_shapes(table: Table, points: Array, movie: Movie, notices: list[str]) -> list[Stroke]:
     shapes: dict[float, list[int]] = {}
     for row, index in enumerate(table.numbers(table.header.index("index"))):
         shapes.setdefault(index, []).append(row)

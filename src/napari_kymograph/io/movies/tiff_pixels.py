@@ -1,7 +1,5 @@
 """A TIFF's pixels as an array that reads only what is asked for."""
 
-import threading
-import weakref
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import prod
@@ -74,24 +72,34 @@ class PiecedPixels(LazyPixels):
         return result
 
 
+class PickedPixels(LazyPixels):
+    """One index along a dimension, which is dropped."""
+
+    def __init__(self, pixels: Any, dimension: int, index: int) -> None:
+        self._pixels, self._dimension, self._index = pixels, dimension, index
+        self.shape, self.dtype = tuple(np.delete(pixels.shape, dimension).tolist()), pixels.dtype
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        return np.asarray(self._pixels[(*key[: self._dimension], self._index, *key[self._dimension :])])
+
+
 def paged_pixels(tiff: tifffile.TiffFile, pages: Sequence[Any], order: Array, shape: tuple[int, ...]) -> PiecedPixels:
-    """`order` holds the page at each index of the leading axes. The file is closed with the returned array."""
-    lock, dtype = threading.Lock(), pages[0].dtype
+    """`order` holds the page at each index of the leading axes. A closed file is opened for each read."""
+    tiff.filehandle.set_lock(True)  # shared by all arrays of this file
+    lock, dtype = tiff.filehandle.lock, pages[0].dtype
 
     @lru_cache(max(2, _CACHE_BYTES // (prod(shape) * dtype.itemsize)))
     def read(index: int) -> Array:
         with lock:
             handle = pages[index].parent.filehandle
-            companion = handle.closed  # the other files of a set are open only while they are read
+            was_closed = handle.closed
             try:
                 handle.open()
                 return np.asarray(pages[index].asarray(maxworkers=1)).reshape(shape)
             except Exception as error:  # each codec has errors of its own
-                raise InputError(f"{tiff.filename} is damaged at image {index} ({error}). Copy it again.") from None
+                raise InputError(f"{handle.name} cannot be read at image {index} ({error}). Copy it again.") from None
             finally:
-                if companion:
+                if was_closed:
                     handle.close()
 
-    pixels = PiecedPixels(order, shape, dtype, read)
-    weakref.finalize(pixels, tiff.close)
-    return pixels
+    return PiecedPixels(order, shape, dtype, read)

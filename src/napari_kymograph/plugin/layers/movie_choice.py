@@ -34,6 +34,7 @@ class MovieLayers:
         viewer.layers.events.inserted.connect(self._on_inserted)
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.layers.events.renamed.connect(self._announce)
+        viewer.dims.events.point.connect(self._on_slider)
         self.choose(next(iter(self.offered), None))
 
     @property
@@ -97,6 +98,8 @@ class MovieLayers:
             if before is None or before.known.content != shown.known.content:
                 opened = attached(layer, Opened)
                 self._settings.start_afresh(shown.movie, opened.settings if opened else None)
+            if shown.stage:
+                self._settings["position"] = str(shown.stage.position)
         self._settings.found.value = ()
         self._movie.set(shown.known if shown else None, problem)
         self.listed.emit()
@@ -143,6 +146,10 @@ class MovieLayers:
             self._take(self.layer, self.chosen)
         elif event.source in self._read:
             self._read_layer(event.source)
+
+    def _on_slider(self) -> None:
+        if self.chosen and self.chosen.left_its_stage(self._viewer):
+            self._take(self.layer, self.chosen)
 
     def _on_layer_moved(self, event: Any) -> None:
         if event.source is self.layer:

@@ -1,8 +1,8 @@
 """Movies as image layers, and image layers as movies."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,9 @@ from napari.layers import Image
 
 from ...inputs.movie import UNKNOWN, Movie
 from ...inputs.settings import Settings
-from ...io.movies.opening import MOVIE_SUFFIXES, RGB_COLOURS, open_movie
-from ...io.movies.tiff_pixels import LazyPixels, PiecedPixels
+from ...io.movies.opening import MOVIE_SUFFIXES
+from ...io.movies.tiff_file import RGB_COLOURS
+from ...io.movies.tiff_pixels import PickedPixels, PiecedPixels
 from ...io.units import micrometres, seconds
 from ...support.compiled import Array
 from ...support.errors import InputError
@@ -20,6 +21,7 @@ from ..state.movie import KnownMovie
 from .contrast import movie_contrast
 from .coordinates import from_world, to_world
 from .marks import KEY, Attachment, LayerData, attached
+from .source_file import Stage, movie_shown
 
 _LABELS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
 _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
@@ -33,15 +35,6 @@ class Opened(Attachment):
     channel: int
     data: Any
     settings: Settings | None = None
-
-
-class _Channel(LazyPixels):
-    def __init__(self, pixels: Any, dimension: int, index: int) -> None:
-        self._pixels, self._dimension, self._index = pixels, dimension, index
-        self.shape, self.dtype = tuple(np.delete(pixels.shape, dimension).tolist()), pixels.dtype
-
-    def _read(self, key: tuple[Any, ...]) -> Array:
-        return np.asarray(self._pixels[(*key[: self._dimension], self._index, *key[self._dimension :])])
 
 
 def movie_layer_data(known: KnownMovie, settings: Settings | None = None) -> list[LayerData]:
@@ -60,7 +53,7 @@ def movie_layer_data(known: KnownMovie, settings: Settings | None = None) -> lis
     )
     layers, count = [], movie.count("C")
     for channel in range(count):
-        data = _Channel(movie.pixels, movie.axes.index("C"), channel) if "C" in movie.axes else movie.pixels
+        data = PickedPixels(movie.pixels, movie.axes.index("C"), channel) if "C" in movie.axes else movie.pixels
         options = {
             "name": movie.name + f" channel {channel}" * (count > 1),
             "scale": [size or 1 for size in sizes],
@@ -93,10 +86,15 @@ class MovieLayer:
     known: KnownMovie
     dimensions: list[int]
     channel: int = 0
+    stage: Stage | None = None
 
     @property
     def movie(self) -> Movie:
         return self.known.movie
+
+    def left_its_stage(self, viewer: Any) -> bool:
+        """Whether the slider now shows another stage position."""
+        return self.stage is not None and _slider(self.layer, viewer, self.stage.dimension) != self.stage.position
 
     def position(self, viewer: Any, movie: Movie) -> dict[str, int]:
         """The frame and plane that the sliders show. `movie` is ours with the user's axes."""
@@ -115,6 +113,8 @@ class MovieLayer:
         for letter, values in zip("TCZYX", (frames, channel, *points.T), strict=True):
             if axis := movie.layout.get(letter):
                 stored[:, axis.dimension] += values * axis.stride
+        if self.stage:
+            stored[:, self.stage.dimension] = self.stage.position
         return stored[:, self.dimensions]
 
     def go_to(self, viewer: Any, movie: Movie, frame: int, point: Array, channel: int) -> None:
@@ -128,7 +128,7 @@ class MovieLayer:
         """An array of the layer's shape, whose images are made on demand from their frame and plane."""
         if [movie.layout[letter].dimension for letter in "YX"] != self.dimensions[-2:]:
             raise InputError("This needs a movie whose last two axes are Y and X. Reorder its axes.")
-        shape = [movie.pixels.shape[dimension] for dimension in self.dimensions]
+        shape = _finest(self.layer).shape[: len(self.dimensions)]
         stored, codes = dict(zip(self.dimensions, np.indices(shape[:-2]), strict=False)), np.zeros(shape[:-2], int)
         for letter, factor in (("T", movie.count("Z")), ("Z", 1)):
             if axis := movie.layout.get(letter):
@@ -144,9 +144,9 @@ def read_movie_layer(layer: Image, viewer: Any) -> MovieLayer:
         return MovieLayer(
             layer, opened.known, [i for i, a in enumerate(opened.known.movie.axes) if a != "C"], opened.channel
         )
-    movie, siblings = _movie_in(layer), _siblings(layer, viewer)
-    if "C" in movie.axes or len(siblings) < 2:
-        return MovieLayer(layer, KnownMovie(movie), list(range(layer.ndim)))
+    (movie, stage), siblings = _movie_in(layer, viewer), _siblings(layer, viewer)
+    if stage or "C" in movie.axes or "C" in movie.layout or len(siblings) < 2:
+        return MovieLayer(layer, KnownMovie(movie), list(range(layer.ndim)), stage=stage)
     arrays = [_finest(other) for other in siblings]
     pixels = PiecedPixels(np.arange(len(arrays)), movie.pixels.shape, movie.pixels.dtype, arrays.__getitem__)
     tints = {
@@ -172,19 +172,21 @@ def _siblings(layer: Image, viewer: Any) -> list[Image]:
     return alike if layer.source.path and len({other.colormap.name for other in alike}) > 1 else [layer]
 
 
-def _movie_in(layer: Image) -> Movie:
+def _slider(layer: Image, viewer: Any, dimension: int) -> int:
+    if viewer.dims.ndim < layer.ndim:  # it is just being added
+        return 0
+    index = round(from_world(layer, np.array(viewer.dims.point))[dimension - layer.ndim])
+    return int(np.clip(index, 0, _finest(layer).shape[dimension] - 1))
+
+
+def _movie_in(layer: Image, viewer: Any) -> tuple[Movie, Stage | None]:
     pixels, path = _finest(layer), Path(layer.source.path or "")
-    labelled = [_LABELS.get(label.lower(), UNKNOWN) for label in layer.axis_labels]
-    movie = None
-    if path.suffix.lower() in MOVIE_SUFFIXES or (layer.source.path and path.is_dir()):
-        with suppress(InputError):  # napari's own reader drops the calibration
-            movie = open_movie(path)
-    if movie is not None and movie.pixels.shape == pixels.shape:
-        movie = replace(movie, pixels=pixels)
-    else:
-        axes, notices = _axes_of(layer, labelled)
-        movie = Movie(pixels, axes, name=layer.name, notices=notices, colours=RGB_COLOURS if layer.rgb else {})
-    return _calibrated(movie, layer)
+    in_file = path.suffix.lower() in MOVIE_SUFFIXES or (layer.source.path and path.is_dir())
+    if in_file and (shown := movie_shown(path, pixels, partial(_slider, layer, viewer))):
+        return _calibrated(shown[0], layer), shown[1]
+    axes, notices = _axes_of(layer, [_LABELS.get(label.lower(), UNKNOWN) for label in layer.axis_labels])
+    movie = Movie(pixels, axes, name=layer.name, notices=notices, colours=RGB_COLOURS if layer.rgb else {})
+    return _calibrated(movie, layer), None
 
 
 def _axes_of(layer: Image, letters: list[str]) -> tuple[str, tuple[str, ...]]:

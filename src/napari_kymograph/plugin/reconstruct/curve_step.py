@@ -33,7 +33,7 @@ class CurveStep(FoldingGroup):
     def __init__(self, session: Session, form: Form, activity: Activity) -> None:
         super().__init__()
         self._curves, self._activity = session.curve_layers, activity
-        self._recovery, guarded = session.recovery, activity.guarded
+        self._settings, self._recovery, guarded = session.settings, session.recovery, activity.guarded
         self.layers = Choice("A Shapes layer, or Points or Tracks of the two ends.")
         self.draw_button = button("Draw", "Click along the filament; double-click to finish.", guarded(self.draw))
         self.import_button = button("Import…", "Read CSV, ImageJ ROIs, SWC or SNT traces.", guarded(self._ask_import))
@@ -154,6 +154,6 @@ class CurveStep(FoldingGroup):
             raise InputError("There is no curve. Draw or import one.")
         kinds = {".csv": "Table", ".zip": "ImageJ ROI set", ".roi": "ImageJ ROI"}
         if path := ask_save(self, "Export curves", "curves", kinds):
-            write_curves(path, drawings)
+            write_curves(path, drawings, self._curves.movie()[1], self._settings["curve_shape"] == "spline")
             self._recovery.exported(drawings)
             self._activity.messages.say(f"The curves are in {path}.")

@@ -114,6 +114,6 @@ class MovieStep(FoldingGroup):
     def _open_position(self) -> None:
         movie = self._session.movie.movie
         if movie and movie.path and self._form.editors["position"].isModified():
-            position = self._settings.parsed(["position"]).position or 0
+            position = self._settings.parsed(["position"]).position
             self.open(movie.path, position)
-            self._settings["position"] = str(position)
+            self._settings["position"] = "" if position is None else str(position)
