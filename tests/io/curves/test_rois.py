@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pytest
 import tifffile
@@ -46,7 +48,7 @@ def test_a_position_counts_the_images_that_it_was_drawn_on(tmp_path, movie, fiel
     (tmp_path / "a.roi").write_bytes(line(**fields))
     (drawing,), notices = read_curves(tmp_path / "a.roi", movie)
     assert place(drawing) == expected
-    assert notices or movie is not VOLUME or fields == {"position": 21}
+    assert notices or movie is not VOLUME
 
 
 @pytest.mark.parametrize(
@@ -125,3 +127,10 @@ def test_an_exported_roi_that_was_moved_in_fiji_is_read_where_it_lies(tmp_path):
     roi.subpixel_coordinates = roi.subpixel_coordinates + 1
     (tmp_path / "a.roi").write_bytes(roi.tobytes())
     assert read_curves(tmp_path / "a.roi", FLAT)[0][0].keyframes[2] == pytest.approx(BEND + 1)
+
+
+def test_keyframes_from_a_volume_keep_their_frames_on_its_projection(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for frame in (1, 6):
+            archive.writestr(f"{frame}.roi", line(z_position=4, t_position=frame, name="axon"))
+    assert list(read_curves(tmp_path / "a.zip", FLAT)[0][0].keyframes) == [0, 5]

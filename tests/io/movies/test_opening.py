@@ -217,7 +217,6 @@ def test_a_faulty_timestamp_costs_only_itself(opened, stamps, times):
     assert "timestamps" in movie.notices[0]
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("cuts", [[8, 16], [10, 21], [10, 23]])
 @pytest.mark.parametrize(
     "options",
@@ -230,6 +229,12 @@ def test_a_movie_saved_in_pieces_is_whole(tmp_path, cuts, options):
     movie = open_movie(tmp_path / "run.tif").arranged(Settings(axes="TYX"))
     assert np.array_equal(whole(movie).squeeze(), frames)
     assert movie.notices
+
+
+def test_frames_appended_three_at_a_time_are_not_colours(tmp_path):
+    for piece in PIXELS[:, :, 0].reshape(4, 3, 12, 14):
+        tifffile.imwrite(tmp_path / "a.tif", piece, append=True, photometric="rgb", planarconfig="separate")
+    assert np.array_equal(open_movie(tmp_path / "a.tif").pixels, PIXELS[:, :, 0].reshape(12, 12, 14))
 
 
 def test_appended_stacks_are_time_points_and_each_can_be_chosen(tmp_path):
@@ -249,6 +254,6 @@ def test_three_frames_stored_as_colours(opened):
     frames, as_rgb = PIXELS[:, 0, 0], {"photometric": "rgb", "planarconfig": "separate"}
     assert np.array_equal(whole(opened(frames, **as_rgb).with_planes_as_time()).squeeze(), frames)
     assert opened(frames, Settings(axes="CYX"), **as_rgb).count("C") == 3
-    with pytest.raises(InputError, match="frames.*colours.*--axes"):
+    with pytest.raises(InputError, match=r"frames.*colours.*--axes"):
         opened(frames.astype(np.uint8), **as_rgb)
     assert "YXT" in opened(np.moveaxis(frames, 0, -1), photometric="rgb").notices[0]

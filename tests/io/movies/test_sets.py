@@ -63,6 +63,21 @@ def test_a_renamed_copy_of_a_lone_ome_file_reads_itself(tmp_path):
     assert np.array_equal(open_movie(tmp_path / "1.tif").pixels, CELLS[1, :, 0])
 
 
+def test_one_image_with_a_file_per_channel(tmp_path):
+    planes = "".join(
+        f'<TiffData FirstC="{c}" PlaneCount="5"><UUID FileName="c{c}.ome.tif">urn:{c}</UUID></TiffData>' for c in (0, 1)
+    )
+    image = f'<Pixels DimensionOrder="XYTCZ" SizeX="9" SizeY="8" SizeC="2" SizeZ="1" SizeT="5">{planes}</Pixels>'
+    for c in (0, 1):
+        xml = f'<OME UUID="urn:{c}"><Image>{image}</Image></OME>'
+        tifffile.imwrite(tmp_path / f"c{c}.ome.tif", CELLS[0, :, c], description=xml, metadata=None)
+    for path in (tmp_path, tmp_path / "c1.ome.tif"):
+        assert np.array_equal(open_movie(path).pixels, CELLS[0].swapaxes(0, 1))
+    (tmp_path / "c1.ome.tif").unlink()
+    with pytest.raises(InputError, match=r"c1\.ome\.tif, which is missing"):
+        open_movie(tmp_path / "c0.ome.tif")
+
+
 def test_micro_manager_s_files_give_their_own_pixels_size_and_times(tmp_path):
     folder = tmp_path / "day [2]"
     folder.mkdir()

@@ -6,6 +6,8 @@ from file_sets import micromanager_set, ome_set
 from plugin.common import EXPECTED, MOVIE
 from scenes import ALONG, EXACT, write_curve, write_movie
 
+from napari_kymograph.plugin.layers.source_file import movie_shown
+
 
 def test_napari_s_own_reader_and_a_bare_shapes_layer(user, tmp_path):
     user.viewer.open(write_movie(tmp_path / "movie.tif", MOVIE), plugin="napari")
@@ -60,7 +62,7 @@ def test_all_channels_appear_in_their_colours_and_planes_can_be_time(user, tmp_p
 
 
 def last_image(user):
-    movie = user.main._session.movie.movie
+    movie = user.session.movie.movie
     return movie.read(movie.count("T") - 1, movie.count("C") - 1, (slice(None),) * 3)[0]
 
 
@@ -70,7 +72,7 @@ def test_stage_positions_in_napari_s_own_reader_follow_their_slider(user, tmp_pa
     for position in (3, 0):
         user.viewer.dims.set_current_step(1, position)
         user.wait()
-        movie = user.main._session.movie.movie
+        movie = user.session.movie.movie
         assert (movie.order, movie.pixel_size) == ("TYX", pytest.approx(0.2))
         assert np.array_equal(last_image(user), cells[position][-1])
     user.draw()
@@ -79,13 +81,15 @@ def test_stage_positions_in_napari_s_own_reader_follow_their_slider(user, tmp_pa
     assert len(user.reconstruct().kymograph.frames) == 4
 
 
-def test_napari_s_bare_pages_get_their_axes_and_another_file_s_pixels_their_own_calibration(user, tmp_path):
+def test_napari_s_bare_pages_get_their_axes_and_calibration(user, tmp_path):
     cells = np.random.default_rng(0).integers(0, 999, (2, 3, 2, 8, 9), np.uint16)
     user.viewer.open(ome_set(tmp_path, cells, companion=True)[1], plugin="napari")
-    movie = user.main._session.movie.movie
+    movie = user.session.movie.movie
     assert (movie.order, movie.count("T"), movie.pixel_size) == ("TCYX", 3, 0.2)
     assert np.array_equal(last_image(user), cells[1, -1, -1])
-    user.viewer.layers.clear()
-    user.viewer.open(ome_set(tmp_path, cells)[1], plugin="napari")
-    assert np.array_equal(last_image(user), cells[0, -1, -1])
-    assert user.main._session.movie.movie.pixel_size == 0.1
+
+
+def test_a_layer_gets_the_calibration_of_the_position_that_it_shows(tmp_path):
+    cells = np.random.default_rng(0).integers(0, 999, (2, 3, 2, 8, 9), np.uint16)
+    second = ome_set(tmp_path, cells)[1]
+    assert [movie_shown(second, cell, int)[0].pixel_size for cell in cells] == [0.1, 0.2]

@@ -21,12 +21,13 @@ class Place(NamedTuple):
     reading: str = ""
 
 
+_WHOLE_RUN = "had their position taken as the number of an image in the whole run"
 _PROJECTION = "may have been drawn on a projection, so depth is found from the image and not from the ROI's slice"
 
 
-def place_of(roi: ImagejRoi, movie: Movie, drawn_on: Sizes | None) -> Place:
-    """`drawn_on` is known only for an overlay. ImageJ counts from 1, and 0 is "any"."""
-    frame, plane = roi.t_position - 1, roi.z_position - 1
+def place_of(roi: ImagejRoi, movie: Movie, drawn_on: Sizes | None, timed: bool) -> Place:
+    """`drawn_on` is known only for an overlay. `timed` is whether that stack is known to have had frames."""
+    frame, plane = roi.t_position - 1, roi.z_position - 1  # ImageJ counts from 1, and 0 is "any"
     if frame < 0 and plane < 0:
         if roi.position <= 0:
             return Place()
@@ -36,7 +37,7 @@ def place_of(roi: ImagejRoi, movie: Movie, drawn_on: Sizes | None) -> Place:
                 return Place(0, roi.position - 1)  # one frame's stack, or a projection over time
             return _in_plain_stack(roi.position - 1, movie, same)
         frame, plane = divmod((roi.position - 1) // drawn_on.channels, drawn_on.planes)
-    return _in_hyperstack(max(frame, 0), plane, movie, drawn_on)
+    return _in_hyperstack(max(frame, 0), plane, movie, drawn_on, timed)
 
 
 def _images(movie: Movie) -> int:
@@ -56,10 +57,10 @@ def _in_plain_stack(image: int, movie: Movie, same: bool) -> Place:
         if image < _images(movie) and (same or image >= frames):
             return Place(frame, plane)
         if image < frames:
-            return Place(frame, None, "had their position taken as the number of an image in the whole run")
+            return Place(frame, None, _WHOLE_RUN)
     if image >= max(frames, planes) and image < _images(movie):  # only the whole movie has so many
         frame, plane = divmod(image // movie.count("C"), planes)
-        return Place(frame, plane)
+        return Place(frame, plane, _WHOLE_RUN)
     if planes == 1:
         return Place(image)
     if frames == 1:
@@ -72,13 +73,14 @@ def _in_plain_stack(image: int, movie: Movie, same: bool) -> Place:
     return Place(image)
 
 
-def _in_hyperstack(frame: int, plane: int, movie: Movie, drawn_on: Sizes | None) -> Place:
+def _in_hyperstack(frame: int, plane: int, movie: Movie, drawn_on: Sizes | None, timed: bool) -> Place:
     frames, planes = movie.count("T"), movie.count("Z")
     if plane < 0:
         return Place(frame)
     if planes == 1:  # a slice is time that was stored as Z, unless it is a plane of the stack that was projected
-        has_depth = drawn_on is not None and drawn_on.frames > 1
-        return Place(frame if frame or has_depth else plane)
+        if timed or not plane or frames == 1:
+            return Place(frame)
+        return Place(plane, None, "had their slice taken as the frame, since the movie has one plane")
     if frames == 1 and frame:
         return Place(frame)
     if drawn_on is not None:

@@ -1,6 +1,7 @@
 """ImageJ ROIs: a .roi file, a RoiSet .zip, or a TIFF's own overlay."""
 
 import logging
+import struct
 import zipfile
 from collections import Counter
 from dataclasses import replace
@@ -27,7 +28,7 @@ def read_rois(path: Path, movie: Movie, notices: list[str]) -> list[Stroke]:
     try:
         in_tiff = path.suffix.lower() in (".tif", ".tiff")
         contents, drawn_on = _overlay(path, movie, notices) if in_tiff else (_contents(path), None)
-        rois = [ImagejRoi.frombytes(content) for content in contents]
+        rois = [_decoded(content) for content in contents]
         strokes = _strokes([roi for roi in rois if roi.roitype in _LINES], path.name, movie, drawn_on, notices)
     except InputError:
         raise
@@ -68,16 +69,26 @@ def _contents(path: Path) -> list[bytes]:
         return [archive.read(member) for member in members]
 
 
+def _decoded(content: bytes) -> ImagejRoi:
+    roi = ImagejRoi.frombytes(content)
+    if roi.props:  # older versions of roifile cut them short
+        (header,) = struct.unpack_from(f"{roi.byteorder}i", content, 60)
+        start, length = struct.unpack_from(f"{roi.byteorder}2i", content, header + 40)
+        roi.props = content[start : start + 2 * length].decode(roi.utf16)
+    return roi
+
+
 def _strokes(
     rois: list[ImagejRoi], source: str, movie: Movie, drawn_on: Sizes | None, notices: list[str]
 ) -> list[Stroke]:
     strokes, foreign = [], set()
     readings: Counter[str] = Counter()
+    timed = drawn_on.frames > 1 if drawn_on else any(roi.t_position > 1 for roi in rois)
     for number, roi in enumerate(rois, 1):
         # Only a name or a group says that two lines are one filament.
         name = f"group {roi.group}" if roi.group else roi.name or (f"{source} {number}" if len(rois) > 1 else "")
         if (stroke := as_exported(roi)) is None:
-            frame, plane, reading = place_of(roi, movie, drawn_on)
+            frame, plane, reading = place_of(roi, movie, drawn_on, timed)
             stroke = stroke_on(movie, _vertices(roi, plane if movie.count("Z") > 1 else None), frame)
             readings[reading] += 1
             foreign.add(name)

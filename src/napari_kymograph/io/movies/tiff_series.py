@@ -81,7 +81,8 @@ def joined(tiff: tifffile.TiffFile, parts: Sequence[tifffile.TiffPageSeries]) ->
         return from_pages(tiff, _as_array(pages, (len(pages),)), "I" + first.keyframe.axes, first.keyframe.shape)
     # Each part is a run of frames, or else one frame.
     lengths = {series.shape[0] for series in parts}
-    runs = first.axes[0] in "T" + _UNNAMED or (first.axes[0] == "S" and len(lengths) > 1)
+    as_colours = first.axes == "SYX" and _is_unnamed(tiff, first)
+    runs = first.axes[0] in "T" + _UNNAMED or (as_colours and (len(lengths) > 1 or first.dtype != np.uint8))
     frame, axes = (tuple(first.shape[1:]), first.axes[1:]) if runs else (tuple(first.shape), first.axes)
     if any(frame not in (tuple(series.shape), tuple(series.shape[1:])) for series in parts):
         return None
@@ -113,6 +114,8 @@ def joined(tiff: tifffile.TiffFile, parts: Sequence[tifffile.TiffPageSeries]) ->
     )
     if runs and first.axes[0] != "T" and len(lengths) == 1 and len(frame) == 2:
         notice += f" If each is a z stack, say that it has {first.shape[0]} planes (--slices)."
+    if as_colours and not runs:
+        notice += " Each is stored as one colour image. If its colours are frames, save it again as grey images."
     letter = "I" if runs and first.axes[0] != "T" else "T"
     return Stored(PiecedPixels(np.arange(len(places)), frame, first.dtype, read), letter + axes, (notice,))
 
@@ -138,7 +141,7 @@ def _with_samples_named(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries
     if "S" not in stored.axes:
         return stored
     count, frames = stored.pixels.shape[stored.axes.index("S")], stored.axes.replace("S", "T")
-    unnamed = series.kind == "shaped" and "axes" not in (tiff.shaped_metadata or [{}])[0]
+    unnamed = _is_unnamed(tiff, series)
     said = f"{tiff.filename} stores {count} images as the colours of one"
     if unnamed and stored.axes == "SYX":
         if stored.pixels.dtype == np.uint8:
@@ -152,6 +155,11 @@ def _with_samples_named(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries
     else:
         return stored
     return stored._replace(notices=(*stored.notices, notice))
+
+
+def _is_unnamed(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> bool:
+    """Whether a script saved it with tifffile and did not say what its axes are."""
+    return series.kind == "shaped" and "axes" not in (tiff.shaped_metadata or [{}])[0]
 
 
 def _mapped(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> MappedPixels:
