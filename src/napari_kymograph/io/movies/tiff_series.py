@@ -65,7 +65,7 @@ def from_pages(tiff: tifffile.TiffFile, pages: Array, axes: str, shape: tuple[in
         frames = np.moveaxis(present, time, 0).reshape(pages.shape[time], -1).all(axis=1) if time >= 0 else np.zeros(1)
         if not (whole := int(frames.cumprod().sum())):
             raise cut_short(tiff.filename)
-        notices = (f"{tiff.filename} holds only the first {whole} of its {len(frames)} frames whole.",)
+        notices = (f"{tiff.filename} holds only the first {whole} of its {pages.shape[time]} frames whole.",)
         pages = pages.take(range(whole), axis=time)
     pixels = paged_pixels(tiff, list(pages.flat), np.arange(pages.size).reshape(pages.shape), shape)
     return Stored(pixels, axes, notices, stopped=bool(notices))
