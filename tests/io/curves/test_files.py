@@ -184,3 +184,7 @@ def test_a_guessed_code_page_is_noted(read):
     table = "curve,y,x\nось,1,2\nось,3,4\n"
     assert read(table)[1] == read(table.encode("utf-16"))[1] == []
     assert "save it as UTF-8" in read(table.encode("cp1251"))[1][0]
+
+
+def test_a_name_is_the_same_however_its_accent_is_encoded(read):
+    assert [drawing.name for drawing in read("curve,y,x\n\u00e9,1,2\ne\u0301,3,4\n")[0]] == ["é"]

@@ -1,6 +1,7 @@
 """Curves from tables: our own CSV, a pair of ends per frame, and napari's Shapes and Points."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -102,7 +103,7 @@ def _frames(table: Table, movie: Movie, notices: list[str]) -> Array:
 def _names(table: Table) -> list[str]:
     if "curve" not in table.header:
         return [""] * len(table.rows)
-    names = [from_text(name) for name in table.texts(table.header.index("curve"))]
+    names = [unicodedata.normalize("NFC", from_text(name)) for name in table.texts(table.header.index("curve"))]
     if any(names) and not all(names):
         line = table.lines[names.index("")]
         raise InputError(f"{table.name}, line {line}: column 'curve' is empty. Name the curve on every row.")
