@@ -27,6 +27,9 @@ contributions:
     - id: napari-kymograph.read
       title: Open a kymograph result
       python_name: napari_kymograph.plugin.contributions:get_reader
+    - id: napari-kymograph.read_movie
+      title: Open a movie for kymographs
+      python_name: napari_kymograph.plugin.contributions:get_movie_reader
   widgets:
     - { command: napari-kymograph.reconstruct, display_name: Reconstruct }
     - { command: napari-kymograph.compare, display_name: Compare }
@@ -39,6 +42,10 @@ contributions:
   readers:
     - command: napari-kymograph.read
       filename_patterns: ["*run.json"]
+      accepts_directories: true
+    - command: napari-kymograph.read_movie
+      filename_patterns:
+        ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.oib", "*.oif", "*.ims", "*.zarr", "*.nd", "*.avi", "*.mp4", "*.mov"]
       accepts_directories: true
   menus:
     napari/layers/measure:

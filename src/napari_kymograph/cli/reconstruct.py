@@ -18,7 +18,11 @@ from .flags import Bar, add_output, add_settings, settings_from
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("reconstruct", help="Make NN and MAP kymographs from a movie and its curves.")
-    parser.add_argument("movie", type=Path, help="A TIFF, or a folder with one per frame.")
+    parser.add_argument(
+        "movie",
+        type=Path,
+        help="A TIFF, a folder with one per frame, or ND2, CZI, LIF, DV, OIB, OIF, IMS, OME-Zarr, ND, AVI or MP4.",
+    )
     parser.add_argument("--curve", type=Path, required=True, metavar="FILE", help="CSV, ImageJ ROI, SWC or SNT traces.")
     add_output(parser, "the result")
     parser.add_argument("--figure", choices=FIGURE_FORMATS, help="Also write a figure and a methods paragraph.")

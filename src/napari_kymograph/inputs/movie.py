@@ -68,6 +68,9 @@ class Movie:
     notices: tuple[str, ...] = ()
     doubt: str = ""  # why the axes cannot be trusted without the user's word
     layout: dict[str, Axis] = field(default_factory=dict, repr=False)
+    channel_names: dict[int, str] = field(default_factory=dict)
+    position_names: tuple[str, ...] = ()
+    planes_are_depths: bool = False  # the microscope said so, whereas a TIFF often stores time as Z
 
     def __post_init__(self) -> None:
         shape = tuple(self.pixels.shape)
@@ -136,7 +139,8 @@ class Movie:
         )
 
     def planes_may_be_time(self, settings: Settings) -> bool:
-        return self.count("T") == 1 and self.count("Z") > 1 and not (settings.axes or settings.slices)
+        stated = self.planes_are_depths or settings.axes or settings.slices
+        return self.count("T") == 1 and self.count("Z") > 1 and not stated
 
     def with_planes_as_time(self) -> "Movie":
         return self.renamed("Z", "T").noting(

@@ -1,4 +1,4 @@
-"""The samples and the reader that napari's menus call."""
+"""The samples and the readers that napari's menus call."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,8 +6,11 @@ from pathlib import Path
 import napari
 from qtpy.QtCore import QTimer
 
+from ..io.movies import formats
+from ..io.movies.opening import open_movie
 from ..simulate import samples
 from .layers.marks import LayerData
+from .layers.movies import movie_layer_data
 from .layers.opening import put_away_for, with_curves
 from .layers.saved import result_layer_data
 from .layers.viewer import unwrapped
@@ -49,3 +52,10 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
         return None
 
     return lambda _: _announced(result_layer_data(folder))
+
+
+def get_movie_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+    if not isinstance(path, str) or not Path(path).exists() or not formats.reads(Path(path)):
+        return None
+
+    return lambda _: _announced(movie_layer_data(KnownMovie(open_movie(path))))

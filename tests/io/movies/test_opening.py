@@ -179,9 +179,9 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path, options):
 
 
 def test_other_formats_are_explained(tmp_path):
-    (tmp_path / "cell.nd2").write_bytes(b"?")
+    (tmp_path / "cell.vsi").write_bytes(b"?")
     with pytest.raises(InputError, match="another reader"):
-        open_movie(tmp_path / "cell.nd2")
+        open_movie(tmp_path / "cell.vsi")
 
 
 def test_units_in_their_spellings():

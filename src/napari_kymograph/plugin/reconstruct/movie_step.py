@@ -31,11 +31,15 @@ class MovieStep(FoldingGroup):
         self.planes.activated.connect(self._name_planes)
         self._planes_row, self.note = row("Its planes are", self.planes), Note()
         self.notices = Note()
-        self.open_button = button("Open…", "Open a TIFF with its calibration.", activity.guarded(self._ask_file))
+        self.series = Choice("Which of the file's series or stage positions to open.")
+        self.series.activated.connect(activity.guarded(self._open_series))
+        self._series_row = row("Position", self.series)
+        self.open_button = button("Open…", "Open a movie with its calibration.", activity.guarded(self._ask_file))
         self.fill(
             "1  Movie",
             [
                 row(self.layers, self.open_button, stretch=0),
+                self._series_row,
                 form.grid("pixel_size", "frame_interval", "z_step", "channel"),
                 self._planes_row,
                 self.note,
@@ -43,7 +47,7 @@ class MovieStep(FoldingGroup):
             ],
             [
                 form.grid("axes", "slices", "channels", "pixel_height", "position", columns=1),
-                button("Open a folder of frames…", "One TIFF per frame.", activity.guarded(self._ask_folder)),
+                button("Open a folder…", "One TIFF per frame, or OME-Zarr.", activity.guarded(self._ask_folder)),
             ],
         )
         form.editors["position"].editingFinished.connect(activity.guarded(self._open_position))
@@ -64,6 +68,7 @@ class MovieStep(FoldingGroup):
         """`movie` has the axes that will be used."""
         as_read = self._session.movie.movie
         self._planes_row.setVisible(bool(as_read and self._is_one_stack(as_read)))
+        self._offer_series(as_read)
         if movie is None:
             self.note.say("")
             return
@@ -82,11 +87,19 @@ class MovieStep(FoldingGroup):
 
     def _offer_channels(self, movie: Movie) -> None:
         choice, count = self._form.editors["channel"], movie.count("C")
-        options = [(str(channel), channel) for channel in range(count)] + [("All", "all")] * (count > 1)
-        if choice.count() != len(options):
+        labels = [f"{i}: {movie.channel_names[i]}" if i in movie.channel_names else str(i) for i in range(count)]
+        options = [(label, channel) for channel, label in enumerate(labels)] + [("All", "all")] * (count > 1)
+        if [choice.itemText(i) for i in range(choice.count())] != [label for label, _ in options]:
             choice.offer(options)
         choice.choose(self._settings["channel"])
         self._settings["channel"] = choice.value  # this movie may have no such channel
+
+    def _offer_series(self, movie: Movie | None) -> None:
+        names = movie.position_names if movie else ()
+        self._series_row.setVisible(bool(names))
+        self.series.offer([(f"{index}: {name}", index) for index, name in enumerate(names)])
+        typed = str(self._settings["position"]).strip()
+        self.series.choose(int(typed) if typed.isdecimal() else 0)
 
     def _name_planes(self) -> None:
         if movie := self._session.movie.movie:
@@ -98,7 +111,7 @@ class MovieStep(FoldingGroup):
         for name in (*SIZES, "na"):
             value = getattr(movie, name, None)
             self._form.show_known(name, [Known(value, "file")] if value else [])
-        self._form.show_fields({"position": movie is None or movie.positions > 1})
+        self._form.show_fields({"position": movie is None or (movie.positions > 1 and not movie.position_names)})
 
     def _show_choice(self) -> None:
         self._movies.reveal(self._settings["channel"])
@@ -108,7 +121,7 @@ class MovieStep(FoldingGroup):
             self.open(path)
 
     def _ask_folder(self) -> None:
-        if path := ask_folder(self, "Open a folder with one TIFF per frame"):
+        if path := ask_folder(self, "Open a folder with one TIFF per frame, or an OME-Zarr"):
             self.open(path)
 
     def _open_position(self) -> None:
@@ -117,3 +130,10 @@ class MovieStep(FoldingGroup):
             position = self._settings.parsed(["position"]).position
             self.open(movie.path, position)
             self._settings["position"] = "" if position is None else str(position)
+
+    def _open_series(self) -> None:
+        movie, position = self._session.movie.movie, self.series.value
+        if movie and movie.path:
+            self.open(movie.path, position)
+            self._settings["position"] = str(position)
+            self.series.choose(position)
