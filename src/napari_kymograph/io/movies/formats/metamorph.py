@@ -15,7 +15,7 @@ from ...text import read_text
 from ...units import micrometres, positive
 from .facts import Channel, Facts
 from .planes import Planes, Sizes, cached
-from .refusals import damaged, unsuitable
+from .refusals import damaged, reading, unsuitable
 
 
 class _Plan:
@@ -97,7 +97,9 @@ def read(path: Path, position: int | None) -> Movie:
     def file(frame: int, channel: int) -> Path:
         return found[waves[channel], stage, times[frame]][0]
 
-    with tifffile.TiffFile(found.get((waves[0], stage, times[0]), [path])[0]) as tiff:
+    if any((wave, stage, times[0]) not in found for wave in waves):
+        raise damaged(path)
+    with reading(file(0, 0)), tifffile.TiffFile(file(0, 0)) as tiff:
         shape, dtype, images = tiff.pages.first.shape, tiff.pages.first.dtype, _count(tiff)
         _describe(tiff, facts)
     streamed = planes == 1 < images and all(time == 1 for _, _, time in found)  # all time points in one stack
@@ -143,7 +145,7 @@ def _properties(page: Any) -> dict[str, str]:
 
 def _times(path: Path, every: bool) -> list[float]:
     """Of a file's first image or of every one, in s from an arbitrary start."""
-    with tifffile.TiffFile(path) as tiff:
+    with reading(path), tifffile.TiffFile(path) as tiff:
         if tiff.is_stk:
             moments = np.asarray(tiff.stk_metadata.get("DatetimeCreated", []), "datetime64[us]")[: None if every else 1]
         else:

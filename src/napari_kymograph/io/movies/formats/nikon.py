@@ -9,7 +9,7 @@ import numpy as np
 
 from ....inputs.movie import Movie
 from ....support.compiled import Array
-from .facts import RGB, TILES, Channel, Facts, hex_colour
+from .facts import TILES, Channel, Facts, hex_colour
 from .planes import Planes, Sizes, Within, cached
 from .refusals import unsuitable
 
@@ -43,8 +43,8 @@ def read(path: Path, position: int | None) -> Movie:
         packed = file.is_legacy or stored.compressionType == "lossless"
     samples = sizes.get("S", 1)
     shape = (sizes.get("C", 1), sizes.get("Y", 1), sizes.get("X", 1), samples)
-    if samples == 3:
-        facts.channels = RGB[::-1]
+    if samples > 1:
+        facts.note("is in colour. Each of its colours is a channel, in the order stored.")
 
     def part(index: int, key: Any = ()) -> Array:
         with file:  # closing drops the memory map, and with it what was read

@@ -83,7 +83,7 @@ def _chosen_series(entries: Any, root: Element, facts: Facts, position: int | No
 
 
 def _decode(path: Path, entry: Any, shape: tuple[int, int, int]) -> Array:
-    """czifile knows no Zstandard, which ZEN now writes by default, so all codecs are called here."""
+    """czifile knows no Zstandard, which newer files use, so all codecs are called here."""
     raw, dtype = entry.data_segment().data(raw=True), np.dtype(entry.dtype).base
     if entry.compression in (_JPEG, _JPEG_XR):
         decode: Any = imagecodecs.jpeg8_decode if entry.compression == _JPEG else imagecodecs.jpegxr_decode
