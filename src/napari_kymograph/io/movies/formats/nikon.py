@@ -23,7 +23,8 @@ def read(path: Path, position: int | None) -> Movie:
     file: Any = nd2.ND2File(path)
     with file:
         sizes, stored, dtype = file.sizes, file.attributes, file.dtype
-        if "C" in (loops := file.loop_indices or ({},))[0]:
+        loops: Any = file.loop_indices or ({},)
+        if "C" in loops[0]:
             raise unsuitable(path, "stores its channels as a loop")
         series: dict[tuple[Any, ...], dict[tuple[int, int], int]] = {}
         for index, loop in enumerate(loops):
@@ -60,7 +61,7 @@ def read(path: Path, position: int | None) -> Movie:
 
 
 def _name(file: Any, key: tuple[Any, ...]) -> str:
-    points = next((loop.parameters.points for loop in file.experiment if loop.type == "XYPosLoop"), [])
+    points: Any = next((loop.parameters.points for loop in file.experiment if loop.type == "XYPosLoop"), [])
     names = {("P", i): point.name for i, point in enumerate(points)}
     return ", ".join(names.get((axis, step)) or f"{axis} {step}" for axis, step in key)
 
