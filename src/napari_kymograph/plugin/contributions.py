@@ -58,4 +58,10 @@ def get_movie_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] 
     if not isinstance(path, str) or not Path(path).exists() or not formats.reads(Path(path)):
         return None
 
-    return lambda _: _announced(movie_layer_data(KnownMovie(open_movie(path))))
+    def read(_: str) -> list[LayerData]:
+        layers = movie_layer_data(KnownMovie(open_movie(path)))
+        if (viewer := unwrapped(napari.current_viewer())) is not None:
+            show_dock(viewer, "Reconstruct")  # a dock that opened later would take the top layer, the last channel
+        return _announced(layers)
+
+    return read

@@ -33,7 +33,7 @@ class MovieStep(FoldingGroup):
         self.notices = Note()
         self.series = Choice("Which of the file's series or stage positions to open.")
         self.series.activated.connect(activity.guarded(self._open_series))
-        self._series_row = row("Position", self.series)
+        self._series_row = row("Stage position", self.series)
         self.open_button = button("Open…", "Open a movie with its calibration.", activity.guarded(self._ask_file))
         self.fill(
             "1  Movie",

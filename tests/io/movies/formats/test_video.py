@@ -31,7 +31,7 @@ def test_frames_in_any_order_are_those_that_a_player_shows(name, codec, reordere
 def test_false_colour_comes_as_its_mean_and_then_each_colour(write, tmp_path):
     colour = np.stack([0 * GREY, GREY, 255 - GREY // 2], axis=-1)
     movie = open_movie(write.video(tmp_path / "cell.avi", colour, "png", "rgb24"))
-    assert list(movie.channel_names.values()) == ["mean of colours", "red", "green", "blue"]
+    assert list(movie.channel_names.values()) == ["mean", "red", "green", "blue"]
     assert np.array_equal(movie.pixels[:, 0], colour.mean(axis=-1).round())
     assert np.array_equal(movie.pixels[:, 1:], np.moveaxis(colour, -1, 1))
 

@@ -116,7 +116,7 @@ def read(path: Path, position: int | None) -> Movie:
         samples = (decoder.image(index) for index in sorted({0, decoder.count // 2, decoder.count - 1}))
         limit = _GREY * np.iinfo(decoder.dtype).max
         if not decoder.grey and any(np.ptp(image, axis=2).max() > limit for image in samples):
-            facts.channels = [Channel("mean of colours", colour="#ffffff"), *RGB]
+            facts.channels = [Channel("mean", colour="#ffffff"), *RGB]
             facts.note("is in colour. Channel 0 is the mean of its colours; 1, 2 and 3 are red, green and blue.")
 
         def box(frame: int, plane: int, channel: int, within: Within) -> Array:
