@@ -1,6 +1,7 @@
 """One clear refusal in place of each library's own errors, warnings and log lines."""
 
 import logging
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -34,7 +35,8 @@ def reading(path: Path) -> Iterator[None]:
     except (FileNotFoundError, PermissionError) as error:
         raise InputError(f"Cannot read {path.name}: {error}. Check that all its files are there to be read.") from None
     except Exception as error:  # a damaged file fails in many ways
-        raise damaged(path, str(error).strip().partition("\n")[0][:200] or type(error).__name__) from None
+        cause = re.split(r"\n| b['\"]", str(error).strip())[0][:200]  # without any raw bytes that it quotes
+        raise damaged(path, cause or type(error).__name__) from None
     finally:
         _reading.depth -= 1
 
