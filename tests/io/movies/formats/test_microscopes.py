@@ -117,7 +117,7 @@ def test_a_folders_movies_and_their_parts(write, pixels, tmp_path):
 
 @pytest.mark.parametrize(
     ("stamps", "times", "notice"),
-    [([1, 2, 2, 4, 4], [0, 1, 2, 3, 4], "interpolated"), ([1, 3, 2, 4, 5], [0, 7, 14, 21, 28], "not used")],
+    [([1, 2, 2, 4, 4], [0, 1, 2, 3, 4], "interpolated"), ([5, 4, 3, 2, 1], [0, 7, 14, 21, 28], "not used")],
 )
 def test_bad_timestamps_get_a_notice(stamps, times, notice, tmp_path):
     movie = replace(Facts(tmp_path), times=stamps, interval=7).movie(Planes(tmp_path, Sizes(5, 1, 1, 2, 2), "u1", None))

@@ -11,6 +11,7 @@ from ....inputs.movie import Movie
 from ....support.compiled import Array
 from ....support.errors import InputError
 from ...units import positive
+from ..timestamps import frame_times
 from .refusals import damaged
 
 _LARGEST_PIXEL = 100.0  # µm
@@ -76,7 +77,8 @@ class Facts:
     def movie(self, pixels: Any) -> Movie:
         """`pixels` has `axes` beside its shape."""
         count = dict(zip(pixels.axes, pixels.shape, strict=True))
-        times = self._timestamps(count.get("T", 1))
+        frames = count.get("T", 1)
+        times, about_times = frame_times(self.times[:frames], frames, self.path.name)
         width, height = (size if positive(size) else None for size in (self.width, self.height))
         if width and (width > _LARGEST_PIXEL or abs(width - 1) < 1e-9):
             self.note(f"gives its pixel size as {width:.4g} µm, which is taken for no calibration (--pixel-size).")
@@ -99,23 +101,8 @@ class Facts:
             name=self.path.name + f", position {self._chosen}" * bool(self._chosen),
             path=self.path,
             positions=len(self._positions),
-            notices=tuple(self._notices),
+            notices=(*self._notices, *about_times),
             channel_names={i: channel.name for i, channel in enumerate(channels) if channel.name},
             position_names=tuple(self._positions) if len(self._positions) > 1 else (),
             planes_are_depths="Z" in count,
         )
-
-    def _timestamps(self, frames: int) -> Array | None:
-        times = np.asarray(self.times, float)[:frames]
-        if frames < 2 or not np.isfinite(times).any():
-            return None
-        if len(times) == frames and np.isfinite(times).all() and (np.diff(times) >= 0).all():
-            new = np.flatnonzero(np.diff(times, prepend=-np.inf) > 0)
-            if len(new) == frames:
-                return np.asarray(times - times[0])
-            if len(new) > 1:  # a coarse clock
-                self.note(f"repeats {frames - len(new)} timestamp(s); those frames' times were interpolated.")
-                beyond = np.maximum(np.arange(frames) - new[-1], 0) * (times[-1] - times[0]) / new[-1]
-                return np.asarray(np.interp(np.arange(frames), new, times[new]) + beyond - times[0])
-        self.note("has timestamps that are incomplete or do not increase, so they were not used (--frame-interval).")
-        return None
