@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...io.atomic import safe_names
 from ...io.curves.files import CURVE_SUFFIXES
+from ...io.movies import formats
 from ...io.movies.opening import movie_files
 from ...io.table import from_text, read_table
 from ...support.errors import InputError
@@ -67,7 +68,16 @@ def find_tasks(source: Path) -> list[Task]:
 
 
 def _movies_in(folder: Path) -> list[Path]:
-    return movie_files(folder)
+    others = formats.movies_in(folder)
+    parts = {part for movie in others for part in _parts_of(movie)}
+    return sorted({*movie_files(folder), *others} - parts)
+
+
+def _parts_of(movie: Path) -> list[Path]:
+    try:
+        return formats.parts_of(movie)
+    except (InputError, OSError):  # its own task will say what is wrong with it
+        return []
 
 
 def _located(folder: Path, text: str) -> Path:

@@ -7,7 +7,7 @@ FIELDS = {
     "axes": ("Axes", "", ""),
     "slices": ("Planes per stack", "", "from file"),
     "channels": ("Channels", "", "from file"),
-    "position": ("Stage position", "", "0"),
+    "position": ("Stage position", "", "its own"),
     "channel": ("Channel", "", ""),
     "pixel_size": ("Pixel", "µm", "needed"),
     "pixel_height": ("Pixel height", "µm", "square"),
