@@ -148,3 +148,10 @@ def test_a_given_coupling_is_kept_when_eta_is_chosen():
         film(lambda _: [(line(), 4.0, even(500))]), ALONG, KNOWN.replace(prior="laplace", temporal=2)
     )
     assert kymograph.used["temporal"] == 2
+
+
+@pytest.mark.parametrize("speed", [0.03, 0.5])
+def test_the_psf_from_passing_spots_does_not_depend_on_their_speed(speed):
+    movie = film(lambda t: cargo(t, speed=speed, light=9000), 24, TALL)
+    (kymograph,) = reconstruct(movie, ALONG, QUICK.replace(sigma_xy=None))
+    assert kymograph.record.sigma_xy.value == pytest.approx(0.13, rel=0.05)

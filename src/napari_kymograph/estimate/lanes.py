@@ -34,9 +34,8 @@ def lanes_of(spots: Placed, sigma: float) -> Lanes:
     if near.sum() < _ENOUGH:
         return Lanes()
     widths = spots.widths[clear][near & np.isfinite(spots.widths[clear])]
-    width = (
-        float(np.quantile(widths, 0.7)) if len(widths) >= _ENOUGH / 2 else None
-    )  # noise narrows the smaller of two σ
+    # Overlap and defocus only ever widen a spot, and too wide a PSF invents detail.
+    width = float(np.quantile(widths, 0.4)) if len(widths) >= _ENOUGH / 2 else None
     around = weight[(away > _WIDEST) & (away < 2 * _WIDEST)].sum() / _WIDEST
     if weight[near].sum() / _NEXT_LANE < _GATHERED * around and np.median(away[near]) > _IN_LANE:
         return Lanes(unrelated=True)

@@ -25,7 +25,8 @@ _SHARP = 10.0  # standard errors; noise makes dimmer spots look narrow
 class Spots:
     points: Array  # (spot, axis), µm
     significance: Array  # standard errors
-    widths: Array  # the smaller σ in the plane, in µm; NaN where noise hides it
+    shapes: Array  # (spot, yx, yx): the inverse covariance of the smoothed peak, in 1/µm²; NaN where noise hides it
+    smoothing: float = 0.0  # µm
 
     def beside(self, curve: Curve, psf: Psf, depth: float = 2.0) -> "Placed":
         """Those within `depth` σz of the curve and within its length."""
@@ -36,13 +37,17 @@ class Spots:
         nearest = KDTree(points / psf.sigmas).query(self.points / psf.sigmas)[1]
         away = self.points - points[nearest]
         kept = (nearest > 0) & (nearest < len(arc) - 1) & (np.abs(away[:, 0]) < depth * psf.sigma_z)
-        offset = np.einsum("pa,pa->p", away, sideways(points)[nearest])
-        return Placed(arc[nearest][kept], offset[kept], away[kept, 0], self.significance[kept], self.widths[kept])
+        across = sideways(points)[nearest]
+        offset = np.einsum("pa,pa->p", away, across)
+        # Along the curve a spot has a length of its own, and a slow one loses its flanks to the light that stays.
+        bends = np.maximum(np.einsum("pa,pab,pb->p", across[:, 1:], self.shapes, across[:, 1:]), 1e-12)
+        widths = np.sqrt(np.maximum(1 / bends - self.smoothing**2, 0))
+        return Placed(arc[nearest][kept], offset[kept], away[kept, 0], self.significance[kept], widths[kept])
 
 
 @dataclass(frozen=True)
 class Placed:
-    """Spots by their distance along a curve, to its side and above it, in µm."""
+    """Spots by their distance along a curve, to its side and above it, and their σ across it, in µm."""
 
     arc: Array
     offset: Array
@@ -60,7 +65,7 @@ class Survey:
 
     @classmethod
     def of(cls, patch: Patch) -> "Survey":
-        return cls(patch, patch, Spots(np.empty((0, 3)), np.empty(0), np.empty(0)))
+        return cls(patch, patch, Spots(np.empty((0, 3)), np.empty(0), np.empty((0, 2, 2))))
 
 
 def survey(
@@ -96,20 +101,20 @@ def survey(
     smooth -= np.median(smooth[:, :, ::3, ::3], axis=(1, 2, 3), keepdims=True)  # bleaching
     # The noise is measured and not assumed, since compressed and filtered movies follow no camera's law.
     growth = np.sqrt(np.maximum(usual, np.median(usual)) + 1e-6)
-    smooth /= growth
+    excess, smooth = smooth, smooth / growth
     error = 1.483 * float(np.median(np.abs(smooth[:, :, ::3, ::3]))) + 1e-6
     highest = np.quantile(smooth[:, :, ::2, ::2].max(axis=0), 0.6) / NormalDist().inv_cdf(0.6 ** (1 / len(rows)))
     significance = smooth / np.clip(highest, error, 2 * error)  # its tail may be longer than its middle suggests
     passing = blur((significance > _PASSING).astype(np.float32), sigmas) > 0.03
     still = pooled(measured & ~(passing & (passing.mean(axis=0) < 0.8)))
-    index, places, heights, widths = _peaks(significance, sigmas[3])
+    index, places, heights, shapes = _peaks(significance, excess)
     if recording.saturation < np.inf:  # a clipped spot looks wide
         ceiling = recording.camera.counts(np.array(recording.saturation))
-        widths[counts[index, *np.clip(places.round().astype(int), 0, np.subtract(shape, 1)).T] >= 0.98 * ceiling] = (
+        shapes[counts[index, *np.clip(places.round().astype(int), 0, np.subtract(shape, 1)).T] >= 0.98 * ceiling] = (
             np.nan
         )
     points = (places + corner(box) + steps[index]) * voxel - shifts[rows][index]
-    return Survey(mean, still, Spots(points, heights, widths * voxel[2]), counts)
+    return Survey(mean, still, Spots(points, heights, shapes / voxel[2] ** 2, sigmas[3] * voxel[2]), counts)
 
 
 def _read(recording: Recording, frame: int, start: Array, shape: list[int], monitor: Progress) -> Array:
@@ -123,8 +128,8 @@ def _read(recording: Recording, frame: int, start: Array, shape: list[int], moni
     return volume
 
 
-def _peaks(images: Array, blurred_by: float) -> tuple[Array, Array, Array, Array]:
-    """Each peak's image, (z, y, x), height and σ, from the parabola through the logarithms around it."""
+def _peaks(images: Array, light: Array) -> tuple[Array, Array, Array, Array]:
+    """Each peak's image, (z, y, x), height and shape in `light`, from parabolas through the logarithms."""
     padded = np.pad(images, ((0, 0), (1, 1), (0, 0), (0, 0)), mode="edge")
     t, z, y, x = np.nonzero(images[:, :, 1:-1, 1:-1] > _SPOT)
     dz, dy, dx = np.indices((3, 3, 3))[..., None]
@@ -134,10 +139,14 @@ def _peaks(images: Array, blurred_by: float) -> tuple[Array, Array, Array, Array
     lines = np.array([logs[:, 1, 1], logs[1, :, 1], logs[1, 1]])
     bends = np.maximum(2 * lines[:, 1] - lines[:, 0] - lines[:, 2], 1e-6)
     places = np.array([z, y + 1, x + 1])[:, top] + np.clip((lines[:, 2] - lines[:, 0]) / (2 * bends), -0.5, 0.5)
-    twist = (logs[1, 0, 0] + logs[1, 2, 2] - logs[1, 0, 2] - logs[1, 2, 0]) / 4
-    sharpest = (bends[1] + bends[2]) / 2 + np.hypot((bends[1] - bends[2]) / 2, twist)
-    widths = np.sqrt(np.maximum(1 / sharpest - blurred_by**2, 0))
-    return t[top], places.T, heights.astype(float), np.where(heights > _SHARP, widths, np.nan)
+    t, z, y, x = t[top], z[top], y[top], x[top]
+    squares = light[t, z, y + dy[0], x + dx[0]]
+    logs = np.log(np.maximum(squares, 0.05 * squares[1, 1]))
+    twist = (logs[0, 2] + logs[2, 0] - logs[0, 0] - logs[2, 2]) / 4
+    shapes = np.array(
+        [[2 * logs[1, 1] - logs[0, 1] - logs[2, 1], twist], [twist, 2 * logs[1, 1] - logs[1, 0] - logs[1, 2]]]
+    )
+    return t, places.T, heights.astype(float), np.where(heights > _SHARP, shapes, np.nan).T
 
 
 def filled(patch: Patch) -> Array:

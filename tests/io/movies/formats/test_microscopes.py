@@ -12,6 +12,7 @@ from napari_kymograph.io.movies import formats
 from napari_kymograph.io.movies.formats.facts import Facts
 from napari_kymograph.io.movies.formats.planes import Planes, Sizes
 from napari_kymograph.io.movies.opening import open_movie
+from napari_kymograph.pipeline.batch import find_tasks
 from napari_kymograph.support.errors import InputError
 
 KINDS = ["czi", "lif", "dv", "oif", "oib", "ims", "ome_zarr", "nd", "nd_of_stk"]
@@ -136,3 +137,12 @@ def test_no_library_is_imported_before_it_is_needed():
     libraries = {"av", "czifile", "h5py", "liffile", "mrc", "nd2", "oiffile", "zarr"}
     code = f"import sys, napari_kymograph.io.movies.opening; sys.exit(bool({libraries} & set(sys.modules)))"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_batch_takes_each_format_but_not_the_parts_of_a_set(write, pixels, tmp_path):
+    paths = [writer(tmp_path, pixels) for writer in (write.nd, write.oif, write.ome_zarr, write.dv)]
+    for path in paths:
+        (tmp_path / f"{path.name.split('.')[0]}.csv").touch()
+    tasks = find_tasks(tmp_path)
+    assert [task.movie for task in tasks] == sorted(paths)
+    assert [len(task.curves) for task in tasks] == [1] * 4 and len({task.folder for task in tasks}) == 4
