@@ -27,4 +27,5 @@ def test_links_lead_somewhere():
         for target, heading in re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")):
             path = page.parent / target if target else page
             assert path.exists(), f"{page.name}: {target}"
-            assert not heading or f"# {heading.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
+            headings = path.read_text(encoding="utf-8").lower().replace("'", "") if heading else ""
+            assert not heading or f"# {heading.replace('-', ' ')}\n" in headings

@@ -41,7 +41,7 @@ def start() -> subprocess.Popen[bytes] | None:
 def wait(monitor: Monitor) -> None:
     process = start()
     while process is not None and process.poll() is None:
-        monitor.step("Preparing for the first run (half a minute, once)")
+        monitor.step("Preparing for the first run (about a minute, once)")
         time.sleep(0.05)
 
 
@@ -57,6 +57,8 @@ def _exercise() -> None:
     reconstruct(simulation.movie, curve, Settings(geometry="track", prior="smooth"))
     for prior in ("laplace", "gaussian"):
         reconstruct(simulation.movie, curve, Settings(prior=prior, eta=0.01))
+    cargo = simulate_movie(Scene(photometry="clusters", length=4, frames=12, planes=1, speed=0.3, peak=100, crossing=1))
+    reconstruct(cargo.movie, cargo.curve, Settings(geometry="auto"))
     with suppress(OSError):
         _stamp().parent.mkdir(parents=True, exist_ok=True)
         _stamp().touch()
