@@ -168,7 +168,7 @@ def _model(record: RunRecord) -> list[str]:
         f"The camera was modelled with {_stated(record, 'grey_per_photon')} and {_stated(record, 'bias')}.",
         *_sensor(record),
         f"The background was {background}.",
-        *["Sharp light beside or across the curve, where any was found, was fitted separately and set aside."]
+        *["Sharp light beside or across the curve, where any was found, was modelled separately and set aside."]
         * bool(record.tube),
         *[f"The filament was modelled as {record.thickness.value:.2g} µm wide."] * bool(record.thickness),
         *["The blur was allowed to vary along the curve, which leaves focus."] * bool(record.least_in_focus),
