@@ -12,12 +12,12 @@ import cvxpy as cp
 import numpy as np
 import psutil
 import tifffile
-from napari_solved.model.operator import dense
-from napari_solved.model.prior import Penalty
 from scipy import sparse
 
 from napari_kymograph import Drawing, Monitor, Scene, Settings, load, simulate_movie
 from napari_kymograph.io.curves.files import write_curves
+from napari_kymograph.model.operator import dense
+from napari_kymograph.model.prior import Penalty
 from napari_kymograph.pipeline.job import plan
 from napari_kymograph.pipeline.reconstruction import own_threads, run
 from napari_kymograph.solve import skyline
