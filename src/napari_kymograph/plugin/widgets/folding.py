@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from qtpy.QtGui import QIcon
+from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QWidget
 from superqt import QCollapsible
 
@@ -16,8 +16,10 @@ class FoldingGroup(QWidget):
     """A heading, what is always shown, and what More unfolds."""
 
     def fill(self, title: str, shown: Sequence[QWidget], folded: Sequence[QWidget]) -> None:
-        # Its own icons would keep their colour when the theme changes.
-        self.fold = QCollapsible(expandedIcon=QIcon(), collapsedIcon=QIcon())
+        # Its own icons would keep their colour when the theme changes, and with PySide it refuses an empty one.
+        blank = QPixmap(1, 1)
+        blank.fill(QColor("transparent"))
+        self.fold = QCollapsible(expandedIcon=QIcon(blank), collapsedIcon=QIcon(blank))
         self.fold.setDuration(0)
         for layout in (self.fold.layout(), self.fold.content().layout()):
             layout.setContentsMargins(0, 0, 0, 0)
