@@ -7,6 +7,8 @@ import pytest
 from scenes import ALONG, BIAS, GAIN, KNOWN, even, film, line, solved, spot
 
 from napari_kymograph import Drawing, Monitor, methods_text, reconstruct
+from napari_kymograph.estimate.lanes import lanes_of
+from napari_kymograph.estimate.survey import Placed
 from napari_kymograph.pipeline.geometry import fit_geometry
 from napari_kymograph.pipeline.job import plan
 from napari_kymograph.results.concerns import Kind
@@ -155,3 +157,12 @@ def test_the_psf_from_passing_spots_does_not_depend_on_their_speed(speed):
     movie = film(lambda t: cargo(t, speed=speed, light=9000), 24, TALL)
     (kymograph,) = reconstruct(movie, ALONG, QUICK.replace(sigma_xy=None))
     assert kymograph.record.sigma_xy.value == pytest.approx(0.13, rel=0.05)
+
+
+def test_a_few_noisy_widths_are_known_to_be_unsure():
+    def doubt(count):
+        widths, zeros = np.random.default_rng(0).normal(0.13, 0.03, count), np.zeros(count)
+        return lanes_of(Placed(zeros, zeros, zeros, np.full(count, 12.0), widths), 0.13).doubt
+
+    assert doubt(900) == pytest.approx(1.25 * 0.03 / 0.12 / 30, rel=0.15)
+    assert doubt(16) > 4 * doubt(900)

@@ -26,6 +26,7 @@ from .job import Job
 
 _OFF_THE_LIGHT = 0.4  # in σ; an offset this large about doubles the error
 _OUT_OF_FOCUS = 0.08  # the core's share; with less, light spreads beyond the widest halo that is modelled
+_SURE_WIDTH = 0.08  # relative standard error; the σ of a few dim spots needs a second opinion
 _WIDENED = 1.12
 _PRECISE_TUBE = 1.0  # in σ, around a curve that was fitted to the whole movie; a third of it if no spot is cargo
 _NARROWEST_TUBE = 0.8  # in σ, where cargo has shown how closely it keeps to the curve
@@ -120,7 +121,7 @@ def _cargo_and_widths(
         rough = lanes_of(spots, 2 * stated.psf(stack).sigma_xy).sigma
         lanes = lanes_of(spots, max(rough or 0, 0.5 * stack.grid.voxel[2]) if rough else stated.psf(stack).sigma_xy)
         offset = 0.0 if geometry.history.fitted else lanes.scatter or 0.0
-    if lanes.sigma and stack.flat and (geometry.history.fitted or not lanes.spread):
+    if lanes.sigma and lanes.doubt < _SURE_WIDTH and stack.flat and (geometry.history.fitted or not lanes.spread):
         return lanes, CrossSection(max(lanes.sigma, 0.5 * stack.grid.voxel[2]), None, offset, of_spots=True)
     samples = psf_samples(geometry.curves, job.frames)
     samples = [sample for sample in samples if sample[1][0] not in geometry.history.lost] or samples
@@ -137,7 +138,7 @@ def _cargo_and_widths(
         return Lanes(), measured  # cargo beside the curve is no sign of lanes
     if lanes.sigma and lanes.spread:
         return lanes, replace(measured, sigma_xy=lanes.sigma, of_spots=True)
-    if lanes.sigma and not (measured.sigma_xy or np.inf) < AGREES * lanes.sigma:  # it measured something else
+    if lanes.sigma and (measured.sigma_xy or np.inf) > AGREES * lanes.sigma * (1 + lanes.doubt):  # it saw a stranger
         return lanes, CrossSection(lanes.sigma, None, measured.offset, of_spots=True)
     return lanes, measured
 
