@@ -1,5 +1,6 @@
 from .inputs.drawing import Drawing
 from .inputs.movie import Movie
+from .inputs.search import CurveSearch
 from .inputs.settings import Settings
 from .io.movies.opening import open_movie
 from .io.results.figure import export_figure
@@ -7,6 +8,7 @@ from .io.results.folder import load, save
 from .io.results.run_json import read_settings
 from .measure.finding import find_tracks
 from .pipeline.monitor import Monitor
+from .pipeline.proposing import find_curves
 from .pipeline.reconstruction import reconstruct
 from .results.kymograph import Kymograph
 from .results.methods import methods_text
@@ -17,6 +19,7 @@ from .support.progress import Cancelled
 
 __all__ = [
     "Cancelled",
+    "CurveSearch",
     "Drawing",
     "InputError",
     "Kymograph",
@@ -26,6 +29,7 @@ __all__ = [
     "Settings",
     "Simulation",
     "export_figure",
+    "find_curves",
     "find_tracks",
     "load",
     "methods_text",

@@ -9,6 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..inputs.search import CurveSearch
 from ..inputs.settings import PER_CHANNEL, Settings
 from ..io.movies.opening import open_movie
 from ..io.results.run_json import read_settings
@@ -35,6 +36,26 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     for title, names in _GROUPS.items():
         add_fields(parser.add_argument_group(title), Settings, names.split())
     parser.add_argument("--beads", type=Path, metavar="FILE", help="A bead stack or PSF image, to use as the PSF.")
+
+
+def add_movie_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--settings", type=Path, metavar="FILE", help="A run.json, or JSON settings. Flags override it."
+    )
+    add_fields(parser.add_argument_group("movie"), Settings, _GROUPS["movie"].split())
+    parser.set_defaults(beads=None)
+
+
+def add_search(parser: argparse.ArgumentParser) -> None:
+    add_fields(parser.add_argument_group("finding filaments"), CurveSearch, CurveSearch.model_fields)
+
+
+def search_from(arguments: argparse.Namespace) -> CurveSearch:
+    values = given(arguments, CurveSearch)
+    values.setdefault(
+        "start", "point" if "start_point" in values else "marker" if "marker_channel" in values else "left"
+    )
+    return CurveSearch(**values)
 
 
 def add_fields(parser: Any, model: type[Validated], names: Iterable[str]) -> None:

@@ -45,6 +45,9 @@ class Drawing:
                 raise InputError(f"{where} has only one distinct vertex. A curve needs at least two.")
         object.__setattr__(self, "keyframes", keyframes)
 
+    def reversed(self) -> "Drawing":
+        return replace(self, keyframes={frame: points[::-1] for frame, points in self.keyframes.items()})
+
     @property
     def crosses_planes(self) -> bool:
         return any(points.shape[1] == 3 and np.ptp(points[:, 0]) > 0.25 for points in self.keyframes.values())

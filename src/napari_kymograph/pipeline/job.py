@@ -116,20 +116,24 @@ def plan(movie: MovieLike, curves: CurvesLike, settings: Settings) -> Job:
         raise InputError("There is no curve. Draw or import one.")
     arranged = with_time_axis(arranged, drawings, settings)
 
-    count = arranged.count("T")
-    last = count - 1 if settings.last_frame is None else settings.last_frame
-    if not settings.first_frame <= last < count:
-        raise InputError(
-            f"Frames {settings.first_frame} to {last} were asked for, but {arranged.name} has frames 0 to {count - 1}. "
-            "Change the range (--first-frame, --last-frame)."
-        )
-    job = Job(arranged, drawings, settings, range(settings.first_frame, last + 1), RunRecord())
+    job = Job(arranged, drawings, settings, frames_asked(arranged, settings), RunRecord())
     for channel in (*job.channels, job.geometry_channel):
         arranged.stack(channel)
     job.log.warn(*(Concern(Kind.MOVIE_FILE, notice) for notice in arranged.notices))
     job.log.warn(*(Concern(Kind.CURVE_FILE, notice) for notice in notices))
     _record_calibration(job)
     return job
+
+
+def frames_asked(movie: Movie, settings: Settings) -> range:
+    count = movie.count("T")
+    last = count - 1 if settings.last_frame is None else settings.last_frame
+    if not settings.first_frame <= last < count:
+        raise InputError(
+            f"Frames {settings.first_frame} to {last} were asked for, but {movie.name} has frames 0 to {count - 1}. "
+            "Change the range (--first-frame, --last-frame)."
+        )
+    return range(settings.first_frame, last + 1)
 
 
 def with_time_axis(movie: Movie, drawings: Sequence[Drawing], settings: Settings) -> Movie:

@@ -48,10 +48,11 @@ def write_curves(
     write_file(Path(path), roi_bytes(drawings, suffix == ".zip", movie, smooth) if as_rois else curve_csv(drawings))
 
 
-def curve_csv(drawings: Sequence[Drawing]) -> bytes:
+def curve_csv(drawings: Sequence[Drawing], named: bool = False) -> bytes:
+    """A lone curve's name is left out, unless `named`."""
     keyframes = [(drawing.name, *keyframe) for drawing in drawings for keyframe in drawing.keyframes.items()]
     has_depth = all(vertices.shape[1] == 3 for _, _, vertices in keyframes)
-    header = ["curve"] * (len(drawings) > 1) + ["frame"] + ["z"] * has_depth + ["y", "x"]
+    header = ["curve"] * (named or len(drawings) > 1) + ["frame"] + ["z"] * has_depth + ["y", "x"]
     rows = (
         {"curve": name, "frame": frame, **dict(zip("xyz", vertex[::-1], strict=False))}
         for name, frame, vertices in keyframes
