@@ -8,6 +8,7 @@ from . import warm_up
 from .chores import Chores
 from .layers.cursor import Cursor
 from .layers.curve_choice import CurveLayers
+from .layers.curve_tools import CurveTools
 from .layers.foreign import ForeignLayers
 from .layers.movie_choice import MovieLayers
 from .layers.results import ResultLayers
@@ -22,6 +23,7 @@ from .state.measure import MeasureFields
 from .state.movie import OpenMovie
 from .state.observable import Observable
 from .state.results import Results
+from .state.search import SearchFields
 from .state.settings import TypedSettings
 from .state.simulate import SceneFields
 
@@ -50,6 +52,7 @@ class Session:
 
         self.movie_layers = MovieLayers(viewer, self.movie, self.settings)
         self.curve_layers = CurveLayers(viewer, self.movie_layers, self.settings, self.chores)
+        self.search, self.curve_tools = SearchFields(), CurveTools(viewer, self.curve_layers)
         self.track_layers = TrackLayers(viewer, self.chores)
         self.result_layers = ResultLayers(
             viewer, self.results, self.compare, self.movie_layers, self.track_layers, self.chores

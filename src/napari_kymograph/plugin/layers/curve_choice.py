@@ -94,6 +94,21 @@ class CurveLayers:
         sketch.layer = self._viewer.add_shapes(data, **options)
         return sketch
 
+    def replace(self, drawings: Sequence[Drawing]) -> None:
+        """Make these the curves, given in the movie's pixels. A layer that is not ours is left as it is."""
+        if (sketch := self.sketch) is None:
+            if self.layer is not None:
+                self.layer.visible = False
+            self.add_sketch(drawings)
+            return
+        image = self.movie()[0].layer
+        sketch.replace(
+            Stroke(np.column_stack([points[:, :-2], carried(points[:, -2:], image, sketch.layer)]), frame, one.name)
+            for one in drawings
+            for frame, points in one.keyframes.items()
+        )
+        self.changed.emit()
+
     def start_drawing(self) -> None:
         start_line(self._viewer, (self.sketch or self.add_sketch([])).layer)
 

@@ -46,6 +46,13 @@ def start_picking(viewer: Any, layer: Shapes) -> None:
     layer.mode = "pan_zoom"
 
 
+def stop_editing(viewer: Any) -> None:
+    """Clicks on the canvas change no layer."""
+    viewer.dims.ndisplay = 2
+    if (layer := viewer.layers.selection.active) is not None:
+        layer.mode = "pan_zoom"
+
+
 def start_line(viewer: Any, layer: Shapes) -> None:
     """The next click on the canvas begins a line in this layer."""
     layer.visible = True

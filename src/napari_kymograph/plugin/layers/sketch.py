@@ -5,7 +5,7 @@ each line's frame and depth are kept beside it. Of a curve with several keyframe
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -115,6 +115,12 @@ class Sketch(Attachment):
         self.show(self.frame)
         self.layer.mode = "direct"
         self.layer.selected_data = {self._shown.index(added)}
+
+    def replace(self, strokes: Iterable[Stroke]) -> None:
+        assert self.layer is not None
+        self.strokes, self.just_joined = {next(self._ids): stroke for stroke in strokes}, None
+        self.layer.visible = True
+        self.show(self.frame)
 
     def selected(self) -> list[int]:
         return [self._shown[i] for i in selection(self.layer) if i < len(self._shown) and self._shown[i] >= 0]

@@ -21,6 +21,7 @@ from ..widgets.controls import Choice, button, checkbox
 from ..widgets.dialogs import ask_item, ask_open, ask_save
 from ..widgets.folding import FoldingGroup
 from ..widgets.messages import Note
+from .finding_tools import FindingTools
 from .form import Form
 from .side_view import SideView
 
@@ -37,6 +38,7 @@ class CurveStep(FoldingGroup):
         self.layers = Choice("A Shapes layer, or Points or Tracks of the two ends.")
         self.draw_button = button("Draw", "Click along the filament; double-click to finish.", guarded(self.draw))
         self.import_button = button("Import…", "Read CSV, ImageJ ROIs, SWC or SNT traces.", guarded(self._ask_import))
+        self.finding = FindingTools(self, session, activity)
         self.preview_button = button(
             "Preview", "Only fit the curve, to look at it first. Reconstruct does this too.", self.fit_requested.emit
         )
@@ -59,7 +61,8 @@ class CurveStep(FoldingGroup):
         self.fill(
             "2  Curve",
             [
-                row(self.layers, self.draw_button, self.import_button, stretch=0),
+                row(self.draw_button, self.finding.find_button, self.import_button),
+                self.finding.clicks,
                 row(form.grid("geometry", columns=1), self.preview_button, stretch=0),
                 self.chosen,
                 self.note,
@@ -68,6 +71,8 @@ class CurveStep(FoldingGroup):
                 self.undo_join,
             ],
             [
+                row("Curves from", self.layers),
+                *self.finding.options,
                 self.over_time,
                 form.editor("keep_length"),
                 form.grid("align", "curve_shape", "geometry_channel", columns=1),
@@ -105,6 +110,7 @@ class CurveStep(FoldingGroup):
         self.correct_button.setVisible(any(fit.mode == "track" or fit.history.lost for fit in fits))
 
     def draw(self) -> None:
+        self.finding.put_down()
         self._curves.start_drawing()
         self.projection_requested.emit()
         self._activity.messages.say(

@@ -115,7 +115,7 @@ class ReconstructDock(Dock):
                 movie = with_time_axis(movie, drawings, arrangement)
                 missing = missing or ("the pixel size" if not movie.pixel_size else "")
                 missing = missing or ("the z step" if movie.count("Z") > 1 and not movie.z_step else "")
-                missing = missing or ("" if drawings else "a curve: draw or import one")
+                missing = missing or ("" if drawings else "a curve: draw or find one")
                 job = None if missing else plan(as_read, drawings, settings.parsed())
             settings.parsed(PRESET_FIELDS)  # these can be wrong before there is a movie or a curve
             self.movie.describe(movie, notices)
@@ -140,7 +140,7 @@ class ReconstructDock(Dock):
             wait_for(one, for_window(problem) or waiting)
         if settings["geometry"] == "fixed" and not (job and job.movie.count("Z") > 1):
             wait_for(curve.preview_button, "Your line is used as drawn, so there is nothing to fit.")
-        for one in (curve.draw_button, curve.import_button):
+        for one in (curve.draw_button, curve.import_button, curve.finding.find_button, *curve.finding.buttons.values()):
             wait_for(one, "Waiting for a movie" * (as_read is None))
 
     def _show_fits(self, job: Job | None) -> None:
@@ -189,6 +189,7 @@ class ReconstructDock(Dock):
 
     def reconstruct(self) -> None:
         job = self._filling.job = self.job()
+        self.curve.finding.put_down()
         fitted = self._fitter(job)
         self.activity.start(lambda monitor: run(job, monitor, fitted(monitor)), self._on_finished)
 

@@ -40,8 +40,8 @@ class Activity(QWidget):
     def busy(self) -> bool:
         return self.worker.busy
 
-    def start(self, work: Callable[[Monitor], Any], done: Callable[[Any], None]) -> None:
-        self.worker.start(work, done)
+    def start(self, work: Callable[[Monitor], Any], done: Callable[[Any], None], compiled: bool = True) -> None:
+        self.worker.start(work, done, compiled)
         self._progress.show()
         self.changed.emit()
 

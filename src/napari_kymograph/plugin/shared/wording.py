@@ -40,6 +40,10 @@ FIELDS = {
     "background": ("Background", "photons", "auto"),
     "solver": ("Solver", "", ""),
     "tolerance": ("Tolerance", "nats", "0.01"),
+    "min_length": ("Shortest", "µm", ""),
+    "start_point": ("Start at", "", ""),
+    "marker_channel": ("Start at", "", ""),
+    "region": ("Only in a region", "", ""),
     "overwrite": ("Replace other results", "", ""),
 }
 

@@ -1,0 +1,203 @@
+"""Curves without drawing: Find filaments, and what a click on the movie does."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from qtpy.QtCore import QObject
+from qtpy.QtWidgets import QPushButton, QWidget
+
+from ...inputs.drawing import Drawing
+from ...inputs.search import CurveSearch
+from ...pipeline.monitor import Monitor
+from ...pipeline.proposing import Proposer
+from ...support.compiled import Array
+from ...support.errors import InputError
+from ..layers.listing import stop_editing
+from ..session import Session
+from ..shared.activity import Activity
+from ..state.settings import ARRANGEMENT
+from ..widgets.arranging import row
+from ..widgets.binding import bound, listen
+from ..widgets.controls import Choice, Field, button
+
+_TOOLS = {
+    "Trace": "Click a filament to trace all of it.",
+    "A to B": "Click where the curve should start, then where it should end.",
+    "Keep": "Click a curve to keep only that one. Click a grey one to take it back.",
+    "Drop": "Click the curves that you do not want. Keep takes them back.",
+    "Flip": "Click a curve to start it at its other end. The ring marks the start.",
+    "Trim": "Click a curve to cut off its shorter end there.",
+}
+_POINT = "Click the place that the curves should start nearest to."
+_STARTS = [
+    ("the left end", "left"),
+    ("the brighter end", "bright"),
+    ("the end nearest a point…", "point"),
+    ("the end nearest a marker", "marker"),
+    ("where most cargo comes from", "forward"),
+]
+_LOOKED_AT = (*ARRANGEMENT, "channel", "geometry_channel", "first_frame", "last_frame")
+
+
+class FindingTools(QObject):
+    """The step arranges `find_button`, `clicks` and `options`."""
+
+    def __init__(self, step: QWidget, session: Session, activity: Activity) -> None:
+        super().__init__(step)
+        self._session, self._activity, self._tools = session, activity, session.curve_tools
+        self._tool, self._first_click = "", list[Array]()
+        self._kept: tuple[object, Proposer] | None = None  # with what it was made for
+        fields, guarded = session.search, activity.guarded
+        self.find_button = button(
+            "Find filaments", "Propose a curve for each filament, from its light or its cargo.", guarded(self.find)
+        )
+        self.buttons: dict[str, QPushButton] = {
+            name: button(name, about, partial(self._toggle, name)) for name, about in _TOOLS.items()
+        }
+        for one in self.buttons.values():
+            one.setCheckable(True)
+            one.setStyleSheet("QPushButton { padding: 3px 2px }")
+        self.clicks = row(*self.buttons.values())
+        self.start = bound(
+            Choice("Forward and backward compare across cells only if curves start alike.", _STARTS), fields.start
+        )
+        self.start.activated.connect(lambda _: guarded(self._on_rule)())
+        self.marker = Choice("The channel that marks the start.")
+        self.marker.activated.connect(lambda _: guarded(self._on_marker)())
+        self.min_length = bound(
+            Field("Find filaments leaves out shorter ones.", f"{CurveSearch().min_length:g}"), fields.min_length
+        )
+        self.region_button = button(
+            "Only in a region…", "Circle where Find filaments should look.", guarded(self._draw_region)
+        )
+        self.options = [
+            row("Start at", self.start, self.marker),
+            row("Shortest (µm)", self.min_length, self.region_button),
+        ]
+        listen(self, session.cursor.clicked, guarded(self._on_click))
+        listen(self, session.movie.changed, self._on_movie_changed)
+        self._list_channels()
+
+    def find(self) -> None:
+        self.put_down()
+        self._ask(Proposer.everything, self._on_found, self._tools.region)
+
+    def put_down(self) -> None:
+        """Clicks on the movie do nothing from now on."""
+        self._take_up("")
+
+    def _on_found(self, drawings: list[Drawing]) -> str:
+        if not drawings:
+            return "No filament shows. Try another channel or a shorter length (More), or trace or draw it."
+        new, self._kept = self._tools.add(drawings), None if self._tools.region else self._kept
+        self._tools.forget_region()
+        found = f"Found {len(drawings)} filament(s)" + f", {new} of them new" * (new < len(drawings))
+        return f"{found}. Look at them: Keep, Drop, Flip and Trim work by clicking."
+
+    def _ask(
+        self,
+        question: Callable[[Proposer], list[Drawing]],
+        take: Callable[[list[Drawing]], str],
+        region: tuple[tuple[float, float], ...] | None = None,
+    ) -> None:
+        session = self._session
+        if self._activity.busy:
+            raise InputError("Wait for the run to finish, or cancel it.")
+        if (movie := session.movie.movie) is None:
+            raise InputError("Open a movie first.")
+        known, settings, search = (
+            session.movie.known,
+            session.settings.parsed(_LOOKED_AT),
+            session.search.parsed(region),
+        )
+        wanted = id(known), settings.model_dump_json(), search.region
+        if self._kept is None or self._kept[0] != wanted:
+            self._kept = wanted, Proposer(movie, settings, search, Monitor())
+        proposer = self._kept[1]
+
+        def work(monitor: Monitor) -> list[Drawing]:
+            proposer.search, proposer.monitor = search, monitor
+            return question(proposer)
+
+        def done(drawings: list[Drawing]) -> None:
+            if session.movie.known is known:
+                self._activity.messages.say(take(drawings), proposer.notices)
+
+        self._activity.start(work, done, compiled=False)
+
+    def _toggle(self, name: str) -> None:
+        self._take_up("" if name == self._tool else name)
+        self._activity.messages.say(_TOOLS.get(self._tool, ""))
+
+    def _take_up(self, tool: str) -> None:
+        self._tool, self._first_click = tool, []
+        for name, one in self.buttons.items():
+            one.setChecked(name == tool)
+        if tool:
+            stop_editing(self._session.viewer)
+        else:
+            self._tools.forget_dropped()
+
+    def _on_click(self) -> None:
+        tools, position = self._tools, self._session.cursor.last_click[0]
+        if not self._tool or (place := tools.place_of(position)) is None:
+            return
+        edits = {"Keep": tools.keep, "Drop": tools.drop, "Flip": tools.flip, "Trim": tools.trim}
+        if self._tool in edits:
+            edits[self._tool](place)
+            self._activity.messages.say(_TOOLS[self._tool])
+        elif self._tool == _POINT:
+            self._session.search.start_point.value = float(place[0]), float(place[1])
+            self._tool = ""
+            self._turn()
+        elif self._tool == "A to B" and not self._first_click:
+            self._first_click = [place]
+            self._activity.messages.say("Now click where it should end.")
+        else:
+            clicks, self._first_click = np.array([*self._first_click, place]), []
+            shown, movie = self._session.curve_layers.movie()
+            frame = shown.position(self._session.viewer, movie)["T"]
+            self._ask(lambda proposer: [proposer.clicked(clicks, frame)], self._on_traced)
+
+    def _on_traced(self, drawings: list[Drawing]) -> str:
+        return "Traced. Click another, or go on." if self._tools.add(drawings) else "That filament has a curve already."
+
+    def _on_rule(self) -> None:
+        self._list_channels()
+        if self.start.value == "point":
+            self._take_up(_POINT)
+            self._activity.messages.say(_POINT)
+        else:
+            self._turn()
+
+    def _on_marker(self) -> None:
+        self._session.search.marker_channel.value = self.marker.value
+        self._turn()
+
+    def _turn(self) -> None:
+        def take(drawings: list[Drawing]) -> str:
+            self._session.curve_layers.replace(drawings)
+            return "The ring marks where each curve starts."
+
+        if present := self._tools.present():
+            self._ask(lambda proposer: proposer.turned(present), take)
+
+    def _draw_region(self) -> None:
+        self.put_down()
+        self._tools.draw_region()
+        self._activity.messages.say("Circle the region with the mouse, then press Find filaments.")
+
+    def _list_channels(self) -> None:
+        movie = self._session.movie.movie
+        self.marker.offer([(f"channel {number}", number) for number in range(movie.count("C") if movie else 1)])
+        self.marker.choose(self._session.search.marker_channel.value)
+        self.marker.setVisible(self.start.value == "marker")
+
+    def _on_movie_changed(self) -> None:
+        self._kept, fields = None, self._session.search
+        self.put_down()
+        self._tools.forget_region()
+        if fields.start.value == "point":  # the point was on another movie
+            fields.start.value, fields.start_point.value = "left", None
+        self._list_channels()

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from scenes import even, film, line
+
+from napari_kymograph.plugin.layers.coordinates import to_world
+
+UPPER, LOWER = line((0, 1.5, 1.0)), line((0, 4.0, 1.0))
+TWO = film(lambda _: [(UPPER, 6.0, lambda arc: 1000 + 300 * arc), (LOWER, 4.0, even(1500))], shape=(1, 56, 84))
+
+
+def click(user, y, x):
+    cursor = user.session.cursor
+    cursor.last_click = to_world(user.session.movie_layers.chosen.layer, np.array([0.0, y, x])), False
+    cursor.clicked.emit()
+    user.wait()
+
+
+def ends(user):
+    """Each curve's y, and the x of its start and its end, from the top down."""
+    curves = [next(iter(one.keyframes.values())) for one in user.main.job().drawings]
+    return np.array(sorted((points[0, 0], points[0, 1], points[-1, 1]) for points in curves))
+
+
+def near(*rows):
+    return pytest.approx(np.array(rows), abs=3.5)
+
+
+def test_finding_and_editing_by_clicks(user):
+    user.open(TWO)
+    tools = user.main.curve.finding
+    user.press(tools.find_button)
+    assert ends(user) == near((15, 10, 70), (40, 10, 50))
+    user.press(tools.find_button)
+    assert "0 of them new" in user.message
+    for tool, place, expected in (
+        ("Drop", (40, 30), [(15, 10, 70)]),
+        ("Keep", (40, 30), [(15, 10, 70), (40, 10, 50)]),
+        ("Flip", (40, 30), [(15, 10, 70), (40, 50, 10)]),
+        ("Trim", (15, 55), [(15, 10, 55), (40, 50, 10)]),
+        ("Keep", (15, 30), [(15, 10, 55)]),
+        ("Trace", (41, 20), [(15, 10, 55), (40, 10, 50)]),
+    ):
+        user.press(tools.buttons[tool])
+        click(user, *place)
+        assert ends(user) == near(*expected), tool
+    user.press(tools.buttons["Drop"])
+    click(user, 28, 78)
+    assert "no curve there" in user.message
+
+    tools.start.choose("point")
+    tools.start.activated.emit(0)
+    click(user, 28, 80)
+    assert ends(user) == near((15, 55, 10), (40, 50, 10))
+
+
+def test_a_region_and_two_clicks(user):
+    user.open(TWO)
+    tools = user.main.curve.finding
+    user.main.curve.more.click()
+    user.press(tools.region_button)
+    user.viewer.layers.selection.active.add_polygons([[(30, 0), (30, 80), (55, 80), (55, 0)]])
+    user.press(tools.find_button)
+    assert ends(user) == near((40, 10, 50))
+    user.press(tools.buttons["A to B"])
+    click(user, 16, 60)
+    click(user, 14, 25)
+    assert ends(user) == near((15, 60, 25), (40, 10, 50))
