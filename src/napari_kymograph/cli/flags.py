@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from ..inputs.search import CurveSearch
 from ..inputs.settings import PER_CHANNEL, Settings
 from ..io.movies.opening import open_movie
@@ -129,9 +127,15 @@ class Bar(Monitor):
     def __init__(self, threads: int | None = None) -> None:
         super().__init__(threads)
         self._lock, self._stage = threading.Lock(), ""
-        self._bar = tqdm(disable=not sys.stderr.isatty(), leave=False, bar_format="{desc}: {bar} {n_fmt}/{total_fmt}")
+        self._bar: Any = None
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(leave=False, bar_format="{desc}: {bar} {n_fmt}/{total_fmt} {remaining} left")
 
     def report(self, stage: str, done: int, total: int) -> None:
+        if self._bar is None:
+            return
         with self._lock:
             if (stage, total or 1) != (self._stage, self._bar.total) or done < self._bar.n:
                 self._stage = stage
@@ -143,4 +147,5 @@ class Bar(Monitor):
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._bar.close()
+        if self._bar is not None:
+            self._bar.close()

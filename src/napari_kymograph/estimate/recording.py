@@ -9,6 +9,7 @@ from ..inputs.movie import Box, Stack, corner
 from ..model.camera import Camera
 from ..support.compiled import Array
 from ..support.progress import Progress
+from ..support.smoothing import interpolated
 from .repeats import Repeats
 
 _LARGEST_READ = 300_000  # voxels; a long diagonal curve is read in several boxes
@@ -45,6 +46,9 @@ class Recording:
     flaws: Flaws = Flaws()
     fixed_variance: float = 0.0  # photons², of the pattern from pixel to pixel that all frames share
     copies: Repeats | None = None  # None if no frame was seen to repeat
+    _recent: list[tuple[Array, list[tuple[Box, Array]]]] = field(
+        default_factory=list, init=False, repr=False, compare=False
+    )
 
     @property
     def dispersion(self) -> float:
@@ -66,8 +70,10 @@ class Recording:
 
     def grey(self, frame: int, box: Box) -> Array:
         """Grey values, with NaN where there is no image."""
-        values = self.stack.read(frame, box).astype(float)
-        values[~np.isfinite(values)] = np.nan
+        stored = self.stack.read(frame, box)
+        values = stored.astype(float)
+        if stored.dtype.kind == "f":
+            values[~np.isfinite(values)] = np.nan
         if self.padded:
             values[values == 0] = np.nan
         return values
@@ -97,14 +103,21 @@ class Recording:
         return self._gather(self.measured if measured else self.grey, frame, voxels)
 
     def _gather(self, read: Callable[[int, Box], Array], frame: int, voxels: Array) -> Array:
+        known = next((boxes for listed, boxes in self._recent[:] if listed is voxels), None)
+        if known is None:  # a still curve asks for the very same voxels in each frame
+            self._recent[:] = [*self._recent[-3:], (voxels, known := self._boxes(voxels))]
+        return np.concatenate([np.empty(0), *(read(frame, box).take(places) for box, places in known)])
+
+    def _boxes(self, voxels: Array) -> list[tuple[Box, Array]]:
+        """Boxes that hold the voxels, with their places in each."""
         if not len(voxels):
-            return np.empty(0)
+            return []
         low = np.maximum([column.min() - self.padded for column in voxels.T], 0)
-        high = np.array([column.max() + 1 + self.padded for column in voxels.T])
+        high = np.minimum([column.max() + 1 + self.padded for column in voxels.T], self.stack.grid.shape)
         if (high - low).prod() > _LARGEST_READ and len(voxels) > 1:
-            return np.concatenate([self._gather(read, frame, half) for half in np.array_split(voxels, 2)])
+            return [box for half in np.array_split(voxels, 2) for box in self._boxes(half)]
         z, y, x = (slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
-        return read(frame, (z, y, x))[tuple((voxels - low).T)]
+        return [((z, y, x), np.ravel_multi_index(tuple((voxels - low).T), tuple(high - low)))]
 
     def counts_at(self, frame: int, voxels: Array) -> Array:
         return self.camera.counts(self.grey_at(frame, voxels, measured=True))
@@ -121,7 +134,7 @@ class Recording:
         for frame in self.distinct(frames):
             monitor.check()
             counts = self.camera.counts(self.flaws.remove(self.grey(frame, box), box))
-            total, seen, pooled = total + np.nan_to_num(counts), seen + np.isfinite(counts), pooled + 1
+            total, seen, pooled = total + np.fmax(counts, 0), seen + (counts >= 0), pooled + 1
         mean = np.divide(total, seen, out=np.full(total.shape, np.nan), where=seen > 0)
         dispersion = self.dispersion / pooled
         if self.fixed_variance and seen.any():
@@ -145,6 +158,10 @@ class Patch:
         values = np.full(len(voxels), np.nan)
         values[inside] = self.counts[tuple(local[inside].T)]
         return values
+
+    def linear(self, values: Array, points: Array) -> Array:
+        """Values on this patch's voxels, or on one plane of them, interpolated at positions in µm."""
+        return interpolated(values, points, self.stack.grid.voxel, self.corner)
 
     def coordinates(self, points: Array) -> Array:
         """Positions in µm as fractional indices of `counts`."""

@@ -130,10 +130,11 @@ def _read(recording: Recording, frame: int, start: Array, shape: list[int], moni
 
 def _peaks(images: Array, light: Array) -> tuple[Array, Array, Array, Array]:
     """Each peak's image, (z, y, x), height and shape in `light`, from parabolas through the logarithms."""
-    padded = np.pad(images, ((0, 0), (1, 1), (0, 0), (0, 0)), mode="edge")
-    t, z, y, x = np.nonzero(images[:, :, 1:-1, 1:-1] > _SPOT)
+    inner = images[:, :, 1:-1, 1:-1]
+    crest = (inner > _SPOT) & (inner >= images[:, :, :-2, 1:-1]) & (inner >= images[:, :, 2:, 1:-1])
+    t, z, y, x = np.unravel_index(np.flatnonzero(crest), crest.shape)
     dz, dy, dx = np.indices((3, 3, 3))[..., None]
-    cubes = padded[t, z + dz, y + dy, x + dx]
+    cubes = images[t, np.clip(z + dz - 1, 0, images.shape[1] - 1), y + dy, x + dx]
     top = cubes[1, 1, 1] >= cubes.max(axis=(0, 1, 2), initial=0)
     heights, logs = cubes[1, 1, 1, top], np.log(np.maximum(cubes[..., top], 0.05 * cubes[1, 1, 1, top]))
     lines = np.array([logs[:, 1, 1], logs[1, :, 1], logs[1, 1]])
@@ -163,12 +164,15 @@ def straightened(patch: Patch, psf: Psf, points: Array, offsets: Array, order: i
     """(point, offset): the image across a curve at its own depth, with the planes there averaged."""
     from scipy.ndimage import gaussian_filter1d, map_coordinates
 
-    counts = filled(patch)
-    where = np.moveaxis(patch.coordinates(points[:, None] + offsets[:, None] * sideways(points)[:, None]), -1, 0)
+    counts, across = filled(patch), points[:, None] + offsets[:, None] * sideways(points)[:, None]
+    if len(counts) > 1:
+        counts = gaussian_filter1d(counts, 0.8 * psf.sigma_z / patch.stack.grid.voxel[0], axis=0, mode="nearest")
+    if order == 1:
+        return patch.linear(counts, across)
+    where = np.moveaxis(patch.coordinates(across), -1, 0)
     if len(counts) == 1:
         return np.asarray(map_coordinates(counts[0], where[1:], order=order, mode="nearest"))
-    counts = gaussian_filter1d(counts, 0.8 * psf.sigma_z / patch.stack.grid.voxel[0], axis=0, mode="nearest")
-    return np.asarray(map_coordinates(counts, where, order=min(order, 2), mode="nearest"))
+    return np.asarray(map_coordinates(counts, where, order=2, mode="nearest"))
 
 
 def less(patch: Patch, light: Array) -> Patch:

@@ -1,5 +1,7 @@
 """A curve in space, parameterised by arc length. Points are (z, y, x) in µm."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import solve_banded
 
@@ -18,19 +20,13 @@ class Curve:
         if len(self.vertices) < 2:
             raise ValueError("A curve needs two distinct vertices.")
         self.smooth = smooth
-        outline = self._outline()
-        arc = arc_lengths(outline)
+        outline, arc = _outline_of(self)
         self.length = float(arc[-1])
         self.landmarks = _along(outline, arc, np.linspace(0, self.length, 9))
 
-    def _outline(self) -> Array:
-        # Made anew on each use, since a long movie holds one curve per frame.
-        return _natural_spline(self.vertices) if self.smooth and len(self.vertices) > 2 else self.vertices
-
     def at(self, lengths: Array) -> Array:
         """The points at these arc lengths, which may lie before 0 or past the end."""
-        outline = self._outline()
-        return _along(outline, arc_lengths(outline), np.asarray(lengths, dtype=float))
+        return _along(*_outline_of(self), np.asarray(lengths, dtype=float))
 
     def sample(self, step: float, extend: float = 0.0) -> Array:
         """Evenly spaced points at most `step` apart, both ends included."""
@@ -46,6 +42,13 @@ class Curve:
 
     def reversed(self) -> "Curve":
         return Curve(self.vertices[::-1], self.smooth)
+
+
+@lru_cache(8)
+def _outline_of(curve: Curve) -> tuple[Array, Array]:
+    """Close points and their arc lengths. Only a few are kept, since a long movie holds one curve per frame."""
+    outline = _natural_spline(curve.vertices) if curve.smooth and len(curve.vertices) > 2 else curve.vertices
+    return outline, arc_lengths(outline)
 
 
 def _along(outline: Array, arc: Array, lengths: Array) -> Array:

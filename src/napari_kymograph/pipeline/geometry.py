@@ -184,12 +184,12 @@ class _Fitter:
         ):
             # Cargo that comes and goes in the lanes of a thick axon looks like a drift.
             shifts, seen = None, survey(recording, frames, _box(recording, overall, psf), psf, monitor)
-        pooled, alone = snap(overall, seen, psf, monitor), self._snap(drawn, range(key, key + 1))
+        pooled = snap(overall, seen, psf, monitor)
         scatter = lanes_of(seen.spots.beside(pooled, psf), psf.sigma_xy).scatter if pooled else None
         # What changes in the movie keeps to this one thin path, as it would not if the filament moved.
         cargo = scatter is not None and scatter < _ONE_PATH * psf.sigma_xy
-        patch = patch_around(recording, key, drawn, psf, monitor)
-        lit = alone is not None and is_lit(examine(alone, patch, psf))
+        alone = self._snap(drawn, range(key, key + 1)) if must_track or not cargo else None
+        lit = alone is not None and is_lit(examine(alone, patch_around(recording, key, drawn, psf, monitor), psf))
         if must_track:
             # In one frame, a bright neighbour may be all that shows; the pooled path is the better witness then.
             astray = cargo and pooled and alone and _apart(pooled, alone) > 2 * psf.sigma_xy

@@ -15,6 +15,7 @@ from ..support.compiled import Array, add_scaled, kernel
 
 FOLDS = 4
 CELL = 0.5  # in σ, along the curve
+_TAIL = 0.003  # of a row's middle, below which it is cut off; a solve costs the square of its length
 _CLOSENESS = np.array([0.015, 0.12, 0.45])  # class limits, of the closest voxel's share; below the first is dropped
 
 
@@ -79,11 +80,19 @@ def stacked(parts: Sequence[Data]) -> Data:
 
 @kernel
 def _sum_rows(rows: Rows, kept: Array, group: Array, chosen: Array, groups: int) -> Rows:
-    first, stop = np.full(groups, rows.columns), np.zeros(groups, np.int64)
+    first, stop = np.empty(groups, np.int64), np.zeros(groups, np.int64)
+    for g in range(groups):
+        first[g] = rows.columns
     for i in range(len(kept)):
         j = kept[i]
-        first[group[i]] = min(first[group[i]], rows.first[j])
-        stop[group[i]] = max(stop[group[i]], rows.first[j] + rows.offset[j + 1] - rows.offset[j])
+        left, right = rows.offset[j], rows.offset[j + 1] - 1
+        least = _TAIL * rows.values[(left + right) // 2]
+        while rows.values[left] < least:
+            left += 1
+        while rows.values[right] < least:
+            right -= 1
+        first[group[i]] = min(first[group[i]], rows.first[j] + left - rows.offset[j])
+        stop[group[i]] = max(stop[group[i]], rows.first[j] + right + 1 - rows.offset[j])
     offset = np.zeros(groups + 1, np.int64)
     for g in range(groups):
         offset[g + 1] = offset[g] + stop[g] - first[g]
@@ -91,6 +100,10 @@ def _sum_rows(rows: Rows, kept: Array, group: Array, chosen: Array, groups: int)
     for i in range(len(kept)):
         if chosen[i]:
             j, g = kept[i], group[i]
-            start = offset[g] + rows.first[j] - first[g]
-            add_scaled(values, start, 1.0, rows.values, rows.offset[j], rows.offset[j + 1] - rows.offset[j])
+            left, right = (
+                max(first[g], rows.first[j]),
+                min(stop[g], rows.first[j] + rows.offset[j + 1] - rows.offset[j]),
+            )
+            source = rows.offset[j] + left - rows.first[j]
+            add_scaled(values, offset[g] + left - first[g], 1.0, rows.values, source, right - left)
     return Rows(first, offset, values, rows.columns)

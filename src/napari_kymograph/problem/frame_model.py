@@ -126,8 +126,9 @@ class FrameModel:
         return float(np.mean((seen - foreseen)[foreseen > 0] ** 2 / foreseen[foreseen > 0]) / self.recording.dispersion)
 
     def solve_data(self, row: int, data: Data, regularisation: Regularisation, start: Array | None = None) -> Solution:
-        start = self.guide(row, regularisation) if start is None else start
-        return solve_frame(data, self.penalty(row, regularisation), self.solver, self.tolerance, start)
+        guide = self.guide(row, regularisation)
+        penalty = regularisation.penalty(self.layout.bin_size, data.rows.columns, guide)
+        return solve_frame(data, penalty, self.solver, self.tolerance, guide if start is None else start)
 
     def rough_light(self, row: int) -> tuple[Array, Array]:
         """The voxels near the curve, and about how many counts the filament gives each."""

@@ -1,10 +1,12 @@
 """The spots on a filament, found on a summary of its frames that keeps what the voxels say about the light along it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..estimate.motion.spots import Traffic
+from ..estimate.motion.strip import Spot
 from ..model.operator import forward
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.likelihood import Data
@@ -50,13 +52,21 @@ class Cargo:
         """The density that the tracks foresee in a row's bins, each spot as wide as its size and its place's doubt."""
         traffic, ruler = self.traffic, self.ruler
         density = np.maximum(np.interp(lengths, ruler.lengths(np.arange(ruler.count)), traffic.baseline[row]), 0)
-        for spot in traffic.spots:
-            if spot.first <= row < spot.stop:
-                i = row - spot.first
-                size = max(
-                    (traffic.sigma * spot.width) ** 2 - self.strip.sigma**2, (_LEAST_WIDTH * self.strip.sigma) ** 2
-                )
-                variance = (size + spot.place_variances[i]) * ruler.step**2 + bin_size**2 / 8
-                shape = np.exp(-0.5 * (lengths - ruler.lengths(spot.places[i])) ** 2 / variance)
-                density += self.photons(spot.width * spot.heights[i]) * shape / np.sqrt(2 * np.pi * variance)
+        for spot in self._in_row[row]:
+            i = row - spot.first
+            size = max((traffic.sigma * spot.width) ** 2 - self.strip.sigma**2, (_LEAST_WIDTH * self.strip.sigma) ** 2)
+            sigma = float(np.sqrt((size + spot.place_variances[i]) * ruler.step**2 + bin_size**2 / 8))
+            place, height = ruler.lengths(spot.places[i]), self.photons(spot.width * spot.heights[i])
+            near = slice(*lengths.searchsorted((place - 7 * sigma, place + 7 * sigma)))
+            density[near] += np.exp(-0.5 * ((lengths[near] - place) / sigma) ** 2) * (
+                height / sigma / np.sqrt(2 * np.pi)
+            )
         return density
+
+    @cached_property
+    def _in_row(self) -> list[list[Spot]]:
+        rows: list[list[Spot]] = [[] for _ in self.traffic.baseline]
+        for spot in self.traffic.spots:
+            for present in rows[spot.rows]:
+                present.append(spot)
+        return rows

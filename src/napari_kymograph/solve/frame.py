@@ -44,7 +44,7 @@ def solve_frame(
         asb = SplitBregman(data, penalty, guess)
         if solver == "asb":
             return _asb_alone(asb, sensitivity, tolerance)
-        asb.run(iterations := _OPENING_ITERATIONS)
+        asb.run(iterations := _OPENING_ITERATIONS // (1 if start is None or penalty.absolute else 3))
         guess = as_pieces(asb.density, asb.steps.value) if penalty.absolute else asb.density
     elif penalty.absolute and start is None:
         guess = as_pieces(guess, np.diff(guess))

@@ -49,12 +49,30 @@ def gram(rows: Rows, weight: Array, first: Array) -> Skyline:
     """Mᵀ diag(weight) M"""
     matrix = zeros(first)
     starts, offset, values, origin, target = rows.first, rows.offset, rows.values, matrix.origin, matrix.values
-    for row in range(len(starts)):
-        start = starts[row]
-        for k in range(offset[row + 1] - offset[row]):
-            factor = weight[row] * values[offset[row] + k]
-            if factor != 0:
-                add_scaled(target, origin[start + k] + start, factor, values, offset[row], k + 1)
+    four, row = np.zeros((4, rows.columns)), 0  # rows that overlap are added together, which is twice as quick
+    while row < len(starts):
+        low, high, count = starts[row], starts[row] + offset[row + 1] - offset[row], 1
+        while count < 4 and row + count < len(starts):
+            start, length = starts[row + count], offset[row + count + 1] - offset[row + count]
+            if max(high, start + length) - min(low, start) > 1.5 * length + 4:
+                break
+            low, high, count = min(low, start), max(high, start + length), count + 1
+        for r in range(4):
+            for k in range(np.uint64(low), np.uint64(high)):
+                four[r, k] = 0.0
+            for k in range(offset[row + r + 1] - offset[row + r] if r < count else 0):
+                four[r, np.uint64(starts[row + r] + k)] = values[np.uint64(offset[row + r] + k)]
+        last = row + count - 1
+        for i in range(low, high):
+            a, b = weight[row] * four[0, i], weight[min(row + 1, last)] * four[1, i]
+            c, d = weight[min(row + 2, last)] * four[2, i], weight[min(row + 3, last)] * four[3, i]
+            if a != 0 or b != 0 or c != 0 or d != 0:
+                start = max(low, first[i])
+                left, there = np.uint64(start), np.uint64(origin[i] + start)
+                for k in range(np.uint64(i + 1 - start)):
+                    j = left + k
+                    target[there + k] += a * four[0, j] + b * four[1, j] + c * four[2, j] + d * four[3, j]
+        row += count
     return matrix
 
 
@@ -86,18 +104,45 @@ def factorise(matrix: Skyline) -> bool:
     A pivot lost to rounding is made huge, which holds that unknown still instead of letting it explode.
     """
     first, origin, values = matrix
-    definite = True
+    definite, four, inverse = True, np.zeros((4, len(first))), np.empty(len(first))
     for i in range(len(first)):
-        for k in range(first[i], i):
+        if i % 4 == 0:
+            _eliminate_four(first, origin, values, inverse, four, i)
+        for k in range(max(first[i], i - i % 4), i):
             start = max(first[i], first[k])
             known = dot(values, origin[i] + start, values, origin[k] + start, k - start)
-            values[origin[i] + k] = (values[origin[i] + k] - known) / values[origin[k] + k]
+            values[origin[i] + k] = (values[origin[i] + k] - known) * inverse[k]
         diagonal = values[origin[i] + i]
         pivot = diagonal - dot(values, origin[i] + first[i], values, origin[i] + first[i], i - first[i])
         if not pivot > 1e-15 * abs(diagonal):
             pivot, definite = 1e100, False
         values[origin[i] + i] = np.sqrt(pivot)
+        inverse[i] = 1 / values[origin[i] + i]
     return definite
+
+
+@kernel
+def _eliminate_four(first: Array, origin: Array, values: Array, inverse: Array, four: Array, top: int) -> None:
+    """The factor's entries left of column `top`, in the four rows from there. One row alone would keep the processor
+    waiting for each entry before the next."""
+    count, low = min(4, len(first) - top), top
+    for r in range(count):
+        low = min(low, first[top + r])
+    for r in range(count):
+        for k in range(low, top):
+            four[r, np.uint64(k)] = values[np.uint64(origin[top + r] + k)] if k >= first[top + r] else 0.0
+    for k in range(low, top):
+        start, a, b, c, d = max(low, first[k]), 0.0, 0.0, 0.0, 0.0
+        left, there, here = np.uint64(start), np.uint64(origin[k] + start), np.uint64(k)
+        for j in range(np.uint64(k - start)):
+            entry = values[there + j]
+            a, b = a + entry * four[0, left + j], b + entry * four[1, left + j]
+            c, d = c + entry * four[2, left + j], d + entry * four[3, left + j]
+        four[0, here], four[1, here] = (four[0, here] - a) * inverse[here], (four[1, here] - b) * inverse[here]
+        four[2, here], four[3, here] = (four[2, here] - c) * inverse[here], (four[3, here] - d) * inverse[here]
+    for r in range(count):
+        for k in range(first[top + r], top):
+            values[np.uint64(origin[top + r] + k)] = four[r, np.uint64(k)]
 
 
 @kernel

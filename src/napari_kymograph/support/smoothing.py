@@ -1,18 +1,75 @@
 """Blurring, banded systems and best paths: the ways to draw a smooth line through noisy values."""
 
+from math import prod
+
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from .compiled import Array
+from .compiled import Array, kernel
+
+_CHUNK = 2048  # values that are filtered together, within the processor's cache
 
 
 def blur(values: Array, sigmas: Array | tuple[float, ...]) -> Array:
     """A Gaussian filter, with zeros beyond the edges."""
-    from scipy.ndimage import gaussian_filter  # slow to import, and a fully specified run never blurs
+    result = values
+    for axis, sigma in enumerate(np.broadcast_to(sigmas, values.ndim).tolist()):
+        if values.shape[axis] > 1 and (radius := int(3 * sigma + 0.5)):
+            shape = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+            result = filtered(result, shape / shape.sum(), axis)
+    return values.copy() if result is values else result
 
-    return np.asarray(
-        gaussian_filter(values, np.where(np.array(values.shape) > 1, sigmas, 0), mode="constant", truncate=3)
-    )
+
+def filtered(values: Array, weights: Array, axis: int) -> Array:
+    """With symmetric weights along one axis, and zeros beyond the edges. Several times quicker than SciPy's."""
+    kind = np.float32 if values.dtype == np.float32 else np.float64
+    values, result = np.require(values, kind, ["C", "W"]), np.empty(values.shape, kind)
+    if values.size:
+        stride = prod(values.shape[axis:][1:])
+        half = np.ascontiguousarray(weights[len(weights) // 2 :][: values.shape[axis]], kind)
+        _filter(values.reshape(-1), half, values.shape[axis] * stride, stride, result.reshape(-1))
+    return result
+
+
+@kernel
+def _filter(values: Array, half: Array, block: int, stride: int, result: Array) -> None:
+    for base in range(0, len(values), block):
+        for start in range(0, block, _CHUNK):
+            stop = min(start + _CHUNK, block)
+            for i in range(np.uint64(base + start), np.uint64(base + stop)):
+                result[i] = half[0] * values[i]
+            for lag in range(1, len(half)):
+                weight, step = half[lag], np.uint64(lag * stride)
+                for i in range(np.uint64(base + min(max(start, lag * stride), stop)), np.uint64(base + stop)):
+                    result[i] += weight * values[i - step]
+                for i in range(np.uint64(base + start), np.uint64(base + min(stop, block - lag * stride))):
+                    result[i] += weight * values[i + step]
+
+
+def interpolated(volume: Array, points: Array, voxel: Array | tuple[float, ...], corner: Array) -> Array:
+    """Linearly, at points whose last axis is (z, y, x), and as at the nearest face beyond the volume."""
+    listed, volume = np.require(points, float, ["C", "W"]).reshape(-1, 3), np.require(volume, float, "CW")
+    return _interpolate(volume, listed, 1 / np.array(voxel, float), np.array(corner, float)).reshape(points.shape[:-1])
+
+
+@kernel
+def _interpolate(volume: Array, points: Array, scale: Array, corner: Array) -> Array:
+    depth, height, width = volume.shape
+    result = np.empty(len(points))
+    for i in range(len(points)):
+        z = min(max(points[i, 0] * scale[0] - corner[0], 0.0), depth - 1.0)
+        y = min(max(points[i, 1] * scale[1] - corner[1], 0.0), height - 1.0)
+        x = min(max(points[i, 2] * scale[2] - corner[2], 0.0), width - 1.0)
+        result[i] = np.nan
+        if z + y + x >= 0:
+            top, left, total = int(y), int(x), 0.0
+            bottom, right, down, across = min(top + 1, height - 1), min(left + 1, width - 1), y - top, x - left
+            for plane in range(int(z), min(int(z) + 2, depth)):
+                upper = volume[plane, top, left] * (1 - across) + volume[plane, top, right] * across
+                lower = volume[plane, bottom, left] * (1 - across) + volume[plane, bottom, right] * across
+                total += (1 - abs(z - plane)) * (upper * (1 - down) + lower * down)
+            result[i] = total
+    return result
 
 
 def difference_bands(count: int, order: int, height: int = 4) -> Array:

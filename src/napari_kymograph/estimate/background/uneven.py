@@ -1,7 +1,8 @@
 """An uneven background that changes slowly, measured around the curve. Levels are counts per voxel."""
 
+from bisect import bisect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -25,6 +26,7 @@ _STIFFNESS = (300.0, 30.0, 1.0, 1.0)  # stiff fits come first, so that a neighbo
 _DARKEST = 0.02  # of the typical level; a fit that dips to zero would make one photon a miracle
 _GAIN_DOUBT = 0.2  # how far a frame's gain is expected to differ from its mean's ratio
 _CLEARLY = 5.0  # standard errors; noise reaches this in under one voxel in a million
+_TOGETHER = 60_000  # voxels of several frames
 _NOTABLE = 0.2  # of the background; a bright movie shows lesser ripples clearly, but they are no objects
 
 
@@ -38,35 +40,49 @@ class _Pattern:
     changes: dict[int, tuple[float, float]]
 
 
+_Sampled = tuple[list[_Pattern], Array, Array, Array]  # for each voxel: which of them, its level, and if it is crowded
+
+
 @dataclass(frozen=True)
 class Uneven:
     keys: list[int]
     origin: Array
     tile_size: Array
     patterns: dict[tuple[int, ...], _Pattern]
+    _recent: list[tuple[Array, int, _Sampled]] = field(default_factory=list, repr=False)
 
     def at(self, row: int, voxels: Array) -> tuple[Array, Array]:
-        level, crowded = np.zeros(len(voxels)), np.zeros(len(voxels), bool)
-        tiles = (voxels[:, 1:] - self.origin) // self.tile_size
-        codes = tiles[:, 0] * 2**20 + tiles[:, 1]
-        for code in np.unique(codes):
-            within = codes == code
-            tile_y, tile_x = tiles[within.argmax()]
-            for key in self.keys:
-                if share := _share(self.keys, key, row):
-                    pattern = self.patterns[key, tile_y, tile_x]
-                    index = tuple(np.clip(voxels[within] - pattern.corner, 0, np.subtract(pattern.level.shape, 1)).T)
-                    gain, offset = pattern.changes[row]
-                    level[within] += share * (gain * pattern.level[index] + offset)
-                    crowded[within] |= pattern.crowded[index] & (share >= 0.5)
+        level, crowded, after = np.zeros(len(voxels)), np.zeros(len(voxels), bool), bisect(self.keys, row)
+        for key in self.keys[max(after - 1, 0) : after + 1] if len(voxels) else ():
+            if share := _share(self.keys, key, row):
+                patterns, tile, usual, busy = self._sampled(voxels, key)
+                gains, offsets = share * np.array([pattern.changes[row] for pattern in patterns]).T
+                level += gains[tile] * usual + offsets[tile]
+                crowded |= busy & (share >= 0.5)
         return level, crowded
+
+    def _sampled(self, voxels: Array, key: int) -> _Sampled:
+        """A still curve asks for the very same voxels in each frame."""
+        for known, at, sampled in self._recent[:]:
+            if known is voxels and at == key:
+                return sampled
+        tiles = (voxels[:, 1:] - self.origin) // self.tile_size
+        _, firsts, tile = np.unique(tiles[:, 0] * 2**20 + tiles[:, 1], return_index=True, return_inverse=True)
+        patterns = [self.patterns[key, *place] for place in tiles[firsts].tolist()]
+        usual, busy = np.empty(len(voxels), np.float32), np.empty(len(voxels), bool)
+        for number, pattern in enumerate(patterns):
+            within = tile == number
+            index = tuple(np.clip(voxels[within] - pattern.corner, 0, np.subtract(pattern.level.shape, 1)).T)
+            usual[within], busy[within] = pattern.level[index], pattern.crowded[index]
+        self._recent[:] = [*self._recent[-7:], (voxels, key, sampled := (patterns, tile, usual, busy))]
+        return sampled
 
 
 def _share(keys: list[int], key: int, row: int) -> float:
     """The key's weight in the linear interpolation at this row."""
     if len(keys) == 1:
         return 1.0
-    index = keys.index(key)
+    index = bisect(keys, key) - 1
     if row == key or (row < key and index == 0) or (row > key and index == len(keys) - 1):
         return 1.0
     other = keys[index - 1] if row < key else keys[index + 1]
@@ -124,7 +140,8 @@ def fit_uneven(
                 voxels, light = own_light(row)
                 inside = ((voxels >= corner(box)) & (voxels - corner(box) < volumes[-1].shape)).all(axis=1)
                 volumes[-1][tuple((voxels[inside] - corner(box)).T)] -= light[inside]
-        paths = [outlines[id(curves[row])] / voxel - corner(box) for row in rows]
+        local = {key: outlines[key] / voxel - corner(box) for key in {id(curves[row]) for row in rows}}
+        paths = [local[id(curves[row])] for row in rows]
         level, crowded, changes = _fit_pattern(np.stack(volumes), paths, psf.sigmas / voxel, recording, monitor)
         return _Pattern(corner(box), level.astype(np.float32), crowded, dict(zip(rows, changes, strict=True)))
 
@@ -137,7 +154,11 @@ def _fit_pattern(
 ) -> tuple[Array, Array, list[tuple[float, float]]]:
     """`counts` is (t, z, y, x); paths and sigmas are in voxels."""
     shape, dispersion = counts.shape[1:], recording.dispersion
-    distance = np.stack([_squared_distance(path, sigmas, np.full(shape, np.inf, np.float32)) for path in paths])
+    distinct = {id(path): path for path in paths}
+    distances = {
+        key: _squared_distance(path, sigmas, np.full(shape, np.inf, np.float32)) for key, path in distinct.items()
+    }
+    distance = np.stack([distances[id(path)] for path in paths])
     measured = np.isfinite(counts)
     counts = np.where(measured, counts, 0)
     if not measured.any():
@@ -151,38 +172,58 @@ def _fit_pattern(
     if outside.sum() < _LEAST_OUTSIDE * measured.sum():  # the filament fills the image: its farthest voxels must do
         outside = measured & (distance >= np.quantile(np.minimum(distance[measured], 1e6), 0.9))
 
-    field = SmoothField(shape, np.array(recording.stack.grid.voxel), sigmas)
-    level = np.full(shape, typical)
+    smooth = SmoothField(shape, np.array(recording.stack.grid.voxel), sigmas)
+    level, flat = np.full(shape, typical), counts.reshape(len(counts), -1)
     passing, crowded = np.zeros(counts.shape, bool), np.zeros(shape, bool)
     for turn, stiffness in enumerate(_STIFFNESS):
         monitor.check()
         usable = outside & ~passing
-        gains, offsets = _frame_changes(counts, usable & ~crowded, level, dispersion)
-        exposure = np.einsum("tzyx,t->zyx", usable, gains)
-        light = np.einsum("tzyx,tzyx->zyx", usable, counts, dtype=float) - np.einsum("tzyx,t->zyx", usable, offsets)
+        gains, offsets = _frame_changes(flat, (usable & ~crowded).reshape(flat.shape), level.ravel(), dispersion)
+        exposure, light = (total.reshape(shape) for total in _pooled(flat, usable.reshape(flat.shape), gains, offsets))
         mean = light / np.maximum(exposure, 1e-9)
         precision = exposure / (dispersion * np.maximum(level, 0.2 * typical))
         crowded = _stands_out(mean, level if turn else _without_ridges(mean, precision, sigmas), precision, sigmas)
-        level = np.maximum(field.fit(mean, precision * ~crowded, stiffness), _DARKEST * typical)
+        level = np.maximum(smooth.fit(mean, precision * ~crowded, stiffness), _DARKEST * typical)
         if turn == 2 and len(counts) > 1:
-            for frame in range(len(counts)):
-                now = np.maximum(gains[frame] * level + offsets[frame], _DARKEST * typical)
-                passing[frame] = _stands_out(counts[frame], now, outside[frame] / (dispersion * now), sigmas) & ~crowded
-    gains, offsets = _frame_changes(counts, outside & ~passing & ~crowded, level, dispersion)
+            for start in range(0, len(counts), some := max(_TOGETHER // level.size, 1)):
+                part = slice(start, start + some)
+                now = np.multiply.outer(gains[part], level) + offsets[part, None, None, None]
+                now = np.maximum(now, _DARKEST * typical, dtype=np.float32)
+                passing[part] = _stands_out(counts[part], now, outside[part] / (dispersion * now), sigmas) & ~crowded
+    clean = outside & ~passing & ~crowded
+    gains, offsets = _frame_changes(flat, clean.reshape(flat.shape), level.ravel(), dispersion)
     return level, crowded, list(zip(gains.tolist(), offsets.tolist(), strict=True))
 
 
+@kernel
 def _frame_changes(counts: Array, clean: Array, level: Array, dispersion: float) -> tuple[Array, Array]:
     """Regress each frame on the pattern. A cell bleaches while the medium around it does not, hence the offset."""
-    gains, offsets = np.ones(len(counts)), np.zeros(len(counts))
-    for frame, where in enumerate(clean):
-        if where.any():
-            pattern, seen = level[where], counts[frame][where].astype(float)
-            centred, ratio = pattern - pattern.mean(), seen.mean() / pattern.mean()
-            doubt = dispersion * pattern.mean() / _GAIN_DOUBT**2  # a flat pattern cannot tell gain from offset
-            gains[frame] = max((centred @ seen + doubt * ratio) / (centred @ centred + doubt), 0.0)
-            offsets[frame] = seen.mean() - gains[frame] * pattern.mean()
+    gains, offsets = np.empty(len(counts)), np.empty(len(counts))
+    for frame in range(len(counts)):
+        number = pattern = seen = squares = products = 0.0
+        for j in range(len(level)):
+            used = 1.0 if clean[frame, j] else 0.0
+            number, pattern, seen = number + used, pattern + used * level[j], seen + used * counts[frame, j]
+            squares, products = squares + used * level[j] ** 2, products + used * level[j] * counts[frame, j]
+        gains[frame], offsets[frame] = 1.0, 0.0
+        if number:
+            doubt = dispersion * pattern / number / _GAIN_DOUBT**2  # a flat pattern cannot tell gain from offset
+            slope = products - pattern * seen / number + doubt * seen / pattern
+            gains[frame] = max(slope / (squares - pattern**2 / number + doubt), 0.0)
+            offsets[frame] = (seen - gains[frame] * pattern) / number
     return gains, offsets
+
+
+@kernel
+def _pooled(counts: Array, usable: Array, gains: Array, offsets: Array) -> tuple[Array, Array]:
+    """For each voxel, the summed gains and the summed light of the frames in which it is usable."""
+    exposure, light = np.zeros(counts.shape[1]), np.zeros(counts.shape[1])
+    for frame in range(len(counts)):
+        for j in range(len(light)):
+            used = 1.0 if usable[frame, j] else 0.0
+            exposure[j] += used * gains[frame]
+            light[j] += used * (counts[frame, j] - offsets[frame])
+    return exposure, light
 
 
 def _without_ridges(counts: Array, precision: Array, sigmas: Array) -> Array:
@@ -197,11 +238,12 @@ def _without_ridges(counts: Array, precision: Array, sigmas: Array) -> Array:
 
 def _stands_out(counts: Array, level: Array, precision: Array, sigmas: Array) -> Array:
     """Where something as sharp as the PSF is clearly brighter than the background, and the skirt around it."""
+    pooled = float(np.prod(np.maximum(2 * np.sqrt(np.pi) * sigmas, 1)[np.array(counts.shape[-3:]) > 1]))
+    sigmas = np.r_[[0] * (counts.ndim - 3), sigmas]  # frames stay apart
     weight = blur(precision, sigmas) + 1e-30
     excess = blur(precision * (counts - level), sigmas) / weight
-    pooled = np.prod(np.maximum(2 * np.sqrt(np.pi) * sigmas, 1)[np.array(counts.shape) > 1])
     bright = (excess * np.sqrt(weight * pooled) > _CLEARLY) & (excess > _NOTABLE * level) & (precision > 0)
-    return blur(bright.astype(float), sigmas) > 0.02 if bright.any() else bright
+    return blur(bright.astype(np.float32), sigmas) > 0.02 if bright.any() else bright
 
 
 @kernel

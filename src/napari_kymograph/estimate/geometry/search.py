@@ -5,7 +5,7 @@ import numpy as np
 from ...model.curve import Curve, sideways, spaced
 from ...model.psf import Psf
 from ...support.compiled import Array
-from ...support.smoothing import best_path, blur
+from ...support.smoothing import best_path, blur, interpolated
 from ..recording import Patch
 from .depth import ridge_strength
 
@@ -30,7 +30,8 @@ class Ridges:
         depth = patch.coordinates(curve.vertices)[:, 0]
         slack = 2 * psf.sigma_z / patch.stack.grid.voxel[0]
         first = int(np.clip(depth.min() - slack, 0, len(patch.counts) - 1))
-        self._image = ridge_strength(patch, psf)[first : max(int(depth.max() + slack) + 2, first + 1)].max(axis=0)
+        near = ridge_strength(patch, psf)[first : max(int(depth.max() + slack) + 2, first + 1)]
+        self._image = np.pad(near.max(axis=0), 1)[None]  # nothing shows beyond the patch
 
     def along(self, curve: Curve) -> Array:
         return self._at(curve.at(np.linspace(0, curve.length, _SAMPLES)))
@@ -46,11 +47,7 @@ class Ridges:
         return moved if _match(self.along(moved), expected) > _STILL else self._bend(moved, expected)
 
     def _at(self, points: Array) -> Array:
-        from scipy.ndimage import map_coordinates
-
-        return np.asarray(
-            map_coordinates(self._image, np.moveaxis(self._patch.coordinates(points), -1, 0)[1:], order=1)
-        )
+        return interpolated(self._image, points, self._patch.stack.grid.voxel, self._patch.corner - 1)
 
     def _move_rigidly(self, curve: Curve, expected: Array) -> Curve:
         sigma, reach = self._psf.sigma_xy, travel(self._psf)
@@ -69,8 +66,8 @@ class Ridges:
         best = (-np.inf, 0.0, shifts[0])
         angles = spaced(0, widest, max(0.8 * sigma / radius, widest / 14))
         for angle in np.r_[angles, -angles[1:]]:
-            candidates = turned(points, angle) + shifts[:, None]
-            distance = np.sqrt(((candidates - points) ** 2).sum(axis=2).mean(axis=1))
+            candidates = (swung := turned(points, angle)) + shifts[:, None]
+            distance = np.sqrt((shifts**2).sum(axis=1) + ((swung - points) ** 2).sum(axis=1).mean())
             score = _match(self._at(candidates), expected) - _TRAVEL_COST * distance / reach
             if score.max() > best[0]:
                 best = (score.max(), angle, shifts[score.argmax()])

@@ -38,7 +38,7 @@ def follow(seen: Array, habits: Habits) -> tuple[float, Array]:
         np.zeros((count, _BEAM), np.bool_),
         np.zeros((count, _BEAM)),
     )
-    origin, alive = np.empty(_BEAM + 12, np.int64), 2
+    origin, order, alive = np.empty(_BEAM + 12, np.int64), np.empty(_BEAM, np.int64), 2
     for k in range(2):
         beam[k, 0], beam[k, 1], beam[k, 3], beam[k, 5] = 0.7, seen[0, PLACE], seen[0, PLACE_VARIANCE], k * broad
     for i in range(1, count):
@@ -47,35 +47,41 @@ def follow(seen: Array, habits: Habits) -> tuple[float, Array]:
             origin[k] = k
             for column in range(8):
                 options[k, column] = beam[k, column]
+        change = _CHANGE if step == 1 else _CHANGE - np.log(step)
         for k in range(min(alive, 2) if i > 1 else 0):
             moving = beam[k, 5] > 0
             speed, doubt = (beam[k, 2], beam[k, 5]) if moving else (beam[k, 6], beam[k, 7])
             for kind in range(4):
-                if (kind == 0 and not moving) or (kind == 1 and moving) or (kind in (1, 2) and doubt == 0):
+                if (kind == 0 and not moving) or (kind == 1 and moving) or (0 < kind < 3 and doubt == 0):
                     continue
-                option = options[total]
-                option[0] = beam[k, 0] + _CHANGE - np.log(step) + (_PAUSE, _SAME_SPEED, _SAME_SPEED, _NEW_SPEED)[kind]
-                option[1], option[2] = beam[k, 1], (0.0, speed, -speed, 0.0)[kind]
-                # The change fell somewhere in the interval.
-                option[3] = beam[k, 3] + (0.02 + (step - 1) ** 2 / 6) * (
-                    (beam[k, 2] - option[2]) ** 2 + (kind == 3) * broad
+                cost, velocity, variance = (
+                    _SAME_SPEED,
+                    speed if kind == 1 else -speed,
+                    doubt + (_SPEED_MEMORY * speed) ** 2,
                 )
-                remembered = doubt + (_SPEED_MEMORY * speed) ** 2
-                option[4], option[5] = 0.0, (0.0, remembered, remembered, broad)[kind]
-                option[6], option[7], origin[total] = speed, doubt, k
+                if kind == 0:
+                    cost, velocity, variance = _PAUSE, 0.0, 0.0
+                elif kind == 3:
+                    cost, velocity, variance = _NEW_SPEED, 0.0, broad
+                options[total, 0], options[total, 1], options[total, 2] = (
+                    beam[k, 0] + change + cost,
+                    beam[k, 1],
+                    velocity,
+                )
+                # The change fell somewhere in the interval.
+                leap = (beam[k, 2] - velocity) ** 2 + (kind == 3) * broad
+                options[total, 3], options[total, 4] = beam[k, 3] + (0.02 + (step - 1) ** 2 / 6) * leap, 0.0
+                options[total, 5], options[total, 6], options[total, 7], origin[total] = variance, speed, doubt, k
                 total += 1
-        for k in range(total):
-            _advance(options[k], step, seen[i, PLACE], seen[i, PLACE_VARIANCE], habits.wander)
-        before, alive = alive, min(total, _BEAM)
+        before, alive = (
+            alive,
+            _advance(options, total, step, seen[i, PLACE], seen[i, PLACE_VARIANCE], habits.wander, order),
+        )
         for rank in range(alive):
-            best = 0
-            for k in range(total):
-                if options[k, 0] < options[best, 0]:
-                    best = k
+            best = order[rank]
             for column in range(8):
                 beam[rank, column] = options[best, column]
             parents[i, rank], changed[i, rank], velocities[i, rank] = origin[best], best >= before, options[best, 2]
-            options[best, 0] = np.inf
     result, rank = np.zeros(count), 0
     velocity = velocities[count - 1, 0]
     for i in range(count - 1, 0, -1):
@@ -87,18 +93,30 @@ def follow(seen: Array, habits: Habits) -> tuple[float, Array]:
 
 
 @kernel
-def _advance(state: Array, step: float, place: float, variance: float, wander: float) -> None:
-    xx = state[3] + step * (2 * state[4] + step * state[5] + wander**2)
-    xv, miss = state[4] + step * state[5], place - state[1] - step * state[2]
-    total = xx + variance
-    cost = 0.5 * miss**2 / total
-    if cost > _OUTLIER:  # it counts for less, though a jump must not be free
-        total *= cost / _OUTLIER
-        cost = _OUTLIER + np.sqrt(cost - _OUTLIER)
-    state[0] += cost + 0.5 * np.log(2 * np.pi * (xx + variance))
-    state[1] += step * state[2] + xx / total * miss
-    state[2] += xv / total * miss
-    state[3], state[4], state[5] = xx * (1 - xx / total), xv * (1 - xx / total), state[5] - xv**2 / total
+def _advance(states: Array, count: int, step: float, place: float, variance: float, wander: float, order: Array) -> int:
+    """Let each filter take in a sighting. List those that stay in the beam, the best first, and return their number."""
+    alive, limit = 0, np.inf
+    for k in range(count):
+        xx = states[k, 3] + step * (2 * states[k, 4] + step * states[k, 5] + wander**2)
+        xv, miss = states[k, 4] + step * states[k, 5], place - states[k, 1] - step * states[k, 2]
+        share = 1 / (xx + variance)
+        cost = 0.5 * miss**2 * share
+        if cost > _OUTLIER:  # it counts for less, though a jump must not be free
+            share *= _OUTLIER / cost
+            cost = _OUTLIER + np.sqrt(cost - _OUTLIER)
+        cost += states[k, 0] + 0.5 * np.log(2 * np.pi * (xx + variance))
+        if cost >= limit:
+            continue
+        states[k, 0], states[k, 1] = cost, states[k, 1] + step * states[k, 2] + xx * share * miss
+        states[k, 2], states[k, 5] = states[k, 2] + xv * share * miss, states[k, 5] - xv**2 * share
+        states[k, 3], states[k, 4] = xx * (1 - xx * share), xv * (1 - xx * share)
+        rank, alive = min(alive, _BEAM - 1), min(alive + 1, _BEAM)
+        while rank and states[order[rank - 1], 0] > cost:
+            order[rank] = order[rank - 1]
+            rank -= 1
+        order[rank] = k
+        limit = states[order[_BEAM - 1], 0] if alive == _BEAM else np.inf
+    return alive
 
 
 @kernel

@@ -1,9 +1,11 @@
 """Which spot is which: swap tails where two meet, and join across gaps, if gaits and brightnesses then fit better."""
 
+import heapq
+
 import numpy as np
 
 from ...support.compiled import Array, kernel
-from .gait import LIGHT_VARIANCE, PLACE_VARIANCE, TIME, Habits, brightness_cost, follow
+from .gait import LIGHT_VARIANCE, PLACE, PLACE_VARIANCE, TIME, Habits, brightness_cost, follow
 from .strip import Spot, nearest_others
 
 _WINDOW = 18  # rows to each side of a cut that have a say
@@ -12,6 +14,8 @@ _GAP_COST = 0.3  # nats a row
 _LIFE = 9.0  # nats, for one more spot that appears and vanishes
 _MEETING = 2.2  # in σ
 _SURE = 2.5  # nats; a swap that loses by less is reported
+_REMEMBERED = 2**16  # costs
+_HOPELESS = 20.0  # nats that a brief meeting loses by its likeliest swaps
 _SCRAP = 3  # rows; an overlap this short is the same spot seen twice
 
 _ROW, _HEIGHT, _FITTED, _WIDTH = 5, 6, 7, 8  # columns of a table, after those of `gait`
@@ -40,26 +44,41 @@ def sightings(spots: list[Spot], times: Array, sigma: float) -> list[Array]:
 def relinked(spots: list[Spot], times: Array, sigma: float, habits: Habits) -> list[Spot]:
     """Spots that were not changed are returned as they are, with their `doubtful` rows brought up to date."""
     tables = dict(enumerate(sightings(spots, times, sigma)))
-    options: dict[tuple[int, int], tuple[float, int]] = {}
+    boxes = np.full((7 * len(spots), 4), np.nan)  # each swap adds two tables
+    reach = np.array([_LONGEST_GAP, sigma * (_MEETING + 2 * habits.speed * _LONGEST_GAP)])
+    options: list[tuple[float, int, int, int]] = []  # a heap of the loss, the two tables and the cut
+    known = np.zeros((_REMEMBERED, 2))
+    tried: set[tuple[int, int]] = set()
 
-    def consider(key: int, among: list[int]) -> None:
-        for other in among:
-            if (found := _best_cut(tables[key], tables[other], sigma, habits))[0] > -_SURE:
-                options[key, other] = found
+    def consider(key: int) -> None:
+        """Against the earlier tables that come near."""
+        extent = tables[key][:, [_ROW, _FITTED]]
+        low, high = boxes[key, :2], boxes[key, 2:] = extent.min(axis=0), extent.max(axis=0)
+        near = ((boxes[:key, :2] <= high + reach) & (boxes[:key, 2:] >= low - reach)).all(axis=1)
+        for other in np.flatnonzero(near).tolist():
+            saving, cut = _best_cut(tables[key], tables[other], sigma, habits, known)
+            if saving > -_SURE:
+                heapq.heappush(options, (-saving, key, other, cut))
 
     for key in tables:
-        consider(key, list(range(key)))
-    fresh = len(spots)
-    for _ in range(3 * len(spots)):
-        pair = max(options, key=options.__getitem__, default=None)
-        if pair is None or options[pair][0] < 0.3:
-            break
-        first, second, cut = tables.pop(pair[0]), tables.pop(pair[1]), options[pair][1]
-        swapped = [_spliced(*order, cut, len(times)) for order in ((first, second), (second, first))]
-        options = {keys: found for keys, found in options.items() if not set(keys) & set(pair)}
-        for table in filter(len, swapped):
+        consider(key)
+    fresh, doubtful = len(spots), []
+    while options and options[0][0] <= -0.3 and fresh + 2 <= len(boxes):
+        _, *pair, cut = option = heapq.heappop(options)
+        if not (pair[0] in tables and pair[1] in tables):
+            continue
+        first, second = tables[pair[0]], tables[pair[1]]
+        # Each swap is judged in a window of its own, so several can undo each other for ever.
+        place = sum(np.interp(cut, table[:, _ROW], table[:, _FITTED]) for table in (first, second))
+        if (cut, round(place)) in tried:
+            doubtful.append(option)
+            continue
+        tried.add((cut, round(place)))
+        del tables[pair[0]], tables[pair[1]]
+        boxes[pair] = np.nan
+        for table in filter(len, (_spliced(*order, cut, len(times)) for order in ((first, second), (second, first)))):
             tables[fresh] = _without_gaps(table, times)
-            consider(fresh, list(tables)[:-1])
+            consider(fresh)
             fresh += 1
     result = {
         key: spots[key]
@@ -69,14 +88,17 @@ def relinked(spots: list[Spot], times: Array, sigma: float, habits: Habits) -> l
         )
         for key, table in tables.items()
     }
+    rows: dict[int, set[int]] = {key: set() for key in result}
+    for _, *pair, cut in (*options, *doubtful):
+        for key in pair if pair[0] in result and pair[1] in result else ():
+            rows[key].add(min(max(cut, result[key].first), result[key].stop - 1))
     for key, spot in result.items():
-        near = [found for keys, found in options.items() if key in keys]
-        spot.doubtful = sorted({int(np.clip(cut, spot.first, spot.stop - 1)) for _, cut in near})
+        spot.doubtful = sorted(rows[key])
     return list(result.values())
 
 
 @kernel
-def _best_cut(first: Array, second: Array, sigma: float, habits: Habits) -> tuple[float, int]:
+def _best_cut(first: Array, second: Array, sigma: float, habits: Habits, known: Array) -> tuple[float, int]:
     """The most that exchanging two spots after some row would save, and that row."""
     first_row, second_row = int(first[0, _ROW]), int(second[0, _ROW])
     start, stop = max(first_row, second_row), min(first_row + len(first), second_row + len(second))
@@ -88,7 +110,7 @@ def _best_cut(first: Array, second: Array, sigma: float, habits: Habits) -> tupl
             gap <= _LONGEST_GAP
             and abs(late[0, _FITTED] - early[-1, _FITTED]) / sigma < _MEETING + 2 * habits.speed * gap
         ):
-            best = (_saving(first, second, stop - 1, habits), stop - 1)
+            best = (_saving(first, second, stop - 1, habits, known), stop - 1)
         return best
     begin, closest, least = -1, 0, np.inf
     for row in range(start, stop + 1):
@@ -101,8 +123,12 @@ def _best_cut(first: Array, second: Array, sigma: float, habits: Habits) -> tupl
                 closest, least = row, apart
         elif begin >= 0:
             cuts = (closest - 1, closest, begin - 1, row - 1)
+            here = -np.inf
             for k in range(4 if row - begin > 2 else 2):
-                saving = _saving(first, second, cuts[k], habits)
+                if k == 2 and row - begin < 8 and here < -_HOPELESS:
+                    break
+                saving = _saving(first, second, cuts[k], habits, known)
+                here = max(here, saving)
                 best = (saving, cuts[k]) if saving > best[0] else best
             begin, least = -1, np.inf
     return best
@@ -122,21 +148,30 @@ def _spliced(head: Array, tail: Array, cut: int, window: int) -> Array:
 
 
 @kernel
-def _saving(first: Array, second: Array, cut: int, habits: Habits) -> float:
+def _saving(first: Array, second: Array, cut: int, habits: Habits, known: Array) -> float:
     if cut >= max(first[-1, _ROW], second[-1, _ROW]) or cut < min(first[0, _ROW], second[0, _ROW]):
         return -np.inf  # nothing would change
-    before = _cost(first, first, cut, habits) + _cost(second, second, cut, habits)
-    return before - _cost(first, second, cut, habits) - _cost(second, first, cut, habits)
+    before = _cost(first, first, cut, habits, known) + _cost(second, second, cut, habits, known)
+    return before - _cost(first, second, cut, habits, known) - _cost(second, first, cut, habits, known)
 
 
 @kernel
-def _cost(head: Array, tail: Array, cut: int, habits: Habits) -> float:
+def _cost(head: Array, tail: Array, cut: int, habits: Habits, known: Array) -> float:
     table = _spliced(head, tail, cut, _WINDOW)
     if not len(table):
         return 0.0
+    # A swap leaves most windows as they were. They are told by a weighted sum, and their costs are looked up.
+    mark = 0.0
+    for i in range(len(table)):
+        mark += (i + 1) * (table[i, PLACE] + table[i, PLACE_VARIANCE] + table[i, TIME] / 7)
+    slot = int(abs(mark) * 4096) % len(known)
+    if known[slot, 0] == mark:
+        return known[slot, 1]
     missing = table[-1, _ROW] - table[0, _ROW] + 1 - len(table)
     life = _LIFE * min(len(table) / (_SCRAP + 1), 1.0)
-    return follow(table, habits)[0] + brightness_cost(table, habits.flicker) + life + _GAP_COST * missing
+    cost = follow(table, habits)[0] + brightness_cost(table, habits.flicker) + life + _GAP_COST * missing
+    known[slot, 0], known[slot, 1] = mark, cost
+    return cost
 
 
 def _without_gaps(table: Array, times: Array) -> Array:
@@ -154,7 +189,7 @@ def stitched(spots: list[Spot], sigma: float) -> list[Spot]:
     """One that begins where another ends is that one. A comet that changes its shape falls into such pieces."""
     done: list[Spot] = []
     for late in sorted(spots, key=lambda spot: spot.first):
-        apart = [_seam(early, late) / sigma for early in done]
+        apart = [_seam(early, late) / sigma if early.stop > late.first - _LONGEST_GAP else np.inf for early in done]
         if min(apart, default=np.inf) > _MEETING:
             done.append(late)
             continue

@@ -16,17 +16,26 @@ def steps_for(times: Array) -> Array:
     return np.diff(np.round(times[:, None] * VELOCITIES), axis=0, prepend=0).astype(np.int64)
 
 
+def best_scores(gain: Array, steps: Array, birth: float, earlier: Array | None = None) -> Array:
+    """(frame, velocity, cell): the score of the best path that ends there. Both last axes have a rim of one.
+
+    An `earlier` result of the same shape is overwritten, since fresh memory takes as long as the search.
+    """
+    shape = (len(gain), steps.shape[1] + 2, gain.shape[1] + 2)
+    scores = earlier if earlier is not None and earlier.shape == shape else np.full(shape, _NEVER, np.float32)
+    _fill_scores(gain, steps, birth, scores)
+    return scores
+
+
 @kernel
-def best_scores(gain: Array, steps: Array, birth: float) -> Array:
-    """(frame, velocity, cell): the score of the best path that ends there. Both last axes have a rim of one."""
+def _fill_scores(gain: Array, steps: Array, birth: float, scores: Array) -> None:
     frames, cells = gain.shape
     count = steps.shape[1]
-    scores = np.empty((frames, count + 2, cells + 2), np.float32)
     turned = np.empty(cells + 2, np.float32)
     born, jitter, pace, turn = np.float32(-birth), np.float32(_JITTER), np.float32(_PACE), np.float32(_TURN)
     for t in range(frames):
-        scores[t] = _NEVER
-        turned[:] = born
+        for x in range(cells + 2):
+            turned[x] = born
         for v in range(1, count + 1 if t else 1):
             last = scores[t - 1, v]
             for x in range(np.uint64(cells + 2)):
@@ -55,7 +64,6 @@ def best_scores(gain: Array, steps: Array, birth: float) -> Array:
                 best = same[k] if same[k] > other[k] else other[k]
                 best = best if best > aside else aside
                 target[k] = here[k] + (best if best > paced else paced)
-    return scores
 
 
 @kernel

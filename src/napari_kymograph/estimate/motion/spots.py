@@ -12,7 +12,7 @@ import numpy as np
 from ...results.strip import Strip
 from ...support.compiled import Array
 from ...support.progress import Progress
-from ...support.smoothing import blur
+from ...support.smoothing import blur, filtered
 from . import paths
 from .gait import Habits, brightness_cost, follow, smoothed
 from .linking import relinked, sightings, stitched
@@ -90,6 +90,7 @@ class Search:
         self.steps = paths.steps_for(strip.times)
         self.birth = float(np.log(max(strip.light.size, 3000) * len(paths.VELOCITIES)))  # as many paths could be tried
         self.noise, self.error, self.learnt = 1.0, _MODEL_ERROR, False
+        self._scores: Array | None = None
         self.baseline: Array = np.zeros(strip.light.shape)
         self._redraw()
         self.update_baseline()
@@ -103,11 +104,9 @@ class Search:
         draw(self.residual, spot.first, spot.places, spot.heights, self.sigma * spot.width, float(factor))
 
     def _filtered(self, values: Array, power: int = 1, width: float = 1.0) -> Array:
-        from scipy.ndimage import correlate1d
-
         half = int(3 * self.sigma * width)
         shape = np.exp(-0.5 * power * (np.arange(-half, half + 1) / (self.sigma * width)) ** 2)
-        return np.asarray(correlate1d(values, shape, axis=-1, mode="constant"))
+        return filtered(values, shape, -1)
 
     def update_baseline(self) -> None:
         """A median along the curve, of a few rows' mean without the spots: it keeps steps, but no parked spot."""
@@ -199,22 +198,24 @@ class Search:
         top = max(float(np.quantile(heights, 0.998)), _DIMMEST * error)
         count = 1 + int(np.ceil(np.log(top / (_DIMMEST * error)) / np.log(1.8 if thoroughly else 2.5)))
         for height in np.geomspace(top, _DIMMEST * error, min(count, 8)):
+            before = len(self.spots)
             for start in range(0, len(norm), _WINDOW):
                 self.monitor.check()
                 rows = slice(start, start + _WINDOW)
                 match, norm_here = (
-                    self._filtered((self.precision * self.residual)[rows]),
+                    self._filtered(self.precision[rows] * self.residual[rows]),
                     self._filtered(self.precision[rows], 2),
                 )
                 gain = self._gain(match, norm_here, np.maximum(height, 2 * _LEAST_CONTRAST * self.baseline[rows]))
-                scores = paths.best_scores(gain, self.steps[rows], self.birth)
+                scores = self._scores = paths.best_scores(gain, self.steps[rows], self.birth, self._scores)
                 found = paths.good_paths(gain, scores, self.steps[rows], self.birth, int(1.5 * self.sigma))
                 for path in np.split(found, np.flatnonzero(np.diff(found[:, 0])) + 1) if len(found) else ():
                     self.adopt(Spot(start + int(path[0, 1]), path[:, 2].astype(float), np.full(len(path), height)))
             if self.spots and not self.learnt:
                 self.polish()
                 self.learn(width=False)
-            self._weigh()
+            if len(self.spots) > before or height == top:
+                self._weigh()
 
     def through(self, row: int, cell: float) -> Spot | None:
         """The best path that passes near a place, beside the known spots, whose heights are measured first."""

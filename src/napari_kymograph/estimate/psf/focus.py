@@ -50,7 +50,7 @@ def find_focus(seen: Survey, strangers: Array, cargo: bool, curve: Curve, psf: P
     profiles = np.minimum(profiles, profiles[:, ::-1] + 2 * noise)
 
     sigma = _sharpest(profiles, offsets, psf.sigma_xy, noise)
-    lights = np.array([_lights(profile, offsets, sigma * np.array(DEFOCUSED))[0] for profile in profiles])
+    lights = _lights(profiles, offsets, sigma * np.array(DEFOCUSED))
     total = lights.sum(axis=1) + 1e-30
     shares = lights / total[:, None]
     weight = 1 / (((2 * noise + 3 * texture) / total) ** 2 + 0.06**2)
@@ -73,11 +73,9 @@ def find_focus(seen: Survey, strangers: Array, cargo: bool, curve: Curve, psf: P
 
 def _passing_profiles(frames: Array, mean: Patch, points: Array, offsets: Array, parts: list[Array]) -> Array:
     """For each part, how the image across it changes with the light on it. They have the noise of one frame."""
-    from scipy.ndimage import map_coordinates
-
-    where = np.moveaxis(mean.coordinates(points[:, None] + offsets[:, None] * sideways(points)[:, None]), -1, 0)[1:]
-    images = (map_coordinates(frame[0], where, order=1, mode="nearest") for frame in frames[:_MOST_FRAMES])
-    profiles = np.array([[image[part].mean(axis=0) for part in parts] for image in images])
+    across, starts = points[:, None] + offsets[:, None] * sideways(points)[:, None], [part[0] for part in parts]
+    profiles = np.array([np.add.reduceat(mean.linear(frame, across), starts) for frame in frames[:_MOST_FRAMES]])
+    profiles /= np.array([len(part) for part in parts])[:, None]
     profiles -= profiles.mean(axis=0)
     profiles -= np.median(profiles, axis=(1, 2), keepdims=True)  # bleaching
     light = profiles[..., np.abs(offsets) < offsets[-1] / REACH].mean(axis=2)
@@ -86,21 +84,33 @@ def _passing_profiles(frames: Array, mean: Patch, points: Array, offsets: Array,
     return np.asarray(np.einsum("tw,twu->wu", light, profiles) / (np.linalg.norm(light, axis=0)[:, None] + noise))
 
 
-def _lights(profile: Array, offsets: Array, widths: Array) -> tuple[Array, float]:
-    """The light in Gaussians of these widths above an even level, as the peak that it would give in the first."""
-    from scipy.optimize import nnls
+def _shapes(offsets: Array, widths: Array) -> Array:
+    """Gaussians of equal light along the last axis, less their means, since the level under them is free."""
+    shapes = np.exp(-0.5 * (offsets / widths[..., None]) ** 2) / widths[..., None]
+    return np.asarray(shapes - shapes.mean(axis=-1, keepdims=True))
 
-    design = np.exp(-0.5 * (offsets[:, None] / widths) ** 2) * widths[0] / widths
-    return nnls(design - design.mean(axis=0), profile - profile.mean())
+
+def _lights(profiles: Array, offsets: Array, widths: Array) -> Array:
+    """The light in Gaussians of these widths, as the peak that it would give in the first. None is negative."""
+    design = _shapes(offsets, widths) * widths[0]
+    best, explained = np.zeros((len(profiles), len(widths))), np.zeros(len(profiles))
+    for used in map(np.array, product([True, False], repeat=len(widths))):  # quicker than importing SciPy's nnls
+        lights = np.zeros(best.shape)
+        lights[:, used] = profiles @ np.linalg.pinv(design[used])
+        gained = (lights @ design * profiles).sum(axis=1) * (lights >= 0).all(axis=1)
+        best, explained = np.where((gained > explained)[:, None], lights, best), np.maximum(gained, explained)
+    return best
+
+
+def _matches(profiles: Array, shapes: Array) -> Array:
+    return np.asarray(np.maximum(profiles @ shapes.T, 0) / (np.linalg.norm(shapes, axis=1) + 1e-300))
 
 
 def _sharpest(profiles: Array, offsets: Array, sigma: float, noise: float) -> float:
     near, widths = np.abs(offsets) < 3.5 * sigma, sigma * np.geomspace(0.55, 1.6, 28)
     lit = profiles[np.ptp(profiles, axis=1) > 10 * noise]
-    best = [
-        widths[np.argmin([_lights(profile[near], offsets[near], np.array([w]))[1] for w in widths])] for profile in lit
-    ]
-    return min(float(np.quantile(best, 0.25)), sigma) if best else sigma
+    best = widths[_matches(lit[:, near], _shapes(offsets[near], widths)).argmax(axis=1)]
+    return min(float(np.quantile(best, 0.25)), sigma) if len(best) else sigma
 
 
 def typical_section(patch: Patch, curve: Curve, psf: Psf) -> tuple[float, float] | None:
@@ -113,6 +123,6 @@ def typical_section(patch: Patch, curve: Curve, psf: Psf) -> tuple[float, float]
         < _LIT * np.sqrt(patch.dispersion * max(profile.min(), 1e-3) / len(image)) + 8 * _TEXTURE * profile.min()
     ):
         return None
-    tried = product(psf.sigma_xy * np.geomspace(0.45, 2.5, 44), offsets[8:-8])
-    width, offset = min(tried, key=lambda shape: _lights(profile, offsets - shape[1], np.array(shape[:1]))[1])
-    return float(width), abs(float(offset))
+    widths, centres = np.array(list(product(psf.sigma_xy * np.geomspace(0.45, 2.5, 44), offsets[8:-8]))).T
+    best = _matches(profile, _shapes(offsets - centres[:, None], widths)).argmax()
+    return float(widths[best]), abs(float(centres[best]))

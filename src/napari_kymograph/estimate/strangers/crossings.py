@@ -67,7 +67,7 @@ def find_crossings(patch: Patch, curve: Curve, psf: Psf, tube: float) -> tuple[A
 
 def _scores(patch: Patch, psf: Psf, points: Array, headings: Array, nearest: float) -> Array:
     """(angle, point): how clearly a straight ridge runs through, judged by its dimmest quarter."""
-    from scipy.ndimage import gaussian_filter, map_coordinates
+    from scipy.ndimage import gaussian_filter
 
     sigma, sigmas = psf.sigma_xy, psf.sigmas / patch.stack.grid.voxel
     smooth = gaussian_filter(filled(patch), 0.8 * sigmas * [len(patch.counts) > 1, 1, 1], mode="nearest")
@@ -76,12 +76,7 @@ def _scores(patch: Patch, psf: Psf, points: Array, headings: Array, nearest: flo
     on = points[None, :, None] + lengths[:, None, :, None] * headings[:, :, None]
     aside = 2.5 * sigma * (headings[..., [0, 2, 1]] * [0, 1, -1])[:, :, None]
 
-    def at(where: Array) -> Array:
-        where = np.moveaxis(patch.coordinates(where), -1, 0)
-        image, where = (smooth[0], where[1:]) if len(smooth) == 1 else (smooth, where)
-        return np.asarray(map_coordinates(image, where, order=1, mode="nearest"))
-
-    middle, left, right = at(on), at(on - aside), at(on + aside)
+    middle, left, right = (patch.linear(smooth, where) for where in (on, on - aside, on + aside))
     ridge = (middle - (left + right) / 2 - np.abs(left - right) / 4).reshape(*middle.shape[:2], 4, 3).mean(axis=3)
     level = np.maximum(np.median(smooth), 1e-3)
     # Shared noise and the cell's own texture do not average away.

@@ -1,5 +1,6 @@
 """A TIFF's pixels as an array that reads only what is asked for."""
 
+import mmap
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import prod
@@ -49,7 +50,10 @@ class MappedPixels(LazyPixels):
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         try:
-            return np.array(np.memmap(self._path, self._stored, "r", self._offset, self.shape)[key], self.dtype)
+            with self._path.open("rb", buffering=0) as file:
+                mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            stored = np.frombuffer(mapped, self._stored, self.size, self._offset)
+            return np.array(stored.reshape(self.shape)[key], self.dtype)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"{self._path.name} has moved or changed since it was opened ({error}). Open it again."

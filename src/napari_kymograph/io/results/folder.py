@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -15,7 +15,7 @@ from ...inputs.drawing import Drawing
 from ...inputs.identity import MovieIdentity
 from ...measure.channels import channels_of
 from ...measure.tables import Traced
-from ...model.bins import Layout
+from ...model.bins import Bins, Layout
 from ...model.curve import Curve
 from ...results.kymograph import Kymograph
 from ...support.compiled import Array
@@ -122,21 +122,19 @@ def _write_one(kymograph: Kymograph, folder: Path, among: Sequence[Kymograph]) -
 
 
 def _write_table(kymograph: Kymograph, path: Path) -> None:
-    lengths = kymograph.lengths
+    @lru_cache(1)
+    def template(bins: Bins) -> list[str]:
+        """What the rows of a still curve share, with room for the NN and MAP values."""
+        values = np.column_stack([bins.centres, bins.points / kymograph.voxel, kymograph.lengths[bins.columns]])
+        lines = "%.6f,%.4f,%.4f,%.4f,%%.9g,%%.8g,%.6f\n" * bins.count % tuple(values.ravel().tolist())
+        return ["", *lines.splitlines(keepends=True)]
+
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write("frame,time_s,length_um,z,y,x,nn,map,aligned_um\n")
         for row, frame in enumerate(kymograph.frames):
-            bins = kymograph.layout.bins(row)
-            values = (
-                bins.centres,
-                bins.points / kymograph.voxel,
-                kymograph.nn[row, bins.columns],
-                kymograph.map[row, bins.columns],
-                lengths[bins.columns],
-            )
-            time = "" if kymograph.times is None else f"{kymograph.times[row]:.10g}"
-            line = f"{frame},{time},%.6f,%.4f,%.4f,%.4f,%.9g,%.8g,%.6f\n"
-            file.write((line * bins.count % tuple(np.column_stack(values).ravel().tolist())).replace("nan", ""))
+            bins, time = kymograph.layout.bins(row), "" if kymograph.times is None else f"{kymograph.times[row]:.10g}"
+            values = np.column_stack([kymograph.nn[row, bins.columns], kymograph.map[row, bins.columns]])
+            file.write((f"{frame},{time},".join(template(bins)) % tuple(values.ravel().tolist())).replace("nan", ""))
 
 
 def result_folders(folder: Path) -> list[Path]:
