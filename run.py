@@ -4,6 +4,7 @@
 Needs only Python 3.11 or later. Any other arguments go to the napari-kymograph command.
 """
 
+import ast
 import ctypes.util
 import hashlib
 import importlib.util
@@ -34,6 +35,21 @@ LIBRARIES = {
     "xcb-render-util": "libxcb-render-util0",
     "xcb-shape": "libxcb-shape0",
     "xcb-xinerama": "libxcb-xinerama0",
+}
+# pip's settings by the variable that uv reads, and those that have no say in what is installed or from where.
+FOR_UV = {
+    "index-url": "UV_DEFAULT_INDEX",
+    "extra-index-url": "UV_EXTRA_INDEX_URL",
+    "find-links": "UV_FIND_LINKS",
+    "trusted-host": "UV_INSECURE_HOST",
+    "constraint": "UV_CONSTRAINT",
+    "cert": "SSL_CERT_FILE",
+    "client-cert": "SSL_CLIENT_CERT",
+    "proxy": "ALL_PROXY",
+}
+HARMLESS = {
+    *("timeout", "default-timeout", "retries", "cache-dir", "no-cache-dir", "disable-pip-version-check", "config-file"),
+    *("root-user-action", "break-system-packages", "require-virtualenv", "progress-bar", "quiet", "no-color"),
 }
 
 
@@ -67,15 +83,49 @@ def lowest_versions() -> list[str]:
     return [*(requirement.replace(">=", "==") for requirement in project["dependencies"]), "napari[pyside6]"]
 
 
+def uv_environment(pip_config: str) -> dict[str, str] | None:
+    """uv reads none of pip's settings, so they are handed over. None if one of them has no counterpart."""
+    found: dict[str, dict[str, str]] = {"global": {}, "install": {}, ":env:": {}}  # the later outranks the earlier
+    for line in pip_config.splitlines():
+        key, _, value = line.partition("=")
+        section, _, name = key.partition(".")
+        if section in found and name not in HARMLESS:
+            found[section][name] = ast.literal_eval(value)
+    settings = found["global"] | found["install"] | found[":env:"]
+    if not settings.keys() <= FOR_UV.keys():
+        return None
+    # pip takes the best version from all of its indexes.
+    environment = {"UV_INDEX_STRATEGY": "unsafe-best-match"} if "extra-index-url" in settings else {}
+    for name, value in settings.items():
+        environment[FOR_UV[name]] = ("," if name == "find-links" else " ").join(value.split())
+    return environment | dict(os.environ)
+
+
+def installed_with_uv(packages: list[str]) -> bool:
+    """It takes seconds where pip takes minutes."""
+    pip = [PYTHON, "-m", "pip"]
+    listed = subprocess.run([*pip, "config", "list"], capture_output=True, text=True)
+    if listed.returncode or (environment := uv_environment(listed.stdout)) is None:
+        return False
+    uv = [own] if (own := shutil.which("uv")) else [PYTHON, "-m", "uv"]
+    if not own and subprocess.call([*pip, "install", "--quiet", "--disable-pip-version-check", "uv"]):
+        return False
+    return not subprocess.call(
+        [*uv, "pip", "install", "--quiet", "--python", PYTHON, *packages], cwd=ROOT, env=environment
+    )
+
+
 def install_project(extra: str) -> None:
     stamp, wanted = VENV / f"installed-{extra}", hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
         return
-    print(f"Installing napari-kymograph in {VENV}. This takes a few minutes, once.", flush=True)
+    print(f"Installing napari-kymograph in {VENV}, once.", flush=True)
     try:
         subprocess.run([sys.executable, "-m", "venv", VENV], check=True)
-        wanted_packages = ["--editable", f".[{extra}]", *(lowest_versions() if LOWEST else [])]
-        subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", *wanted_packages], cwd=ROOT, check=True)
+        packages = ["--editable", f".[{extra}]", *(lowest_versions() if LOWEST else [])]
+        if not installed_with_uv(packages):
+            print("Using pip instead of uv. This takes a few minutes.", flush=True)
+            subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", *packages], cwd=ROOT, check=True)
     except subprocess.CalledProcessError:
         sys.exit("The installation failed; the cause is above. Check the network, then run this again.")
     stamp.write_text(wanted)

@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QFileDialog, QLabel, QPushButton
 from scenes import ALONG, EXACT, islands_movie, write_movie
 
-from napari_kymograph.plugin import warm_up
+from napari_kymograph import warm_up
 from napari_kymograph.plugin.session import Session
 from napari_kymograph.plugin.shared.dock import show_dock
 from napari_kymograph.plugin.worker import THREAD_NAME, Worker

@@ -12,7 +12,7 @@ DOOMED = """
 import os, signal, sys, napari, numpy
 from qtpy.QtWidgets import QApplication
 from napari_kymograph import Settings
-from napari_kymograph.plugin import warm_up
+from napari_kymograph import warm_up
 from napari_kymograph.plugin.session import Session
 from napari_kymograph.plugin.shared.dock import show_dock
 

@@ -29,16 +29,20 @@ def run(_: argparse.Namespace) -> int:
 
 
 def _sample_to_files() -> int:
+    from .. import warm_up
     from ..io.results.figure import figure_writer
     from ..io.results.folder import save_with
     from ..pipeline.reconstruction import reconstruct
     from ..simulate.samples import yeast
 
     print("There is no display, so the sample is reconstructed to files.", flush=True)
+    helpers = warm_up.compile_elsewhere(["lines"])  # this process needs those last
     names = (Path("sample-result" + f"-{number}" * (number > 1)) for number in count(1))
     folder = next(name for name in names if not name.exists())
     with Bar() as bar:
         kymographs = reconstruct(*yeast(), bar)
     save_with(kymographs, folder, False, figure_writer("png"))
     tell(kymographs, folder)
+    for helper in helpers:
+        helper.wait()
     return 0

@@ -47,8 +47,7 @@ def appearance_of(
 ) -> Appearance:
     stack, settings, curve = recording.stack, job.settings, geometry.curves[0]
     stated = stated_psf(stack, settings)
-    # A run that is told everything asks for the paper's problem as fast as possible, so nothing is measured.
-    if stated.complete(stack) and not isinstance(settings.background, str) and settings.eta != "auto":
+    if stated.complete(stack) and not job.measures_the_filament:
         return Appearance(settle_psf(stack, stated, CrossSection(), log))
     shifts = rigid_shifts(geometry.curves) if settings.background == "auto" else None
 

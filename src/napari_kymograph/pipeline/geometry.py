@@ -10,7 +10,7 @@ from ..estimate.geometry.drift import find_drift
 from ..estimate.geometry.motion import is_lit, moves, patch_around
 from ..estimate.geometry.pull import examine
 from ..estimate.geometry.snap import patch_margin, snap, trimmed
-from ..estimate.geometry.track import Tracker
+from ..estimate.geometry.track import Tracker, Trails
 from ..estimate.lanes import lanes_of
 from ..estimate.psf.cross_section import CrossSection, measure_cross_section, stated_psf
 from ..estimate.recording import Recording
@@ -25,6 +25,7 @@ from ..results.record import CurveHistory, RunRecord
 from ..support.compiled import Array
 from ..support.progress import Progress
 from .job import Job
+from .memory import Memory
 
 _REDRAW = "Check that the curve lies on the filament, in the right channel."
 _NEAR = 2.0  # µm
@@ -45,12 +46,13 @@ class Geometry:
     mode: str = "fixed"  # what was done: fixed, refine, drift or track
 
 
-def fit_geometry(job: Job, drawing: Drawing, monitor: Progress) -> Geometry:
+def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory | None = None) -> Geometry:
     log, mode = RunRecord(), str(job.settings.geometry)
     keyframes, without_depth = job.keyframes(drawing, log)
     if mode == "fixed" and not without_depth:
         return Geometry(drawing.name, job.through_time(keyframes), CurveHistory(), log.concerns)
 
+    trails = {key: (memory or Memory()).trail(job, key, curve) for key, curve in keyframes.items()}
     stack = job.movie.stack(job.geometry_channel)
     stated = stated_psf(stack, job.settings)
     psf = stated.psf(stack)
@@ -83,7 +85,7 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress) -> Geometry:
         samples = psf_samples(curves, job.frames) if pooled else [(keyframes[key], range(key, key + 1)) for key in keys]
         psf = stated.psf(stack, _rough_widths(recording, samples, keyframes[key], job.frames, psf, monitor))
     psf = Psf(psf.sigma_xy, psf.sigma_z)  # the core locates the filament
-    fitter = _Fitter(job, recording, psf, log, monitor)
+    fitter = _Fitter(job, recording, psf, log, monitor, trails)
     if mode == "refine":
         curves, lost = fitter.snap_still(curves[0]) if len(keyframes) == 1 else fitter.snap_each(curves)
     elif len(keyframes) > 1:
@@ -140,6 +142,7 @@ class _Fitter:
     psf: Psf
     log: RunRecord
     monitor: Progress
+    trails: Trails
 
     def _snap(self, curve: Curve, frames: range, shifts: Array | None = None) -> Curve | None:
         seen = survey(self.recording, frames, _box(self.recording, curve, self.psf), self.psf, self.monitor, shifts)
@@ -206,17 +209,15 @@ class _Fitter:
         return "refine" if shifts is None or pooled is None else "drift", self._in_place(overall, pooled, shifts)
 
     def track(self, keyframes: dict[int, Curve]) -> Fitted:
-        return _track(self.job, keyframes, self.recording, self.psf, self.log, self.monitor)
+        return _track(self.job, keyframes, Tracker(self.recording, self.psf, self.monitor, self.trails), self.log)
 
 
 def _apart(first: Curve, second: Curve) -> float:
     return float(np.linalg.norm(first.landmarks - second.landmarks, axis=1).max())
 
 
-def _track(
-    job: Job, keyframes: dict[int, Curve], recording: Recording, psf: Psf, log: RunRecord, monitor: Progress
-) -> Fitted:
-    found = Tracker(recording, psf, monitor).track(keyframes, job.frames)
+def _track(job: Job, keyframes: dict[int, Curve], tracker: Tracker, log: RunRecord) -> Fitted:
+    found, psf = tracker.track(keyframes, job.frames), tracker.psf
     sightings, align = [found[frame] for frame in job.frames], job.settings.align
     if lost := [frame for frame in job.frames if found[frame].lost]:
         message = f"The filament was lost in {frame_list(lost)}; the curve stays where it was last seen."

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from ..io.movies.opening import open_movie
 from ..model.bins import Layout
 from ..model.curve import Curve, oriented, through_time
 from ..results.concerns import Concern, Kind
+from ..results.kymograph import Kymograph
 from ..results.record import NO_NUMBER, Known, RunRecord
 from ..support.compiled import Array
 from ..support.errors import InputError
 
+Blank = TypeVar("Blank", bound=Kymograph)
 MovieLike = Movie | str | os.PathLike[str]
 CurvesLike = Drawing | Sequence[Drawing] | Array | str | os.PathLike[str]
 
@@ -45,11 +48,39 @@ class Job:
         return self.channels[0] if self.settings.geometry_channel is None else self.settings.geometry_channel
 
     @property
+    def measures_the_filament(self) -> bool:
+        """A run that is told its background and η asks for the paper's problem, as fast as possible."""
+        return isinstance(self.settings.background, str) or self.settings.eta == "auto"
+
+    @property
     def bin_size(self) -> float:
         return self.settings.bin_size or min(self.movie.voxel[1:]) / 4
 
     def layout(self, curves: list[Curve]) -> Layout:
         return Layout(curves, self.bin_size, self.settings.extend, self.settings.align)
+
+    def blank(self, drawing: Drawing, layout: Layout, channel: int, log: RunRecord, kind: type[Blank]) -> Blank:
+        """A kymograph whose rows are still to be filled in."""
+        movie, rows = self.movie, len(self.frames)
+        return kind(
+            name=drawing.name,
+            movie_name=movie.name,
+            channel=channel,
+            frames=self.frames,
+            times=None if movie.times is None else movie.times[list(self.frames)],
+            nn=np.full(layout.shape, np.nan, np.float32),
+            map=np.full(layout.shape, np.nan, np.float32),
+            gap=np.full(rows, np.nan),
+            fit_quality=np.full(rows, np.nan),
+            settings=self.settings,
+            record=log,
+            layout=layout,
+            voxel=movie.voxel,
+            drawing=drawing,
+            movie_path=movie.path.as_posix() if movie.path else None,
+            movie_identity=self.identity,
+            colour=movie.colours.get(channel),
+        )
 
     @property
     def clock(self) -> Array:

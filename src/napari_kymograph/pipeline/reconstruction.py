@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..estimate.camera.calibration import calibrate
@@ -21,6 +20,7 @@ from ..results.record import Known, RunRecord
 from ..support.errors import InputError
 from .geometry import Geometry, fit_geometry, neighbours_of
 from .job import CurvesLike, Job, MovieLike, plan
+from .memory import Memory, Prepared
 from .modelling import build_model
 from .monitor import Monitor
 from .nearest import nearest_neighbour
@@ -74,17 +74,21 @@ def own_threads() -> Iterator[None]:
         yield
 
 
-def run(job: Job, monitor: Monitor, geometries: Sequence[Geometry | None] | None = None) -> list[Solved]:
+def run(
+    job: Job, monitor: Monitor, geometries: Sequence[Geometry | None] | None = None, memory: Memory | None = None
+) -> list[Solved]:
     """`geometries` spares fitting the curves again, if that was done with the same job."""
     for drawing in job.drawings[1:]:  # a bad last curve should not be found after the first is solved
         job.keyframes(drawing, RunRecord())
-    results = []
+    results, memory = [], memory or Memory()
     with own_threads():
         given = zip(job.drawings, geometries or [None] * len(job.drawings), strict=True)
-        fitted = [known or fit_geometry(job, drawing, monitor) for drawing, known in given]
+        fitted = [known or fit_geometry(job, drawing, monitor, memory) for drawing, known in given]
         for drawing, geometry in zip(job.drawings, fitted, strict=True):
             others = neighbours_of(geometry, fitted)
-            results += [_reconstruct_one(job, drawing, geometry, others, channel, monitor) for channel in job.channels]
+            results += [
+                _reconstruct_one(job, drawing, geometry, others, channel, monitor, memory) for channel in job.channels
+            ]
     return results
 
 
@@ -117,35 +121,31 @@ def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> Fram
 
 
 def _reconstruct_one(
-    job: Job, drawing: Drawing, geometry: Geometry, others: list[list[Curve]], channel: int, monitor: Monitor
+    job: Job,
+    drawing: Drawing,
+    geometry: Geometry,
+    others: list[list[Curve]],
+    channel: int,
+    monitor: Monitor,
+    memory: Memory,
 ) -> Solved:
-    log, layout, times = job.log.copy(), job.layout(geometry.curves), job.movie.times
-    log.curve = geometry.history
-    if geometry.mode != job.settings.geometry:
-        log.geometry = Known(geometry.mode, "estimated")
-    log.warn(*geometry.concerns)
-    recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor)
-    kymograph = Kymograph(
-        name=drawing.name,
-        movie_name=job.movie.name,
-        channel=channel,
-        frames=job.frames,
-        times=None if times is None else times[list(job.frames)],
-        nn=nearest_neighbour(recording, layout, job.frames, log, monitor),
-        map=np.full(layout.shape, np.nan, np.float32),
-        gap=np.full(len(job.frames), np.nan),
-        fit_quality=np.full(len(job.frames), np.nan),
-        settings=job.settings,
-        record=log,
-        layout=layout,
-        voxel=job.movie.voxel,
-        drawing=drawing,
-        movie_path=job.movie.path.as_posix() if job.movie.path else None,
-        movie_identity=job.identity,
-        colour=job.movie.colours.get(channel),
-    )
-    monitor.show(kymograph)
-    model = build_model(job, recording, geometry, log, monitor, others)
+    known = memory.prepared(job, drawing.name, channel, geometry.curves, others)
+    log = (known.log if known else job.log).copy()
+    kymograph = job.blank(drawing, job.layout(geometry.curves), channel, log, Kymograph)
+    if known:
+        kymograph.nn = known.nn.copy()
+        monitor.show(kymograph)
+        model = replace(known.model, solver=job.settings.solver, tolerance=job.settings.tolerance)
+    else:
+        log.curve = geometry.history
+        if geometry.mode != job.settings.geometry:
+            log.geometry = Known(geometry.mode, "estimated")
+        log.warn(*geometry.concerns)
+        recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor)
+        kymograph.nn = nearest_neighbour(recording, kymograph.layout, job.frames, log, monitor)
+        monitor.show(kymograph)
+        model = build_model(job, recording, geometry, log, monitor, others)
+        memory.keep(job, drawing.name, channel, Prepared(geometry.curves, others, kymograph.nn, model, log.copy()))
     solve_rows(kymograph, model, regularise(model, job.settings, log, monitor), monitor)
     if job.settings.find or job.settings.background == "auto":
         kymograph.strip = model.strip(monitor)

@@ -4,7 +4,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from . import warm_up
+from .. import warm_up
 from .chores import Chores
 from .layers.cursor import Cursor
 from .layers.curve_choice import CurveLayers

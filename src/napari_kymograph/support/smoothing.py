@@ -48,7 +48,7 @@ def _filter(values: Array, half: Array, block: int, stride: int, result: Array) 
 
 def interpolated(volume: Array, points: Array, voxel: Array | tuple[float, ...], corner: Array) -> Array:
     """Linearly, at points whose last axis is (z, y, x), and as at the nearest face beyond the volume."""
-    listed, volume = np.require(points, float, ["C", "W"]).reshape(-1, 3), np.require(volume, float, "CW")
+    listed, volume = np.require(points, float, ["C", "W"]).reshape(-1, 3), np.require(volume, float, ["C", "W"])
     return _interpolate(volume, listed, 1 / np.array(voxel, float), np.array(corner, float)).reshape(points.shape[:-1])
 
 

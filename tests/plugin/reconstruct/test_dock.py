@@ -64,12 +64,16 @@ def test_the_sample_fits_a_small_screen_and_reconstructs(user):
     assert user.main.curve.side_view.isVisible()
 
 
-def test_nn_comes_first_and_cancel_restores_everything(user, gate):
+def test_a_draft_comes_first_and_cancel_restores_everything(user, gate):
     user.prepare()
     user.press(user.main.run_button, wait=False)
     user.wait(lambda: len(images(user.viewer)) == 2)
     assert np.isfinite(user.viewer.layers["NN curve 1"].data).all()
-    assert np.isnan(user.viewer.layers["MAP curve 1"].data).all()
+    layer = user.viewer.layers["MAP curve 1"]
+    user.wait(lambda: user.session.results.current.draft is not None and "s left" in user.message)
+    assert np.isnan(user.session.results.current.kymograph.map).all()
+    assert user.viewer.layers["MAP curve 1"] is layer
+    assert np.corrcoef(layer.data.mean(axis=0), two_islands(user.session.results.current.kymograph.lengths))[0, 1] > 0.9
     user.press(user.main.activity.cancel_button)
     assert (images(user.viewer), user.message) == ([], "Cancelled.")
     gate.set()
@@ -111,7 +115,7 @@ def test_layers_deleted_mid_run(user, gate):
 def test_closing_the_window_stops_the_run(user, gate):
     user.prepare(islands_movie(frames=30))
     user.press(user.main.run_button, wait=False)
-    user.wait(lambda: len(images(user.viewer)) == 2)
+    user.wait(lambda: user.session.results.current and user.session.results.current.draft is not None)
     kymograph = user.session.results.current.kymograph
     user.main.window().hide()
     user.wait()

@@ -1,7 +1,7 @@
 """Follow a filament from frame to frame: a coarse search, a snap, then its two ends."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -34,11 +34,15 @@ class Sighting:
     lost: bool = False
 
 
+Trails = dict[int, dict[int, Sighting]]  # for each keyframe, the frames that were reached from it
+
+
 @dataclass(frozen=True)
 class Tracker:
     recording: Recording
     psf: Psf
     monitor: Progress
+    trails: Trails = field(default_factory=dict)
 
     def track(self, keyframes: dict[int, Curve], frames: range) -> dict[int, Sighting]:
         """Follow outwards from each keyframe. Between two, each frame takes the side that explains more."""
@@ -46,7 +50,10 @@ class Tracker:
         before = [key for key in keys if key <= frames[0]][-1:]
         after = [key for key in keys if key >= frames[-1]][:1]
         keys = sorted({*before, *(key for key in keys if key in frames), *after})
-        found = {key: self._begin(key, keyframes[key]) for key in keys}
+        for key in keys:
+            if key not in (trail := self.trails.setdefault(key, {})):
+                trail[key] = self._begin(key, keyframes[key])
+        found = {key: self.trails[key][key] for key in keys}
         legs = [(keys[0], range(keys[0] - 1, frames[0] - 1, -1)), (keys[-1], range(keys[-1] + 1, frames[-1] + 1))]
         for first, second in pairwise(keys):
             legs += [(first, range(first + 1, second)), (second, range(second - 1, first, -1))]
@@ -57,7 +64,7 @@ class Tracker:
             done.append(frame)
             self.monitor.step("Tracking", len(done), total)
 
-        paths = list(self.monitor.map("", lambda leg: self._follow(found[leg[0]], leg[1], count), legs))
+        paths = list(self.monitor.map("", lambda leg: self._follow(*leg, count), legs))
         found |= paths[0] | paths[1]
         for forwards, backwards in zip(paths[2::2], paths[3::2], strict=True):
             between = sorted(forwards)
@@ -70,12 +77,13 @@ class Tracker:
                 found[later] = replace(found[later], curve=found[later].curve.reversed(), ends=found[later].ends[::-1])
         return found
 
-    def _follow(self, last: Sighting, frames: range, count: Callable[[int], None]) -> dict[int, Sighting]:
-        path = {}
+    def _follow(self, key: int, frames: range, count: Callable[[int], None]) -> dict[int, Sighting]:
+        trail = self.trails[key]
         for frame in frames:
-            path[frame] = last = self._advance(last, frame)
+            if frame not in trail:
+                trail[frame] = self._advance(trail[frame - frames.step], frame)
             count(frame)
-        return path
+        return {frame: trail[frame] for frame in frames}
 
     def _patch(self, frame: int, curve: Curve) -> Patch:
         margin = patch_margin(self.psf, travel(self.psf))

@@ -29,6 +29,7 @@ class PanelAxes:
     def add_caption(self) -> None:
         result, panel = self._result, self._layer.metadata["panel"]
         unit = result.kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey"
+        unit = "draft" if panel == "MAP" and not result.finished else unit
         title = _shortened(result.title, int(self._width / _LETTER))
         self._write(f"{panel} ({unit})\n{title}", self._top, self._middle, down=-19)
 

@@ -65,7 +65,9 @@ class Panels(Attachment):
         if "MAP" in self.images:
             kymograph, display = self.result.kymograph, self.display("MAP")
             display.least_bins = joining_width(kymograph) if self.joining and self.result.finished else 1
-            display.show(kymograph.map, kymograph.noise_like if self.fading else None, rescale)
+            values, draft = kymograph.map, self.result.draft
+            values = values if draft is None else np.where(np.isnan(values), draft, values)
+            display.show(values, kymograph.noise_like if self.fading else None, rescale)
 
     @property
     def legend(self) -> list[str]:

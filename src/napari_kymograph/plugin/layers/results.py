@@ -64,6 +64,15 @@ class ResultLayers:
         for data in panels.pair_data(self._arrangement.scenery()[1]):
             self._add_panel(panels, data)
 
+    def renew(self, result: Result) -> None:
+        """Its kymograph is another one by now, perhaps of another size."""
+        panels = self[result]
+        if "NN" in panels.images:
+            panels.display("NN").show(result.kymograph.nn, None, rescale=True)
+        panels.refresh_map(rescale=True)
+        self._arrange()
+        self.redraw()
+
     def drop(self, result: Result) -> None:
         drawn = self._tracks.showing(result.kymograph.tracks)
         remove(self._viewer, *self[result].images.values(), drawn.layer if drawn else None)

@@ -7,7 +7,8 @@ from typing import Any
 from ...pipeline.geometry import Geometry
 from ...pipeline.job import Job, plan, with_time_axis
 from ...pipeline.monitor import Monitor
-from ...pipeline.reconstruction import Solved, estimate, run
+from ...pipeline.outlook import Outlook
+from ...pipeline.reconstruction import Solved, estimate
 from ...results.kymograph import Kymograph
 from ...results.methods import estimates
 from ...results.record import RunRecord
@@ -190,8 +191,10 @@ class ReconstructDock(Dock):
     def reconstruct(self) -> None:
         job = self._filling.job = self.job()
         self.curve.finding.put_down()
-        fitted = self._fitter(job)
-        self.activity.start(lambda monitor: run(job, monitor, fitted(monitor)), self._on_finished)
+        known, unfitted = self.session.movie.known, sum(not self.preview.fit_of(one) for one in job.drawings)
+        assert known is not None
+        work = partial(self.session.fits.reconstruct, known.content, job)
+        self.activity.start(work, self._on_finished, outlook=Outlook(job, unfitted))
 
     def _on_finished(self, runs: list[Solved]) -> None:
         kept = self._filling.finish(runs)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from qtpy.QtCore import QObject
 
+from ...pipeline.draft import Draft
 from ...pipeline.job import Job
 from ...pipeline.reconstruction import Solved
 from ...results.kymograph import Kymograph
@@ -25,16 +26,18 @@ class FillingResults(QObject):
         self.job: Job | None = None  # the one that is running
         self._running: list[Result] = []
         self._hidden: list[Result] = []
+        self._filling: list[Result] = []  # the last two that were begun
         self._refreshed = 0.0
         worker.ticked.connect(self._on_ticked)
         worker.abandoned.connect(self._on_abandoned)
 
     def finish(self, runs: Sequence[Solved]) -> bool:
         """Returns whether an earlier result stays hidden."""
-        for result, solved in zip(self._running, runs, strict=False):
-            result.finished, result.model = True, solved.model
+        models = {solved.kymograph: solved.model for solved in runs}
+        for result in self._running:
+            result.finished, result.model, result.draft = True, models[result.kymograph], None
             self._layers[result].refresh_map(rescale=True)
-        hidden, self._running, self._hidden = self._hidden, [], []
+        hidden, self._running, self._hidden, self._filling = self._hidden, [], [], []
         self._layers.redraw()
         self._session.results.changed.emit()
         return bool(hidden)
@@ -45,7 +48,7 @@ class FillingResults(QObject):
         elif self._running and not progress.shown.is_set() and self._session.chores.settled:
             progress.shown.set()
         elif self._running and progress.progress[0] == "Solving" and time.monotonic() > self._refreshed + _REFRESH:
-            for result in self._running[-2:]:
+            for result in self._filling:
                 self._layers[result].refresh_map(rescale=True)
             self._refreshed = time.monotonic()
 
@@ -56,8 +59,16 @@ class FillingResults(QObject):
             self._layers.set_visible(self._hidden, False)
             self._session.curve_layers.stop_drawing()  # a click on a kymograph should not begin another line
         kymograph.colour = colour_of(self.job.movie, kymograph.channel)
-        self._running.append(Result.of(kymograph, len(self.job.channels) > 1, finished=False))
-        self._layers.add(self._running[-1])
+        drafted = (one for one in self._running if isinstance(one.kymograph, Draft))
+        result = next((one for one in drafted if one.kymograph.channel == kymograph.channel), None)
+        if result is None:
+            self._running.append(result := Result.of(kymograph, len(self.job.channels) > 1, finished=False))
+            self._layers.add(result)
+        else:
+            result.draft = result.kymograph.map if result.kymograph.map.shape == kymograph.map.shape else None
+            result.kymograph = result.original = kymograph
+            self._layers.renew(result)
+        self._filling = [*self._filling[-1:], result]
 
     def _on_abandoned(self) -> None:
         for result in self._running:
@@ -65,4 +76,4 @@ class FillingResults(QObject):
         self._layers.set_visible(self._hidden, True)
         if self._running:
             self._layers.fit_view()
-        self._running, self._hidden = [], []
+        self._running, self._hidden, self._filling = [], [], []

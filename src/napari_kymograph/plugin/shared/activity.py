@@ -1,5 +1,6 @@
 """A dock's worker as the user sees it."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -7,12 +8,22 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
 from ...pipeline.monitor import Monitor
+from ...pipeline.outlook import Outlook
 from ...support.errors import InputError
 from ..widgets.arranging import column, row
 from ..widgets.controls import button
 from ..widgets.messages import Messages
 from ..worker import Run, Worker
 from .wording import for_window
+
+_STEPS = 1000
+_STEADY = 1.0  # s for which the time left stays as it was said
+
+
+def _duration(seconds: float) -> str:
+    if seconds > 90:
+        return f"{round(seconds / 60)} min"
+    return f"{5 * round(seconds / 5) if seconds > 12 else max(round(seconds), 1)} s"
 
 
 class Activity(QWidget):
@@ -30,6 +41,8 @@ class Activity(QWidget):
         self.cancel_button = button("Cancel", "Stop, and keep everything as it was.", self.cancel)
         self._progress = row(self.bar, self.cancel_button, stretch=0)
         self._progress.hide()
+        self._began = self._said = 0.0
+        self._left: float | None = None
         column(self._progress, self.messages, into=self)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.worker.ticked.connect(self._on_ticked)
@@ -40,8 +53,16 @@ class Activity(QWidget):
     def busy(self) -> bool:
         return self.worker.busy
 
-    def start(self, work: Callable[[Monitor], Any], done: Callable[[Any], None], compiled: bool = True) -> None:
-        self.worker.start(work, done, compiled)
+    def start(
+        self,
+        work: Callable[[Monitor], Any],
+        done: Callable[[Any], None],
+        compiled: bool = True,
+        outlook: Outlook | None = None,
+    ) -> None:
+        self.worker.start(work, done, compiled, outlook)
+        self._began, self._left, self._said = time.monotonic(), None, 0.0
+        self.bar.reset()
         self._progress.show()
         self.changed.emit()
 
@@ -62,9 +83,21 @@ class Activity(QWidget):
 
     def _on_ticked(self, run: Run) -> None:
         stage, done, total = run.progress
-        self.bar.setRange(0, total)
-        self.bar.setValue(done)
-        self.messages.say(f"{stage}…")
+        left, now = run.outlook.seconds_left if run.outlook else None, time.monotonic()
+        if left is None:
+            self.bar.setRange(0, total)
+            self.bar.setValue(done)
+            self._began = now
+        else:
+            if self.bar.maximum() != _STEPS:
+                self.bar.setRange(0, _STEPS)
+                self.bar.setValue(0)
+            self.bar.setValue(
+                max(self.bar.value(), int(_STEPS * (now - self._began) / (now - self._began + left + 1e-9)))
+            )
+            if now > self._said + _STEADY:
+                self._left, self._said = left, now
+        self.messages.say(f"{stage}…" + (f" about {_duration(self._left)} left" if self._left else ""))
 
     def _on_ended(self) -> None:
         self._progress.hide()

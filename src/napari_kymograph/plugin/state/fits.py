@@ -3,12 +3,27 @@
 from collections.abc import Hashable
 
 from ...inputs.drawing import Drawing
+from ...model.curve import Curve
+from ...pipeline.draft import draft
 from ...pipeline.geometry import Geometry, fit_geometry
 from ...pipeline.job import Job
+from ...pipeline.memory import Memory
 from ...pipeline.monitor import Monitor
+from ...pipeline.reconstruction import Solved, run
 from ...results.kymograph import Kymograph
 
-_NO_BEARING = {"prior", "eta", "temporal", "solver", "tolerance", "pause_speed", "bin_size", "extend", "channel"}
+_NO_BEARING = {
+    "prior",
+    "eta",
+    "temporal",
+    "solver",
+    "tolerance",
+    "pause_speed",
+    "find",
+    "bin_size",
+    "extend",
+    "channel",
+}
 _MOST = 50
 
 
@@ -17,6 +32,7 @@ class Fits:
 
     def __init__(self) -> None:
         self._known: dict[Hashable, Geometry] = {}
+        self.memory = Memory()
 
     def get(self, content: str, job: Job, drawing: Drawing) -> Geometry | None:
         return self._known.get(_key(content, job, drawing))
@@ -27,9 +43,24 @@ class Fits:
 
     def complete(self, content: str, job: Job, monitor: Monitor) -> list[Geometry]:
         return [
-            self.get(content, job, one) or self.put(content, job, one, fit_geometry(job, one, monitor))
+            self.get(content, job, one) or self.put(content, job, one, fit_geometry(job, one, monitor, self.memory))
             for one in job.drawings
         ]
+
+    def reconstruct(self, content: str, job: Job, monitor: Monitor) -> list[Solved]:
+        """The monitor is first shown drafts of the first curve: as it was drawn, and once it is fitted."""
+        first = job.drawings[0]
+
+        def show_drafts(curves: list[Curve] | None) -> None:
+            for channel in job.channels:
+                if not (curves and self.memory.prepared(job, first.name, channel, curves)):
+                    monitor.show(draft(job, first, curves, channel, monitor))
+
+        if self.get(content, job, first) is None and job.settings.geometry != "fixed":
+            show_drafts(None)
+        geometries = self.complete(content, job, monitor)
+        show_drafts(geometries[0].curves)
+        return run(job, monitor, geometries, self.memory)
 
     def take_from(self, kymograph: Kymograph, content: str, job: Job) -> None:
         """Keep the fitted curve of a result of this movie, for the drawing that it came from."""

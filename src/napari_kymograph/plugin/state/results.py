@@ -10,6 +10,7 @@ from ...pipeline.monitor import Monitor
 from ...pipeline.reconstruction import restored_model
 from ...problem.frame_model import FrameModel
 from ...results.kymograph import Kymograph
+from ...support.compiled import Array
 
 
 @dataclass(eq=False)
@@ -22,6 +23,7 @@ class Result:
     finished: bool = True
     logarithmic: bool = False
     model: FrameModel | None = None  # it holds the result's own movie, whichever is open
+    draft: Array | None = None  # shown in the rows of MAP that are not solved yet
     band: int = 0  # the wide line's width in pixels
     original: Kymograph = field(init=False)
 

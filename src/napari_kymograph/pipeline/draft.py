@@ -1,0 +1,118 @@
+"""A first look at MAP, made in a moment: coarse bins, a guessed PSF, a plain prior, and only some of the frames."""
+
+import time
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..estimate.camera.calibration import calibrate
+from ..estimate.geometry.depth import with_depth
+from ..estimate.geometry.snap import patch_margin
+from ..estimate.psf.cross_section import stated_psf
+from ..estimate.recording import Recording
+from ..inputs.drawing import Drawing
+from ..model.bins import Bins
+from ..model.curve import Curve
+from ..model.operator import Operator, build_operator, forward
+from ..model.prior import PRIORS
+from ..model.psf import Psf
+from ..problem.trial import scales_of
+from ..results.kymograph import Kymograph
+from ..results.record import RunRecord
+from ..solve.frame import solve_frame
+from ..solve.likelihood import observed
+from ..support.compiled import Array
+from ..support.progress import Progress
+from ..support.smoothing import blur
+from .job import Job
+
+STAGE = "Drafting"
+_SECONDS = 0.3  # for the rows; those that are not reached copy the nearest that was
+_BIN, _REACH = 0.7, 4.5  # in σ
+_BESIDE = np.exp(-0.5 * 3.0**2)  # of the light on the curve; voxels with less give the background
+_FRAMES_FOR_DEPTH = 4
+
+
+class Draft(Kymograph):
+    """Only to be looked at. It is never measured or saved."""
+
+
+def draft(job: Job, drawing: Drawing, curves: list[Curve] | None, channel: int, monitor: Progress) -> Draft:
+    """Along the drawing, or along the `curves` that were fitted to it."""
+    monitor.step(STAGE)
+    stack, log = job.movie.stack(channel), job.log.copy()
+    stated = stated_psf(stack, job.settings).psf(stack)
+    psf = Psf(stated.sigma_xy, stated.sigma_z)
+    keyframes, without_depth = job.keyframes(drawing, RunRecord())
+    rough = curves or job.through_time(job.at_mid_depth(keyframes, without_depth))
+    # With a background of its own, the sensor's flaws are not looked for.
+    recording = calibrate(stack, rough, job.frames, job.settings.replace(background=0), log, Progress(1))
+    if curves is None and without_depth:
+        keyframes |= {key: _lifted(keyframes[key], key, recording, psf, monitor) for key in without_depth}
+        rough = job.through_time(keyframes)
+    result = job.blank(drawing, job.layout(rough), channel, log, Draft)
+    solver, done, deadline = _Solver(recording, psf, job.settings.extend), list[int](), 0.0
+    for row in _interlaced(len(job.frames)):
+        monitor.check()
+        bins, frame = result.layout.bins(row), job.frames[row]
+        voxels, inside = stack.nearest_voxels(bins.points)
+        result.nn[row, bins.columns][inside] = recording.grey_at(frame, voxels[inside])
+        result.map[row, bins.columns] = np.where(
+            inside, np.interp(bins.centres, *solver.solve(bins.curve, frame)), np.nan
+        )
+        done.append(row)
+        if time.monotonic() > (deadline := deadline or time.monotonic() + _SECONDS) and len(done) >= 4:
+            break
+    solved = np.sort(done)
+    nearest = solved[np.searchsorted((solved[1:] + solved[:-1]) / 2, np.arange(len(job.frames)))]
+    result.nn, result.map = result.nn[nearest], result.map[nearest]
+    return result
+
+
+def _lifted(flat: Curve, key: int, recording: Recording, psf: Psf, monitor: Progress) -> Curve:
+    stack = recording.stack
+    _, y, x = stack.box_around(flat.sample(psf.sigma_xy), patch_margin(psf))
+    frames = range(key, min(key + _FRAMES_FOR_DEPTH, stack.movie.count("T")))
+    return with_depth(flat, recording.patch(frames, (slice(0, stack.grid.shape[0]), y, x), monitor), psf)
+
+
+def _interlaced(count: int) -> list[int]:
+    """All rows, in an order whose every beginning is evenly spread."""
+    return sorted(range(count), key=lambda row: f"{row:032b}"[::-1])
+
+
+@dataclass(frozen=True)
+class _View:
+    bins: Bins
+    operator: Operator
+    station: Array  # the bin that each voxel lies beside
+    beside: Array  # which voxels give the background
+
+
+class _Solver:
+    def __init__(self, recording: Recording, psf: Psf, extend: float) -> None:
+        self._recording, self._psf, self._extend = recording, psf, extend
+        self._view = lru_cache(1)(self._make_view)
+
+    def _make_view(self, curve: Curve) -> _View:
+        sigma = self._psf.sigma_xy
+        bins = Bins.along(curve, _BIN * sigma, self._extend + 2 * sigma)
+        operator = build_operator(bins, self._psf, self._recording.stack.grid, _REACH)
+        closeness = forward(operator.rows, np.ones(bins.count))
+        station = forward(operator.rows, np.arange(bins.count, dtype=float)) / (closeness + 1e-300)
+        return _View(bins, operator, station.astype(int), closeness < _BESIDE * closeness.max(initial=0))
+
+    def solve(self, curve: Curve, frame: int) -> tuple[Array, Array]:
+        """Arc lengths, and the density at each."""
+        view, sigma = self._view(curve), self._psf.sigma_xy
+        counts, bins = self._recording.counts_at(frame, view.operator.voxels), view.bins
+        used = view.beside & np.isfinite(counts)
+        light, seen = (
+            blur(np.bincount(view.station[used], values, bins.count).astype(float), (4 / _BIN,))
+            for values in (counts[used], None)
+        )
+        data = observed(view.operator.rows, counts, (light / (seen + 1e-9))[view.station])
+        eta = scales_of([data], bins.size, sigma).typical_eta("gaussian")
+        penalty = PRIORS["gaussian"].penalty(2 * eta, bins.size, bins.count)
+        return bins.centres, solve_frame(data, penalty, "exact", tolerance=0.05 * bins.count).density

@@ -1,0 +1,114 @@
+"""Compile the hot loops in other processes, while the user is still drawing.
+
+Compiling holds Python's lock, which would make a window stutter, and uses only one core.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from platformdirs import user_cache_path
+
+from .inputs.drawing import Drawing
+from .inputs.settings import Settings
+from .pipeline.draft import draft
+from .pipeline.job import plan
+from .pipeline.reconstruction import reconstruct
+from .simulate.microscope import simulate_movie
+from .simulate.scene import Scene
+from .support.progress import Progress
+
+_COMPILED_PARTS = ("support", "model", "solve", "estimate", "problem", "measure")
+
+
+def _stamp(part: str) -> Path:
+    """Exists once that part of this installation's code is in numba's cache."""
+    package = Path(__file__).parent
+    newest = max(path.stat().st_mtime for folder in _COMPILED_PARTS for path in (package / folder).rglob("*.py"))
+    state = f"{package} {sys.version} {version('numba')} {os.environ.get('NUMBA_CACHE_DIR')} {newest} {part}"
+    return user_cache_path("napari-kymograph") / hashlib.sha256(state.encode()).hexdigest()[:16]
+
+
+def compile_elsewhere(parts: Sequence[str]) -> list[subprocess.Popen[bytes]]:
+    """A process for each part that is still missing."""
+    flags, quiet = getattr(subprocess, "CREATE_NO_WINDOW", 0), subprocess.DEVNULL
+    try:
+        return [
+            subprocess.Popen([sys.executable, "-m", __name__, part], stdout=quiet, stderr=quiet, creationflags=flags)
+            for part in parts
+            if not _stamp(part).exists()
+        ]
+    except OSError:
+        return []  # then each loop is compiled when it is first needed
+
+
+@cache
+def start() -> threading.Thread | None:
+    """The thread ends once all is compiled, and what a draft needs is loaded."""
+    processes = compile_elsewhere(list(_PARTS))
+
+    def load() -> None:
+        for process in processes:
+            process.wait()
+        _draft()
+
+    (thread := threading.Thread(target=load, daemon=True)).start()
+    return thread
+
+
+def wait(monitor: Progress) -> None:
+    thread, began = start(), time.monotonic()
+    while thread is not None and thread.is_alive():
+        monitor.step(
+            "Preparing for the first run (half a minute, once)" if time.monotonic() > began + 1 else "Starting"
+        )
+        thread.join(0.02)
+
+
+def _draft() -> None:
+    simulation = simulate_movie(Scene(length=2, frames=2, planes=5))
+    curve = Drawing({0: simulation.curve.keyframes[0][:, 1:]})
+    draft(plan(simulation.movie, curve, Settings()), curve, None, 0, Progress(1))
+
+
+def _images() -> None:
+    """The loops that fit a curve and model its frames, in the order of a run."""
+    simulation = simulate_movie(Scene(length=2, frames=7, planes=7, sway=60))
+    curve = Drawing({0: simulation.curve.keyframes[0][:, 1:]})
+    reconstruct(simulation.movie, curve, Settings(geometry="track", prior="smooth"))
+    crossed = simulate_movie(Scene(length=4, frames=7, planes=1, peak=100, crossing=1, vesicles=3))
+    reconstruct(crossed.movie, crossed.curve, Settings(geometry="auto", prior="gaussian"))
+
+
+def _lines() -> None:
+    """Those that need no image, so that the two processes seldom compile the same loop."""
+    from .estimate.motion.spots import find_spots
+    from .model.operator import Rows
+    from .model.prior import PRIORS
+    from .results.strip import Strip
+    from .solve.frame import solve_frame
+    from .solve.likelihood import observed
+
+    frames, cells = np.indices((24, 60))
+    light = sum(np.exp(-((cells - 30 - way * (frames - 12)) ** 2) / 8) for way in (1, -1))
+    find_spots(Strip(30 * np.asarray(light), np.ones(cells.shape), np.arange(24.0), 2.0), Progress(1))
+    data = observed(Rows(np.arange(8), np.arange(9), np.ones(8), 8), np.arange(8.0), 1.0)
+    solve_frame(data, PRIORS["laplace"].penalty(0.1, 1.0, 8))
+
+
+_PARTS = {"images": _images, "lines": _lines}
+
+if __name__ == "__main__":
+    _PARTS[sys.argv[1]]()
+    with suppress(OSError):
+        _stamp(sys.argv[1]).parent.mkdir(parents=True, exist_ok=True)
+        _stamp(sys.argv[1]).touch()

@@ -1,0 +1,32 @@
+import importlib.util
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def run(monkeypatch):
+    spec = importlib.util.spec_from_file_location("run", Path(__file__).parents[1] / "run.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    monkeypatch.setattr(module.os, "environ", {"SSL_CERT_FILE": "mine.pem"})
+    return module
+
+
+def test_uv_gets_the_index_settings_of_pip(run):
+    listed = [
+        ":env:.index-url='https://near.example/simple'",
+        "global.index-url='https://far.example/simple'",
+        "global.cert='theirs.pem'",
+        "global.timeout='5'",
+        r"install.find-links='\n/a\n/b'",
+        "download.no-binary=':all:'",
+    ]
+    assert run.uv_environment("\n".join(listed)) == {
+        "UV_DEFAULT_INDEX": "https://near.example/simple",
+        "UV_FIND_LINKS": "/a,/b",
+        "SSL_CERT_FILE": "mine.pem",
+    }
+
+
+def test_a_setting_that_uv_would_ignore_leaves_it_to_pip(run):
+    assert run.uv_environment("global.no-index='true'") is None
