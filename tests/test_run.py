@@ -1,14 +1,15 @@
 import importlib.util
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 
 @pytest.fixture
-def run(monkeypatch):
+def run():
     spec = importlib.util.spec_from_file_location("run", Path(__file__).parents[1] / "run.py")
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    monkeypatch.setattr(module.os, "environ", {"SSL_CERT_FILE": "mine.pem"})
+    module.os = SimpleNamespace(environ={"SSL_CERT_FILE": "mine.pem"})
     return module
 
 

@@ -37,7 +37,7 @@ def uncertainty_band(
     Disturbing the prior too (randomise, then optimise) lets in the detail that it smoothed away and the data cannot
     refute. The noise is drawn from the fit, but added to the data: solving the fit again would smooth it twice.
     """
-    data = model.pose(row, regularisation.temporal)
+    data = model.pose(row, regularisation.temporal, apart=True)
     density = model.solve_data(row, data, regularisation).density
     mean, dispersion = (
         expected(data, density),

@@ -19,6 +19,8 @@ from .digest import CELL
 _SPEEDS = np.r_[np.arange(0.08, 1.6, 0.08), np.geomspace(1.6, 10, 36)] / CELL  # cells per frame, up to 10σ
 _VELOCITIES = np.r_[0, np.column_stack([_SPEEDS, -_SPEEDS]).ravel()]
 _WINDOW = 1.6 / CELL  # cells that are compared together
+_NEAR = np.exp(-0.5 * (np.arange(-int(2 * _WINDOW), int(2 * _WINDOW) + 1) / _WINDOW) ** 2)
+_NEAR /= _NEAR.sum()
 _MOTION_COST = 4.0  # χ² that a velocity must gain over standing still
 _NOISE_PER_CELL = 0.3  # χ² that noise gives after smoothing
 _DISAGREES = 3.0  # times that, where a neighbour lends half
@@ -80,7 +82,7 @@ def borrowed(own: FrameLight, others: Sequence[FrameLight], temporal: float, cel
     cells = np.arange(len(velocity))
     parts = []
     for other, lag, share in zip(others, lags, nearness, strict=True):
-        trust = _agreement(own, other, velocity * lag)
+        trust = _agreement(own.light, own.precision, other.light, other.precision, velocity * lag, _NEAR)
         # Each of the neighbour's rows follows the place that lands on it; of several, the most trusted.
         landing = cells + velocity * lag
         source = _sources(landing, trust, other.column / cell_bins)
@@ -92,19 +94,26 @@ def borrowed(own: FrameLight, others: Sequence[FrameLight], temporal: float, cel
     return parts
 
 
-def _agreement(own: FrameLight, other: FrameLight, shift: Array) -> Array:
-    """From 1 where the two differ as noise would, to 0 where they clearly differ more."""
-    cells = np.arange(len(shift))
-    near = np.arange(-int(2 * _WINDOW), int(2 * _WINDOW) + 1)
-    window = np.exp(-0.5 * (near / _WINDOW) ** 2)
-    here = cells[:, None] + near
-    there = here + shift[:, None]
-    ours, theirs = np.interp(here, cells, own.precision, 0, 0), np.interp(there, cells, other.precision, 0, 0)
-    precision = ours * theirs / (ours + theirs + 1e-300)
-    difference = np.interp(here, cells, own.light) - np.interp(there, cells, other.light)
-    surprise = (precision * difference**2) @ window / (_NOISE_PER_CELL * window.sum())
-    compared = precision[:, len(near) // 2] > 0
-    return np.asarray(compared / (1 + (surprise / _DISAGREES) ** 4))
+@kernel
+def _agreement(light: Array, precision: Array, lent: Array, lent_precision: Array, shift: Array, near: Array) -> Array:
+    """From 1 where two frames differ as noise would, to 0 where they clearly differ more."""
+    cells, half = len(light), len(near) // 2
+    result = np.zeros(cells)
+    for cell in range(cells):
+        surprise, compared = 0.0, False
+        for here in range(max(cell - half, 0), min(cell + half + 1, cells)):
+            there = here + shift[cell]
+            if 0 <= there <= cells - 1:
+                left = min(int(there), cells - 2)
+                part = there - left
+                theirs = (1 - part) * lent_precision[left] + part * lent_precision[left + 1]
+                both = precision[here] * theirs / (precision[here] + theirs + 1e-300)
+                difference = light[here] - (1 - part) * lent[left] - part * lent[left + 1]
+                surprise += near[here - cell + half] * both * difference**2
+                compared |= here == cell and both > 0
+        if compared:
+            result[cell] = 1 / (1 + (surprise / (_NOISE_PER_CELL * _DISAGREES)) ** 4)
+    return result
 
 
 @kernel

@@ -42,9 +42,9 @@ def digest(data: Data, voxels: Array, cell_bins: float, grain: int, with_folds: 
     groups = int(group.max(initial=-1)) + 1
     # Voxels that share their noise must share their fold.
     fold = ((voxels[kept] // [1, grain, grain]) @ np.array([3, 2, 1]) + voxels[kept, 1] // grain // 2) % FOLDS
-    folds = [_summed(data, kept, group, fold == k, groups) for k in range(FOLDS if with_folds else 0)]
+    folds = [_summed(data, kept, group, 1.0 * (fold == k), groups) for k in range(FOLDS if with_folds else 0)]
     centre = np.bincount(group, closeness[kept] * place[kept], groups) / np.bincount(group, closeness[kept], groups)
-    return Digest(_summed(data, kept, group, np.ones(len(kept), bool), groups), folds, centre)
+    return Digest(_summed(data, kept, group, np.ones(len(kept)), groups), folds, centre)
 
 
 def _summed(data: Data, kept: Array, group: Array, chosen: Array, groups: int) -> Data:
@@ -53,6 +53,20 @@ def _summed(data: Data, kept: Array, group: Array, chosen: Array, groups: int) -
     )
     rows = _sum_rows(data.rows, kept, group, chosen, groups)
     return Data(rows, counts.astype(float), np.maximum(background, 1e-9), (background > 0).astype(float))
+
+
+def merged(parts: Sequence[Data], cell_bins: float) -> Data:
+    """Weighted rows of several frames, averaged where they see the same stretch about equally well."""
+    data = stacked(parts)
+    count = data.rows.columns
+    response = forward(data.rows, np.ones(count)) + 1e-300
+    cell = (forward(data.rows, np.arange(count, dtype=float)) / response / cell_bins).astype(np.int64)
+    contrast = response / data.background
+    level = np.searchsorted(_CLOSENESS[1:], contrast / np.quantile(contrast, 0.9)) if len(cell) else cell
+    code = cell * len(_CLOSENESS) + level
+    group = (np.cumsum(np.bincount(code) > 0) - 1)[code]
+    weight = np.bincount(group, data.weight).astype(float)
+    return _summed(data, np.arange(len(group)), group, data.weight / weight[group], len(weight))._replace(weight=weight)
 
 
 def without(whole: Data, part: Data) -> Data:
@@ -105,5 +119,5 @@ def _sum_rows(rows: Rows, kept: Array, group: Array, chosen: Array, groups: int)
                 min(stop[g], rows.first[j] + rows.offset[j + 1] - rows.offset[j]),
             )
             source = rows.offset[j] + left - rows.first[j]
-            add_scaled(values, offset[g] + left - first[g], 1.0, rows.values, source, right - left)
+            add_scaled(values, offset[g] + left - first[g], chosen[i], rows.values, source, right - left)
     return Rows(first, offset, values, rows.columns)

@@ -23,7 +23,7 @@ from ..solve.likelihood import Data, expected, observed, rough_density
 from ..support.compiled import Array
 from ..support.progress import Progress
 from .coupling import FrameLight, borrowed, frame_light, reach
-from .digest import CELL, Digest, digest, stacked, without
+from .digest import CELL, Digest, digest, merged, stacked, without
 from .traffic import Cargo, strip_row
 
 POOR_FIT = 1.5  # χ² per voxel
@@ -190,13 +190,16 @@ class FrameModel:
     def visible(self, density: Array) -> Array:
         return density[..., self._guard_bins : density.shape[-1] - self._guard_bins]
 
-    def pose(self, row: int, temporal: float) -> Data:
-        """The frame's own voxels, followed by what its neighbours lend."""
+    def pose(self, row: int, temporal: float, apart: bool = False) -> Data:
+        """The frame's own voxels, followed by what its neighbours lend: merged, or with `apart` each by itself."""
         others = self.neighbours(row, temporal)
         lent = borrowed(self.frame_light(row), others, temporal, self._cell_bins) if others else []
         frame = self.frame(row)
         own = self._digest(row, with_folds=False).whole if self._sums(frame) else frame.data
-        return stacked([own, *lent])
+        return stacked([own, *lent]) if apart else self._with_lent(own, lent)
+
+    def _with_lent(self, own: Data, lent: list[Data]) -> Data:
+        return stacked([own, merged(lent, self._cell_bins)]) if lent else own
 
     def _sums(self, frame: Frame) -> bool:
         saturated = 0 if frame.ceiling is None else np.isfinite(frame.ceiling).sum()
@@ -228,7 +231,7 @@ class FrameModel:
                 others[i] = replace(others[i], data=without(other.whole, other.folds[k]))
             rest = replace(whole, whole=without(whole.whole, held_out))
             lent = borrowed(self._frame_light(row, rest), others, temporal, self._cell_bins) if others else []
-            pairs.append((stacked([rest.whole, *lent]), held_out))
+            pairs.append((self._with_lent(rest.whole, lent), held_out))
         return pairs
 
     @property

@@ -58,12 +58,21 @@ def _cross_validated(
     couplings = _COUPLINGS if free_coupling else None
     if not free_eta:
         return trial.couple(given, couplings, rescale=False)
+    pools = free_coupling and len(trial.model.frames) >= 2 * _COUPLINGS[-1]
+    if (
+        len(priors) > 1
+        and trial.dim
+        and pools
+        and (flat := trial.flat_line(given, 0.0))
+        and trial.flat_line(given, _COUPLINGS[-1])
+    ):
+        return replace(flat, eta=float(f"{flat.eta:.3g}"))
     if len(priors) > 1 and trial.distrust > _TOO_UNSURE:
         priors = ("smooth",)
     # Blurred edges and slopes may look alike in single frames, and differ once frames are pooled.
     close = [replace(one, temporal=given.temporal) for one in trial.best_priors(given, priors, 0.0)]
     found = [trial.couple(one, couplings, rescale=True) for one in close]
-    if free_coupling and trial.dim and len(trial.model.frames) >= 2 * _COUPLINGS[-1]:
+    if pools and trial.dim:
         # One frame alone shows nothing, so the search above may have ended at a flat line.
         found += trial.best_priors(given, priors, _COUPLINGS[-1])[:1]
     chosen = min(found, key=trial.judged) if len(found) > 1 else found[0]

@@ -27,6 +27,8 @@ _SHARED_NOISE = 3.0  # distrust where pixels share noise: compression makes dips
 _CLOSE = 1.2  # nats a frame
 _UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
 _DIM = 2.0  # the mean light, in standard errors of one frame over 3σ
+_ROUNDS = 20  # of a solve; the few that need more have long stopped changing the prediction
+_FEATURE = 2.0  # nats by which some η must beat a flat line
 _STAGE = "Choosing the prior and η"
 
 Folds = list[tuple[Data, Data]]
@@ -106,7 +108,7 @@ class Trial:
             total, start, penalty = 0.0, self.model.guide(row, regularisation), self.model.penalty(row, regularisation)
             for train, test in folds:
                 self.monitor.check()
-                start = solve_frame(train, penalty, "exact", 0.02 * self.dispersion, start).density
+                start = solve_frame(train, penalty, "exact", 0.02 * self.dispersion, start, _ROUNDS).density
                 total += misfit(test, expected(test, start))
             return total
 
@@ -151,6 +153,12 @@ class Trial:
                 sizes = np.abs(jumps[run[0] : run[-1] + 1])
                 clean, total = clean + np.convolve(sizes, width).max(), total + sizes.sum()
         return clean / total
+
+    def flat_line(self, regularisation: Regularisation, temporal: float) -> Regularisation | None:
+        """If nothing predicts better than one. Sharp edges are asked, since they are solved ten times as fast."""
+        best, least = self._best_eta(replace(regularisation, prior="laplace", temporal=temporal))
+        flat = self.score(replace(best, eta=2**10 * self.scales.typical_eta("laplace")))
+        return best if least > flat - _FEATURE * self._unit(flat) else None
 
     def without_frozen_detail(self, regularisation: Regularisation) -> Regularisation:
         """Detail that stands still may be the camera's own pattern, which no number of frames averages away.

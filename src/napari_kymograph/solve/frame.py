@@ -31,7 +31,12 @@ class Solution:
 
 
 def solve_frame(
-    data: Data, penalty: Penalty, solver: str = "asb+exact", tolerance: float = TOLERANCE, start: Array | None = None
+    data: Data,
+    penalty: Penalty,
+    solver: str = "asb+exact",
+    tolerance: float = TOLERANCE,
+    start: Array | None = None,
+    rounds: int = _FINISH_ROUNDS,
 ) -> Solution:
     """Minimise misfit + penalty over ψ >= 0."""
     sensitivity = adjoint(data.rows, data.weight)
@@ -49,7 +54,7 @@ def solve_frame(
     elif penalty.absolute and start is None:
         guess = as_pieces(guess, np.diff(guess))
     finish = finish_pieces if penalty.absolute else finish_smooth
-    density, gap, rounds = finish(data, penalty, guess, sensitivity, float(tolerance), _FINISH_ROUNDS)
+    density, gap, rounds = finish(data, penalty, guess, sensitivity, float(tolerance), rounds)
     return Solution(density, gap, iterations, rounds)
 
 

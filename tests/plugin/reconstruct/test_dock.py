@@ -115,7 +115,7 @@ def test_layers_deleted_mid_run(user, gate):
 def test_closing_the_window_stops_the_run(user, gate):
     user.prepare(islands_movie(frames=30))
     user.press(user.main.run_button, wait=False)
-    user.wait(lambda: user.session.results.current and user.session.results.current.draft is not None)
+    user.wait(lambda: getattr(user.session.results.current, "draft", None) is not None)
     kymograph = user.session.results.current.kymograph
     user.main.window().hide()
     user.wait()

@@ -107,6 +107,8 @@ def measure_cross_section(
             moves.append(step(curve, pulls[-1], guide, patch, psf))
         curves, moved = [curve for curve, _ in moves], float(np.median([distance for _, distance in moves]))
         change, errors = _width_step(pulls, stack.flat)
+        if turn >= 3 and sum(pull.evidence for pull in pulls) < FOUND:
+            return CrossSection()
         if turn >= 2:  # the curve goes first
             sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), _NARROWEST[1] * pixel, _WIDEST * pixel))
             sigma_z = float(
