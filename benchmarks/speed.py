@@ -45,19 +45,19 @@ def write_job(folder: Path, scene: Scene, size: int | None) -> Settings:
         movie[frame, ..., : stack.shape[-2], : stack.shape[-1]] = stack
     movie.flush()
     write_curves(folder / "true.csv", [simulation.curve])
-    vertices = simulation.curve.keyframes[0][:, -2:]
-    clicks = vertices[np.linspace(0, len(vertices) - 1, 5).astype(int)] + rng.normal(0, 0.8, (5, 2))
+    vertices, count = simulation.curve.keyframes[0][:, -2:], max(5, round(scene.length / 2))
+    clicks = vertices[np.linspace(0, len(vertices) - 1, count).astype(int)] + rng.normal(0, 0.8, (count, 2))
     write_curves(folder / "clicks.csv", [Drawing({0: clicks})])
     return simulation.settings
 
 
 def whole_process(folder: Path, title: str, curve: str, settings: Settings) -> float:
-    """The best of three, so that the first fills the compilation cache."""
+    """The best of two, so that the first fills the compilation cache."""
     (folder / "settings.json").write_text(settings.model_dump_json())
     command = [sys.executable, "-m", "napari_kymograph", "reconstruct", "movie.tif", "--curve", curve]
     command += ["--settings", "settings.json", "--out", "out", "--overwrite"]
     runs = []
-    for _ in range(3):
+    for _ in range(2):
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
@@ -154,9 +154,6 @@ def main() -> None:
             folder, "Tracked from five clicks, then solved", "clicks.csv", known.replace(geometry="track", eta=0.01)
         )
         whole_process(folder, "Tracked, and everything automatic", "clicks.csv", Settings(geometry="track"))
-        for length in (25, 100):
-            write_job(folder, Scene(photometry="clusters", speed=0.5, length=length, planes=1, frames=200), None)
-            whole_process(folder, f"A {length} µm axon, 200 frames in 2D, everything automatic", "true.csv", Settings())
 
 
 if __name__ == "__main__":
