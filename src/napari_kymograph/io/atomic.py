@@ -41,8 +41,21 @@ def safe_names(names: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
     return result
 
 
+def is_safe_name(name: str) -> bool:
+    """Whether `safe_names` could have given it. A name from a file that was edited may point anywhere."""
+    return safe_names([name[:60].rstrip(" .")]) == [name[:60].rstrip(" .")] and not re.search(r"[/\\:]", name)
+
+
 def _cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(f"Cannot write {path}: {error.strerror or error}. Free some space, or choose another place.")
+
+
+def make_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another place.") from None
+    return folder
 
 
 def _flush(path: Path) -> None:

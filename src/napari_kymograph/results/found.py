@@ -47,3 +47,8 @@ def details(name: str, tracks: Tracks, found: Found) -> FoundTrack | None:
 def origin(name: str, tracks: Tracks, found: Found) -> TrackOrigin:
     known = details(name, tracks, found)
     return "drawn" if name not in found else "found" if known and not known.corrected else "corrected"
+
+
+def changed_by_hand(tracks: Tracks, found: Found) -> bool:
+    """Whether any track was drawn, corrected or deleted."""
+    return any(origin(name, tracks, found) != "found" for name in {*tracks, *found})

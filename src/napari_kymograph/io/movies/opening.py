@@ -14,11 +14,12 @@ from ...inputs.movie import UNKNOWN, Movie
 from ...support.errors import MAX_FRAMES, InputError
 from . import formats
 from .ome_set import COMPANION_SUFFIX
-from .tiff_file import files_of_set, first_of, open_tiff
+from .tiff_file import files_of_set, first_of, open_tiff, positions_held
 from .tiff_pixels import PiecedPixels
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".tf8", ".btf", ".stk", ".lsm")
 MOVIE_SUFFIXES = (*TIFF_SUFFIXES, COMPANION_SUFFIX, *formats.SUFFIXES)
+_VIDEO = (".avi", ".mp4", ".mov")
 
 
 def open_movie(path: str | os.PathLike[str], position: int | None = None) -> Movie:
@@ -47,6 +48,18 @@ def open_movie(path: str | os.PathLike[str], position: int | None = None) -> Mov
     if formats.handles(path):
         return formats.open_format(path, position)
     return _open_folder(path, position) if path.is_dir() else open_tiff(path, position)
+
+
+def positions_in(path: Path) -> list[int]:
+    """The stage positions that are movies of their own. None for a single movie, or one that cannot be read."""
+    with suppress(InputError, OSError):
+        if path.suffix.lower() in _VIDEO:  # opening one reads all of it
+            return []
+        if path.is_file() and not formats.handles(path):
+            return positions_held(path)
+        if (count := open_movie(path).positions) > 1:
+            return list(range(count))
+    return []
 
 
 def natural_order(path: Path) -> list[Any]:

@@ -53,6 +53,20 @@ def files_of_set(path: Path) -> set[Path]:
         return {path, *(file for position in range(len(ome.images)) for file in ome.files(position))}
 
 
+def positions_held(path: Path) -> list[int]:
+    """The stage positions in this very file, or none if it is one movie."""
+    movie = open_tiff(path, None)
+    held = list(range(movie.positions))
+    if len(held) > 1 and path.suffix.lower() != COMPANION_SUFFIX:
+        with _reading(path) as files:
+            tiff = files.enter_context(tifffile.TiffFile(path))
+            if acquisition := MicroManagerSet.of(tiff, path):
+                held = list(acquisition.own)
+            elif tiff.is_ome and len((ome := OmeSet(path, tiff.ome_metadata)).images) > 1:
+                held = list(ome.own)
+    return held if first_of(path, len(held)) in movie.notices else []  # appended pieces are joined instead
+
+
 @contextmanager
 def _reading(path: Path) -> Iterator[ExitStack]:
     """tifffile logs damage and carries on with what is left, which would pass for a shorter movie."""

@@ -2,6 +2,16 @@
 
 from .running import run_batch
 from .summary import SUMMARY, newest_summary, summary_rows, tally
-from .tasks import Outcome, Task, find_tasks
+from .tasks import Handling, Outcome, Task, find_tasks
 
-__all__ = ["SUMMARY", "Outcome", "Task", "find_tasks", "newest_summary", "run_batch", "summary_rows", "tally"]
+__all__ = [
+    "SUMMARY",
+    "Handling",
+    "Outcome",
+    "Task",
+    "find_tasks",
+    "newest_summary",
+    "run_batch",
+    "summary_rows",
+    "tally",
+]

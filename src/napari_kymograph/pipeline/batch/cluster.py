@@ -12,13 +12,19 @@ from ...support.errors import InputError
 from ...support.progress import Cancelled
 from ..monitor import Monitor
 from .one_movie import run_task
-from .tasks import Outcome, Task
+from .tasks import Handling, Outcome, Task
 
 _RUNNING = ".kymograph-running-"
 
 
 def on_cluster(
-    tasks: Sequence[Task], settings: Settings, out: Path, overwrite: bool, monitor: Monitor, scheduler: str
+    tasks: Sequence[Task],
+    settings: Settings,
+    out: Path,
+    overwrite: bool,
+    monitor: Monitor,
+    scheduler: str,
+    handling: Handling,
 ) -> Generator[Outcome, None, None]:
     """Dask gives a lost worker's movies to another."""
     try:
@@ -33,7 +39,7 @@ def on_cluster(
         raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
     token = out / f"{_RUNNING}{uuid.uuid4().hex[:8]}"
     # A path object of one system cannot be unpickled on another, so only text crosses.
-    common = settings.model_dump_json(), overwrite, token.as_posix()
+    common = settings.model_dump_json(), overwrite, token.as_posix(), handling.model_dump_json()
     with client:
         try:
             write_file(token, b"")
@@ -44,6 +50,7 @@ def on_cluster(
                     [path.as_posix() for path in task.curves],
                     task.folder,
                     *common,
+                    task.position,
                     pure=False,
                 ): task
                 for task in tasks
@@ -74,11 +81,19 @@ class _WhileWanted(Monitor):
 
 
 def _run_on_worker(
-    movie: str, curves: list[str], folder: str, settings: str, overwrite: bool, token: str
+    movie: str,
+    curves: list[str],
+    folder: str,
+    settings: str,
+    overwrite: bool,
+    token: str,
+    handling: str = "{}",
+    position: int | None = None,
 ) -> dict[str, Any]:
-    task, out = Task(Path(movie), tuple(map(Path, curves)), folder), Path(token).parent
+    task, out = Task(Path(movie), tuple(map(Path, curves)), folder, position=position), Path(token).parent
+    asked, monitor = Settings.model_validate_json(settings), _WhileWanted(Path(token))
     try:
-        outcome = run_task(task, Settings.model_validate_json(settings), out, overwrite, _WhileWanted(Path(token)))
+        outcome = run_task(task, asked, out, overwrite, monitor, Handling.model_validate_json(handling))
     except Cancelled:
         return {"status": "failed", "error": f"The batch was stopped, or a worker cannot see {out}. Share that folder."}
     return {name: value for name, value in vars(outcome).items() if name != "task"}

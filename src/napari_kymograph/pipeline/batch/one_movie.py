@@ -1,7 +1,10 @@
 """One movie of a batch: reconstructed, or recognised as done."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from ...inputs.drawing import Drawing
 from ...inputs.settings import Settings
@@ -10,26 +13,27 @@ from ...io.curves.files import curve_csv
 from ...io.movies.opening import movie_files
 from ...io.results.figure import export_figure
 from ...io.results.folder import load, result_folders, save_with
+from ...results.found import changed_by_hand
 from ...results.kymograph import Kymograph
 from ...support.errors import InputError
 from ...support.progress import Cancelled
-from ..job import Job, plan
+from ..job import Job
 from ..monitor import Monitor
 from ..recognition import as_used_by
 from ..reconstruction import run
-from .tasks import Outcome, Task
+from .planning import plan_task
+from .tasks import Handling, Outcome, Task
 
 _FINGERPRINT = ".inputs"
 
 
-def run_task(task: Task, settings: Settings, out: Path, overwrite: bool, monitor: Monitor | None = None) -> Outcome:
-    monitor = monitor or Monitor(1)
+def run_task(
+    task: Task, settings: Settings, out: Path, overwrite: bool, monitor: Monitor, handling: Handling
+) -> Outcome:
+    set_aside = False
     monitor.check()
     try:
-        if len(task.curves) != 1:
-            found = " and ".join(path.name for path in task.curves) or "none"
-            raise InputError(f"{task.movie.name} needs one curve file of the same name, and has {found}.")
-        folder, job = out / task.folder, plan(task.movie, task.curves[0], settings)
+        folder, job = out / task.folder, plan_task(task, settings, out, handling.search, monitor)
         fingerprint, marks = _fingerprint(job), _marks_of_whole_results(folder)
         resumed = marks == {fingerprint} or (marks == {_fingerprint_1(task, settings)} and _are_of(folder, job))
         # Saving a result again, as after drawing tracks on it, leaves no mark.
@@ -40,11 +44,13 @@ def run_task(task: Task, settings: Settings, out: Path, overwrite: bool, monitor
                 raise InputError(f"{folder} holds a result from other inputs or settings. Replace it with --overwrite.")
 
             def extras(kymograph: Kymograph, target: Path) -> None:
-                export_figure(kymograph, target / "preview.png")
+                if handling.preview:
+                    export_figure(kymograph, target / "preview.png")
                 (target / _FINGERPRINT).write_text(fingerprint, encoding="ascii")
 
             kymographs = [solved.kymograph for solved in run(job, monitor)]
             monitor.check()
+            set_aside = handling.carry_tracks and not _carry_tracks(folder, kymographs)
             save_with(kymographs, folder, overwrite, extras)
     except Cancelled:
         raise
@@ -55,7 +61,23 @@ def run_task(task: Task, settings: Settings, out: Path, overwrite: bool, monitor
     notices = tuple(dict.fromkeys(concern.text for concern in concerns if not concern.severity))
     count = sum(len(kymograph.tracks) for kymograph in kymographs)
     tracks = count if count or settings.find else None
-    return Outcome(task, "done", len(kymographs), warnings, resumed=resumed, tracks=tracks, notices=notices)
+    return Outcome(task, "done", len(kymographs), warnings, "", resumed, tracks, notices, set_aside)
+
+
+def _carry_tracks(folder: Path, kymographs: Sequence[Kymograph]) -> bool:
+    """Give the earlier result's corrected tracks to kymographs of the same pixels. Returns whether all could be."""
+    try:
+        corrected = [old for old in load(folder) if changed_by_hand(old.tracks, old.found)]
+    except InputError:
+        return True
+    for old in corrected[:]:
+        for new in kymographs:
+            same = (old.name, old.channel, old.settings.find) == (new.name, new.channel, new.settings.find)
+            if same and np.array_equal(old.nn, new.nn, equal_nan=True):
+                new.tracks, new.found = old.tracks, old.found
+                corrected.remove(old)
+                break
+    return not corrected
 
 
 def _fingerprint(job: Job) -> str:

@@ -1,19 +1,19 @@
 """Run the tasks, and keep the summary up to date."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
 from pathlib import Path
 
 from ...inputs.settings import Settings
-from ...io.atomic import safe_names
+from ...io.atomic import make_folder, safe_names
 from ...support.errors import InputError
 from ..monitor import Monitor
 from ..reconstruction import own_threads
 from .cluster import on_cluster
 from .one_movie import run_task
 from .summary import where_they_were, write_summary
-from .tasks import Outcome, Task
+from .tasks import Handling, Outcome, Task
 
 _MOST_AT_ONCE = 4  # movies; more threads than this wait for each other's Python
 _STAGE = "Movies"
@@ -26,26 +26,38 @@ def run_batch(
     overwrite: bool,
     monitor: Monitor,
     scheduler: str | None = None,
+    handling: Handling | None = None,
 ) -> list[Outcome]:
     """`overwrite` replaces results that were made from other inputs or settings. Matching ones are always kept."""
-    out = out.absolute()
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder {out}: {error.strerror}. Choose another place.") from None
     tasks = where_they_were(tasks, out)
+    return run_in_place(tasks, settings, out, overwrite, monitor, scheduler, handling or Handling())
+
+
+def run_in_place(
+    tasks: Sequence[Task],
+    settings: Settings,
+    out: Path,
+    overwrite: bool,
+    monitor: Monitor,
+    scheduler: str | None,
+    handling: Handling,
+    on_outcome: Callable[[Outcome], None] = lambda _: None,
+) -> list[Outcome]:
+    """Each task in the folder that it names."""
+    out = make_folder(out.absolute())
     outcomes = {task: Outcome(task, "waiting") for task in tasks}
     spare = safe_names(["summary new"], (path.stem for path in out.iterdir()))[0] + ".csv"
     _update_summary(out, list(outcomes.values()), spare)
     monitor.step(_STAGE, 0, len(tasks))
     finished = (
-        on_cluster(tasks, settings, out, overwrite, monitor, scheduler)
+        on_cluster(tasks, settings, out, overwrite, monitor, scheduler, handling)
         if scheduler
-        else _on_cores(tasks, settings, out, overwrite, monitor)
+        else _on_cores(tasks, settings, out, overwrite, monitor, handling)
     )
     with closing(finished):  # so that Ctrl-C between two results stops the workers too
         for done, outcome in enumerate(finished, 1):
             outcomes[outcome.task] = outcome
+            on_outcome(outcome)
             _update_summary(out, list(outcomes.values()), spare)
             monitor.report(_STAGE, done, len(tasks))
     return list(outcomes.values())
@@ -62,7 +74,7 @@ def _update_summary(out: Path, outcomes: Sequence[Outcome], spare: str) -> None:
             (out / spare).unlink(missing_ok=True)
 
 
-class _Silent(Monitor):
+class Silent(Monitor):
     """Reports nothing, but stops when the batch does."""
 
     def __init__(self, batch: Monitor, threads: int) -> None:
@@ -75,13 +87,14 @@ class _Silent(Monitor):
 
 
 def _on_cores(
-    tasks: Sequence[Task], settings: Settings, out: Path, overwrite: bool, monitor: Monitor
+    tasks: Sequence[Task], settings: Settings, out: Path, overwrite: bool, monitor: Monitor, handling: Handling
 ) -> Generator[Outcome, None, None]:
     at_once = max(1, min(monitor.threads, len(tasks), _MOST_AT_ONCE))
-    each = _Silent(monitor, monitor.threads // at_once)
+    each = Silent(monitor, monitor.threads // at_once)
     with own_threads(), ThreadPoolExecutor(at_once) as pool:
         try:
-            for future in as_completed([pool.submit(run_task, task, settings, out, overwrite, each) for task in tasks]):
+            pending = [pool.submit(run_task, task, settings, out, overwrite, each, handling) for task in tasks]
+            for future in as_completed(pending):
                 yield future.result()
         finally:
             each.cancelled = True

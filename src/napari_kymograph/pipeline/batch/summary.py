@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...io.atomic import safe_names, write_file
+from ...io.atomic import is_safe_name, write_file
 from ...io.table import from_text, read_table, table_bytes
 from ...support.errors import InputError
 from .tasks import Outcome, Task, in_folders
@@ -25,7 +25,7 @@ def tally(outcomes: Sequence[Outcome]) -> str:
 def summary_rows(outcomes: Sequence[Outcome]) -> list[dict[str, object]]:
     return [
         {
-            "movie": outcome.task.movie.name,
+            "movie": outcome.task.movie.name + outcome.task.at_position,
             "curve": _curve_names(outcome.task),
             "status": outcome.status,
             "folder": outcome.task.folder,
@@ -56,25 +56,27 @@ def _earlier_rows(out: Path) -> list[dict[str, str]]:
 
 def where_they_were(tasks: Sequence[Task], out: Path) -> list[Task]:
     """Each in the folder that an earlier run gave it, so that adding a movie moves no other."""
-    rows = [
-        row
-        for row in _earlier_rows(out)
-        if safe_names([row["folder"][:60]]) == [row["folder"][:60]] and Path(row["folder"]).name == row["folder"]
-    ]
+    return in_folders(tasks, *earlier_folders(tasks, out))
+
+
+def earlier_folders(tasks: Sequence[Task], out: Path) -> tuple[list[str], list[str]]:
+    """That of each task, or nothing; and all that the summary names."""
+    rows = [row for row in _earlier_rows(out) if is_safe_name(row["folder"])]
     by_movie: dict[str, list[dict[str, str]]] = {}
     for row in rows:
         by_movie.setdefault(row["movie"], []).append(row)
     folders = [""] * len(tasks)
     for same_curve in (True, False):  # a curve file may have been added or renamed
         for i, task in enumerate(tasks):
-            for row in [] if folders[i] else by_movie.get(task.movie.name, []):
+            name = task.movie.name + task.at_position
+            for row in [] if folders[i] else by_movie.get(name, []):
                 if row.get("source", task.source) == task.source and (
                     row["curve"] == _curve_names(task) or not same_curve
                 ):
                     folders[i] = row["folder"]
-                    by_movie[task.movie.name].remove(row)
+                    by_movie[name].remove(row)
                     break
-    return in_folders(tasks, folders, [row["folder"] for row in rows])
+    return folders, [row["folder"] for row in rows]
 
 
 def write_summary(out: Path, outcomes: Sequence[Outcome], name: str = SUMMARY) -> None:

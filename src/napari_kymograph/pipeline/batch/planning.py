@@ -1,0 +1,65 @@
+"""A task as a job: its stage position opened, and its curves read or found."""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+
+from ...inputs.identity import content_digest
+from ...inputs.movie import Movie
+from ...inputs.search import CurveSearch
+from ...inputs.settings import Settings
+from ...io.atomic import make_folder, write_file
+from ...io.curves.files import curve_csv
+from ...io.movies.opening import open_movie
+from ...results.concerns import Concern, Kind
+from ...support.errors import InputError
+from ..job import Job, plan
+from ..monitor import Monitor
+from .tasks import FOUND_CURVES, Task
+
+# The settings that say what there is to search. With the others, curves that were looked over stay as they are.
+_SEARCHED = {"axes", "slices", "channels", "channel", "geometry_channel", "pixel_size", "pixel_height", "z_step"}
+
+
+def plan_task(task: Task, settings: Settings, out: Path, search: CurveSearch | None, monitor: Monitor) -> Job:
+    settings = settings if task.position is None else settings.replace(position=task.position)
+    if len(task.curves) == 1:
+        return plan(task.movie, task.curves[0], settings)
+    if task.curves or search is None:
+        wanted = "of the same name" if task.position is None else f"such as “{task.curve_stem}.csv”"
+        found = " and ".join(path.name for path in task.curves) or "none"
+        raise InputError(f"{task.movie.name}{task.at_position} needs one curve file {wanted}, and has {found}.")
+    movie, path = open_movie(task.movie, settings.position), found_curves(out, task.folder)
+    _find(movie, settings, search, path, monitor)
+    job = plan(movie, path, settings)
+    job.log.warn(Concern(Kind.CURVE_FILE, "The curve was found automatically."))
+    return job
+
+
+def found_curves(out: Path, folder: str) -> Path:
+    return out / FOUND_CURVES / f"{folder}.csv"
+
+
+def _find(movie: Movie, settings: Settings, search: CurveSearch, path: Path, monitor: Monitor) -> None:
+    """Unless the file holds the curves of this same search, or was edited."""
+    from ..proposing import find_curves
+
+    question = content_digest(movie.arranged(settings)) + search.model_dump_json(exclude_defaults=True)
+    asked = _digest((question + settings.model_dump_json(include=_SEARCHED)).encode())
+    mark = path.with_name(f".{path.stem}.inputs")
+    with suppress(OSError, ValueError):
+        was_asked, was_written = mark.read_text("ascii").split()
+        if _digest(path.read_bytes()) != was_written or was_asked == asked:
+            return
+    if not (drawings := find_curves(movie, settings, search, monitor)):
+        path.unlink(missing_ok=True)
+        raise InputError(f"No filament was found in {movie.name}. Draw a curve on it, or leave it out.")
+    make_folder(path.parent)
+    content = curve_csv(drawings, named=True)
+    mark.unlink(missing_ok=True)
+    write_file(path, content)
+    write_file(mark, f"{asked} {_digest(content)}".encode())
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
