@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from ..support.errors import InputError
-from . import batch, experiments, export, find_curves, reconstruct, simulate, trace, window
+from . import batch, experiments, export, find_curves, reconstruct, simulate, study, trace, window
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         description="Kymographs of the light that was really on a filament. With no command, opens napari on a sample.",
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in (reconstruct, find_curves, trace, batch, export, simulate, experiments):
+    for command in (reconstruct, find_curves, trace, batch, study, export, simulate, experiments):
         command.add_to(commands)
     parser.set_defaults(run=window.run)
     arguments = parser.parse_args(argv)

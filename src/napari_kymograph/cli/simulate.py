@@ -3,12 +3,10 @@
 import argparse
 from typing import Any
 
-import tifffile
-
 from ..io.atomic import check_free, writing_folder
 from ..io.curves.files import curve_csv
 from ..io.results.folder import write_kymograph_image
-from ..simulate.microscope import TRUTH_STEP, simulate_movie
+from ..simulate.microscope import TRUTH_STEP, simulate_movie, write_movie
 from ..simulate.scene import Scene
 from .flags import Bar, add_fields, add_output, given
 
@@ -25,17 +23,8 @@ def _run(arguments: argparse.Namespace) -> int:
     check_free(arguments.out, arguments.overwrite)
     with Bar() as bar:
         simulation = simulate_movie(scene, bar)
-    header = {
-        "axes": simulation.movie.axes,
-        "unit": "micron",
-        "finterval": scene.frame_interval,
-        "spacing": scene.z_step,
-    }
     with writing_folder(arguments.out, arguments.overwrite) as folder:
-        resolution = (1 / scene.pixel_size,) * 2
-        tifffile.imwrite(
-            folder / "movie.tif", simulation.movie.pixels, imagej=True, resolution=resolution, metadata=header
-        )
+        write_movie(folder / "movie.tif", simulation)
         write_kymograph_image(folder / "truth.tif", simulation.truth, TRUTH_STEP, scene.frame_interval)
         (folder / "curve.csv").write_bytes(curve_csv([simulation.curve]))
         (folder / "settings.json").write_text(

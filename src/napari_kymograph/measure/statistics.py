@@ -148,7 +148,8 @@ def _motion(traced: Traced, spots: list[Phase]) -> list[_Line]:
     return lines
 
 
-def _tips(traced: Traced, names: list[str]) -> list[_Line]:
+def tip_phases(traced: Traced, names: list[str]) -> tuple[list[Phase], list[Phase], int, int]:
+    """The phases of growth and of shrinkage, and the counts of catastrophes and rescues."""
     growing: list[Phase] = []
     shrinking: list[Phase] = []
     catastrophes = rescues = 0
@@ -161,6 +162,11 @@ def _tips(traced: Traced, names: list[str]) -> list[_Line]:
                 (growing if phase.state is _WAYS[growth < 0] else shrinking).append(phase)
         _, events = tip_summary(traced.image, vertices, traced.threshold(name), growth)
         catastrophes, rescues = catastrophes + events.catastrophes, rescues + events.rescues
+    return growing, shrinking, catastrophes, rescues
+
+
+def _tips(traced: Traced, names: list[str]) -> list[_Line]:
+    growing, shrinking, catastrophes, rescues = tip_phases(traced, names)
     speeds, rates = [], []
     for speed, event, count, during in (
         ("growth", "catastrophe", catastrophes, growing),

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
+from pathlib import Path
 
 import numpy as np
+import tifffile
 
 from ..inputs.drawing import Drawing
 from ..inputs.movie import Movie
@@ -156,6 +158,13 @@ def simulate_movie(scene: Scene | None = None, monitor: Progress | None = None) 
     )
     drawing = as_drawing("filament", curves, range(scene.frames), grid.voxel, flat)
     return Simulation(scene, movie, drawing, truth, background, psnr, cargo.places if cargo else None)
+
+
+def write_movie(path: Path, simulation: Simulation) -> None:
+    """As a calibrated ImageJ TIFF."""
+    movie, scene = simulation.movie, simulation.scene
+    header = {"axes": movie.axes, "unit": "micron", "finterval": scene.frame_interval, "spacing": scene.z_step}
+    tifffile.imwrite(path, movie.pixels, imagej=True, resolution=(1 / scene.pixel_size,) * 2, metadata=header)
 
 
 def _hot_pixels(scene: Scene, curve: Curve) -> Array:

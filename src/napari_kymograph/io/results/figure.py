@@ -53,10 +53,10 @@ def export_figure(kymograph: Kymograph, path: str | os.PathLike[str], fade: bool
     InputError
         For another ending, or if the file cannot be written.
     """
-    _export(Path(path), lambda: _draw(kymograph, fade and has_noise_like(kymograph), join))
+    write_figure(Path(path), lambda: _draw(kymograph, fade and has_noise_like(kymograph), join))
 
 
-def _export(path: Path, draw: Callable[[], Any]) -> None:
+def write_figure(path: Path, draw: Callable[[], Any]) -> None:
     from matplotlib import rc_context
 
     if (kind := path.suffix.lower()[1:]) not in FIGURE_FORMATS:
@@ -78,7 +78,7 @@ def figure_writer(kind: str) -> Extras:
 
 def write_traced_figure(traced: Traced, folder: Path, kind: str) -> None:
     """The figure and methods of a kymograph that was made elsewhere."""
-    _export(folder / f"figure.{kind}", lambda: _draw_traced(traced))
+    write_figure(folder / f"figure.{kind}", lambda: _draw_traced(traced))
     unit = Column.of("", Dimension.SPEED, traced.image.units).unit
     text = traced_text(traced.tracks, traced.found, traced.pause_speed, unit, product_version())
     (folder / "methods.txt").write_text(text, encoding="utf-8")

@@ -1,0 +1,71 @@
+"""How often a study's interval covers the truth, and what 200 movies cost: `study.py coverage` or `study.py size`."""
+
+import sys
+
+import numpy as np
+
+from napari_kymograph.measure.study.difference import difference
+
+STUDIES = 4000
+# The cells of each replicate in two conditions, and whether replicates are paired.
+DESIGNS = {
+    "one replicate, 10 and 10 cells": ([10], [10], True),
+    "one replicate, 3 and 3 cells": ([3], [3], True),
+    "one replicate, 4 and 20 cells": ([4], [20], True),
+    "2 paired × 5 cells": ([5, 5], [5, 5], True),
+    "3 paired × 5 cells": ([5] * 3, [5] * 3, True),
+    "6 paired × 10 cells": ([10] * 6, [10] * 6, True),
+    "3 paired, 2 to 15 cells": ([2, 6, 15], [12, 3, 7], True),
+    "3 paired, and a fourth alone": ([5, 3, 8, 4], [4, 9, 2], True),
+    "2 and 2 unpaired × 5 cells": ([5, 5], [5, 5], False),
+    "3 and 3 unpaired × 5 cells": ([5] * 3, [5] * 3, False),
+    "2 and 6 unpaired × 5 cells": ([5] * 2, [5] * 6, False),
+    "2 × 3 cells and 5 × 12, unpaired": ([3] * 2, [12] * 5, False),
+    "2 × 12 cells and 5 × 3, unpaired": ([12] * 2, [3] * 5, False),
+    "3 and 4 unpaired, 1 to 15 cells": ([1, 6, 15], [12, 3, 7, 2], False),
+}
+
+
+def null_study(rng, design, between):
+    """Speeds are log-normal: by 35% between tracks, 15% between cells, and `between` for both days and dishes."""
+    *conditions, paired = design
+    days = rng.normal(0, between, 20)
+    between *= len(conditions[0]) > 1  # one replicate's interval is only about its own cells
+
+    def cell(level):
+        return np.exp(level + rng.normal(0, 0.15) + rng.normal(0, 0.35, 1 + rng.poisson(rng.uniform(2, 20)))).mean()
+
+    def condition(counts, first):
+        levels = days[first : first + len(counts)] + rng.normal(0, between, len(counts))
+        return {str(first + i): [cell(levels[i]) for _ in range(count)] for i, count in enumerate(counts)}
+
+    return condition(conditions[0], 0), condition(conditions[1], 0 if paired else 10)
+
+
+def bootstrap(rng, control, other, paired, draws=400):
+    """The usual hierarchical bootstrap's interval: replicates are drawn anew, then the cells within them."""
+    names = [[name for name in one if not paired or (name in control and name in other)] for one in (control, other)]
+    picks = [rng.integers(len(some), size=(draws, len(some))) for some in names]
+    means = []
+    for one, some, pick in zip((control, other), names, [picks[0]] * 2 if paired else picks, strict=True):
+        drawn = np.array([rng.choice(one[name], (*pick.shape, len(one[name]))).mean(axis=2) for name in some])
+        means.append(np.take_along_axis(drawn, pick[None], axis=0)[0].mean(axis=1))
+    return np.quantile(means[1] - means[0], [0.025, 0.975])
+
+
+def coverage() -> None:
+    print(f"Of {STUDIES} null studies, the % whose interval covers 0 (and a hierarchical bootstrap's, of 1000)")
+    print("| Design | Replicates alike | Replicates differ by 10% |\n|---|---|---|")
+    for number, (name, design) in enumerate(DESIGNS.items()):
+        cells = []
+        for between in (0.0, 0.1):
+            rng = np.random.default_rng([number, int(100 * between)])
+            studies = [null_study(rng, design, between) for _ in range(STUDIES)]
+            ours = [one.low <= 0 <= one.high for one in (difference(*study).estimate for study in studies)]
+            usual = [low <= 0 <= high for low, high in (bootstrap(rng, *one, design[2]) for one in studies[:1000])]
+            cells.append(f"{100 * np.mean(ours):.1f} ({100 * np.mean(usual):.0f})")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    {"coverage": coverage}[sys.argv[1]]()

@@ -1,0 +1,79 @@
+"""Conditions and replicates, guessed from how movies are filed and named."""
+
+import re
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from .study import Label
+
+_DATE = r"(?:19|20)?[0-9]{2}[-_.]?(?:0[1-9]|1[0-2])[-_.]?[0-3][0-9]"
+_REPEATS = "replicate|repeat|rep|experiment|expt|exp|day|animal|mouse|prep|dish|coverslip|trial|r|n"
+_SINGLES = "cell|position|pos|fov|field|movie|series|image|img|stack|axon|neuron|roi"
+_ALONE = r"(?<![^\W_])(?:{})(?![^\W_])"  # between separators
+_REPLICATE = re.compile(_ALONE.format(rf"(?:{_REPEATS})[ _-]?[0-9]+"), re.IGNORECASE)
+_DAY = re.compile(_ALONE.format(_DATE))
+_CELL = re.compile(_ALONE.format(rf"(?:{_SINGLES})[ _-]?[0-9]+[a-z]?") + r"|(?<![^\W_])[0-9]+$", re.IGNORECASE)
+
+
+def guess_labels(sources: Sequence[str]) -> list[tuple[Label, Label]]:
+    """A condition and a replicate for each relative path. Subfolders outrank names, and either may be missing."""
+    paths = [PurePosixPath(source) for source in sources]
+    stems = [re.sub(r"\.ome$", "", path.stem, flags=re.IGNORECASE) for path in paths]
+    return list(zip(*map(_better, _from_folders([path.parts[:-1] for path in paths]), _from_names(stems)), strict=True))
+
+
+def _better(from_folders: list[str], from_names: list[str]) -> list[Label]:
+    if any(from_folders):
+        return [Label(text, "subfolders") for text in from_folders]
+    return [Label(text, "file names" if text else None) for text in from_names]
+
+
+def _replicate_in(text: str) -> str:
+    match = _REPLICATE.search(text) or _DAY.search(text)
+    return match[0] if match else ""
+
+
+def _from_folders(folders: list[tuple[str, ...]]) -> tuple[list[str], list[str]]:
+    levels = [[parts[i] if i < len(parts) else "" for parts in folders] for i in range(max(map(len, folders)))]
+    # A folder for each cell, or one for all, tells nothing.
+    levels = [names for names in levels if len(set(names)) > 1 and not all(map(_is_one_cell, filter(None, names)))]
+    repeats = [names for names in levels if all(map(_replicate_in, filter(None, names)))]
+    others = [names for names in levels if names not in repeats]
+    if not repeats and len(others) > 1:
+        repeats = [others.pop()]
+    rests = [[_without(name, _replicate_in(name)) for name in names] for names in repeats]
+    if not others:  # as in "control day 1"
+        others = [rest for rest in rests if _are_groups(rest)]
+    repeats = [[_replicate_in(name) or name for name in names] for names in repeats]
+    return _joined(others, len(folders)), _joined(repeats, len(folders))
+
+
+def _is_one_cell(name: str) -> bool:
+    return bool(_CELL.fullmatch(name)) and not name.isdecimal()
+
+
+def _joined(levels: list[list[str]], count: int) -> list[str]:
+    return [" ".join(filter(None, (names[i] for names in levels))) for i in range(count)]
+
+
+def _without(text: str, part: str) -> str:
+    return " ".join(text.replace(part, " " * bool(part), 1).replace("_", " ").split()).strip(" -.")
+
+
+def _are_groups(names: list[str]) -> bool:
+    return all(names) and 1 < len(set(names)) <= len(names) / 2
+
+
+def _from_names(stems: list[str]) -> tuple[list[str], list[str]]:
+    replicates = [_replicate_in(stem) for stem in stems]
+    words = []
+    for stem, replicate in zip(stems, replicates, strict=True):
+        rest = _DAY.sub(" ", stem.replace(replicate, " " * bool(replicate), 1))
+        # A number at the end counts the cells, unless something else does: "dose 10 cell 3".
+        counters = [match[0] for match in _CELL.finditer(rest)]
+        before, _, after = rest.rpartition(counters[0]) if counters else (rest, "", "")
+        words.append([word for word in re.split(r"[ _]+", f"{before} {after}") if word.strip("-.")])
+    everywhere = set.intersection(*map(set, words))
+    conditions = [" ".join(word for word in some if word not in everywhere).strip("-.") for some in words]
+    none = [""] * len(stems)
+    return conditions if _are_groups(conditions) else none, replicates if all(replicates) else none

@@ -1,0 +1,1 @@
+"""From many cells to a comparison of conditions."""

@@ -1,0 +1,167 @@
+"""Cells from kymographs, and for each measure the conditions side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...inputs.study import Member, Study
+from ...results.concerns import Severity
+from ..columns import Column, Units
+from .cards import Card
+from .difference import Difference, difference
+from .reading import Reading
+from .tally import BRIGHTNESS, MEASURES, Measure, Tally
+
+# Unless these are equal in all movies, brightness cannot be compared.
+_PHOTOMETRY = ("grey_per_photon", "bias", "sigma_xy", "prior", "eta")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A movie in one channel, with all its curves."""
+
+    member: Member
+    condition: str
+    channel: int
+    kymographs: int
+    tracks: int
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One measure in one channel. `groups` has the cells' values by condition and replicate, the control first."""
+
+    measure: Measure
+    column: Column
+    unit: str
+    channel: int | None  # None if the study has only one
+    groups: dict[str, dict[str, list[float]]]
+
+    @property
+    def title(self) -> str:
+        return self.column.label.capitalize() + f", channel {self.channel}" * (self.channel is not None)
+
+    @property
+    def control(self) -> str:
+        return next(iter(self.groups))
+
+    @cached_property
+    def differences(self) -> dict[str, Difference]:
+        control = self.groups[self.control]
+        return {name: difference(control, group) for name, group in self.groups.items() if name != self.control}
+
+    def sentence(self, condition: str) -> str:
+        found = self.differences[condition]
+        value, low, high = found.estimate.value, found.estimate.low, found.estimate.high
+        if np.isnan(value):
+            return f"{condition} cannot be compared with {self.control}."
+        unit, percent = f" {self.unit}".rstrip(), f" ({_signed(found.percent, '.0f')}%)" * bool(found.control > 0)
+        text = f"{condition} differs from {self.control} by {_signed(value)}{unit}{percent}"
+        if np.isnan(low):
+            return f"{text}."
+        meaning = "includes 0, so these data show no clear difference" if low <= 0 <= high else "excludes 0"
+        return f"{text}. The 95% interval, {_signed(low)} to {_signed(high)}{unit}, {meaning}."
+
+
+def _signed(value: float, form: str = ".3g") -> str:
+    return f"{value:+{'.0f' if abs(value) >= 999.5 else form}}".replace("-", "−")
+
+
+class Answer:
+    def __init__(self, study: Study, cards: Sequence[Card]) -> None:
+        self.study, self.cards = study, cards
+        self.counted: list[tuple[Card, Reading]] = [(one, one.reading) for one in cards if one.counts and one.reading]
+        self.left_out = [card for card in cards if not card.counts]
+        self.units = self.counted[0][1].units if self.counted else Units()
+        self.cells, self.cell_of = self._cells()
+        self.channels = sorted({cell.channel for cell in self.cells})
+        self.measures = [
+            measure
+            for measure in MEASURES
+            if any(np.isfinite(cell.values[measure.name]) for cell in self.cells)
+            and (measure is not BRIGHTNESS or self._same_photometry())
+        ]
+        comparisons = (self._compared(measure, channel) for channel in self.channels for measure in self.measures)
+        self.comparisons = [one for one in comparisons if any(one.groups.values())]
+
+    @property
+    def shown(self) -> list[Comparison]:
+        """Those that get a figure."""
+        return [one for one in self.comparisons if one.measure.meaning]
+
+    @property
+    def movies(self) -> list[Member]:
+        """One for each cell, whatever its channels."""
+        return list({cell.member.folder: cell.member for cell in self.cells}.values())
+
+    def _cells(self) -> tuple[list[Cell], dict[Card, Member]]:
+        """A movie that is listed twice, with other curves, is still one cell."""
+        movies: dict[tuple[str, str, str], Member] = {}
+        parts: dict[tuple[str, str, str], dict[int, list[Tally]]] = {}
+        cell_of = {}
+        for card, reading in self.counted:
+            key = reading.content, card.condition, card.member.replicate.text
+            cell_of[card] = movies.setdefault(key, card.member)
+            parts.setdefault(key, {}).setdefault(reading.channel, []).append(reading.tally)
+        cells = [
+            Cell(movies[key], key[1], channel, len(tallies), (whole := Tally.pooled(tallies)).tracks, whole.values())
+            for key, channels in parts.items()
+            for channel, tallies in channels.items()
+        ]
+        return cells, cell_of
+
+    def _same_photometry(self) -> bool:
+        def held(reading: Reading) -> tuple[object, ...]:
+            exposure = reading.record.exposure
+            values = (getattr(reading.record, name).value for name in _PHOTOMETRY)
+            return reading.channel, exposure.value if exposure else None, *values
+
+        readings = [reading for _, reading in self.counted]
+        relative = any(reading.record.relative.value for reading in readings)
+        return not relative and len(set(map(held, readings))) == len(self.channels)
+
+    def _compared(self, measure: Measure, channel: int) -> Comparison:
+        present = {cell.condition for cell in self.cells}
+        groups: dict[str, dict[str, list[float]]] = {name: {} for name in self.study.conditions if name in present}
+        for cell in self.cells:
+            if cell.channel == channel and np.isfinite(value := cell.values[measure.name]):
+                groups[cell.condition].setdefault(cell.member.replicate.text, []).append(value)
+        column = measure.column(self.units)
+        unit = "photons/µm" if measure is BRIGHTNESS else column.unit
+        return Comparison(measure, column, unit, channel if len(self.channels) > 1 else None, groups)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a reader must know before relying on any figure."""
+        study, movies = self.study, self.movies
+        lines = []
+        for kind in ("condition", "replicate"):
+            labels = [getattr(member, kind) for member in movies]
+            if origins := sorted({label.origin for label in labels if label.guessed}):
+                lines.append(f"{kind.capitalize()}s were guessed from the {' and '.join(origins)}. Check them.")
+            if 0 < (blank := sum(not label.text for label in labels)) < len(labels):
+                lines.append(f"Cells with no {kind}: {blank}. They form one of their own.")
+            spellings: dict[str, set[str]] = {}
+            for label in labels:
+                spellings.setdefault("".join(label.text.casefold().replace("_", " ").split()), set()).add(label.text)
+            lines += [
+                f"“{'” and “'.join(sorted(names))}” count as different {kind}s. Is that meant?"
+                for names in spellings.values()
+                if len(names) > 1
+            ]
+        if (conditions := len({cell.condition for cell in self.cells})) == 1:
+            lines.append("All cells have the same condition, so there is nothing to compare.")
+        elif conditions > 2:
+            lines.append("Each interval stands alone: none is widened for the number of comparisons.")
+        if doubted := sum(reading.severity is Severity.SERIOUS for _, reading in self.counted):
+            lines.append(f"Kymographs that count although they are in serious doubt: {doubted}. Review them.")
+        if failed := sum(not card.excluded for card in self.left_out):
+            lines.append(f"Movies or kymographs that could not be used: {failed}.")
+        if self.units.time != "s":
+            lines.append("No movie states its frame interval, so time is in frames.")
+        if len({f"{one.record.frame_interval.value:.2g}" for _, one in self.counted}) > 1:
+            lines.append("The frame intervals differ. Short pauses and runs show better in faster movies.")
+        return [*lines, *(study.in_force.doubts if study.in_force else ())]

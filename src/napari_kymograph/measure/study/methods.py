@@ -1,0 +1,122 @@
+"""A study in words, from the records of what ran."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ...results.methods import CITATION
+from ...results.record import RunRecord
+from .answer import Answer
+from .difference import Basis
+
+_CURVES = {"file": "read from files", "drawn": "drawn or chosen by hand", "found": "found automatically"}
+_TRACKS = {"found": "found automatically", "corrected": "corrected by hand", "drawn": "drawn by hand"}
+_VALUES = {
+    "sigma_xy": "σxy {} µm",
+    "sigma_z": "σz {} µm",
+    "grey_per_photon": "{} grey levels per photon",
+    "bias": "bias {}",
+    "prior": "prior {}",
+    "eta": "η {}",
+}
+_ORIGINS = {"estimated": "estimated for each kymograph", "optics": "from the optics", "assumed": "assumed"}
+_INTERVALS = {
+    Basis.PAIRED: "from Student's t on the differences between the replicates' means, paired by replicate",
+    Basis.UNPAIRED: "from the Knapp-Hartung t on the replicates' means, in which replicates of few cells weigh less",
+    Basis.CELLS: "from Welch's t on the cells where there was only one replicate",
+}
+
+
+def study_methods(answer: Answer) -> str:
+    records = [reading.record for _, reading in answer.counted]
+    versions = " and ".join(sorted({record.version for record in records}))
+    fitted = sum(record.curve.fitted for record in records)
+    curves = Counter(card.curves for card, _ in answer.counted)
+    sentences = [
+        f"Kymographs were reconstructed with napari-kymograph {versions}, which extends the Bayesian method of "
+        "Samuylov, Székely and Paul [1].",
+        f"The curves of {_some(len(records), 'kymograph')} were {_shares(curves, _CURVES)}"
+        + f", and {'all' if fitted == len(records) else fitted} were fitted to the image" * bool(fitted)
+        + ".",
+        "The maximum a posteriori intensity along each was found under Poisson noise and positivity, with "
+        f"{'; '.join(_values(answer, records))}.",
+        *_tracks(answer),
+        f"Each movie counted as one cell, in which all tracks were pooled ({_design(answer)}).",
+        *_intervals(answer),
+        _exclusions(answer),
+    ]
+    return f"{' '.join(sentences)}\n\n[1] {CITATION}\n"
+
+
+def _some(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def _shares(counts: Counter, words: dict[str, str]) -> str:
+    present = {words[name]: counts[name] for name in words if counts[name]}
+    return " or ".join(text + f" ({count:,})" * (len(present) > 1) for text, count in present.items())
+
+
+def _values(answer: Answer, records: Sequence[RunRecord]) -> list[str]:
+    shared, by_origin = answer.study.in_force, dict[str, list[str]]()
+    once = set(shared.values) if shared else set()
+    once |= {"grey_per_photon"} if "adu_factor" in once else set()
+    once |= {name for own in (shared.values.get("channel_optics", {}) if shared else {}).values() for name in own}
+    for name, wording in _VALUES.items():
+        if not (known := [one for record in records if (one := getattr(record, name))]):
+            continue
+        if name == "prior":
+            text = " or ".join(sorted({f"“{one.value}”" for one in known}))
+        else:
+            form = ".5g" if name == "bias" else ".3g"
+            text = " to ".join(dict.fromkeys(f"{end(one.value for one in known):{form}}" for end in (min, max)))
+        origin = " or ".join(sorted({_ORIGINS.get(one.origin, "as set") for one in known}))
+        if shared and name in once and getattr(answer.study.settings, name, None) in (None, "auto"):
+            origin = f"estimated once, from {_some(shared.movies, 'movie')}"
+        by_origin.setdefault(origin, []).append(wording.format(text))
+    return [f"{', '.join(parts)} ({origin})" for origin, parts in by_origin.items()]
+
+
+def _tracks(answer: Answer) -> list[str]:
+    origins = sum((reading.origins for _, reading in answer.counted), Counter[str]())
+    if not (count := sum(origins[name] for name in _TRACKS)):
+        return ["There were no tracks."]
+    names, threshold = {measure.name for measure in answer.measures}, answer.study.settings.pause_speed
+    return [
+        f"In all, {_some(count, 'track')} {'was' if count == 1 else 'were'} {_shares(origins, _TRACKS)}.",
+        *["Other tracks that had been found were removed by hand."] * bool(origins["removed"]),
+        *[f"Movement of at most {threshold or 0:g} µm/{answer.units.time} counted as a pause."]
+        * (threshold is not None),
+        *[
+            "Run lengths are Kaplan-Meier means, in which runs whose end was not seen are censored and those whose "
+            "start was not seen are left out."
+        ]
+        * ("run_length" in names),
+    ]
+
+
+def _design(answer: Answer) -> str:
+    parts = []
+    for condition in answer.study.conditions:
+        if members := {cell.member.folder: cell.member for cell in answer.cells if cell.condition == condition}:
+            replicates = len({member.replicate.text for member in members.values()})
+            parts.append(f"{condition}: {_some(len(members), 'cell')} in {_some(replicates, 'replicate')}")
+    return "; ".join(parts)
+
+
+def _intervals(answer: Answer) -> list[str]:
+    bases = {found.basis for one in answer.shown for found in one.differences.values()}
+    if not (used := [text for basis, text in _INTERVALS.items() if basis in bases]):
+        return []
+    return [
+        "Cells were averaged within each replicate. The 95% intervals of differences between conditions are "
+        f"{', or '.join(used)}, and are not adjusted for multiple comparisons."
+    ]
+
+
+def _exclusions(answer: Answer) -> str:
+    by_hand = Counter(card.excluded for card in answer.left_out if card.excluded)
+    reasons = "; ".join(f"{reason.rstrip('.')}: {count}" for reason, count in by_hand.items())
+    parts = [f"{by_hand.total()} excluded by hand ({reasons})"] * bool(by_hand)
+    failed = len(answer.left_out) - by_hand.total()
+    parts += [f"{failed} that could not be used"] * bool(failed)
+    return f"Movies or kymographs left out: {' and '.join(parts)}." if parts else "Nothing was excluded."
