@@ -12,9 +12,12 @@ contributions:
     - id: napari-kymograph.measure
       title: Measure speeds on a kymograph
       python_name: napari_kymograph.plugin.measure.dock:MeasureDock
-    - id: napari-kymograph.batch
+    - id: napari-kymograph.study
+      title: Compare conditions in many movies
+      python_name: napari_kymograph.plugin.study.dock:StudyDock
+    - id: napari-kymograph.batch  # the released name, which scripts may ask for
       title: Reconstruct many movies
-      python_name: napari_kymograph.plugin.batch.dock:BatchDock
+      python_name: napari_kymograph.plugin.study.dock:StudyDock
     - id: napari-kymograph.simulate
       title: Simulate a filament
       python_name: napari_kymograph.plugin.simulate.dock:SimulateDock
@@ -24,6 +27,9 @@ contributions:
     - id: napari-kymograph.transport
       title: Axonal transport
       python_name: napari_kymograph.plugin.contributions:transport_sample
+    - id: napari-kymograph.sample_study
+      title: Sample study
+      python_name: napari_kymograph.plugin.contributions:study_sample
     - id: napari-kymograph.read
       title: Open a kymograph result
       python_name: napari_kymograph.plugin.contributions:get_reader
@@ -34,11 +40,13 @@ contributions:
     - { command: napari-kymograph.reconstruct, display_name: Reconstruct }
     - { command: napari-kymograph.compare, display_name: Compare }
     - { command: napari-kymograph.measure, display_name: Measure }
+    - { command: napari-kymograph.study, display_name: Study }
     - { command: napari-kymograph.batch, display_name: Batch }
     - { command: napari-kymograph.simulate, display_name: Virtual microscope }
   sample_data:
     - { command: napari-kymograph.yeast, key: yeast, display_name: Yeast microtubule (3D+t) }
     - { command: napari-kymograph.transport, key: transport, display_name: Axonal transport (2D+t) }
+    - { command: napari-kymograph.sample_study, key: study, display_name: Study of two conditions (24 movies) }
   readers:
     - command: napari-kymograph.read
       filename_patterns: ["*run.json"]

@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shutil
+import threading
 import time
 import uuid
 import zlib
@@ -23,6 +24,7 @@ _STAGING, _COMMITTED = ".kymograph-w", ".kymograph-complete"  # short, since Win
 # Content that no other kind may replace, by the file that marks it.
 _KINDS = {"scene.json": "a simulated movie", "run.json": "a result"}
 _EARLIER = "earlier "
+_MOVING = threading.Lock()  # a study's results are read while others are being written
 _RESERVED = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)  # on Windows
 
 
@@ -179,9 +181,12 @@ def kept_in(folder: Path) -> list[Path]:
 
 
 def complete_pending(folder: Path) -> None:
-    committed = folder / _COMMITTED
-    if not committed.is_dir():
-        return
+    with _MOVING:
+        if (folder / _COMMITTED).is_dir():
+            _move_into_place(folder, folder / _COMMITTED)
+
+
+def _move_into_place(folder: Path, committed: Path) -> None:
     try:
         if (committed / INVENTORY).exists():
             for name in set(our_files(folder)) - set(our_files(committed)):

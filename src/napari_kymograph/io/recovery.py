@@ -28,6 +28,10 @@ from .text import read_json
 CURVES = "curves"
 
 
+def data_folder() -> Path:
+    return Path(os.environ.get("NAPARI_KYMOGRAPH_CONFIG") or user_data_path("napari-kymograph"))
+
+
 def curves_text(drawings: Sequence[Drawing]) -> str:
     """Empty if there are none."""
     curves = [
@@ -107,7 +111,7 @@ class Shelf:
     """Where one window keeps its copies, and finds those of others."""
 
     def __init__(self) -> None:
-        self.root = Path(os.environ.get("NAPARI_KYMOGRAPH_CONFIG") or user_data_path("napari-kymograph")) / "recovery"
+        self.root = data_folder() / "recovery"
         self._window = uuid.uuid4().hex[:6]
 
     def own(self, content: str) -> Copy:

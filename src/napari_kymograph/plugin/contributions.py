@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import napari
 from qtpy.QtCore import QTimer
 
 from ..io.movies import formats
 from ..io.movies.opening import open_movie
+from ..io.recovery import data_folder
 from ..simulate import samples
+from ..simulate.sample_study import write_sample_study
+from ..support.progress import Progress
 from .layers.marks import LayerData
 from .layers.movies import movie_layer_data
 from .layers.opening import put_away_for, with_curves
@@ -18,14 +22,16 @@ from .shared.dock import show_dock
 from .state.movie import KnownMovie
 
 
-def _announced(layers: list[LayerData]) -> list[LayerData]:
+def _show_reconstruct(viewer: Any) -> None:
+    show_dock(viewer, "Reconstruct").session.result_layers.fit_view()
+
+
+def _announced(layers: list[LayerData], then: Callable[[Any], None] = _show_reconstruct) -> list[LayerData]:
     """Put the last movie away before napari adds these layers, and open the dock afterwards."""
     if (viewer := unwrapped(napari.current_viewer())) is not None:
         put_away_for(viewer, layers)
         timer = QTimer(napari.qt.get_qapp(), singleShot=True)
-        timer.timeout.connect(
-            lambda: len(viewer.layers) and show_dock(viewer, "Reconstruct").session.result_layers.fit_view()
-        )
+        timer.timeout.connect(lambda: len(viewer.layers) and then(viewer))
         timer.timeout.connect(timer.deleteLater)
         timer.start(0)
     return layers
@@ -42,6 +48,15 @@ def yeast_sample() -> list[LayerData]:
 
 def transport_sample() -> list[LayerData]:
     return _sample(samples.transport())
+
+
+def study_sample() -> list[LayerData]:
+    """It is written once, so that what the user did with it is there the next time."""
+    folder = data_folder() / "sample study"
+    if not any(folder.glob("*/day*/*.tif")):
+        write_sample_study(folder, Progress())
+    first = movie_layer_data(KnownMovie(open_movie(min(folder.glob("*/day*/*.tif")))))
+    return _announced(first, lambda viewer: show_dock(viewer, "Study").open(folder))
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:

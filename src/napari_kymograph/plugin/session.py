@@ -16,7 +16,6 @@ from .layers.tracks import TrackLayers
 from .layers.tracks_on_movie import TracksOnMovie
 from .layers.viewer import prepare_viewer, unwrapped
 from .recovery import Recovery
-from .state.batch import BatchFields
 from .state.compare import CompareFields
 from .state.fits import Fits
 from .state.measure import MeasureFields
@@ -26,6 +25,8 @@ from .state.results import Results
 from .state.search import SearchFields
 from .state.settings import TypedSettings
 from .state.simulate import SceneFields
+from .state.study import OpenStudy
+from .visit import Visit
 
 _SESSIONS: dict[int, "Session"] = {}
 
@@ -48,7 +49,7 @@ class Session:
         self.movie, self.settings, self.fits, self.results = OpenMovie(), TypedSettings(), Fits(), Results()
         self.draw_over_time = Observable(False)
         self.compare, self.measure = CompareFields(), MeasureFields(self.results)
-        self.batch, self.scene = BatchFields(), SceneFields()
+        self.study, self.scene = OpenStudy(), SceneFields()
 
         self.movie_layers = MovieLayers(viewer, self.movie, self.settings)
         self.curve_layers = CurveLayers(viewer, self.movie_layers, self.settings, self.chores)
@@ -69,3 +70,5 @@ class Session:
             self.foreign_layers,
             self.chores,
         )
+        layers = self.curve_layers, self.track_layers, self.result_layers
+        self.visit = Visit(viewer, self.study, self.movie, *layers, self.recovery, self.chores)

@@ -47,7 +47,7 @@ def test_compare_shows_what_was_chosen_after_it_was_closed(user):
     assert view.overlaid.value and all(box.isChecked() for box in (view.logarithmic, view.length, dock.band))
 
 
-def test_measure_batch_and_the_virtual_microscope_show_what_was_typed_after_they_were_closed(user):
+def test_measure_and_the_virtual_microscope_show_what_was_typed_after_they_were_closed(user):
     user.viewer.add_image(np.zeros((20, 30)), name="first")
     layer = user.viewer.add_image(np.zeros((20, 30)), name="second")
     dock = user.dock("Measure")
@@ -70,19 +70,6 @@ def test_measure_batch_and_the_virtual_microscope_show_what_was_typed_after_they
     dock.pause.clear()
     dock.calibration.size_field.clear()
     assert rows(dock.table)[0]["velocity_px_per_frame"] == pytest.approx(0.5)
-
-    dock = user.dock("Batch")
-    dock.kind.value, dock.scheduler.value, dock.overwrite.value = True, "no address", True
-    for field, text in ((dock.movies, "no such.csv"), (dock.settings, "~/run"), (dock.out, "out")):
-        field.line_edit.value = text
-    dock = user.reopen(dock, "Batch")
-    assert [field.line_edit.value for field in (dock.movies, dock.settings, dock.out)] == [
-        "no such.csv",
-        "~/run",
-        "out",
-    ]
-    assert (dock.kind.value, dock.scheduler.value, dock.overwrite.value) == (True, "no address", True)
-    assert dock.run_button.isEnabled()
 
     dock, typed = user.dock("Virtual microscope"), {"photometry": "islands", "frames": "many", "cell": True}
     for name, value in typed.items():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from ...measure.study.answer import Answer
+from ...measure.study.answer import Answer, Comparison
 from ...measure.study.cards import doubtful_first
 from ...measure.study.difference import mean_of
 from ...measure.study.methods import study_methods
@@ -30,8 +30,8 @@ def write_report(answer: Answer, folder: Path, formats: tuple[str, ...], monitor
         for done, comparison in enumerate(answer.shown):
             monitor.step("Drawing the figures", done, len(answer.shown))
             for kind in {"svg", *formats}:
-                write_comparison(comparison, replicates, staging / "figures" / f"{file_stem(comparison)}.{kind}")
-            figures.append((comparison, (staging / "figures" / f"{file_stem(comparison)}.svg").read_bytes()))
+                write_comparison(comparison, replicates, figure_path(staging, comparison, kind))
+            figures.append((comparison, figure_path(staging, comparison, "svg").read_bytes()))
         methods = study_methods(answer)
         (staging / "methods.txt").write_text(methods, encoding="utf-8", errors="replace")
         environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
@@ -49,6 +49,10 @@ def write_report(answer: Answer, folder: Path, formats: tuple[str, ...], monitor
         )
         with (staging / REPORT_FILE).open("wb") as file:
             page.dump(file, "utf-8", "replace")
+
+
+def figure_path(folder: Path, comparison: Comparison, kind: str) -> Path:
+    return folder / "figures" / f"{file_stem(comparison)}.{kind}"
 
 
 def _number(value: float) -> str:

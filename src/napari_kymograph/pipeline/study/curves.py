@@ -1,7 +1,7 @@
 """Which curves a movie of a study has. Those drawn in the study outrank the user's file, which is never changed."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ...inputs.drawing import Drawing
@@ -41,11 +41,12 @@ def task_of(study: Study, member: Member) -> Task:
     return Task(study.path(member.source), files, member.folder, member.source, member.position)
 
 
-def read_drawings(study: Study, member: Member, movie: Movie) -> list[Drawing]:
+def read_drawings(study: Study, member: Member, movie: Callable[[], Movie]) -> list[Drawing]:
+    """`movie` gives it with its axes settled, which a movie without curves need not have yet."""
     _, files = curves_of(study, member)
     if len(files) > 1:
         raise InputError(f"{member.name} has the curve files {' and '.join(path.name for path in files)}. Keep one.")
-    return read_curves(files[0], movie)[0] if files else []
+    return read_curves(files[0], movie())[0] if files else []
 
 
 def save_drawings(study: Study, member: Member, drawings: Sequence[Drawing], keep_earlier: bool) -> None:

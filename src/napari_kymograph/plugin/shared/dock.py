@@ -3,7 +3,7 @@
 from typing import Any
 
 from qtpy.QtCore import QEvent, Signal
-from qtpy.QtWidgets import QSizePolicy, QWidget
+from qtpy.QtWidgets import QDockWidget, QSizePolicy, QWidget
 
 from ..session import Session
 from ..worker import Worker
@@ -36,4 +36,14 @@ def show_dock(viewer: Any, name: str) -> Any:
     dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
     dock.show()
     dock.raise_()
+    return widget
+
+
+def dock_behind(viewer: Any, name: str, front: QWidget) -> Any:
+    """Opened if need be, without hiding the dock that `front` is in."""
+    widget = show_dock(viewer, name)
+    while front is not None and not isinstance(front, QDockWidget):
+        front = front.parentWidget()
+    if front is not None:
+        front.raise_()
     return widget

@@ -28,8 +28,8 @@ def ask_save(parent: QWidget, title: str, suggestion: str, kinds: Mapping[str, s
     return path if not path.exists() or confirm(parent, f"{path.name} exists. Replace it?") else None
 
 
-def ask_item(parent: QWidget, question: str, items: Sequence[str]) -> str | None:
-    item, accepted = QInputDialog.getItem(parent, parent.window().windowTitle(), question, items, editable=False)
+def ask_item(parent: QWidget, question: str, items: Sequence[str], editable: bool = False) -> str | None:
+    item, accepted = QInputDialog.getItem(parent, parent.window().windowTitle(), question, items, editable=editable)
     return str(item) if accepted else None
 
 

@@ -10,6 +10,7 @@ from .controls import accent
 
 Colours = tuple[str, str]  # on dark and on light
 GOOD, WARNING, ERROR = ("#8fe3a0", "#14692e"), ("#ffc35c", "#8a4b00"), ("#ff9c94", "#b00020")
+ESTIMATE = ("#8fd3ff", "#00508c")
 _TALLEST = 140  # pixels
 
 
@@ -26,6 +27,9 @@ class Note(QLabel):
     def say(self, text: str) -> None:
         self.setText(text)
         self.setVisible(bool(text))
+
+    def colour(self, colours: Colours) -> None:
+        self.setStyleSheet(f"font-size: 8pt; color: {accent(self.parentWidget() or self, *colours)}")
 
 
 class Messages(QTextEdit):

@@ -1,0 +1,126 @@
+"""Cards in a list that draws only those in view."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from qtpy.QtCore import QAbstractListModel, QModelIndex, QRect, QSize, Qt
+from qtpy.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter, QPalette
+from qtpy.QtWidgets import QListView, QStyle, QStyledItemDelegate
+
+from ...measure.study.cards import Card
+from ..shared.wording import for_window
+from ..widgets.controls import accent, tooltip
+from ..widgets.messages import ERROR, GOOD, WARNING
+
+_PICTURE, _PADDING, _NARROWEST = QSize(182, 80), 4, 310  # pixels
+_SEVERITIES = (GOOD, WARNING, ERROR)
+
+
+class Gallery(QListView):
+    def __init__(self) -> None:
+        super().__init__(uniformItemSizes=True, isWrapping=True, flow=QListView.Flow.LeftToRight)
+        self.setResizeMode(QListView.ResizeMode.Adjust)
+        self.setVerticalScrollMode(QListView.ScrollMode.ScrollPerPixel)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._cards = _Cards(self)
+        self.setModel(self._cards)
+        self.setItemDelegate(_CardPainter(self))
+
+    @property
+    def cards(self) -> Sequence[Card]:
+        return self._cards.cards
+
+    @property
+    def chosen(self) -> Card | None:
+        return self.cards[row] if 0 <= (row := self.currentIndex().row()) < len(self.cards) else None
+
+    def choose(self, row: int) -> None:
+        self.setCurrentIndex(self._cards.index(row))
+
+    def fill(self, cards: Sequence[Card]) -> None:
+        """The choice stays on its card. If that was just excluded, it stays in its place, where the next one comes."""
+        before, row, scrolled = self.chosen, self.currentIndex().row(), self.verticalScrollBar().value()
+        self._cards.beginResetModel()
+        self._cards.cards = cards
+        self._cards.endResetModel()
+        for place, card in enumerate(cards):
+            if before and _identity(card) == _identity(before) and (before.excluded or not card.excluded):
+                row = place
+        self.doItemsLayout()
+        self.verticalScrollBar().setValue(scrolled)
+        if cards:
+            self.choose(min(max(row, 0), len(cards) - 1))
+
+    def card_size(self) -> QSize:
+        width = self.viewport().width() - 1
+        return QSize(width // max(width // _NARROWEST, 1), _PICTURE.height() + 2 * _PADDING)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self.setGridSize(self.card_size())
+        self.verticalScrollBar().setSingleStep(20)
+
+
+def _identity(card: Card) -> tuple[str, str, int]:
+    return card.member.folder, card.curve, card.reading.channel if card.reading else 0
+
+
+def details(card: Card) -> str:
+    origin = " (found automatically)" * (card.curves == "found")
+    name = ", ".join(filter(None, [card.member.name, card.curve and card.curve + origin]))
+    return for_window(" ".join([f"{name}: {card.verdict}", *(card.reading.warnings if card.reading else ())]))
+
+
+class _Cards(QAbstractListModel):
+    cards: Sequence[Card] = ()
+
+    def rowCount(self, parent: Any = None) -> int:
+        return len(self.cards)
+
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        if role == Qt.ItemDataRole.ToolTipRole:
+            return tooltip(details(self.cards[index.row()]))
+        return details(self.cards[index.row()]) if role == Qt.ItemDataRole.AccessibleTextRole else None
+
+
+@lru_cache(64)
+def _decoded(picture: bytes) -> QImage:
+    return QImage.fromData(picture)
+
+
+class _CardPainter(QStyledItemDelegate):
+    def sizeHint(self, option: Any, index: QModelIndex) -> QSize:
+        return self.parent().card_size()
+
+    def paint(self, painter: QPainter, option: Any, index: QModelIndex) -> None:
+        view = self.parent()
+        card, ink = view.cards[index.row()], view.palette().color(QPalette.ColorRole.Text)
+        whole = QRect(option.rect.topLeft(), view.card_size())
+        painter.save()
+        if option.state & QStyle.StateFlag.State_Selected:
+            painter.fillRect(whole, QColor(accent(view, "#3b4c63", "#c9dcf2")))
+        text = whole.adjusted(_PADDING, _PADDING, -_PADDING, -_PADDING)
+        if card.reading:
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+            painter.setOpacity(1 if card.counts else 0.35)
+            painter.drawImage(QRect(text.topLeft(), _PICTURE), _decoded(card.reading.picture))
+            painter.setOpacity(1)
+            text.setLeft(text.left() + _PICTURE.width() + _PADDING)
+        font = QFont(view.font())
+        font.setPointSize(8)
+        metrics = QFontMetrics(font)
+        painter.setFont(font)
+        painter.setPen(ink)
+        curve = card.curve + ", found" * (card.curves == "found" and bool(card.reading))
+        labels = ", ".join(filter(None, [card.condition, card.member.replicate.text]))
+        for number, line in enumerate(filter(None, [card.member.name, labels, curve, card.summary])):
+            side = Qt.TextElideMode.ElideRight if number else Qt.TextElideMode.ElideLeft
+            painter.drawText(text, int(Qt.TextFlag.TextSingleLine), metrics.elidedText(line, side, text.width()))
+            text.setTop(text.top() + metrics.height())
+        if not card.excluded:
+            painter.setPen(QColor(accent(view, *_SEVERITIES[card.severity])))
+        verdict = metrics.elidedText(for_window(card.verdict), Qt.TextElideMode.ElideRight, int(1.75 * text.width()))
+        painter.drawText(text.adjusted(0, 0, 0, _PADDING), int(Qt.TextFlag.TextWordWrap), verdict)
+        painter.restore()

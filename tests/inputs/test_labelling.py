@@ -1,0 +1,34 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from napari_kymograph.inputs.labelling import guess_labels
+
+
+@pytest.mark.parametrize(
+    ("pattern", "expected"),
+    [
+        ("{c}/day {r}/cell {n}.tif", ("KO", "day 2")),
+        ("raw/Exp{r}/{c}/{n}.tif", ("KO", "Exp2")),
+        ("2024-03-0{r}/{c}/cell{n}/movie.tif", ("KO", "2024-03-02")),
+        ("{c}/{r}/a{n}.tif", ("KO", "2")),
+        ("{c} rep{r}/{n}.tif", ("KO", "rep2")),
+        ("{c}/hela_rep{r}_{n}.tif", ("KO", "rep2")),
+        ("EB1_{c}_rep{r}_cell{n}.ome.tif", ("KO", "rep2")),
+        ("24030{r}_{c}-{r}0{n}.nd2", ("KO", "240302")),
+        ("{c}_{r}{n}.tif", ("KO", "")),
+        ("{c} 10 cell {r}{n}.tif", ("KO", "")),
+        ("{c}{r}{n}.tif", ("", "")),
+    ],
+)
+def test_common_ways_to_file_movies(pattern, expected):
+    sources = [pattern.format(c=c, r=r, n=n) for c in ("wt", "KO") for r in (1, 2) for n in (1, 2, 3)]
+    guesses = guess_labels(sources)
+    assert {tuple(label.text for label in labels) for labels in guesses[-3:]} == {expected}
+    assert all(label.guessed == bool(label.text) for labels in guesses for label in labels)
+
+
+@given(st.lists(st.text("ab1 2_-./é", min_size=1, max_size=12), min_size=1, max_size=8))
+def test_a_guess_does_not_depend_on_the_order(names):
+    sources = [f"x{name}.tif" for name in names]
+    assert guess_labels(sources[::-1]) == guess_labels(sources)[::-1]

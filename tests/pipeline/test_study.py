@@ -1,0 +1,242 @@
+import json
+import shutil
+from dataclasses import replace
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from file_sets import ome_set
+from scenes import ALONG, EXACT, INTERVAL, PIXEL, film, line, two_islands, write_curve, write_movie
+from studies import QUICK, cell, table, write_study
+
+from napari_kymograph import Drawing, InputError, Monitor, Settings, load
+from napari_kymograph.cli.main import main
+from napari_kymograph.inputs.study import WHOLE_MOVIE, Label
+from napari_kymograph.io.atomic import kept_in
+from napari_kymograph.io.results.folder import save_in_place
+from napari_kymograph.io.study.study_json import save_study
+from napari_kymograph.measure.study.answer import Answer
+from napari_kymograph.measure.study.cards import doubtful_first
+from napari_kymograph.measure.study.methods import study_methods
+from napari_kymograph.pipeline.batch import find_tasks
+from napari_kymograph.pipeline.study.curves import save_drawings
+from napari_kymograph.pipeline.study.opening import labelled, open_study
+from napari_kymograph.pipeline.study.progress import states_of
+from napari_kymograph.pipeline.study.reviewing import cards_of, report_folder, report_study
+from napari_kymograph.pipeline.study.running import run_study, set_aside
+from napari_kymograph.pipeline.study.sharing import estimate_shared
+
+DATA = Path(__file__).parents[1] / "data"
+SPEEDS = {"wt/day 1/a": 0.4, "wt/day 2/a": 0.5, "ko/day 1/a": 0.6, "ko/day 2/a": 0.72}
+
+
+def opened(source, out=None):
+    return open_study(source, out, Monitor())[0]
+
+
+def stages(study):
+    return [state.stage for state in states_of(study).values()]
+
+
+def made_again(study):
+    return [outcome.task.source for outcome in run_study(study, Monitor(1)) if not outcome.resumed]
+
+
+def answer_of(study):
+    return Answer(study, cards_of(study, Monitor()))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    study = opened(write_study(tmp_path_factory.mktemp("study"), SPEEDS)).with_settings(QUICK)
+    save_study(study)
+    run_study(study, Monitor(1))
+    return study.source
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    return opened(shutil.copytree(finished, tmp_path / "moved"))
+
+
+def test_only_what_changed_is_run_again_and_the_user_s_curve_file_stays(study):
+    assert (stages(study), made_again(study)) == (["done"] * 4, [])
+    member, own = study.members[0], (study.source / "ko/day 1/a.csv").read_bytes()
+    for shift in (1, 2):
+        save_drawings(study, member, [Drawing({0: ALONG + np.array([0, shift])}, "mine")], keep_earlier=True)
+    assert stages(study) == ["to run", "done", "done", "done"]
+    assert [card.counts for card in cards_of(study, Monitor())] == [False, True, True, True]
+    assert made_again(study) == [member.source]
+    assert load(study.out / member.folder)[0].drawing.keyframes[0][0, 1] == 12
+    assert (study.source / "ko/day 1/a.csv").read_bytes() == own
+    assert [table(path)[0]["x"] for path in study.out.glob("drawn curves/earlier/*")] == ["11"]
+
+
+def test_corrected_tracks_outlast_a_new_curve_beside_theirs_and_are_kept_if_theirs_moves(study):
+    member, first = study.members[0], Drawing({0: ALONG}, "a.csv")
+    (kymograph,) = load(folder := study.out / member.folder)
+    kymograph.tracks["mine"] = np.array([[0, 10.0], [8, 30.0]])
+    save_in_place([kymograph], folder, None)
+    save_drawings(study, member, [first, Drawing({0: ALONG - [10, 0]}, "empty")], False)
+    assert not set_aside(run_study(study, Monitor(1)))
+    assert ["mine" in one.tracks for one in load(folder)] == [True, False]
+    assert doubtful_first(cards_of(study, Monitor()))[0].curve == "empty"
+    save_drawings(study, member, [Drawing({0: ALONG + np.array([0, 2])}, "a.csv")], False)
+    assert "kept" in set_aside(run_study(study, Monitor(1)))[0]
+    assert "mine" in load(kept_in(folder)[-1])[0].tracks
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags |= {tag, *(name for name, _ in attributes)}
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_right_and_whole_and_keeps_text_as_text(study):
+    odd, reason = '=<script>"$x^$ 対', '<i onclick="x">{{ 1 }} & so on'
+    write_study(study.source, {"ko/day 2/b": 0.2, "ko/day 2/c": 0.2})
+    (study.source / "ko/day 2/c.tif").write_text("no movie")
+    study = opened(study.source)
+    study = labelled(study, {one.folder: {"condition": odd} for one in study.members[:4]}, "given")
+    study = study.excluding(study.members[2], WHOLE_MOVIE, reason)
+    assert made_again(study) == ["ko/day 2/c.tif"]
+    report_study(study, (), Monitor())
+    folder = report_folder(study)
+    cells = table(folder / "cells.csv")
+    assert [float(row["speed_um_per_s"]) for row in cells] == pytest.approx([0.6, 0.72, 0.4, 0.5], abs=0.01)
+    assert len(table(folder / "tracks.csv")) == len(table(folder / "kymographs.csv")) == 4
+    speed = table(folder / "differences.csv")[0]
+    assert (speed["condition"], speed["control"], speed["interval_from"]) == (f"'{odd}", "wt", "paired replicates")
+    assert float(speed["difference"]) == pytest.approx(0.21, abs=0.01)
+    assert list(table(folder / "prism/speed.csv")[0]) == ["replicate", "wt", f"'{odd}"]
+    assert [row["by"] for row in table(folder / "exclusions.csv")] == ["hand", "the program"]
+    page = Page((folder / "report.html").read_text("utf-8"))
+    assert not page.tags & {"script", "i", "onclick"}
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    for text in (odd, reason, "cannot be read", "2 replicates are too few", "guessed from the subfolders", "paired by"):
+        assert text in page.text
+
+
+def test_a_copy_of_a_movie_does_not_count_twice(study):
+    for ending in ("tif", "csv"):
+        shutil.copy(study.source / f"wt/day 1/a.{ending}", study.source / f"wt/day 1/copy.{ending}")
+    run_study(study := opened(study.source), Monitor(1))
+    assert [card.obstacle for card in answer_of(study).left_out] == [
+        "It is the same movie and curve as wt/day 1/a.tif."
+    ]
+
+
+def test_typed_labels_outrank_the_table_and_outlast_a_missing_file(study):
+    member = study.members[0]
+    save_study(labelled(study, {member.folder: {"condition": "typed"}}, "given"))
+    (study.source / "conditions.csv").write_text("movie,condition,replicate\nko/day 1/a,x,r\nwt/day 1/a,y,\n")
+    hidden = study.path(member.source).rename(study.source / "hidden")
+    save_study(without := opened(study.out))
+    assert (len(without.members), len(without.absent)) == (3, 1)
+    hidden.rename(study.path(member.source))
+    first, _, third, _ = opened(study.source).members
+    assert (first.folder, first.condition, first.replicate) == (
+        member.folder,
+        Label("typed", "given"),
+        Label("r", "table"),
+    )
+    assert (third.condition, third.replicate) == (Label("y", "table"), Label("day 1", "subfolders"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"format_version": 1', '"format_version": 2', "Update"),
+        ('"folder": "ko day 1 a"', '"folder": "../elsewhere"', "plain name"),
+        ('"excluded": {}', '"excluded": 3', "members.0.excluded"),
+        ('"eta": 0.005', '"eta": -1', "eta"),
+    ],
+)
+def test_a_study_file_that_was_edited_is_refused_and_kept(study, old, new, message):
+    path = study.out / "study.json"
+    path.write_text(text := path.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=message):
+        opened(study.source)
+    assert path.read_text() == text
+
+
+def test_each_stage_position_is_a_movie(tmp_path):
+    calibration = {"axes": "TYX", "PhysicalSizeX": PIXEL, "TimeIncrement": INTERVAL}
+    with tifffile.TiffWriter(tmp_path / "plate.ome.tif") as tiff:
+        for seed, speed in enumerate((0.4, 0.7)):
+            tiff.write(cell(speed, seed).pixels, metadata=calibration)
+    write_curve(tmp_path / "plate.csv")
+    assert [task.position for task in find_tasks(tmp_path)] == [None], "as released, with no curve for the others"
+    write_curve(tmp_path / "plate position 1.csv")
+    assert [task.position for task in find_tasks(tmp_path)] == [0, 1]
+    (tmp_path / "set").mkdir()
+    ome_set(tmp_path / "set", np.zeros((3, 2, 1, 8, 8), np.uint16))
+    (tmp_path / "frames").mkdir()
+    for frame in range(3):
+        tifffile.imwrite(tmp_path / "frames" / f"t{frame}.tif", np.zeros((8, 8), np.uint16))
+    study = opened(tmp_path).with_settings(QUICK)
+    names = ["frames", *(f"plate.ome.tif, position {i}" for i in (0, 1)), *(f"set/site{i}.ome.tif" for i in range(3))]
+    assert [member.name for member in study.members] == names
+    run_study(study, Monitor(1))
+    assert [one.values["speed"] for one in answer_of(study).cells] == pytest.approx([0.4, 0.7], abs=0.01)
+
+
+def test_settings_that_were_estimated_once_make_brightness_comparable(tmp_path):
+    for seed, level in enumerate((1, 1.5)):
+        movie = film(lambda _, level=level: [(line(), 4.0, lambda arc: level * two_islands(arc))], frames=6, seed=seed)
+        write_curve(write_movie(tmp_path / f"{seed}.tif", movie).with_suffix(".csv"))
+    study = replace(opened(tmp_path), settings=Settings(bias=200, eta=0.005, bin_size=0.1), same_settings=True)
+    save_study(replace(study, shared=estimate_shared(study, Monitor(1))))
+    run_study(study := opened(tmp_path), Monitor(1))
+    assert "bias" not in study.shared.values and study.shared.values["sigma_xy"] == pytest.approx(0.13, rel=0.1)
+    answer = answer_of(study)
+    assert [one.title for one in answer.shown] == ["Brightness"]
+    assert answer.cells[1].values["brightness"] / answer.cells[0].values["brightness"] == pytest.approx(1.5, rel=0.03)
+    assert "(estimated once, from 2 movies); bias 200" in study_methods(answer)
+    assert study.with_settings(EXACT).shared is None
+
+
+def test_a_released_batch_opens_as_a_study_without_being_redone(tmp_path):
+    folder = shutil.copytree(DATA / "batch_1", tmp_path / "batch")
+    study = opened(folder, folder / "out")
+    assert [card.reading.curve for card in cards_of(study, Monitor())] == ["cell.csv"]
+    assert (made_again(study), stages(study)) == ([], ["done"])
+
+
+def test_a_study_of_format_version_1_opens_whole(tmp_path):
+    study = opened(shutil.copytree(DATA / "study_1", tmp_path / "study"))
+    assert [(one.condition.text, one.excluded) for one in study.members] == [
+        ("mutant", {"left": "blurred"}),
+        ("wt", {}),
+    ]
+    assert (study.conditions, study.search.most, study.used_settings.sigma_xy) == (["mutant", "wt"], 2, 0.13)
+    assert [state.curves for state in states_of(study).values()] == ["drawn", "file"]
+
+
+def test_the_command_remembers_its_choices_and_refuses_slips(study, capsys):
+    def listed(*flags):
+        status = main(["study", str(study.source), "--list", *flags])
+        return status, "".join(capsys.readouterr())
+
+    assert "day 1 (guessed)\texcluded" in listed("--exclude", "ko/day 1/a.tif", "dead", "--control", "ko")[1]
+    assert listed("--exclude", "wt/day 1/a.tif:a.csv", "bent", "--include", "ko/day 1/a.tif")[1].count("done") == 4
+    stored = json.loads((study.out / "study.json").read_text())
+    assert (stored["control"], stored["members"][2]["excluded"]) == ("ko", {"a.csv": "bent"})
+    assert listed("--eta", "1")[1].count("to run") == 4 and opened(study.source).settings == QUICK.replace(eta=1)
+    for flags in (
+        ("--exclude", "b.tif", "x"),
+        ("--exclude", "wt/day 1/a.tif:b", "x"),
+        ("--control", "x"),
+        ("--sample",),
+    ):
+        assert listed(*flags)[0] == 2

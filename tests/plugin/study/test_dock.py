@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from plugin.common import said, trace
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication, QInputDialog
+from scenes import ALONG
+from studies import QUICK, table, write_study
+
+from napari_kymograph import load
+
+
+def column(dock, number):
+    rows = dock.movies.table.rows
+    return [rows.data(rows.index(row, number)) for row in range(rows.rowCount())]
+
+
+def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
+    folder = write_study(tmp_path / "movies", {"ko/a": 0.6, "wt/a": 0.4, "wt/b": 0.5})
+    for name in ("ko/a", "wt/b"):
+        (folder / f"{name}.csv").unlink()
+    dock = user.dock("Study")
+    user.press(dock.open_button, folder)
+    assert (column(dock, 1), column(dock, 4)) == (["ko", "wt", "wt"], ["no curve", "to run", "no curve"])
+    user.settings.load(QUICK)
+    dock.movies.options.take_button.click()
+
+    dock.movies.table.selectColumn(2)
+    qtbot.keyClicks(dock.movies.table, "1")
+    qtbot.keyClick(dock.movies.table.focusWidget() or QApplication.focusWidget(), Qt.Key.Key_Return)
+    user.wait()
+    assert column(dock, 2) == ["1"] * 3
+
+    user.press(dock.movies.next_button)
+    user.press(dock.movies.draw_button)
+    user.viewer.layers.selection.active.add_paths([ALONG])
+    dock.movies.next_button.click()  # at once, before the line has been taken in
+    user.wait()
+    assert column(dock, 3) == ["drawn", "file", "none"]
+    assert [layer.name for layer in user.session.curve_layers.offered] == ["curves"]
+    user.press(dock.run_button)
+    assert "2 of 2 movies done" in said(dock)
+
+    dock.movies.options.scheduler.setText(" ")
+    dock = user.reopen(dock, "Batch")  # the released name
+    assert column(dock, 4) == ["done", "done", "no curve"] and dock.movies.options.scheduler.text() == " "
+    gallery = dock.review.gallery
+    assert [card.member.name for card in gallery.cards] == ["wt/b.tif", "ko/a.tif", "wt/a.tif"]
+    monkeypatch.setattr(QInputDialog, "getItem", lambda *_, **__: ("<b>dead</b>", True))
+    user.press(dock.review.exclude_button)
+    assert gallery.chosen.member.name == "ko/a.tif" and gallery.cards[-1].verdict == "Excluded: <b>dead</b>"
+
+    result = folder / "kymograph study/ko a"
+    stamp = (result / "run.json").stat().st_mtime_ns
+    user.press(dock.review.correct_button)
+    assert (result / "run.json").stat().st_mtime_ns == stamp, "looking changes nothing"
+    trace(user, user.dock("Measure"), user.panels(user.session.results.current)["MAP"], np.array([[0, 5], [8, 13.0]]))
+    assert len(load(result)[0].tracks) == 2
+
+    user.dock("Batch")
+    user.press(dock.report_button)
+    cells = table(folder / "kymograph study/study report/cells.csv")
+    assert [float(row["speed_um_per_s"]) for row in cells] == pytest.approx([(0.6 + 0.2) / 2, 0.4], abs=0.01)
+    assert "Too few" in dock.answer.cautions.text() and not dock.answer.picture.pixmap().isNull()
+
+    curves = user.session.curve_layers.layer
+    curves.selected_data = {0}
+    curves.remove_selected()
+    user.wait()
+    assert column(dock, 3)[0] == "removed" and not dock.answer.open_button.isEnabled()
