@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..inputs.search import CurveSearch
 from ..inputs.study import WHOLE_MOVIE, Study
 from ..io.results.figure import FIGURE_FORMATS
 from ..support.errors import InputError
 from .batch import SOME_FAILED, add_scheduler
-from .flags import Bar, add_search, add_settings, search_from, settings_from
+from .flags import Bar, add_search, add_settings, given, search_from, settings_from
 
 
 def add_to(commands: Any) -> None:
@@ -99,7 +100,7 @@ def _as_asked(study: Study, arguments: argparse.Namespace) -> Study:
     arguments.settings = arguments.settings or study.out / STUDY_FILE  # so that flags add to the earlier ones
     settings = settings_from(arguments)
     study = study.with_settings(settings.replace(position=None, find=settings.find or study.settings.find))
-    search = study.search.replace(**search_from(arguments).model_dump(exclude_unset=True))
+    search = search_from(arguments) if given(arguments, CurveSearch) else study.search
     switches = {name: on for name in ("find_curves", "same_settings") if (on := getattr(arguments, name)) is not None}
     study = replace(study, search=search, **switches)
     if arguments.conditions:

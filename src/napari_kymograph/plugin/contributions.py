@@ -26,7 +26,7 @@ def _show_reconstruct(viewer: Any) -> None:
     show_dock(viewer, "Reconstruct").session.result_layers.fit_view()
 
 
-def _announced(layers: list[LayerData], then: Callable[[Any], None] = _show_reconstruct) -> list[LayerData]:
+def _announced(layers: list[LayerData], then: Callable[[Any], object] = _show_reconstruct) -> list[LayerData]:
     """Put the last movie away before napari adds these layers, and open the dock afterwards."""
     if (viewer := unwrapped(napari.current_viewer())) is not None:
         put_away_for(viewer, layers)

@@ -31,7 +31,7 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     assert column(dock, 2) == ["1"] * 3
 
     user.press(dock.movies.next_button)
-    user.press(dock.movies.draw_button)
+    user.press(dock.movies.tools.buttons["Draw"])
     user.viewer.layers.selection.active.add_paths([ALONG])
     dock.movies.next_button.click()  # at once, before the line has been taken in
     user.wait()

@@ -61,6 +61,7 @@ def _kymographs(answer: Answer) -> Iterator[dict[str, Any]]:
             **_measured(answer, reading.tally.values()),
             **{"curve_origin": _CURVES.get(card.curves, ""), "verdict": reading.headline},
             **{"warnings": " | ".join(reading.warnings), "folder": card.member.folder},
+            "notices": " | ".join(one.text for one in reading.record.concerns if not one.severity),
         }
 
 

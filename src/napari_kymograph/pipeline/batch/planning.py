@@ -1,6 +1,7 @@
 """A task as a job: its stage position opened, and its curves read or found."""
 
 import hashlib
+import json
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from ..monitor import Monitor
 from .tasks import FOUND_CURVES, Task
 
 # The settings that say what there is to search. With the others, curves that were looked over stay as they are.
-_SEARCHED = {"axes", "slices", "channels", "channel", "geometry_channel", "pixel_size", "pixel_height", "z_step"}
+_SEARCHED = {"axes", "slices", "channels", "channel", "geometry_channel", "pixel_size", "first_frame", "last_frame"}
 
 
 def plan_task(task: Task, settings: Settings, out: Path, search: CurveSearch | None, monitor: Monitor) -> Job:
@@ -30,9 +31,9 @@ def plan_task(task: Task, settings: Settings, out: Path, search: CurveSearch | N
         found = " and ".join(path.name for path in task.curves) or "none"
         raise InputError(f"{task.movie.name}{task.at_position} needs one curve file {wanted}, and has {found}.")
     movie, path = open_movie(task.movie, settings.position), found_curves(out, task.folder)
-    _find(movie, settings, search, path, monitor)
+    notices = ["The curve was found automatically.", *_find(movie, settings, search, path, monitor)]
     job = plan(movie, path, settings)
-    job.log.warn(Concern(Kind.CURVE_FILE, "The curve was found automatically."))
+    job.log.warn(*(Concern(Kind.CURVE_FILE, notice) for notice in notices))
     return job
 
 
@@ -40,25 +41,27 @@ def found_curves(out: Path, folder: str) -> Path:
     return out / FOUND_CURVES / f"{folder}.csv"
 
 
-def _find(movie: Movie, settings: Settings, search: CurveSearch, path: Path, monitor: Monitor) -> None:
-    """Unless the file holds the curves of this same search, or was edited."""
-    from ..proposing import find_curves
+def _find(movie: Movie, settings: Settings, search: CurveSearch, path: Path, monitor: Monitor) -> list[str]:
+    """Unless the file holds the curves of this same search, or was edited. Returns notices."""
+    from ..proposing import Proposer
 
     question = content_digest(movie.arranged(settings)) + search.model_dump_json(exclude_defaults=True)
     asked = _digest((question + settings.model_dump_json(include=_SEARCHED)).encode())
     mark = path.with_name(f".{path.stem}.inputs")
-    with suppress(OSError, ValueError):
-        was_asked, was_written = mark.read_text("ascii").split()
+    with suppress(OSError, ValueError, TypeError):
+        was_asked, was_written, *notices = map(str, json.loads(mark.read_bytes()))
         if _digest(path.read_bytes()) != was_written or was_asked == asked:
-            return
-    if not (drawings := find_curves(movie, settings, search, monitor)):
+            return notices
+    proposer = Proposer(movie, settings, search, monitor)
+    if not (drawings := proposer.everything()):
         path.unlink(missing_ok=True)
         raise InputError(f"No filament was found in {movie.name}. Draw a curve on it, or leave it out.")
     make_folder(path.parent)
     content = curve_csv(drawings, named=True)
     mark.unlink(missing_ok=True)
     write_file(path, content)
-    write_file(mark, f"{asked} {_digest(content)}".encode())
+    write_file(mark, json.dumps([asked, _digest(content), *proposer.notices]).encode())
+    return proposer.notices
 
 
 def _digest(content: bytes) -> str:

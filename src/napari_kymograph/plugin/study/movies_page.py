@@ -1,20 +1,17 @@
 """Step 1: the movies, their conditions and their curves."""
 
-from typing import Any
-
 from qtpy.QtWidgets import QWidget
 
 from ...io.study.conditions import read_conditions
 from ...pipeline.study.opening import labelled
-from ...support.errors import InputError
 from ..session import Session
 from ..shared.activity import Activity
-from ..shared.dock import dock_behind
 from ..widgets.arranging import column, row
 from ..widgets.binding import listen
 from ..widgets.controls import button, wait_for
 from ..widgets.dialogs import ask_open
 from ..widgets.messages import Note
+from .curve_buttons import CurveButtons
 from .movie_table import MovieTable
 from .options import Options
 
@@ -34,12 +31,12 @@ class MoviesPage(QWidget):
         self.next_button = button(
             "Next ▸", "Open the next movie. Curves are saved as you go.", guarded(lambda: self.step(1))
         )
-        about = "Click along a filament; double-click to finish. The Reconstruct dock has more tools for curves."
-        self.draw_button = button("Draw", about, guarded(lambda: self._use_tool("draw_button")))
+        self.tools = CurveButtons(session, activity)
         column(
             self.table,
             row(self.note, self.confirm_button, self.conditions_button, stretch=0),
-            row(self.previous_button, self.draw_button, self.next_button),
+            row(self.previous_button, self.next_button),
+            self.tools,
             self.options,
             into=self,
         )
@@ -65,7 +62,7 @@ class MoviesPage(QWidget):
         wait_for(self.conditions_button, missing)
         wait_for(self.previous_button, missing or "This is the first movie." * (place < 1))
         wait_for(self.next_button, missing or "This is the last movie." * (place == len(members) - 1))
-        wait_for(self.draw_button, "" if self._visit.on_screen else "Waiting for a movie: click one in the table.")
+        self.tools.enable("" if self._visit.on_screen else "Waiting for a movie: click one in the table.")
 
     def _place(self) -> int:
         member = self._visit.member
@@ -77,24 +74,12 @@ class MoviesPage(QWidget):
     def go(self, number: int) -> None:
         if not 0 <= number < len(members := self._state.needed.members):
             return
-        self._reconstruct_dock()
+        self.tools.prepare()
         self._visit.go(members[number])
         if not (self._visit.problem.value or self._activity.busy):
             self._activity.messages.say(
                 f"Movie {number + 1} of {len(members)}. Its curves are saved as you change them."
             )
-
-    def _reconstruct_dock(self) -> Any:
-        """It shows the projection that curves are drawn on, and their starts."""
-        return dock_behind(self._session.viewer, "Reconstruct", self)
-
-    def _use_tool(self, name: str) -> None:
-        tool = getattr(self._reconstruct_dock().curve, name)
-        if not tool.isEnabled():
-            raise InputError("The Reconstruct dock is not ready for that. Look there for what it is waiting for.")
-        tool.click()
-        if not self._activity.busy:
-            self._activity.messages.say("Click along the filament from its start, and double-click to finish.")
 
     def _label(self, kind: str, folders: list[str], text: str) -> None:
         self._state.change(labelled(self._state.needed, {folder: {kind: text} for folder in folders}, "given"))

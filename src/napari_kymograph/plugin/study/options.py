@@ -37,7 +37,7 @@ class Options(FoldingGroup):
         )
         self.same_settings = checkbox(
             "Estimate camera and blur once for all",
-            "Needed to compare brightness. The camera, PSF, prior and η are estimated on a few movies and used for all.",
+            "Needed to compare brightness. The camera, PSF, prior and η of a few movies are used for all.",
         )
         self.note = Note()
         about = "Use the settings that the Reconstruct dock shows, for every movie."

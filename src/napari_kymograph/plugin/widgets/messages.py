@@ -49,6 +49,10 @@ class Messages(QTextEdit):
         self._lines = [(line, ERROR) for line in text.splitlines()]
         self._show()
 
+    def repeat(self, other: "Messages") -> None:
+        self._lines = other._lines
+        self._show()
+
     def clear_error(self) -> None:
         if any(colours == ERROR for _, colours in self._lines):
             self.say("")
