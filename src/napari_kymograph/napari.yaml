@@ -46,7 +46,7 @@ contributions:
   sample_data:
     - { command: napari-kymograph.yeast, key: yeast, display_name: Yeast microtubule (3D+t) }
     - { command: napari-kymograph.transport, key: transport, display_name: Axonal transport (2D+t) }
-    - { command: napari-kymograph.sample_study, key: study, display_name: Study of two conditions (24 movies) }
+    - { command: napari-kymograph.sample_study, key: conditions, display_name: Study of two conditions (24 movies) }
   readers:
     - command: napari-kymograph.read
       filename_patterns: ["*run.json"]

@@ -79,7 +79,7 @@ def _run(arguments: argparse.Namespace) -> int:
     _warn("Warning", answer.cautions)
     for one in answer.shown:
         for condition, found in one.differences.items():
-            print(f"{one.title}: {one.sentence(condition)} {found.caveat}".strip())
+            print(f"{one.title},", *filter(None, [one.sentence(condition), found.caveat, one.caveat]))
     print(f"The report is {report_folder(study) / REPORT_FILE}")
     return SOME_FAILED if any(outcome.error for outcome in outcomes) else 0
 

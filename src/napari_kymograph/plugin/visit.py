@@ -123,6 +123,7 @@ class Visit:
             self._layers.stop_drawing()
             if (sketch := self._layers.sketch) and sketch.unread:
                 sketch.read(tracking=False)
+            self._layers.drawing = False
         self._save_curves()
         self._finish_writing()
         self._save_tracks()

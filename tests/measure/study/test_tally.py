@@ -16,8 +16,8 @@ def test_a_kymograph_s_values_are_those_of_its_statistics():
     traced = Traced(IMAGE, SPOTS)
     values = Tally.of(traced, True).values()
     stated = {row["quantity"]: row["value"] for row in map(keyed, summary_rows(traced))}
-    assert values["speed"] == pytest.approx((0.2 + 0.4 + 0.1) / 3)
-    for name in ("mean speed", "mean run length", "mean pause time", "flux forward", "share of time paused"):
+    assert values["speed"] == pytest.approx(13 / 80)
+    for name in ("mean run length", "mean pause time", "flux forward", "share of time paused"):
         assert values[name.removeprefix("mean ").replace(" ", "_")] == pytest.approx(stated[name])
 
 

@@ -105,7 +105,7 @@ def _differences(answer: Answer) -> Rows:
         | {"condition": condition, "control": one.control, "control_mean": found.control}
         | {"difference": found.estimate.value, "low": found.estimate.low, "high": found.estimate.high}
         | {"percent": found.percent, "interval_from": found.basis.value}
-        | {"degrees_of_freedom": float(found.degrees_of_freedom), "note": found.caveat}
+        | {"degrees_of_freedom": float(found.degrees_of_freedom), "note": f"{found.caveat} {one.caveat}".strip()}
         for one in answer.comparisons
         for condition, found in one.differences.items()
     ]

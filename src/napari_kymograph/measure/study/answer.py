@@ -9,10 +9,11 @@ import numpy as np
 from ...inputs.study import Member, Study
 from ...results.concerns import Severity
 from ..columns import Column, Units
+from ..intervals import ENOUGH
 from .cards import Card
 from .difference import Difference, difference
 from .reading import Reading
-from .tally import BRIGHTNESS, MEASURES, Measure, Tally
+from .tally import BRIGHTNESS, MEASURES, RUN_LENGTH, Measure, Tally
 
 # Unless these are equal in all movies, brightness cannot be compared.
 _PHOTOMETRY = ("grey_per_photon", "bias", "sigma_xy", "prior", "eta")
@@ -27,6 +28,7 @@ class Cell:
     channel: int
     kymographs: int
     tracks: int
+    whole_runs: int
     values: dict[str, float]
 
 
@@ -39,6 +41,7 @@ class Comparison:
     unit: str
     channel: int | None  # None if the study has only one
     groups: dict[str, dict[str, list[float]]]
+    caveat: str
 
     @property
     def title(self) -> str:
@@ -59,7 +62,7 @@ class Comparison:
         if np.isnan(value):
             return f"{condition} cannot be compared with {self.control}."
         unit, percent = f" {self.unit}".rstrip(), f" ({_signed(found.percent, '.0f')}%)" * bool(found.control > 0)
-        text = f"{condition} differs from {self.control} by {_signed(value)}{unit}{percent}"
+        text = f"{condition} against {self.control}: {_signed(value)}{unit}{percent}"
         if np.isnan(low):
             return f"{text}."
         meaning = "includes 0, so these data show no clear difference" if low <= 0 <= high else "excludes 0"
@@ -107,7 +110,15 @@ class Answer:
             cell_of[card] = movies.setdefault(key, card.member)
             parts.setdefault(key, {}).setdefault(reading.channel, []).append(reading.tally)
         cells = [
-            Cell(movies[key], key[1], channel, len(tallies), (whole := Tally.pooled(tallies)).tracks, whole.values())
+            Cell(
+                movies[key],
+                key[1],
+                channel,
+                len(tallies),
+                (whole := Tally.pooled(tallies)).tracks,
+                whole.whole_runs,
+                whole.values(),
+            )
             for key, channels in parts.items()
             for channel, tallies in channels.items()
         ]
@@ -126,12 +137,18 @@ class Answer:
     def _compared(self, measure: Measure, channel: int) -> Comparison:
         present = {cell.condition for cell in self.cells}
         groups: dict[str, dict[str, list[float]]] = {name: {} for name in self.study.conditions if name in present}
-        for cell in self.cells:
-            if cell.channel == channel and np.isfinite(value := cell.values[measure.name]):
-                groups[cell.condition].setdefault(cell.member.replicate.text, []).append(value)
+        cells = [cell for cell in self.cells if cell.channel == channel]
+        measured = [cell for cell in cells if np.isfinite(cell.values[measure.name])]
+        for cell in measured:
+            groups[cell.condition].setdefault(cell.member.replicate.text, []).append(cell.values[measure.name])
+        caveats = [f"Cells with no value: {len(cells) - len(measured)} of {len(cells)}."] * (len(measured) < len(cells))
+        if measure is RUN_LENGTH and (rough := sum(cell.whole_runs < ENOUGH for cell in measured)):
+            caveats.append(
+                f"In {rough} of {len(measured)} cells, fewer than {ENOUGH} runs were seen whole, so it is rough."
+            )
         column = measure.column(self.units)
         unit = "photons/µm" if measure is BRIGHTNESS else column.unit
-        return Comparison(measure, column, unit, channel if len(self.channels) > 1 else None, groups)
+        return Comparison(measure, column, unit, channel if len(self.channels) > 1 else None, groups, " ".join(caveats))
 
     @property
     def cautions(self) -> list[str]:

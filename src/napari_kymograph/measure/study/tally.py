@@ -26,13 +26,15 @@ class Measure:
         return Column.of(self.name, self.dimension, units)
 
 
-SPEED = Measure("speed", Dimension.SPEED, "The mean speed of a cell's runs, without the pauses.")
+RUN_LENGTH = Measure(
+    "run_length", Dimension.LENGTH, "The mean length of a run, allowing for those that leave the view."
+)
 BRIGHTNESS = Measure("brightness", Dimension.NONE, "The mean of MAP along the curves, per exposure.")
 MEASURES = (
-    SPEED,
-    Measure("run_length", Dimension.LENGTH, "The mean length of a run, allowing for those that leave the view."),
+    Measure("speed", Dimension.SPEED, "The distance that a cell's spots cover, per time spent moving."),
+    RUN_LENGTH,
     Measure("flux", Dimension.RATE, "How many spots pass a point of the filament, in either direction."),
-    Measure("share_of_time_paused", Dimension.NONE, "Of the spots that move at all."),
+    Measure("share_of_time_paused", Dimension.NONE, "Spots that never move do not count."),
     Measure("growth_speed", Dimension.SPEED, "A tip's speed while it grows."),
     Measure("shrinkage_speed", Dimension.SPEED, "A tip's speed while it shrinks."),
     Measure("catastrophe_frequency", Dimension.RATE, "Per time spent growing."),
@@ -85,8 +87,12 @@ class Tally:
     def tracks(self) -> int:
         return int(self.sums["tracks"])
 
+    @property
+    def whole_runs(self) -> int:
+        return sum(one.state in _WAYS and one.start_seen and one.end_seen for one in self.spots)
+
     def values(self) -> dict[str, float]:
-        """By the names of `MEASURES`, and NaN where there is none. For one kymograph, they are statistics.csv's."""
+        """By the names of `MEASURES`, and NaN where there is none."""
         sums = self.sums
         runs, pauses = ([one for one in self.spots if (one.state in _WAYS) == moving] for moving in (True, False))
         values = {
@@ -100,8 +106,10 @@ class Tally:
             "brightness": _per(sums["light"], sums["bins"]),
         }
         for ending, some in (("", runs), *((f"_{way}", [one for one in runs if one.state is way]) for way in _WAYS)):
-            values[f"speed{ending}"] = _per(sum(one.distance / one.duration for one in some), len(some))
-            values[f"flux{ending}"] = _per(sum(one.distance for one in some), sums["watched"])
+            # In a plain mean of the runs' speeds, one false jump between two frames could outweigh a cell's other runs.
+            distance = sum(one.distance for one in some)
+            values[f"speed{ending}"] = _per(distance, sum(one.duration for one in some))
+            values[f"flux{ending}"] = _per(distance, sums["watched"])
         return values
 
 

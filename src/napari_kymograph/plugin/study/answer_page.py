@@ -64,9 +64,9 @@ class AnswerPage(QWidget):
         else:
             text = "\n\n".join([*map(one.sentence, one.differences), one.measure.meaning])
         self.sentences.setText(text)
-        caveats = [found.caveat for found in one.differences.values() if found.caveat] if one else []
+        caveats = [*(found.caveat for found in one.differences.values()), one.caveat] if one else []
         lines = dict.fromkeys([*caveats, *(answer.cautions if answer else ())])
-        self.cautions.say("\n".join(f"⚠ {line}" for line in lines))
+        self.cautions.say("\n".join(f"⚠ {line}" for line in lines if line))
         self.cautions.colour(WARNING)
 
     def _choose_control(self) -> None:
