@@ -1,10 +1,18 @@
 """How often a study's interval covers the truth, and what 200 movies cost: `study.py coverage` or `study.py size`."""
 
+import resource
+import subprocess
 import sys
+import tempfile
+import time
+from pathlib import Path
 
 import numpy as np
 
+from napari_kymograph import Monitor, Scene, simulate_movie
+from napari_kymograph.io.curves.files import curve_csv
 from napari_kymograph.measure.study.difference import difference
+from napari_kymograph.simulate.microscope import write_movie
 
 STUDIES = 4000
 # The cells of each replicate in two conditions, and whether replicates are paired.
@@ -67,5 +75,64 @@ def coverage() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def write_movies(folder: Path, count: int) -> Path:
+    """Returns the file with their true settings."""
+    for seed in range(count):
+        scene = Scene(photometry="cargo", length=4, speed=0.3, frames=16, planes=1, cargo_density=0.6, seed=seed)
+        path = folder / "ab"[seed % 2] / f"day {seed // 2 % 5}" / f"cell {seed}.tif"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_movie(path, simulation := simulate_movie(scene))
+        path.with_suffix(".csv").write_bytes(curve_csv([simulation.curve]))
+    (folder / "settings.json").write_text(simulation.settings.replace(eta=0.01, background=10).model_dump_json())
+    return folder / "settings.json"
+
+
+def size() -> None:
+    print(
+        "| Movies | First run (s) | Nothing changed (s) | Peak memory so far (MB) | Report (MB) |\n|---|---|---|---|---|"
+    )
+    with tempfile.TemporaryDirectory() as top:
+        for count in (20, 50, 200):
+            folder, seconds = Path(top) / str(count), []
+            command = ["study", str(folder), "--settings", str(write_movies(folder, count)), "--threads", "1"]
+            for _ in range(2):
+                start = time.perf_counter()
+                subprocess.run([sys.executable, "-m", "napari_kymograph", *command], check=True, capture_output=True)
+                seconds.append(time.perf_counter() - start)
+            memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024  # Linux counts in kB
+            report = next(folder.rglob("report.html")).stat().st_size / 2**20
+            print(f"| {count} | {seconds[0]:.1f} | {seconds[1]:.1f} | {memory:.0f} | {report:.1f} |", flush=True)
+        gallery(folder)
+
+
+def gallery(folder: Path) -> None:
+    """Needs a screen, or xvfb-run."""
+    import napari
+
+    from napari_kymograph.pipeline.study.opening import open_study
+    from napari_kymograph.plugin.shared.dock import show_dock
+
+    viewer, app = napari.Viewer(), napari.qt.get_qapp()
+    viewer.window.resize(1366, 768)
+    dock = show_dock(viewer, "Study")
+    view, ticks = dock.review.gallery, [time.perf_counter()]
+    dock.session.study.open(open_study(folder, None, Monitor())[0])
+    dock.pages.setCurrentWidget(dock.review)
+    while not view.cards:
+        app.processEvents()
+        time.sleep(0.002)
+        ticks.append(time.perf_counter())
+    print(
+        f"{len(view.cards)} cards read in {ticks[-1] - ticks[0]:.1f} s; longest stall {1e3 * max(np.diff(ticks)):.0f} ms"
+    )
+    ticks = [time.perf_counter()]
+    for place in range(0, view.verticalScrollBar().maximum(), 100):
+        view.verticalScrollBar().setValue(place)
+        view.viewport().repaint()
+        ticks.append(time.perf_counter())
+    print(f"A step of scrolling: {1e3 * np.median(np.diff(ticks)):.1f} ms, at most {1e3 * max(np.diff(ticks)):.1f} ms")
+    viewer.close()
+
+
 if __name__ == "__main__":
-    {"coverage": coverage}[sys.argv[1]]()
+    {"coverage": coverage, "size": size}[sys.argv[1]]()

@@ -56,7 +56,7 @@ def study_sample() -> list[LayerData]:
     if not any(folder.glob("*/day*/*.tif")):
         write_sample_study(folder, Progress())
     first = movie_layer_data(KnownMovie(open_movie(min(folder.glob("*/day*/*.tif")))))
-    return _announced(first, lambda viewer: show_dock(viewer, "Study").open(folder))
+    return _announced(first, lambda viewer: show_dock(viewer, "Study").open(folder, show_first=True))
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:

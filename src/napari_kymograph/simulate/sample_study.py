@@ -16,8 +16,8 @@ _DAYS, _CELLS = 4, 3
 _BETWEEN_DAYS, _BETWEEN_CELLS = 0.06, 0.03  # relative standard deviations of the speed
 _MICROSCOPE = Scene(planes=1, pixel_size=0.11, sigma_xy=0.125, frame_interval=0.25, grey_per_photon=2.1, bias=100)
 # Short visits give a cell many spots, whose own speeds vary by more than the conditions do.
-_CARGO = {"photometry": "cargo", "cargo_density": 0.45, "dwell": 3, "pausing": 0.1, "backward": 0.3, "lattice": 0.25}
-_CELL = _MICROSCOPE.replace(length=10, frames=40, peak=70, background=15, read_noise=1.4, **_CARGO)
+_CARGO = {"photometry": "cargo", "cargo_density": 0.3, "dwell": 3, "pausing": 0.1, "backward": 0.3, "lattice": 0.25}
+_CELL = _MICROSCOPE.replace(length=14, frames=40, peak=70, background=15, read_noise=1.4, **_CARGO)
 
 
 def write_sample_study(folder: Path, monitor: Progress, cells: int = _CELLS) -> None:

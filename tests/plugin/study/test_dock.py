@@ -35,7 +35,7 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     user.viewer.layers.selection.active.add_paths([ALONG])
     dock.movies.next_button.click()  # at once, before the line has been taken in
     user.wait()
-    assert column(dock, 3) == ["drawn", "file", "none"]
+    assert column(dock, 3) == ["by hand", "file", "none"]
     assert [layer.name for layer in user.session.curve_layers.offered] == ["curves"]
     user.press(dock.run_button)
     assert "2 of 2 movies done" in said(dock)

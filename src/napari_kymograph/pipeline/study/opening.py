@@ -17,7 +17,7 @@ from ...io.study.study_json import STUDY_FILE, load_study
 from ...io.table import read_table
 from ...support.errors import InputError
 from ...support.progress import Progress
-from ..batch.summary import earlier_folders
+from ..batch.summary import SUMMARY, earlier_folders
 from ..batch.tasks import Task, find_tasks, in_folders, movies_in, tasks_in
 
 DEFAULT_OUT = "kymograph study"
@@ -37,6 +37,8 @@ def open_study(source: Path, out: Path | None, monitor: Progress) -> tuple[Study
     beside = source / DEFAULT_OUT if source.is_dir() else source.with_name(f"{source.stem} {DEFAULT_OUT}")
     out = Path(os.path.normpath((out or beside).absolute()))
     tasks = list(_tasks_below(source, source, out, monitor)) if source.is_dir() else find_tasks(source, "all")
+    if not tasks and (source / SUMMARY).is_file():
+        raise InputError(f"{source} holds a batch's results. Open its movies, and keep the results here (--out).")
     if not tasks:
         raise InputError(f"{source} holds no movies, nor do its subfolders. Choose the folder that the movies lie in.")
     study = _with_members(replace(load_study(out) or _new(source, out, tasks), source=source), tasks)
@@ -117,7 +119,8 @@ def _with_members(study: Study, tasks: list[Task]) -> Study:
                 earlier[i] = candidates.pop(candidates.index(fits[0]))
     of_batch, in_summary = earlier_folders(tasks, study.out)
     folders = [one.folder if one else old * (old not in taken) for one, old in zip(earlier, of_batch, strict=True)]
-    placed = in_folders(tasks, folders, taken + in_summary, nested=study.source.is_dir())
+    in_use = [task.source.split("/")[0] for task in tasks] * (study.out == study.source)
+    placed = in_folders(tasks, folders, taken + in_summary + in_use, nested=study.source.is_dir())
     members = []
     for task, own, before, guesses in zip(placed, files, earlier, guess_labels([t.source for t in tasks]), strict=True):
         member = replace(before or Member("", task.position, task.folder), source=task.source, curve_files=own)

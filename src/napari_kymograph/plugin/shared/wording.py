@@ -56,6 +56,7 @@ def for_window(message: str) -> str:
         return f"“{FIELDS[name][0]}”" if name in FIELDS else match[0]
 
     message = message.replace("give the axes with Z (--axes)", "choose that under “Its planes are”")
+    message = message.replace("here (--out)", "here with “Results in…”, under More")
     message = re.sub(r" \((--geometry \w+|--find-curves)\)", "", message)
     message = re.sub(r"(?m)^\w+ \((--[a-z-]+)\) cannot", r"\1 cannot", message)
     return re.sub(r"(?<![\w-])--([a-z][a-z-]*)", label, message)

@@ -1,5 +1,7 @@
 """The open study, and what is known of its results."""
 
+from enum import IntEnum
+
 from psygnal import Signal
 
 from ...inputs.study import Member, Study
@@ -10,6 +12,12 @@ from ...pipeline.study.progress import State, states_of
 from ...pipeline.study.reviewing import Readings
 from ...support.errors import InputError
 from .observable import Observable
+
+
+class Page(IntEnum):
+    MOVIES = 0
+    REVIEW = 1
+    ANSWER = 2
 
 
 class OpenStudy:
@@ -23,7 +31,7 @@ class OpenStudy:
         self.answer = Observable[Answer | None](None)  # only while it is up to date
         self.edits = 0  # tells work in the background that it has been overtaken
         self.running = Observable(False)
-        self.scheduler, self.page = Observable(""), Observable(0)
+        self.scheduler, self.page = Observable(""), Observable[int](Page.MOVIES)
 
     @property
     def needed(self) -> Study:

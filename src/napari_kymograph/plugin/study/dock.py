@@ -18,6 +18,7 @@ from ...pipeline.study.sharing import estimate_shared
 from ...support.errors import InputError
 from ..shared.activity import Activity
 from ..shared.dock import Dock
+from ..state.study import Page
 from ..widgets.arranging import DOCK_WIDTH, column, row
 from ..widgets.binding import listen
 from ..widgets.controls import button, tooltip, wait_for
@@ -27,15 +28,13 @@ from .answer_page import AnswerPage
 from .movies_page import MoviesPage
 from .review_page import ReviewPage
 
-_MOVIES, _REVIEW, _ANSWER = range(3)
-
 
 class StudyDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         session, self.activity = self.session, Activity(lines=2)
         self._state, self._visit, guarded = session.study, session.visit, self.activity.guarded
-        self._mine, self._finished = False, 0  # whether the run is this dock's, and how many movies it has done
+        self._mine, self._progress = False, ("", 0, 0)  # whether the run is this dock's, and how far it is
         self.folder = QLineEdit(readOnly=True, placeholderText="A folder of movies, with any subfolders")
         about = "Choose a folder of movies, or of a study's results. Open it again to take in new movies."
         self.open_button = button("Open…", about, guarded(self._ask_folder))
@@ -61,6 +60,7 @@ class StudyDock(Dock):
     def _connect(self) -> None:
         state, guarded = self._state, self.activity.guarded
         self.pages.setCurrentIndex(state.page.value)
+        listen(self, state.page.changed, lambda: self.pages.setCurrentIndex(state.page.value))
         self.pages.currentChanged.connect(lambda page: setattr(state.page, "value", page))
         self.movies.options.out_requested.connect(guarded(self._ask_out))
         self.movies.options.table_requested.connect(guarded(self._ask_table))
@@ -84,7 +84,8 @@ class StudyDock(Dock):
         idle = (
             "Waiting for curves" if study and missing else f"Run {count} movie{'s' * (count > 1)}" if count else "Run"
         )
-        self.run_button.setText(busy or idle)
+        _, done, total = self._progress
+        self.run_button.setText(f"{done} of {total} done…" if self._mine and total else busy or idle)
 
     def _show_problem(self) -> None:
         if problem := self._visit.problem.value:
@@ -99,16 +100,18 @@ class StudyDock(Dock):
         self._show()
 
     def _on_ticked(self, run: Run) -> None:
-        if self._mine and run.progress[1] != self._finished:
-            self._finished = run.progress[1]
+        if self._mine and run.progress != self._progress:
+            self._progress = run.progress
             self._state.refresh()
 
-    def open(self, source: Path, out: Path | None = None) -> None:
+    def open(self, source: Path, out: Path | None = None, show_first: bool = False) -> None:
         def done(opened: tuple[Study, list[str]]) -> None:
             study, notices = opened
             self._visit.leave()
             self._state.open(study)
-            self.pages.setCurrentIndex(_MOVIES)
+            self._state.page.value = Page.MOVIES
+            if show_first:
+                self.movies.go(0)
             advice = "Click one to draw on it, or tick “Find filaments”." if self._state.at("no curve") else ""
             self.activity.messages.say(f"{len(study.members)} movie(s). {advice}", notices)
 
@@ -129,6 +132,7 @@ class StudyDock(Dock):
 
     def _start(self, work: Callable[[Any], Any], done: Callable[[Any], None]) -> None:
         self.activity.start(work, done)
+        self._progress = "", 0, 0
         self._mine = self._state.running.value = True
 
     def run(self, then: Callable[[list[str]], None] | None = None) -> None:
@@ -149,7 +153,7 @@ class StudyDock(Dock):
             if then:
                 then(set_aside(outcomes))
             else:
-                self.pages.setCurrentIndex(_REVIEW)
+                state.page.value = Page.REVIEW
                 self.activity.messages.say(tally(outcomes), warnings)
 
         if study.same_settings and study.shared is None:
@@ -169,7 +173,7 @@ class StudyDock(Dock):
             if state.edits != edits:
                 raise InputError("The study changed while the report was being made. Make it again.")
             state.answer.value = answer
-            self.pages.setCurrentIndex(_ANSWER)
+            state.page.value = Page.ANSWER
             self.activity.messages.say(f"The report is in {report_folder(study)}", warnings)
 
         self.activity.start(lambda monitor: report_study(study, ("png",), monitor, state.readings), done, False)

@@ -24,7 +24,7 @@ class Gallery(QListView):
         self.setVerticalScrollMode(QListView.ScrollMode.ScrollPerPixel)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._cards = _Cards(self)
+        self._cards, self._touched = _Cards(self), False
         self.setModel(self._cards)
         self.setItemDelegate(_CardPainter(self))
 
@@ -36,8 +36,9 @@ class Gallery(QListView):
     def chosen(self) -> Card | None:
         return self.cards[row] if 0 <= (row := self.currentIndex().row()) < len(self.cards) else None
 
-    def choose(self, row: int) -> None:
-        self.setCurrentIndex(self._cards.index(row))
+    def hold(self) -> None:
+        """The choice is the user's from now on."""
+        self._touched = True
 
     def fill(self, cards: Sequence[Card]) -> None:
         """The choice stays on its card. If that was just excluded, it stays in its place, where the next one comes."""
@@ -48,10 +49,22 @@ class Gallery(QListView):
         for place, card in enumerate(cards):
             if before and _identity(card) == _identity(before) and (before.excluded or not card.excluded):
                 row = place
+        row = row if self._touched else 0  # until the user chooses, the most doubtful is in view
         self.doItemsLayout()
         self.verticalScrollBar().setValue(scrolled)
-        if cards:
-            self.choose(min(max(row, 0), len(cards) - 1))
+        self._touched &= bool(cards)
+        if cards:  # without scrolling, since cards arrive while the user looks through them
+            self.setAutoScroll(False)
+            self.setCurrentIndex(self._cards.index(min(max(row, 0), len(cards) - 1)))
+            self.setAutoScroll(True)
+
+    def mousePressEvent(self, event: Any) -> None:
+        self.hold()
+        super().mousePressEvent(event)
+
+    def keyPressEvent(self, event: Any) -> None:
+        self.hold()
+        super().keyPressEvent(event)
 
     def card_size(self) -> QSize:
         width = self.viewport().width() - 1

@@ -13,7 +13,7 @@ from ..widgets.controls import accent, tooltip
 from ..widgets.messages import ERROR, ESTIMATE, GOOD, WARNING
 
 _TITLES = ("Movie", "Condition", "Replicate", "Curves", "State")
-_WIDTHS = (64, 62, 46, 56)  # pixels, of all but the first
+_WIDTHS = (62, 58, 52, 56)  # pixels, of all but the first
 _LABELS = {1: "condition", 2: "replicate"}
 _STAGES = {"done": GOOD, "failed": ERROR, "no curve": WARNING}
 _CURVES = {
@@ -99,7 +99,8 @@ class _Rows(QAbstractTableModel):
         if (state := self._state.states.get(member.folder)) is None:
             return None
         label = getattr(member, _LABELS[column]) if column in _LABELS else None
-        text = (member.name, member.condition.text, member.replicate.text, state.curves, state.stage)[column]
+        curves = state.curves.replace("drawn", "by hand")
+        text = (member.name, member.condition.text, member.replicate.text, curves, state.stage)[column]
         if role in (Role.DisplayRole, Role.EditRole):
             return text
         if role == Role.ToolTipRole:

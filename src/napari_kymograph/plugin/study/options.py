@@ -66,7 +66,7 @@ class Options(FoldingGroup):
             [row("Tracks", self.tracks), self.find_curves, self.same_settings, self.note],
             [
                 row("Settings", self.take_button, self.load_button),
-                row("Filaments from (µm)", self.numbers["min_length"], "at most", self.numbers["most"]),
+                row("Shortest (µm)", self.numbers["min_length"], "Filaments at most", self.numbers["most"]),
                 row("Start at", self.start, "or channel", self.numbers["marker_channel"], stretch=1),
                 row("Cluster", self.scheduler),
                 row(self.out_button, self.table_button),

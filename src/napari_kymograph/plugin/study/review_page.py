@@ -9,6 +9,7 @@ from ...support.errors import InputError
 from ..session import Session
 from ..shared.activity import Activity
 from ..shared.dock import dock_behind, show_dock
+from ..state.study import Page
 from ..widgets.arranging import column, row
 from ..widgets.binding import listen
 from ..widgets.controls import button, wait_for
@@ -57,8 +58,10 @@ class ReviewPage(QWidget):
         cards = [card for card in self._state.cards.value if card.reading or card.member.folder not in waiting]
         self.gallery.fill(doubtful_first(cards))
         doubtful = sum(bool(card.severity) and not card.excluded for card in cards)
-        counts = f"{sum(card.counts for card in cards)} count, {doubtful} in doubt, "
-        counts += f"{sum(bool(card.excluded) for card in cards)} excluded. Left: MAP. Right: tracks on the raw data."
+        counts = f"{sum(card.counts for card in cards)} used, {doubtful} in doubt, "
+        counts += (
+            f"{sum(bool(card.excluded) for card in cards)} excluded.\nLeft: MAP. Right: the tracks on the raw data."
+        )
         self.note.say(counts if any(card.reading for card in cards) else "Kymographs appear here as they are made.")
         self._show_choice()
 
@@ -73,12 +76,17 @@ class ReviewPage(QWidget):
     def _chosen(self) -> Card:
         if (card := self.gallery.chosen) is None:
             raise InputError("Choose a kymograph first.")
+        self.gallery.hold()
         return card
 
     def open(self) -> None:
         card = self._chosen()
         dock_behind(self._session.viewer, "Reconstruct", self)
         self._session.visit.go(card.member, card.curve, with_results=card.reading is not None)
+        if card.reading is None:
+            self._state.page.value = Page.MOVIES
+        if not (self._session.visit.problem.value or self._activity.busy):
+            self._activity.messages.say(f"{card.member.name} is open. The tools for its curves are under “Movies”.")
 
     def _correct(self) -> None:
         self.open()
