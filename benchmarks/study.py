@@ -88,9 +88,7 @@ def write_movies(folder: Path, count: int) -> Path:
 
 
 def size() -> None:
-    print(
-        "| Movies | First run (s) | Nothing changed (s) | Peak memory so far (MB) | Report (MB) |\n|---|---|---|---|---|"
-    )
+    print("| Movies | First run (s) | Nothing changed (s) | Peak memory (MB) | Report (MB) |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as top:
         for count in (20, 50, 200):
             folder, seconds = Path(top) / str(count), []
@@ -122,9 +120,7 @@ def gallery(folder: Path) -> None:
         app.processEvents()
         time.sleep(0.002)
         ticks.append(time.perf_counter())
-    print(
-        f"{len(view.cards)} cards read in {ticks[-1] - ticks[0]:.1f} s; longest stall {1e3 * max(np.diff(ticks)):.0f} ms"
-    )
+    print(f"{len(view.cards)} cards in {ticks[-1] - ticks[0]:.1f} s; longest stall {1e3 * max(np.diff(ticks)):.0f} ms")
     ticks = [time.perf_counter()]
     for place in range(0, view.verticalScrollBar().maximum(), 100):
         view.verticalScrollBar().setValue(place)

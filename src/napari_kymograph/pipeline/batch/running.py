@@ -16,7 +16,7 @@ from .summary import where_they_were, write_summary
 from .tasks import Handling, Outcome, Task
 
 _MOST_AT_ONCE = 4  # movies; more threads than this wait for each other's Python
-_STAGE = "Movies"
+_STAGE = "Working through the movies"
 
 
 def run_batch(

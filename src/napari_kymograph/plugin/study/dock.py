@@ -144,12 +144,16 @@ class StudyDock(Dock):
         self.movies.options.read_search()
         save_study(study := state.needed)
 
+        sought = {one.folder for one in state.at("to run") if state.states[one.folder].curves in ("none", "found")}
+
         def estimated(shared: Shared) -> None:
             state.change(replace(state.needed, shared=shared))
             self.run(then)
 
         def done(outcomes: list[Outcome]) -> None:
             warnings = [*set_aside(outcomes), *(study.in_force.doubts if study.in_force else ())]
+            if self._visit.on_screen and (member := self._visit.member) and member.folder in sought:
+                self._visit.go(member)  # to show what was found
             if then:
                 then(set_aside(outcomes))
             else:

@@ -55,7 +55,8 @@ class MoviesPage(QWidget):
         self.table.rows.show(self._visit.folder.value)
         guessed = any(one.condition.guessed or one.replicate.guessed for one in members)
         unnamed = sum(not one.condition.text for one in members)
-        self.note.setText("Blue italics are guesses." if guessed else f"{unnamed} have no condition." * bool(unnamed))
+        named = f"{unnamed} have no condition." if unnamed else "Double-click a condition to change it."
+        self.note.setText("Blue italics are guesses." if guessed else named * bool(members))
         self.note.show()
         self.confirm_button.setVisible(guessed)
         missing = "Waiting for a folder of movies." * (not members)
