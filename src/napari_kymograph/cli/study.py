@@ -103,6 +103,7 @@ def _as_asked(study: Study, arguments: argparse.Namespace) -> Study:
     search = search_from(arguments) if given(arguments, CurveSearch) else study.search
     switches = {name: on for name in ("find_curves", "same_settings") if (on := getattr(arguments, name)) is not None}
     study = replace(study, search=search, **switches)
+    study = study.sharing(study.same_settings)
     if arguments.conditions:
         labels, notices = read_conditions(arguments.conditions, study.members)
         study = labelled(study, labels, "given")

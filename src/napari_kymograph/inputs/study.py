@@ -90,6 +90,10 @@ class Study:
         same = settings.model_dump(exclude=measuring) == self.settings.model_dump(exclude=measuring)
         return replace(self, settings=settings, shared=self.shared if same else None)
 
+    def sharing(self, same_settings: bool) -> "Study":
+        """Switched off and on again, it estimates anew."""
+        return replace(self, same_settings=same_settings, shared=self.shared if same_settings else None)
+
     @property
     def in_force(self) -> Shared | None:
         return self.shared if self.same_settings else None

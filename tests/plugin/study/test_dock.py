@@ -7,6 +7,7 @@ from scenes import ALONG
 from studies import QUICK, table, write_study
 
 from napari_kymograph import load
+from napari_kymograph.plugin import contributions
 
 
 def column(dock, number):
@@ -67,3 +68,10 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     curves.remove_selected()
     user.wait()
     assert column(dock, 3)[0] == "removed" and not dock.answer.open_button.isEnabled()
+
+    tiny = {"control/day 1/a": 0.4, "treated/day 1/a": 0.6}
+    monkeypatch.setattr(contributions, "write_sample_study", lambda folder, _: write_study(folder, tiny, curves=False))
+    user.viewer.open_sample("napari-kymograph", "conditions")
+    user.wait(lambda: user.session.visit.folder.value == "control day 1 a")
+    user.wait()
+    assert column(dock, 1) == ["control", "treated"] and user.session.visit.on_screen

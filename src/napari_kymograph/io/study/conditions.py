@@ -68,7 +68,7 @@ def read_conditions(path: Path, members: Sequence[Member]) -> tuple[Labels, list
 
 def tidy_label(text: str) -> str:
     """What looks the same must be the same, or a condition would fall apart into two."""
-    visible = re.sub("[\u200b\u200e\u200f\u2060\u00ad]", "", text)
+    visible = re.sub("[\x00-\x08\x0e-\x1b\u200b\u200e\u200f\u2060\u00ad]", "", text)
     return " ".join(unicodedata.normalize("NFC", visible).split())
 
 

@@ -36,7 +36,7 @@ def _draw(comparison: Comparison, replicates: list[str]) -> Any:
     panels = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     unit = f" ({comparison.unit})" * bool(comparison.unit)
     handles = _draw_cells(panels[0], comparison, replicates)
-    panels[0].set_ylabel(comparison.title + unit)
+    panels[0].set_ylabel(textwrap.fill(comparison.title + unit, 30))
     if differences:
         _draw_differences(panels[1], comparison)
         panels[1].set_ylabel(f"Difference{unit}")
@@ -58,7 +58,7 @@ def _draw(comparison: Comparison, replicates: list[str]) -> Any:
 
 
 def _wrapped(name: str) -> str:
-    return "\n".join(textwrap.wrap(name, 13, max_lines=3, placeholder="…"))
+    return "\n".join(textwrap.wrap(name, 13, max_lines=4, placeholder="…"))
 
 
 def _draw_cells(axes: Any, comparison: Comparison, replicates: list[str]) -> dict[str, Any]:

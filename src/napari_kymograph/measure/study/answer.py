@@ -181,4 +181,6 @@ class Answer:
             lines.append("No movie states its frame interval, so time is in frames.")
         if len({f"{one.record.frame_interval.value:.2g}" for _, one in self.counted}) > 1:
             lines.append("The frame intervals differ. Short pauses and runs show better in faster movies.")
+        if study.in_force and not study.in_force.doubts and BRIGHTNESS not in self.measures:
+            lines.append("Brightness is not compared, since the movies' exposures, optics or cameras differ.")
         return [*lines, *(study.in_force.doubts if study.in_force else ())]

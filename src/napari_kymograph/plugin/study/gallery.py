@@ -24,7 +24,7 @@ class Gallery(QListView):
         self.setVerticalScrollMode(QListView.ScrollMode.ScrollPerPixel)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._cards, self._touched = _Cards(self), False
+        self._cards, self._touched, self.several_channels = _Cards(self), False, False
         self.setModel(self._cards)
         self.setItemDelegate(_CardPainter(self))
 
@@ -43,6 +43,7 @@ class Gallery(QListView):
     def fill(self, cards: Sequence[Card]) -> None:
         """The choice stays on its card. If that was just excluded, it stays in its place, where the next one comes."""
         before, row, scrolled = self.chosen, self.currentIndex().row(), self.verticalScrollBar().value()
+        self.several_channels = len({card.reading.channel for card in cards if card.reading}) > 1
         self._cards.beginResetModel()
         self._cards.cards = cards
         self._cards.endResetModel()
@@ -126,7 +127,8 @@ class _CardPainter(QStyledItemDelegate):
         metrics = QFontMetrics(font)
         painter.setFont(font)
         painter.setPen(ink)
-        curve = card.curve + ", found" * (card.curves == "found" and bool(card.reading))
+        channel = f", channel {card.reading.channel}" if card.reading and view.several_channels else ""
+        curve = card.curve + channel + ", found" * (card.curves == "found" and bool(card.reading))
         labels = ", ".join(filter(None, [card.condition, card.member.replicate.text]))
         for number, line in enumerate(filter(None, [card.member.name, labels, curve, card.summary])):
             side = Qt.TextElideMode.ElideRight if number else Qt.TextElideMode.ElideLeft

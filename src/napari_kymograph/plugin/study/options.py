@@ -115,7 +115,7 @@ class Options(FoldingGroup):
         study = study.with_settings(study.settings.replace(find=self.tracks.value or None))
         try:
             self._state.change(
-                replace(study, find_curves=self.find_curves.isChecked(), same_settings=self.same_settings.isChecked())
+                replace(study, find_curves=self.find_curves.isChecked()).sharing(self.same_settings.isChecked())
             )
         finally:
             self._show()
