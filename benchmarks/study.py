@@ -1,6 +1,6 @@
 """How often a study's interval covers the truth, and what 200 movies cost: `study.py coverage` or `study.py size`."""
 
-import resource
+import os
 import subprocess
 import sys
 import tempfile
@@ -87,25 +87,32 @@ def write_movies(folder: Path, count: int) -> Path:
     return folder / "settings.json"
 
 
+def measured(folder: Path, settings: Path) -> tuple[float, float]:
+    """The command's seconds, and its peak memory in MB on Linux."""
+    start, command = time.perf_counter(), ["study", str(folder), "--settings", str(settings), "--threads", "1"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-m", "napari_kymograph", *command], **quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
 def size() -> None:
     print("| Movies | First run (s) | Nothing changed (s) | Peak memory (MB) | Report (MB) |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as top:
-        for count in (20, 50, 200):
-            folder, seconds = Path(top) / str(count), []
-            command = ["study", str(folder), "--settings", str(write_movies(folder, count)), "--threads", "1"]
-            for _ in range(2):
-                start = time.perf_counter()
-                subprocess.run([sys.executable, "-m", "napari_kymograph", *command], check=True, capture_output=True)
-                seconds.append(time.perf_counter() - start)
-            memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024  # Linux counts in kB
+        measured(first := Path(top) / "compiling", write_movies(first, 2))
+        for count in (20, 100, 200):
+            settings = write_movies(folder := Path(top) / str(count), count)
+            (seconds, memory), (again, _) = measured(folder, settings), measured(folder, settings)
             report = next(folder.rglob("report.html")).stat().st_size / 2**20
-            print(f"| {count} | {seconds[0]:.1f} | {seconds[1]:.1f} | {memory:.0f} | {report:.1f} |", flush=True)
+            print(f"| {count} | {seconds:.1f} | {again:.1f} | {memory:.0f} | {report:.1f} |", flush=True)
         gallery(folder)
 
 
 def gallery(folder: Path) -> None:
     """Needs a screen, or xvfb-run."""
     import napari
+    from qtpy.QtTest import QTest
 
     from napari_kymograph.pipeline.study.opening import open_study
     from napari_kymograph.plugin.shared.dock import show_dock
@@ -113,9 +120,11 @@ def gallery(folder: Path) -> None:
     viewer, app = napari.Viewer(), napari.qt.get_qapp()
     viewer.window.resize(1366, 768)
     dock = show_dock(viewer, "Study")
-    view, ticks = dock.review.gallery, [time.perf_counter()]
-    dock.session.study.open(open_study(folder, None, Monitor())[0])
     dock.pages.setCurrentWidget(dock.review)
+    study, _ = open_study(folder, None, Monitor())
+    QTest.qWait(2000)  # for napari's own first drawing
+    view, ticks = dock.review.gallery, [time.perf_counter()]
+    dock.session.study.open(study)
     while not view.cards:
         app.processEvents()
         time.sleep(0.002)
@@ -124,7 +133,7 @@ def gallery(folder: Path) -> None:
     ticks = [time.perf_counter()]
     for place in range(0, view.verticalScrollBar().maximum(), 100):
         view.verticalScrollBar().setValue(place)
-        view.viewport().repaint()
+        view.viewport().grab()  # which paints all of it
         ticks.append(time.perf_counter())
     print(f"A step of scrolling: {1e3 * np.median(np.diff(ticks)):.1f} ms, at most {1e3 * max(np.diff(ticks)):.1f} ms")
     viewer.close()

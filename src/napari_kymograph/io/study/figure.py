@@ -14,7 +14,7 @@ from ..results.figure import write_figure
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6B6B6B")  # safe for colour blindness
 _MARKERS = "osD^vP"  # one fewer, so that pairs of the two repeat only after 42
-_SPREAD = 0.6  # of the distance between conditions, over which their replicates lie
+_SPREAD = 0.72  # of the distance between conditions, over which their replicates lie
 _MOST_IN_LEGEND = 12
 _HEIGHT = 3.2  # inches
 
@@ -70,9 +70,9 @@ def _draw_cells(axes: Any, comparison: Comparison, replicates: list[str]) -> dic
             number, cells, middle = replicates.index(name), group[name], place + lane * (order + 0.5 - len(names) / 2)
             style = {"color": _COLOURS[number % len(_COLOURS)], "marker": _MARKERS[number % len(_MARKERS)], "ls": ""}
             across = 0.8 * lane * ((np.arange(len(cells)) * 0.618 + 0.5) % 1 - 0.5)
-            axes.plot(middle + across, cells, markersize=4, alpha=0.6, markeredgewidth=0, **style)
+            axes.plot(middle + across, cells, markersize=4.5, mec="white", mew=0.4, zorder=3, **style)
             if len(replicates) > 1:
-                (handles[name],) = axes.plot(middle, np.mean(cells), markersize=7, mec="black", mew=0.7, **style)
+                (handles[name],) = axes.plot(middle, np.mean(cells), markersize=9, mec="black", alpha=0.55, **style)
         if group:
             axes.hlines(mean_of(group).value, place - 0.38, place + 0.38, color="black", linewidth=1.2, zorder=1)
         count = sum(map(len, group.values()))

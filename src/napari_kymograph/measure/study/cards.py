@@ -61,7 +61,7 @@ class Card:
             return ""
         count = reading.tally.tracks
         parts = [f"{count} track{'s' * (count != 1)}"] + [f"{reading.to_review} to check"] * bool(reading.to_review)
-        return ", ".join(parts + ["corrected"] * bool(set(reading.origins) - {"found"}))
+        return ", ".join(["corrected"] * bool(set(reading.origins) - {"found"}) + parts)
 
 
 def doubtful_first(cards: Sequence[Card]) -> list[Card]:

@@ -89,6 +89,8 @@ class ReviewPage(QWidget):
             self._activity.messages.say(f"{card.member.name} is open. The tools for its curves are under “Movies”.")
 
     def _correct(self) -> None:
+        # A Measure dock that is made later would mark tracks on panels that have no place yet.
+        dock_behind(self._session.viewer, "Measure", self)
         self.open()
         show_dock(self._session.viewer, "Measure")
 
