@@ -41,7 +41,8 @@ class OpenStudy:
 
     def open(self, study: Study) -> None:
         """Nothing is written until something is changed or run."""
-        self.study, self.readings, self.cards.value = study, {}, []
+        self.cards.value = []
+        self.study, self.readings = study, {}
         self.refresh()
 
     def change(self, study: Study) -> None:
