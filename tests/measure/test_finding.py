@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 from scenes import ALONG, EXACT, KNOWN, even, film, line, spot
 
 from napari_kymograph import Drawing, InputError, Monitor, find_tracks, load, reconstruct, save
+from napari_kymograph.measure import finding
 from napari_kymograph.measure.columns import keyed
 from napari_kymograph.measure.finding import add_found, follow_from, search
 from napari_kymograph.measure.line_light import LineLight
 from napari_kymograph.measure.tables import Traced
 from napari_kymograph.measure.tracks import CalibratedImage, segments, tip_summary
-from napari_kymograph.results.found import origin
+from napari_kymograph.results.found import FoundTrack, origin
 
 ROWS, COLUMNS = np.arange(80), np.arange(160)
 
@@ -150,3 +151,9 @@ def test_what_is_no_kymograph_or_no_kind_is_refused():
     with pytest.raises(InputError, match="spots or tip"):
         found_in(picture([], []), "comets")
     assert found_in(np.zeros((20, 30))) == found_in(np.zeros((20, 30)), "tip") == []
+
+
+def test_a_brief_dash_is_marked_as_doubtful():
+    vertices = np.array([[0.0, 0], [10, 20], [11, 32], [20, 50], [22, 54]])
+    track = FoundTrack("spots", vertices, 0, *np.zeros((4, 23)), doubtful=(15,))
+    assert finding._with_dashes_marked(track, fastest=4.0).doubtful == (10, 15)

@@ -5,6 +5,7 @@ from itertools import count, pairwise
 
 import numpy as np
 
+from ..estimate.motion.clicked import spot_through
 from ..estimate.motion.spots import Search, Traffic, find_spots
 from ..estimate.motion.strip import Spot
 from ..estimate.motion.tip import find_tip, tip_through
@@ -18,6 +19,7 @@ from .tracks import per_row
 
 _LEAST_RUN = 1.0  # in σ; a shorter run is part of a pause
 _STRAYS = 1.5  # in σ, the most that a spot lies beside its straight piece
+_DASH = 1.7  # times the usual speed
 _WEAK = 50.0  # nats of evidence
 _SAME = 2.0  # in σ, between a new track and one that the user has dealt with
 
@@ -52,7 +54,15 @@ def search(line: LineLight, kind: TrackKind, monitor: Progress) -> list[FoundTra
 
 
 def spot_tracks(line: LineLight, traffic: Traffic) -> list[FoundTrack]:
-    return [_spot_track(line, spot, traffic.sigma) for spot in traffic.spots]
+    fastest = _DASH * traffic.habits.speed * traffic.sigma * line.cell_columns
+    return [_with_dashes_marked(_spot_track(line, spot, traffic.sigma), fastest) for spot in traffic.spots]
+
+
+def _with_dashes_marked(track: FoundTrack, fastest: float) -> FoundTrack:
+    """A brief piece that is far faster than the spots usually run may be a hop to another spot."""
+    rows, columns = np.diff(track.vertices, axis=0).T
+    dashes = track.vertices[:-1, 0][(rows <= 2) & (np.abs(columns) > fastest * rows)]
+    return replace(track, doubtful=tuple(sorted({*track.doubtful, *map(int, dashes)})))
 
 
 def _spot_track(line: LineLight, spot: Spot, sigma: float) -> FoundTrack:
@@ -154,5 +164,5 @@ def follow_from(line: LineLight, row: float, column: float, tracks: Tracks) -> F
         rows, columns = per_row(vertices, len(line.strip.light))
         known += [Spot(int(rows[0]), line.cells(columns), np.zeros(len(rows)))] if len(rows) else []
     searching = Search(line.strip, Progress(), known)
-    spot = searching.through(round(row), float(line.cells(np.array(column))))
+    spot = spot_through(searching, round(row), float(line.cells(np.array(column))))
     return None if spot is None else replace(_spot_track(line, spot, searching.sigma), corrected=True)

@@ -25,15 +25,14 @@ _MODEL_ERROR = 0.1  # share of the light by which a Gaussian spot on a smooth ba
 _LEAST_CONTRAST = 0.2  # of the baseline; a lattice's own unevenness is less
 _BASELINE = 8.0  # in σ, to each side
 _BLOCK = 16  # rows that share a baseline
-_WINDOW = 256  # rows that are searched at once
+WINDOW = 256  # rows that are searched at once
 _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
-_STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
+STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
 _ROUNDS = 4
 _POOLED = 4  # rows
 _SPECKLE, _JOURNEY = 0.15, 15.0  # share of the usual height, and σ of travel; dimmer and shorter is the lattice's own
 _LEAP, _DASH = 3.0, 4  # times the usual speed, and the rows for which a real run would keep that up
-_CLICK, _FORCED = 2.0, 1000.0  # how far a click may miss in σ, and the nats that make a path pass it
 _WIDER, _WIDEST = 1.2, 3.0  # times the usual width, from which and up to which a spot gets its own
 _POINT = 1.35  # times the PSF's σ; motion during the exposure and a vesicle's size add less
 _ALONE = 0.4  # share of the spots' light that lies over 3σ from any other; a tail or an island has less
@@ -75,13 +74,6 @@ def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Tr
     return search.traffic(finished=True)
 
 
-def _reach(worth: Array, patience: float) -> int:
-    """How many steps a path is worth following, before it has lost so much that what comes next is another trace."""
-    total = np.cumsum(worth)
-    lost = np.flatnonzero(np.maximum.accumulate(total) - total > patience)
-    return int(total[: lost[0] if len(lost) else None].argmax())
-
-
 class Search:
     def __init__(self, strip: Strip, monitor: Progress, known: list[Spot]) -> None:
         self.strip, self.monitor, self.sigma, self.known = strip, monitor, strip.sigma, known
@@ -98,12 +90,12 @@ class Search:
     def _redraw(self) -> None:
         self.residual = self.strip.light - self.baseline
         for spot in (*self.known, *self.spots):
-            self._draw(spot, -1)
+            self.draw(spot, -1)
 
-    def _draw(self, spot: Spot, factor: float) -> None:
+    def draw(self, spot: Spot, factor: float) -> None:
         draw(self.residual, spot.first, spot.places, spot.heights, self.sigma * spot.width, float(factor))
 
-    def _filtered(self, values: Array, power: int = 1, width: float = 1.0) -> Array:
+    def matched(self, values: Array, power: int = 1, width: float = 1.0) -> Array:
         half = int(3 * self.sigma * width)
         shape = np.exp(-0.5 * power * (np.arange(-half, half + 1) / (self.sigma * width)) ** 2)
         return filtered(values, shape, -1)
@@ -133,8 +125,8 @@ class Search:
         self._redraw()
         # Filtering and compression leave noise that is larger at a spot's scale than from pixel to pixel.
         # So does filtering in time, which lets noise make paths. The lower tail has no spots in it.
-        norm = self._filtered(self.strip.precision, 2)
-        errors = self._filtered(self.strip.precision * self.residual) / np.sqrt(norm + 1e-300)
+        norm = self.matched(self.strip.precision, 2)
+        errors = self.matched(self.strip.precision * self.residual) / np.sqrt(norm + 1e-300)
         pooled = errors[: rows // _POOLED * _POOLED].reshape(-1, _POOLED, errors.shape[1]).sum(axis=1) / np.sqrt(
             _POOLED
         )
@@ -161,11 +153,10 @@ class Search:
 
     def traffic(self, finished: bool) -> Traffic:
         self._weigh()
-        norm = self._filtered(self.precision, 2)
+        norm = self.matched(self.precision, 2)
         left, before = (
             float(
-                np.sum(self._filtered(self.precision * light)[norm > 0] ** 2 / norm[norm > 0])
-                / max((norm > 0).sum(), 1)
+                np.sum(self.matched(self.precision * light)[norm > 0] ** 2 / norm[norm > 0]) / max((norm > 0).sum(), 1)
             )
             for light in (self.residual, self.strip.light - self.baseline)
         )
@@ -184,29 +175,29 @@ class Search:
         precision = self.strip.precision / self.noise
         self.precision = precision / (1 + blur(precision, (0, 1)) * (self.error * light) ** 2)
 
-    def _gain(self, match: Array, norm: Array, heights: Array | float) -> Array:
+    def gain(self, match: Array, norm: Array, heights: Array | float) -> Array:
         expected = heights**2 * norm / 2
         gain = np.minimum(heights * match - expected, 1.3 * expected + 2) / np.maximum(expected / _MOST_GAIN, 1)
         return np.asarray(np.where(norm > 0, gain, -0.2), np.float32)
 
     def add_spots(self, thoroughly: bool) -> None:
-        norm = self._filtered(self.precision, 2)
+        norm = self.matched(self.precision, 2)
         if not norm.any():
             return
         error = float(np.median(norm[norm > 0])) ** -0.5
-        heights = self._filtered(self.precision * self.residual) / np.maximum(norm, 0.1 / error**2)
+        heights = self.matched(self.precision * self.residual) / np.maximum(norm, 0.1 / error**2)
         top = max(float(np.quantile(heights, 0.998)), _DIMMEST * error)
         count = 1 + int(np.ceil(np.log(top / (_DIMMEST * error)) / np.log(1.8 if thoroughly else 2.5)))
         for height in np.geomspace(top, _DIMMEST * error, min(count, 8)):
             before = len(self.spots)
-            for start in range(0, len(norm), _WINDOW):
+            for start in range(0, len(norm), WINDOW):
                 self.monitor.check()
-                rows = slice(start, start + _WINDOW)
+                rows = slice(start, start + WINDOW)
                 match, norm_here = (
-                    self._filtered(self.precision[rows] * self.residual[rows]),
-                    self._filtered(self.precision[rows], 2),
+                    self.matched(self.precision[rows] * self.residual[rows]),
+                    self.matched(self.precision[rows], 2),
                 )
-                gain = self._gain(match, norm_here, np.maximum(height, 2 * _LEAST_CONTRAST * self.baseline[rows]))
+                gain = self.gain(match, norm_here, np.maximum(height, 2 * _LEAST_CONTRAST * self.baseline[rows]))
                 scores = self._scores = paths.best_scores(gain, self.steps[rows], self.birth, self._scores)
                 found = paths.good_paths(gain, scores, self.steps[rows], self.birth, int(1.5 * self.sigma))
                 for path in np.split(found, np.flatnonzero(np.diff(found[:, 0])) + 1) if len(found) else ():
@@ -217,58 +208,16 @@ class Search:
             if len(self.spots) > before or height == top:
                 self._weigh()
 
-    def through(self, row: int, cell: float) -> Spot | None:
-        """The best path that passes near a place, beside the known spots, whose heights are measured first."""
-        rows, cells = self.baseline.shape
-        if not (0 <= row < rows and 0 <= cell < cells):
-            return None
-        for spot in self.known:
-            found = measure(self.residual, self.precision, spot.first, spot.places, spot.heights, self.sigma)
-            spot.heights = np.maximum(running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], _STEADY), 0)
-            self._draw(spot, -1)
-        window = slice(start := max(row - _WINDOW, 0), row + _WINDOW)
-        match, norm = (
-            self._filtered((self.precision * self.residual)[window]),
-            self._filtered(self.precision[window], 2),
-        )
-        near = (
-            slice(max(row - start - 2, 0), row - start + 3),
-            slice(max(int(cell - _CLICK * self.sigma), 0), int(cell + _CLICK * self.sigma) + 2),
-        )
-        height = float(np.median((match / (norm + 1e-30))[near].max(axis=1)))
-        if not height > 0:
-            return None
-        gain = self._gain(match, norm, height)
-        plain = gain.copy()
-        gain[row - start, near[1]] += _FORCED
-        path, score = paths.best_path(
-            paths.best_scores(gain, self.steps[window], self.birth), self.steps[window], self.birth
-        )
-        on = np.flatnonzero(path >= 0)
-        if len(on) < 2 or score < _FORCED - 0.5 * self.birth:
-            return None
-        turns = np.r_[0, np.abs(np.diff(path[on], 2)) > self.sigma + 1, 0]
-        worth, clicked = plain[on, path[on]] - 0.3 * self.birth * turns, row - start - int(on[0])
-        on = on[
-            clicked - _reach(worth[clicked::-1], self.birth / 2) : clicked + _reach(worth[clicked:], self.birth / 2) + 1
-        ]
-        if len(on) < 2:
-            return None
-        spot = Spot(start + int(on[0]), path[on].astype(float), np.full(len(on), height))
-        for _ in range(3):
-            self._fit(spot)
-        return spot
-
     def adopt(self, spot: Spot) -> None:
-        self._fit(spot)
-        self._fit(spot)
+        self.fit(spot)
+        self.fit(spot)
         pieces = self._cut_at_leaps(spot)
         for piece in pieces:
             if piece is not spot:
-                self._fit(piece)
+                self.fit(piece)
             if self._is_clear(piece):
                 self.spots.append(piece)
-                self._draw(piece, -1)
+                self.draw(piece, -1)
 
     def _cut_at_leaps(self, spot: Spot) -> list[Spot]:
         """A brief dash far faster than any spot runs is a hop to another spot."""
@@ -304,7 +253,7 @@ class Search:
     def _cells(self, spot: Spot) -> Array:
         return np.clip(spot.places.round().astype(int), 0, self.baseline.shape[1] - 1)
 
-    def _fit(self, spot: Spot) -> None:
+    def fit(self, spot: Spot) -> None:
         """One step towards its likeliest places and heights. Its own light must be in the residual."""
         spot.measured = found = measure(
             self.residual, self.precision, spot.first, spot.places, spot.heights, self.sigma * spot.width
@@ -314,7 +263,7 @@ class Search:
         places, variances = smoothed(seen, velocities, self.habits.wander)
         spot.places, spot.place_variances = places * self.sigma, variances * self.sigma**2
         spot.velocities = velocities * self.sigma
-        level = running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], _STEADY)
+        level = running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], STEADY)
         spot.heights = np.maximum(level, 0.5 * np.sqrt(found[:, 3].min()))
         if self.habits.flicker > _MODEL_ERROR:
             varies = (self.habits.flicker * spot.heights) ** 2
@@ -328,9 +277,9 @@ class Search:
 
     def polish(self, spots: list[Spot] | None = None) -> None:
         for spot in self.spots if spots is None else spots:
-            self._draw(spot, 1)
-            self._fit(spot)
-            self._draw(spot, -1)
+            self.draw(spot, 1)
+            self.fit(spot)
+            self.draw(spot, -1)
 
     def learn(self, width: bool) -> None:
         """What the spots have in common, from those that were found so far."""
@@ -379,7 +328,7 @@ class Search:
         self._weigh()
         self.drop_weak()
         for spot in sorted(self.spots, key=lambda spot: -spot.evidence):
-            self._draw(spot, 1)
+            self.draw(spot, 1)
             self.spots.remove(spot)
             if (again := self.retraced(spot)) is not None:
                 self.adopt(again)
@@ -394,9 +343,9 @@ class Search:
         inside = (cells >= 0) & (cells < self.baseline.shape[1])
         index = rows[:, None], np.clip(cells, 0, self.baseline.shape[1] - 1)
         precision = self.precision[index] * inside
-        gain = self._gain(
-            self._filtered(precision * self.residual[index], 1, spot.width),
-            self._filtered(precision, 2, spot.width),
+        gain = self.gain(
+            self.matched(precision * self.residual[index], 1, spot.width),
+            self.matched(precision, 2, spot.width),
             spot.heights[within, None],
         )
         own = np.flatnonzero(rows - spot.first == within)
@@ -425,7 +374,7 @@ class Search:
                 or ((~hidden).sum() < _SHORTEST and hidden.any())
                 or hidden.mean() > (0.6 if tailed else 0.85)
             ):
-                self._draw(spot, 1)
+                self.draw(spot, 1)
                 self.spots.remove(spot)
 
     def drop_speckles(self) -> None:
@@ -435,5 +384,5 @@ class Search:
         for spot in self.spots[:]:
             travels = abs(spot.places[-1] - spot.places[0]) > _JOURNEY * self.sigma and len(spot.places) > 4 * _SHORTEST
             if np.median(spot.heights) < _SPECKLE * usual and not travels:
-                self._draw(spot, 1)
+                self.draw(spot, 1)
                 self.spots.remove(spot)

@@ -1,0 +1,60 @@
+"""The spot whose trace was clicked, however weak."""
+
+import numpy as np
+
+from ...support.compiled import Array
+from . import paths
+from .spots import STEADY, WINDOW, Search
+from .strip import Spot, measure, running_level
+
+_CLICK, _FORCED = 2.0, 1000.0  # how far a click may miss in σ, and the nats that make a path pass it
+
+
+def spot_through(search: Search, row: int, cell: float) -> Spot | None:
+    """The best path that passes near a place, beside the known spots, whose heights are measured first."""
+    rows, cells = search.baseline.shape
+    if not (0 <= row < rows and 0 <= cell < cells):
+        return None
+    for spot in search.known:
+        found = measure(search.residual, search.precision, spot.first, spot.places, spot.heights, search.sigma)
+        spot.heights = np.maximum(running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], STEADY), 0)
+        search.draw(spot, -1)
+    window = slice(start := max(row - WINDOW, 0), row + WINDOW)
+    match, norm = (
+        search.matched((search.precision * search.residual)[window]),
+        search.matched(search.precision[window], 2),
+    )
+    near = (
+        slice(max(row - start - 2, 0), row - start + 3),
+        slice(max(int(cell - _CLICK * search.sigma), 0), int(cell + _CLICK * search.sigma) + 2),
+    )
+    height = float(np.median((match / (norm + 1e-30))[near].max(axis=1)))
+    if not height > 0:
+        return None
+    gain = search.gain(match, norm, height)
+    plain = gain.copy()
+    gain[row - start, near[1]] += _FORCED
+    path, score = paths.best_path(
+        paths.best_scores(gain, search.steps[window], search.birth), search.steps[window], search.birth
+    )
+    on = np.flatnonzero(path >= 0)
+    if len(on) < 2 or score < _FORCED - 0.5 * search.birth:
+        return None
+    turns = np.r_[0, np.abs(np.diff(path[on], 2)) > search.sigma + 1, 0]
+    worth, clicked = plain[on, path[on]] - 0.3 * search.birth * turns, row - start - int(on[0])
+    on = on[
+        clicked - _reach(worth[clicked::-1], search.birth / 2) : clicked + _reach(worth[clicked:], search.birth / 2) + 1
+    ]
+    if len(on) < 2:
+        return None
+    spot = Spot(start + int(on[0]), path[on].astype(float), np.full(len(on), height))
+    for _ in range(3):
+        search.fit(spot)
+    return spot
+
+
+def _reach(worth: Array, patience: float) -> int:
+    """How many steps a path is worth following, before it has lost so much that what comes next is another trace."""
+    total = np.cumsum(worth)
+    lost = np.flatnonzero(np.maximum.accumulate(total) - total > patience)
+    return int(total[: lost[0] if len(lost) else None].argmax())
