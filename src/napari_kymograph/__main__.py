@@ -1,14 +1,17 @@
 """The command as a process."""
 
 import gc
+import sys
 
 
 def run() -> int:
     # Searching numba's and SciPy's many objects for garbage, on the way in and out, would add half a second.
     gc.disable()
+    from .cli import flags  # noqa: F401 - every command needs it, and it brings in the large libraries
     from .cli.main import main
 
     gc.freeze()
+    gc.set_threshold(20_000 if sys.argv[1:2] == ["reconstruct"] else 700)  # one movie leaves little garbage
     gc.enable()
     try:
         return main()

@@ -4,10 +4,11 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from ..support.errors import InputError
-from . import batch, experiments, export, find_curves, reconstruct, simulate, study, trace, window
 
+_COMMANDS = ("reconstruct", "find-curves", "trace", "batch", "study", "export", "simulate", "experiments")
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
@@ -20,9 +21,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         description="Kymographs of the light that was really on a filament. With no command, opens napari on a sample.",
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in (reconstruct, find_curves, trace, batch, study, export, simulate, experiments):
-        command.add_to(commands)
-    parser.set_defaults(run=window.run)
+    argv = sys.argv[1:] if argv is None else argv
+    for name in argv[:1] if argv and argv[0] in _COMMANDS else _COMMANDS:  # importing all takes a tenth of a second
+        import_module(f".{name.replace('-', '_')}", __package__).add_to(commands)
+    parser.set_defaults(run=lambda arguments: import_module(".window", __package__).run(arguments))
     arguments = parser.parse_args(argv)
     try:
         return int(arguments.run(arguments))

@@ -13,6 +13,7 @@ import tifffile
 from ...support.compiled import Array
 from ...support.errors import InputError
 
+_SMALL_BYTES, _OFTEN = 32 * 2**20, 200  # a movie this small is kept in memory after this many reads
 _CACHE_BYTES = 48 * 2**20  # decoded planes; each frame is read more than once in a row
 
 
@@ -42,13 +43,21 @@ class LazyPixels:
 
 
 class MappedPixels(LazyPixels):
-    """Uncompressed pixels in one block. Mapped anew for each read, so that what was read does not stay in memory."""
+    """Uncompressed pixels in one block. A large file is mapped anew for each read, so as not to stay in memory."""
 
     def __init__(self, path: Path, offset: int, shape: tuple[int, ...], stored: np.dtype) -> None:
         self._path, self._offset, self._stored = path, offset, stored
         self.shape, self.dtype = shape, stored.newbyteorder("=")
+        self._whole: Array | None = None
+        self._reads = 0
 
     def _read(self, key: tuple[Any, ...]) -> Array:
+        self._reads += 1
+        if self._whole is None and self._reads > _OFTEN and self.size * self.dtype.itemsize <= _SMALL_BYTES:
+            self._whole = self._mapped(())
+        return self._mapped(key) if self._whole is None else np.array(self._whole[key])
+
+    def _mapped(self, key: tuple[Any, ...]) -> Array:
         try:
             with self._path.open("rb", buffering=0) as file:
                 mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
