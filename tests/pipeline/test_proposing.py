@@ -68,6 +68,13 @@ def test_an_empty_movie_has_none(noise):
     assert find_curves(film(lambda _: [], frames=20, shape=SHAPE, noise=noise)) == []
 
 
+def test_hot_pixels_hide_nothing():
+    hot = np.random.default_rng(0).random(SHAPE[1:]) < 0.01
+    found = find_curves(replace(CROSSED, pixels=np.where(hot, 9000, CROSSED.pixels)))
+    assert len(found) == 2
+    assert min(missed(one, MAIN, 8.0) for one in found) < 0.8
+
+
 def test_depth_is_found():
     path = line((0.8, 2.0, 1.0), 0.1, rise=0.25)
     (found,) = find_curves(film(lambda _: [(path, 5.0, even(1500))], frames=2, shape=(12, 44, 70)))

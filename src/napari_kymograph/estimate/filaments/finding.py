@@ -17,6 +17,7 @@ from .views import Views, across, contrast_along, smoothed
 _SEED = 4.5  # standard errors
 _SHORTEST = 8  # widths; a spot looks like a line for less
 _EVIDENCE = 16.0  # strength summed along a line, in standard errors of that sum; searched noise reaches about 10
+_AMONG_DEBRIS = 35.0
 _OWN = 0.6  # of a line's length
 _RUN_NOISE = 0.025  # so that a lone run is just lit
 _BRIDGE = 0.8 * LIT
@@ -25,7 +26,7 @@ _SMEAR = 4.0  # widths
 _MOVED = 0.55  # of a line's strength in one frame, that is usually left in that place
 _CLEAR = 0.3  # the light beside a trail, over that on it
 _PATIENCE = 80  # seeds in a row that lead nowhere
-_LEAST_RUNS = 4
+_LEAST_RUNS, _RUN_ON = 4, 0.4  # and the share of a line that they must cover
 _FRAMES_TO_MOVE = 4
 _CLICK = 4.0  # pixels
 
@@ -83,7 +84,14 @@ class Finder:
             lines = moving + [
                 one for one in lines if all(distance_between(one.points, other.points) > reach for other in moving)
             ]
+        lines = [line for line in lines if line.evidence > _AMONG_DEBRIS or not self._lies_in_debris(line.points)]
         return sorted(lines, key=lambda line: -line.evidence)
+
+    def _lies_in_debris(self, points: Array) -> bool:
+        """Whether bright things pass beside much of it. Some of them line up by chance."""
+        passing = self.views.brightest - np.median(self.views.brightest)
+        beside = across(points, passing, self.ridges.width * np.array([-6, -4.5, -3, 3, 4.5, 6])).max(axis=1)
+        return bool((beside > 10 * np.median(np.abs(passing)) + 1e-30).mean() > 0.3)
 
     def _in_frame(self, row: int) -> "Finder":
         return Finder(Views(self.views.frames[row : row + 1], self.views.frames[row : row + 1]))
@@ -123,7 +131,10 @@ class Finder:
 
     def _is_filament(self, points: Array) -> bool:
         """Cargo runs on it, or it stays lit along most of its length, and not just in one spot."""
-        if runs_on(points, self.runs, self.ridges.width).size >= _LEAST_RUNS:
+        spans, covered = runs_on(points, self.runs, self.ridges.width), np.zeros(len(points), bool)
+        for start, stop in np.sort(spans):
+            covered[start : stop + 1] = True
+        if len(spans) >= _LEAST_RUNS and covered.mean() > _RUN_ON:
             return True
         light = smoothed(contrast_along(points, self.views.lattice[None], self.ridges.width)[0], 1.5)
         lit_length = np.maximum(light, 0).sum() ** 2 / ((np.maximum(light, 0) ** 2).sum() + 1e-30)

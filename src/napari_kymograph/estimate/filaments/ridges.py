@@ -27,6 +27,15 @@ class Ridges:
 
         return np.asarray(map_coordinates(self.strength, [angle / np.pi % 1 * DIRECTIONS, y, x], order=1))
 
+    def cells(self, y: Array, x: Array, angle: Array) -> tuple[Array, Array, Array]:
+        """The nearest entries of `strength`."""
+        _, height, width = self.strength.shape
+        return (
+            np.rint(angle / np.pi * DIRECTIONS).astype(int) % DIRECTIONS,
+            np.rint(y).astype(int).clip(0, height - 1),
+            np.rint(x).astype(int).clip(0, width - 1),
+        )
+
     def along(self, points: Array, turn: float = 0.0) -> Array:
         """In a line's own direction, or turned from it."""
         return self.at(points[:, 0], points[:, 1], headings(points) + turn)

@@ -65,9 +65,9 @@ def painted(runs: Array, shape: tuple[int, ...], width: float) -> Array:
 
 
 def runs_on(points: Array, runs: Array, width: float) -> Array:
-    """For each run that lies on a line: 1 if it goes the line's way, else -1."""
+    """For each run that lies on a line, the points at which it begins and ends."""
     from scipy.spatial import KDTree
 
     distances, places = KDTree(points).query(runs[:, [0, -1]].reshape(-1, 2))
     on = (distances.reshape(-1, 2) < 2.5 * width).all(axis=1)
-    return np.asarray(np.sign(np.diff(places.reshape(-1, 2)[on])).ravel())
+    return np.asarray(places.reshape(-1, 2)[on])

@@ -32,5 +32,5 @@ def marked_places(marker: Views) -> Array:
 
 
 def by_traffic(points: Array, runs: Array, width: float) -> int:
-    ways = runs_on(points, runs, width)
+    ways = np.sign(np.diff(runs_on(points, runs, width)))
     return int(np.sign(ways.sum())) * bool(abs(ways.sum()) > max(2, 0.1 * len(ways)))

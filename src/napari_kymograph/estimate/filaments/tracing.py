@@ -8,7 +8,7 @@ from ...support.smoothing import difference_bands, solve_bands
 from .ridges import DIRECTIONS, Ridges, headings
 
 LIT = 2.0  # standard errors, below which a step counts against a path
-_DIMMEST = 0.15  # of the line's own strength, likewise
+_DIMMEST = 0.1  # of the line's own strength, likewise
 _STEP = 1.5  # in widths
 _TURNS = np.radians([-20.0, -12, -6, -2.5, 0, 2.5, 6, 12, 20])
 _TURN_COSTS = (_TURNS / np.radians(11)) ** 2
@@ -44,18 +44,10 @@ class Tracer:
         for offset in spaced(-1.3 * self.ridges.width, 1.3 * self.ridges.width, 0.5):
             y, x = (line + offset * normal).T
             for turn in spaced(-_TAKEN_ANGLE, _TAKEN_ANGLE, np.pi / DIRECTIONS):
-                self.taken[self._cells(y, x, angles + turn)] = True
+                self.taken[self.ridges.cells(y, x, angles + turn)] = True
 
     def is_taken(self, y: Array, x: Array, angle: Array) -> Array:
-        return np.asarray(self.taken[self._cells(y, x, angle)])
-
-    def _cells(self, y: Array, x: Array, angle: Array) -> tuple[Array, Array, Array]:
-        _, height, width = self.taken.shape
-        return (
-            np.rint(angle / np.pi * DIRECTIONS).astype(int) % DIRECTIONS,
-            np.rint(y).astype(int).clip(0, height - 1),
-            np.rint(x).astype(int).clip(0, width - 1),
-        )
+        return np.asarray(self.taken[self.ridges.cells(y, x, angle)])
 
     def _follow(self, y0: float, x0: float, angle0: float, level: float, before: Array) -> Array:
         """A beam search. Strength above the line's own gains nothing, so a brighter filament does not lure it."""

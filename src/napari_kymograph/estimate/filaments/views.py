@@ -13,6 +13,7 @@ from .ridges import headings
 
 _MOST_FRAMES, _LEAST_FRAMES = 300, 12
 _KEPT_PIXELS, _READ_VOXELS = 40_000_000, 300_000_000
+_NEIGHBOURS = ((0, 1), (0, -1), (1, 0), (-1, 0))
 _PERIODS = 7
 _CLEAR = 10.0  # standard errors
 _WIDTHS = (0.75, 1.0, 1.3, 1.7, 2.2, 2.9, 3.8, 5.0)
@@ -71,7 +72,19 @@ def look(stack: Stack, frames: range, box: Box, monitor: Progress) -> Views:
         volume = _filled(stack.read(frames[row], box).astype(np.float32))
         flat[done] = _projected(volume)
         total += volume
+    if len(hot := _hot_pixels(total.mean(axis=0))):
+        for images in (flat, total):
+            images[:, *hot.T] = np.median([images[:, *(hot + step).T] for step in _NEIGHBOURS], axis=0)
     return Views(flat, total / len(rows), tuple(frames[row] for row in rows))
+
+
+def _hot_pixels(image: Array) -> Array:
+    """(y, x) of the peaks that spill less on their neighbours than any PSF would."""
+    from scipy.ndimage import median_filter
+
+    above = image - median_filter(image, 5)
+    beside = np.sort([np.roll(above, step, (0, 1)) for step in _NEIGHBOURS], axis=0)[-2]
+    return np.argwhere(((above > 6 * beside) & (above > 12 * np.median(np.abs(above))))[1:-1, 1:-1]) + 1
 
 
 def _filled(volume: Array) -> Array:
@@ -80,7 +93,7 @@ def _filled(volume: Array) -> Array:
     if known.all() or not known.any():
         return np.nan_to_num(volume, posinf=0, neginf=0)
     low, usual = np.quantile(volume[known], [0.02, 0.5])
-    if not low > 0.4 * usual > 0:  # here zero is just a dark value
+    if not (low > 0.4 * usual > 0 and known.mean() > 0.5):  # here zero is just a dark value
         return np.where(np.isfinite(volume), volume, np.float32(usual))
     from scipy.ndimage import minimum_filter
 
