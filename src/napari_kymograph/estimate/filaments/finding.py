@@ -91,7 +91,7 @@ class Finder:
         """Whether bright things pass beside much of it. Some of them line up by chance."""
         passing = self.views.brightest - np.median(self.views.brightest)
         beside = across(points, passing, self.ridges.width * np.array([-6, -4.5, -3, 3, 4.5, 6])).max(axis=1)
-        return bool((beside > 10 * np.median(np.abs(passing)) + 1e-30).mean() > 0.3)
+        return bool((beside > 25 * np.median(np.abs(passing)) + 1e-30).mean() > 0.3)
 
     def _in_frame(self, row: int) -> "Finder":
         return Finder(Views(self.views.frames[row : row + 1], self.views.frames[row : row + 1]))

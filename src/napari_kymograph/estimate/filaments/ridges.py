@@ -4,6 +4,7 @@ Filaments that cross share a place but not a direction, so here they do not meet
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,10 @@ class Ridges:
 
     strength: Array
     width: float
+
+    @cached_property
+    def strongest(self) -> Array:
+        return np.asarray(self.strength.max(axis=0))
 
     def at(self, y: Array, x: Array, angle: Array) -> Array:
         """Zero outside the image."""

@@ -14,6 +14,7 @@ _TURNS = np.radians([-20.0, -12, -6, -2.5, 0, 2.5, 6, 12, 20])
 _TURN_COSTS = (_TURNS / np.radians(11)) ** 2
 _BEAM = 40
 _LONGEST_GAP = 7.0  # dark steps
+_EMPTY_COST = 1.5  # more for a step where nothing shows in any direction, as it would at a crossing
 _TAKEN_COST = 0.35  # a step along a line that was already traced
 _TAKEN_ANGLE = np.radians(25)
 
@@ -59,7 +60,9 @@ class Tracer:
             parents, angle = np.repeat(np.arange(len(y)), len(_TURNS)), (angle[:, None] + _TURNS).ravel()
             y, x = y[parents] + self.step * np.sin(angle), x[parents] + self.step * np.cos(angle)
             gain = np.log2(1 + np.clip(self.ridges.at(y, x, angle), 0, 1.3 * level) / lit) - 1
-            gain = np.where(self.is_taken(y, x, angle), np.minimum(gain, -_TAKEN_COST), gain)
+            cells = self.ridges.cells(y, x, angle)
+            gain -= _EMPTY_COST * (self.ridges.strongest[cells[1:]] < 0.6 * lit)
+            gain = np.where(self.taken[cells], np.minimum(gain, -_TAKEN_COST), gain)
             score = (score[:, None] - _TURN_COSTS).ravel() + gain
             order = np.argsort(-score)
             states = np.rint(2 * y / self.step) * 1e9 + np.rint(2 * x / self.step) * 1e4 + np.rint(angle * 12)
@@ -104,7 +107,7 @@ def between(first: Array, second: Array, ridges: Ridges) -> Array:
     """The brightest way from one place to another, for where no single line joins them."""
     from skimage.graph import route_through_array
 
-    strength = np.maximum(ridges.strength.max(axis=0), 0)
+    strength = np.maximum(ridges.strongest, 0)
     start, stop = (
         tuple(np.rint(place).astype(int).clip(0, np.subtract(strength.shape, 1))) for place in (first, second)
     )
