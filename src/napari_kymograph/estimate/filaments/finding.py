@@ -136,6 +136,8 @@ class Finder:
             covered[start : stop + 1] = True
         if len(spans) >= _LEAST_RUNS and covered.mean() > _RUN_ON:
             return True
+        if _evidence(points, self.ridges) < _EVIDENCE:  # only its trail speaks for it
+            return False
         light = smoothed(contrast_along(points, self.views.lattice[None], self.ridges.width)[0], 1.5)
         lit_length = np.maximum(light, 0).sum() ** 2 / ((np.maximum(light, 0) ** 2).sum() + 1e-30)
         return bool(np.quantile(light, 0.2) > 0 and lit_length > min(0.7 * len(light), 1.5 * _SHORTEST))
