@@ -1,0 +1,54 @@
+"""The filament under one click, or between two."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...model.curve import arc_lengths
+from ...support.compiled import Array
+from .clues import BRIDGE, EVIDENCE, FRAMES_TO_MOVE, SHORTEST, Clues, Line, evidence_of, seeds_of
+from .judging import moves
+from .tracing import Tracer, between, centred
+
+_CLICK = 4.0  # pixels
+
+
+def line_through(clues: Clues, click: Array, row: int) -> Line | None:
+    """The line under a click that was made on one of the frames."""
+    return _clicked(clues, lambda seen: _through(seen, click), row)
+
+
+def line_between(clues: Clues, first: Array, second: Array, row: int) -> Line | None:
+    return _clicked(clues, lambda seen: _between(seen, first, second), row)
+
+
+def _clicked(clues: Clues, trace: Callable[[Clues], Array | None], row: int) -> Line | None:
+    if len(clues.views.frames) >= FRAMES_TO_MOVE:
+        points = trace(single := clues.in_frame(row))
+        if points is not None and moves(clues, points, single, row):
+            return Line(points, evidence_of(points, single.ridges), row)
+    points = trace(clues)
+    return None if points is None else Line(points, evidence_of(points, clues.trails))
+
+
+def _through(clues: Clues, click: Array) -> Array | None:
+    lines = (line for line in _lines_near(clues, click) if arc_lengths(line)[-1] > SHORTEST * clues.ridges.width)
+    return next((line for line in lines if evidence_of(line, clues.trails) > EVIDENCE / 2), None)
+
+
+def _between(clues: Clues, first: Array, second: Array) -> Array:
+    for line in (line for click in (first, second) for line in _lines_near(clues, click)):
+        distances = np.linalg.norm(line[:, None] - [first, second], axis=2)
+        start, stop = distances.argmin(axis=0)
+        if distances.min(axis=0).max() < _CLICK + clues.ridges.width and abs(stop - start) > 1:
+            return line[start : stop + 1] if start < stop else line[stop : start + 1][::-1]
+    return centred(between(first, second, clues.trails), clues.trails)
+
+
+def _lines_near(clues: Clues, click: Array) -> Iterator[Array]:
+    """The likeliest first: a strong ridge, but not far from the click."""
+    seeds = seeds_of(clues.ridges, BRIDGE - 0.1, click, _CLICK + clues.ridges.width)
+    nearness = np.exp(-0.5 * ((seeds[:, :2] - click) ** 2).sum(axis=1) / (0.6 * _CLICK) ** 2)
+    for seed in seeds[np.argsort(-clues.ridges.at(*seeds.T) * nearness)[:3]]:
+        if len(line := clues.trace(Tracer(clues.ridges), seed)[0]) > 2:
+            yield line
