@@ -93,7 +93,7 @@ class _Evidence:
         """By how many standard errors a stretch is brighter than its left flank, and than its right one."""
         edges = middle - half - flanks[0], middle - half, middle + half, middle + half + flanks[1]
         precision, weighted = np.diff([self._total(rows, edge) for edge in edges], axis=0).swapaxes(0, 1)
-        seen = precision > 1e-3 * precision.sum(axis=0)
+        seen = precision > 1e-3 * np.abs(precision).sum(axis=0)  # rounding can leave an unseen stretch below 0
         precision = np.where(seen, precision, 1e-30)
         light = weighted * seen / precision
         variance = (1 + self.shared) * (1 / precision[1] + 1 / precision[::2]) + (_MODEL_ERROR * light[1]) ** 2

@@ -101,7 +101,7 @@ class Proposer:
             raise InputError("The two clicks are too near each other. Click both ends of the stretch.")
         self.monitor.step("Tracing the filament")
         line = (
-            line_through(clues, places[0], row) if len(places) == 1 else line_between(clues, places[0], places[1], row)
+            line_through(clues, places[0], row) if len(places) == 1 else line_between(clues, places, row)
         )
         if line is None:
             raise InputError("No filament shows there. Click on a clearer part, click both its ends, or draw it.")

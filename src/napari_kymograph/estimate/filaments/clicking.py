@@ -18,8 +18,8 @@ def line_through(clues: Clues, click: Array, row: int) -> Line | None:
     return _clicked(clues, lambda seen: _through(seen, click), row)
 
 
-def line_between(clues: Clues, first: Array, second: Array, row: int) -> Line | None:
-    return _clicked(clues, lambda seen: _between(seen, first, second), row)
+def line_between(clues: Clues, clicks: Array, row: int) -> Line | None:
+    return _clicked(clues, lambda seen: _between(seen, clicks[0], clicks[1]), row)
 
 
 def _clicked(clues: Clues, trace: Callable[[Clues], Array | None], row: int) -> Line | None:

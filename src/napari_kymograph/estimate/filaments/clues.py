@@ -78,8 +78,8 @@ class Clues:
         new = apart.min(axis=1) > reach
         if evidence_of(longer, self.trails) > 3 * evidence_of(
             points, self.ridges
-        ):  # the other has strayed into texture
-            new[:] = True
+        ):
+            new[:] = True  # the other has strayed into texture
         if new.sum() >= SHORTEST and (apart.min(axis=0) < reach).mean() > 0.4:
             offsets = self.ridges.width * np.array([0, -6, -4, 4, 6])
             light = across(longer, self.views.brightest, offsets)[new] - np.median(self.views.brightest)
