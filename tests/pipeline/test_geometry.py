@@ -108,3 +108,16 @@ def test_geometry_from_one_channel_serves_another():
     channels = [film(lambda _: []).pixels, film(lambda _: [(line(), 4.0, even(1500))]).pixels]
     movie = Movie(np.stack(channels, 1), "TCYX", 0.1)
     assert distance(fitted(movie, clicks(line(), 4), "refine", geometry_channel=1).curves[0], line()) < 0.02
+
+
+def test_a_filament_wider_than_the_psf_is_followed_as_it_curls():
+    def hook(frame):
+        return line((0, 1.5, 4.0), bend=0.25 * frame)
+
+    def filaments(frame):
+        return [(line((0, 1.5, 1.0)), 3.0, even(30_000)), (hook(frame), 1.6, even(30_000))]
+
+    movie = film(filaments, frames=8, shape=(1, 44, 70), sigma=np.array([0.3, 0.17, 0.17]))
+    (kymograph,) = reconstruct(movie, np.array([[15.0, 10], [15, 56]]), EXACT.replace(geometry="track"))
+    for frame, curve in enumerate(kymograph.layout.curves):
+        assert KDTree(curve.sample(0.01)).query(hook(frame)(np.linspace(0, 1.4, 20)))[0].max() < 0.1

@@ -100,9 +100,7 @@ class Proposer:
         if len(places) == 2 and np.linalg.norm(places[1] - places[0]) < 4 * clues.views.width:
             raise InputError("The two clicks are too near each other. Click both ends of the stretch.")
         self.monitor.step("Tracing the filament")
-        line = (
-            line_through(clues, places[0], row) if len(places) == 1 else line_between(clues, places, row)
-        )
+        line = line_through(clues, places[0], row) if len(places) == 1 else line_between(clues, places, row)
         if line is None:
             raise InputError("No filament shows there. Click on a clearer part, click both its ends, or draw it.")
         self.notices, drawing = [], self._drawing(line, "filament")

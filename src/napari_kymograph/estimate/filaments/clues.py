@@ -76,9 +76,7 @@ class Clues:
         longer = centred(Tracer(self.trails, tracer.taken).through(*seed), self.trails)
         apart, reach = np.linalg.norm(longer[:, None] - points, axis=2), 2 * self.ridges.width
         new = apart.min(axis=1) > reach
-        if evidence_of(longer, self.trails) > 3 * evidence_of(
-            points, self.ridges
-        ):
+        if evidence_of(longer, self.trails) > 3 * evidence_of(points, self.ridges):
             new[:] = True  # the other has strayed into texture
         if new.sum() >= SHORTEST and (apart.min(axis=0) < reach).mean() > 0.4:
             offsets = self.ridges.width * np.array([0, -6, -4, 4, 6])

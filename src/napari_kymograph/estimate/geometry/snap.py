@@ -128,7 +128,14 @@ def matching_ends(curve: Curve, other: Curve, margin: float) -> tuple[float, flo
 
 
 def relax(
-    curve: Curve, guide: Curve, patch: Patch, psf: Psf, monitor: Progress, rounds: int, spots: Spots | None = None
+    curve: Curve,
+    guide: Curve,
+    patch: Patch,
+    psf: Psf,
+    monitor: Progress,
+    rounds: int,
+    spots: Spots | None = None,
+    doubt: float = _MISFIT_DOUBT,
 ) -> tuple[Curve, Pull]:
     """Step until the curve settles. Where the image is dark, it keeps the guide's shape."""
     for _ in range(rounds):
@@ -136,13 +143,15 @@ def relax(
         pull = examine(curve, patch, psf)
         if spots is not None and len(spots.points):
             pull = _with_cargo(pull, curve, spots, psf)
-        curve, moved = step(curve, pull, guide, patch, psf)
+        curve, moved = step(curve, pull, guide, patch, psf, doubt)
         if moved < _SETTLED:
             break
     return curve, pull
 
 
-def step(curve: Curve, pull: Pull, guide: Curve, patch: Patch, psf: Psf) -> tuple[Curve, float]:
+def step(
+    curve: Curve, pull: Pull, guide: Curve, patch: Patch, psf: Psf, doubt: float = _MISFIT_DOUBT
+) -> tuple[Curve, float]:
     """The moved curve, and how far its lit parts moved in σ."""
     scaled = pull.points / psf.sigmas
     drawn = guide.at(pull.arc * guide.length / curve.length)
@@ -153,7 +162,7 @@ def step(curve: Curve, pull: Pull, guide: Curve, patch: Patch, psf: Psf) -> tupl
     moves = np.zeros((len(scaled), 2))
     for index in range(1 if patch.stack.flat else 2):
         normal = pull.normals[:, index]
-        trust = 1 / (1 + _MISFIT_DOUBT * pull.unexplained * pull.stiffness[:, index])
+        trust = 1 / (1 + doubt * pull.unexplained * pull.stiffness[:, index])
         moves[:, index] = _displacement(
             pull.force[:, index] * trust,
             pull.stiffness[:, index] * trust,

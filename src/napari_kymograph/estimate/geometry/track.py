@@ -18,6 +18,7 @@ from .search import Ridges, travel
 from .snap import FOUND, extended, matching_ends, patch_margin, relax, snap, trimmed
 
 _LOOK_AHEAD = 6.0  # in σ, past each end
+_MISFIT_DOUBT = 1.0  # less than a snap's: here misfit mostly means a bend that the curve has yet to follow
 _OUTSHINES = 1.5
 _FADED = 0.3  # of the recent light per µm, below which the filament counts as lost
 
@@ -117,7 +118,7 @@ class Tracker:
         inner = guess
         for _ in range(3):  # an end that has grown past the margin needs another look
             guide = extended(inner, margin, psf)
-            curve, _ = relax(guide, guide, patch, psf, self.monitor, 6)
+            curve, _ = relax(guide, guide, patch, psf, self.monitor, 6, doubt=_MISFIT_DOUBT)
             pull = examine(curve, patch, psf)
             limits = matching_ends(curve, inner, margin)
             ends = self._ends(pull, curve, limits, last)
