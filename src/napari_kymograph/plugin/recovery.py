@@ -78,9 +78,8 @@ class Recovery:
             sketch = self._curves.add_sketch(work.curves, "recovered curves")
             self._on_disk[sketch] = ""
         for kymograph in work.results:
-            self._result_layers.add(
-                result := Result.of(kymograph, len({one.channel for one in work.results}) > 1, finished=True)
-            )
+            several = len({one.channel for one in work.results}) > 1
+            self._result_layers.add(result := Result.of(kymograph, several, True, self._movie.movie))
             self._on_disk[result] = ""
         for tracks, found, stored in work.loose:
             for foreign in (one for one in self._foreign.layers if self._content_of(one).startswith(copy.content)):

@@ -12,6 +12,7 @@ from .layers.curve_tools import CurveTools
 from .layers.foreign import ForeignLayers
 from .layers.movie_choice import MovieLayers
 from .layers.results import ResultLayers
+from .layers.tidy_list import TidyList
 from .layers.tracks import TrackLayers
 from .layers.tracks_on_movie import TracksOnMovie
 from .layers.viewer import prepare_viewer, unwrapped
@@ -52,6 +53,7 @@ class Session:
         self.study, self.scene = OpenStudy(), SceneFields()
 
         self.movie_layers = MovieLayers(viewer, self.movie, self.settings)
+        self.tidy_list = TidyList(viewer, window, self.movie_layers, self.chores)
         self.curve_layers = CurveLayers(viewer, self.movie_layers, self.settings, self.chores)
         self.search, self.curve_tools = SearchFields(), CurveTools(viewer, self.curve_layers)
         self.track_layers = TrackLayers(viewer, self.chores)

@@ -57,6 +57,9 @@ class CompareDock(Dock):
         self.keep_button = button("Keep", "Keep this η as a result of its own, to compare.", self.keep)
         self.band = bound(checkbox("Uncertainty band", _BAND), session.compare.band)
         self.band.toggled.connect(self._on_band)
+        about = "Keep the plot's axes the same in all frames, to compare them."
+        self.hold_scale = bound(checkbox("Hold scale", about), session.compare.hold_scale)
+        self.hold_scale.toggled.connect(lambda: self.refresh_profile())
         shapes = [("None", None), *((name.capitalize(), name) for name in SHAPES)]
         self.shapes = Choice("Fit a few parameters through the same model of the microscope.", shapes)
         bound(self.shapes, session.compare.shape).on_change(self.refresh_profile)
@@ -81,7 +84,7 @@ class CompareDock(Dock):
         self._body = column(
             self.view,
             self.plot,
-            self.note,
+            row(self.note, self.hold_scale, stretch=0),
             row(self._eta_label, self.slider, self.reset_button, self.keep_button, stretch=1),
             heading("Trust"),
             self.band,
@@ -89,7 +92,8 @@ class CompareDock(Dock):
             row("Parametric fit", self.shapes, self.fit_button, stretch=1),
             self.fits,
         )
-        column(scrolling(self.results, self._body), self.activity, into=self, margin=4)
+        self._body.layout().setStretchFactor(self.plot, 1)
+        column(scrolling(self.results, self._body, growing=self._body), self.activity, into=self, margin=4)
 
         self.live = Worker(self)
         self.live.failed.connect(self.activity.messages.fail)
@@ -163,8 +167,9 @@ class CompareDock(Dock):
         quality = f"χ² per voxel {kymograph.fit_quality[index]:.2f} (1 is noise alone)."
         self.note.say(f"Frame {kymograph.frames[index]}: NN in grey, MAP in purple. {quality}{lost}")
         with_band, unchanged = self.band.isChecked(), eta == kymograph.record.eta.value
+        held = self.hold_scale.isChecked()
         if unchanged:
-            self.plot.show_row(kymograph.nn[index], kymograph.map[index], None, None)
+            self.plot.show_row(kymograph.nn[index], kymograph.map[index], None, None, held)
         self._outdated = self.live.busy
         if self._outdated or (unchanged and not with_band and not shape):
             return
@@ -191,7 +196,7 @@ class CompareDock(Dock):
         def done(found: tuple[Array, Any, Fit | None]) -> None:
             density, band, fit = found
             if self._result is result and self.session.cursor.row_of(result) == index:
-                self.plot.show_row(kymograph.nn[index], density, band, placed(fit.density) if fit else None)
+                self.plot.show_row(kymograph.nn[index], density, band, placed(fit.density) if fit else None, held)
                 if fit:
                     values = ", ".join(f"{name.label} {value:.3g} {name.unit}" for name, value in fit.values.items())
                     self.activity.messages.say(f"Fit (green): {values}. {fit.excess_nats:.0f} nats worse than MAP.")

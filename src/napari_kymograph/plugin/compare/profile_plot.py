@@ -8,11 +8,12 @@ from ...support.compiled import Array
 from ..widgets.plot import Plot
 
 _MAP, _FIT = "#c065ff", "#20b868"
+_HEADROOM = 1.08
 
 
 class ProfilePlot(Plot):
     def __init__(self) -> None:
-        super().__init__(240, "length (µm)", "", right=0.85)
+        super().__init__(240, "length (µm)", "", right=58, grows=True)
         self._grey = self.axes.twinx()
         self._grey.set_ylabel("NN (grey value)")
         self._steps = self._grey.stairs([0], [0, 1], fill=True, color="#888888", alpha=0.45)
@@ -24,21 +25,38 @@ class ProfilePlot(Plot):
         self.axes.patch.set_visible(False)
 
     def set_kymograph(self, kymograph: Kymograph, logarithmic: bool) -> None:
-        """The axes hold still from frame to frame, so that frames can be compared."""
         self._lengths, half = kymograph.lengths, kymograph.bin_size / 2
         self._edges = np.append(self._lengths - half, self._lengths[-1] + half)
-        top, (low, high) = 1.5 * display_range(kymograph.map, from_zero=True)[1], display_range(kymograph.nn, False)
+        self._top, self._greys = (
+            _highest(kymograph.map),
+            (display_range(kymograph.nn, False)[0], _highest(kymograph.nn)),
+        )
+        self._logarithmic = logarithmic
+        self.axes.set(ylim=(1, 2))  # a limit of 0 has no logarithm
         self.axes.set(yscale="log" if logarithmic else "linear", xlim=self._edges[[0, -1]])
-        self.axes.set(ylim=(top / LOG_RANGE / 1.5 * logarithmic, top), ylabel=f"MAP ({kymograph.unit})")
+        self.axes.set_ylabel(f"MAP ({kymograph.unit})")
         self.axes.minorticks_off()
-        self._grey.set_ylim(low, low + 1.5 * (high - low))
-        self._floor = low
 
-    def show_row(self, nn: Array, density: Array, band: tuple[Array, Array] | None, fit: Array | None) -> None:
-        self._steps.set_data(nn, self._edges, self._floor)
+    def show_row(
+        self, nn: Array, density: Array, band: tuple[Array, Array] | None, fit: Array | None, held: bool
+    ) -> None:
+        """The axes fit this row, or with `held` the whole kymograph, so that frames can be compared."""
+        top, (low, high) = self._top, self._greys
+        if not held:
+            top = max(_highest(one) for one in (density, band and band[1], fit) if one is not None)
+            if np.isfinite(nn).any():
+                low, high = float(np.nanmin(nn)), _highest(nn)
+        top = top if top > 0 else 1.0
+        self.axes.set_ylim(top / LOG_RANGE * self._logarithmic, top * (1.5 if self._logarithmic else _HEADROOM))
+        self._grey.set_ylim(low, low + _HEADROOM * (high - low if high > low else 1))
+        self._steps.set_data(nn, self._edges, low)
         self.line.set_data(self._lengths, density)
         self._band.set_visible(band is not None)
         if band is not None:
             self._band.set_data(band[1], self._edges, np.maximum(np.nan_to_num(band[0]), 1e-9))
         self._fit.set_data(self._lengths, np.nan * density if fit is None else fit)
         self.redraw()
+
+
+def _highest(values: Array) -> float:
+    return float(np.max(values, where=np.isfinite(values), initial=-np.inf))

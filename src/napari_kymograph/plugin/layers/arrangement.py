@@ -18,19 +18,24 @@ from .listing import add_quietly, lift, remove
 from .marks import KEY, Helper, attached
 from .panel_axes import LEGEND_LINE, PanelAxes
 from .panels import Panels
+from .viewer import FILL
 
 Line = tuple[Array, str]
 _CURRENT = "#35d0ffb0"
 _TOP, _BOTTOM, _LEFT, _GAP = 40, 40, 50, 18  # around a panel, in pixels of the screen
+_BUTTON, _FLAGS = 30, 12  # room above and to the right, when they fill the canvas
+_LEAST_LEGEND = 1  # lines; a draft has none, and should not move when it gets one
+_PART = Helper(of_movie=False, listed=False)
 
 
 class PanelArrangement:
     def __init__(self, viewer: Any, view: CompareFields) -> None:
         self._view = view
-        self._viewer, self._lines = viewer, Lines(viewer, "kymograph axes", Helper(of_movie=False))
+        self._viewer, self._lines = viewer, Lines(viewer, "kymograph axes", _PART)
         self._captions: Points | None = None
         self._fixed: list[Line] = []
         self._pixel = 1.0  # of the screen, in the world, with everything in view
+        self.block: Array | None = None  # the corners of all panels with their margins
 
     def scenery(self) -> tuple[Array, Any]:
         """The corners in the world of what the kymographs must not cover, and its units."""
@@ -44,27 +49,56 @@ class PanelArrangement:
 
     def arrange(self, results: Sequence[Panels]) -> None:
         if not results:
+            self.block = None
             return
         corners, units = self.scenery()
         columns = max(1 if self._view.overlaid.value else len(panels.images) for panels in results)
-        panel = np.array([max(1.3 / len(results), 0.6), 1.5 if columns == 1 else 0.9])
-        bottom = _BOTTOM + LEGEND_LINE * max(len(panels.legend) for panels in results)
-        share = 1 / 250  # of a panel's unit, per pixel of the screen
-        for _ in range(4):  # text keeps its size, so small panels need larger margins
-            pitch = panel + share * np.array([_TOP + bottom, _GAP])
-            block = pitch * [len(results), columns] + [0, share * _LEFT]
-            size, corner, zoom = _fit(block, corners, np.array(self._viewer.canvas.size))
-            self._pixel, share = size * share, min(1 / (0.9 * zoom * size), 1 / 60)
-        for place, panels in enumerate(results):
+        columns = max(columns, 2 * any(not one.result.finished for one in results) * (not self._view.overlaid.value))
+        bottom = _BOTTOM + LEGEND_LINE * max(_LEAST_LEGEND, *(len(panels.legend) for panels in results))
+        lay_out = self._filling if self._view.enlarged.value else self._with_movie
+        panel, starts = lay_out(corners, len(results), columns, bottom)
+        for panels, first in zip(results, starts, strict=True):
             for column, layer in enumerate(panels.ordered):
-                scale = size * panel / layer.data.shape
-                start = corner + self._pixel * np.array([_TOP, _LEFT])
-                start += size * pitch * [place, column * (not self._view.overlaid.value)]
+                scale = panel / layer.data.shape
+                start = first + np.array(
+                    [0, column * (not self._view.overlaid.value) * (panel[1] + _GAP * self._pixel)]
+                )
                 for name, value in (("scale", scale), ("translate", start + scale / 2)):
                     if not np.allclose(getattr(layer, name), value, rtol=1e-9, atol=0):
                         setattr(layer, name, value)
                 if layer.units != tuple(units):
                     layer.units = units
+
+    def _with_movie(self, movie: Array, count: int, columns: int, bottom: int) -> tuple[Array, list[Array]]:
+        """A panel's size, and where each result's first one starts."""
+        panel = np.array([max(1.3 / count, 0.6), 1.5 if columns == 1 else 0.9])
+        share = 1 / 250  # of a panel's unit, per pixel of the screen
+        for _ in range(4):  # text keeps its size, so small panels need larger margins
+            pitch = panel + share * np.array([_TOP + bottom, _GAP])
+            block = pitch * [count, columns] + [0, share * _LEFT]
+            size, corner, zoom = _fit(block, movie, np.array(self._viewer.canvas.size))
+            self._pixel, share = size * share, min(1 / (FILL * zoom * size), 1 / 60)
+        self.block = np.array([corner, corner + size * block])
+        first = corner + self._pixel * np.array([_TOP, _LEFT])
+        return size * panel, [first + size * pitch * [place, 0] for place in range(count)]
+
+    def _filling(self, movie: Array, count: int, columns: int, bottom: int) -> tuple[Array, list[Array]]:
+        """A grid in the canvas's shape, under the movie. That is only out of view, so nothing needs restoring."""
+        canvas, margins = np.array(self._viewer.canvas.size), np.array([_TOP + bottom, _LEFT + _GAP * columns + _FLAGS])
+
+        def panel_for(across: int) -> Array:
+            cell = (canvas - [_BUTTON, 0]) / [-(-count // across), across]
+            return np.asarray((cell - margins) / [1, columns])
+
+        across = max(range(1, count + 1), key=lambda across: panel_for(across).min())
+        panel = np.maximum(panel_for(across), 30)
+        cell = panel * [1, columns] + margins
+        whole = cell * [-(-count // across), across] + [_BUTTON, 0]
+        self._pixel = float(np.ptp(movie, axis=0).max() / whole[1])
+        corner = np.array([movie[1, 0] + 0.5 * self._pixel * whole[0], movie[0, 1]])
+        self.block = np.array([corner, corner + self._pixel * whole])
+        first = np.array([_BUTTON + _TOP, _LEFT])
+        return self._pixel * panel, [corner + self._pixel * (first + cell * divmod(i, across)) for i in range(count)]
 
     def annotate(self, results: Sequence[Panels]) -> None:
         ink = get_theme(self._viewer.theme).text.as_hex() if self._viewer.theme != "system" else "gray"
@@ -105,7 +139,7 @@ class PanelArrangement:
                 places,
                 features=features,
                 name="kymograph captions",
-                metadata={KEY: Helper(of_movie=False)},
+                metadata={KEY: _PART},
                 units=self.scenery()[1],
                 **style,
             )

@@ -19,7 +19,7 @@ from .listing import start_line
 from .marks import Helper, attached
 from .movie_choice import MovieLayers
 from .movies import MovieLayer
-from .sketch import Sketch, read_layer, sketch_in
+from .sketch import CURVES, Sketch, free_the_name, read_layer, sketch_in
 from .tracks import TrackLayer
 
 _HANDLES = 7  # vertices of a fitted curve that is handed over for dragging
@@ -87,9 +87,11 @@ class CurveLayers:
         shown, movie = self.movie()
         return read_layer(self.layer, shown.layer, movie)[0]
 
-    def add_sketch(self, drawings: Sequence[Drawing], name: str = "curves") -> Sketch:
+    def add_sketch(self, drawings: Sequence[Drawing], name: str = CURVES) -> Sketch:
         shown, movie = self.movie()
-        sketch = Sketch(drawings, shown.known.content)
+        sketch = Sketch(drawings, shown.known.content, movie.name)
+        if name == CURVES:
+            free_the_name(self._viewer)
         data, options, _ = sketch.layer_data(name, placement(shown.layer, 2), line_width(movie))
         sketch.layer = self._viewer.add_shapes(data, **options)
         return sketch

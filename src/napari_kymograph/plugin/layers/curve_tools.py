@@ -28,7 +28,7 @@ class CurveTools:
     def __init__(self, viewer: Any, curves: CurveLayers) -> None:
         self._viewer, self._curves = viewer, curves
         self._dropped: list[Drawing] = []
-        self._lines = Lines(viewer, "dropped curves", Helper())
+        self._lines = Lines(viewer, "dropped curves", Helper(listed=False))
         self._region: Any = None
 
     def place_of(self, position: Array) -> Array | None:

@@ -14,7 +14,7 @@ from ...support.compiled import Array
 from ..state.measure import ForeignKymograph
 from ..state.observable import Observable
 from .coordinates import from_world
-from .marks import KEY, Helper
+from .marks import KEY, Finished, Helper
 from .opening import put_away_for
 from .panels import Panels
 from .tracks import Board, TrackLayer, TrackLayers
@@ -48,7 +48,7 @@ class ForeignLayers:
         if len(self._viewer.layers):  # napari warns of mixed units, even in hidden layers
             where["units"] = ("pixel",) * (values.ndim - 2) + tuple(self._viewer.layers[0].units[-2:])
         where["scale"] = (1,) * (values.ndim - 2) + tuple(where["scale"])
-        layer = self._viewer.add_image(values, name=path.name, rgb=False, **where)
+        layer = self._viewer.add_image(values, name=path.name, rgb=False, metadata={KEY: Finished()}, **where)
         foreign = next((one for one, shown in self.layers.items() if shown is layer), None)
         if foreign and file.pixel_size and file.frame_interval:
             foreign.size.value, foreign.interval.value = f"{file.pixel_size:g}", f"{file.frame_interval:g}"

@@ -38,7 +38,7 @@ class Guide:
         voxel, frame = np.array(movie.voxel), shown.position(self._viewer, movie)["T"]
         width = line_width(movie)
         angles = np.linspace(0, 2 * np.pi, 17)
-        ring = 5 * width * np.column_stack([0 * angles, np.sin(angles), np.cos(angles)])
+        ring = (5 if len(curves) < 4 else 2.5) * width * np.column_stack([0 * angles, np.sin(angles), np.cos(angles)])
         lines: list[tuple[Array, str]] = [] if spot is None else [(spot + ring, _SPOT)]
         for one in curves:
             colour = _LOST if one.lost else _FITTED if one.fitted else _AS_DRAWN

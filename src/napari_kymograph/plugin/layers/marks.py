@@ -22,6 +22,11 @@ class Helper(Attachment):
     """Marks a layer that only shows something, and so is never offered as input."""
 
     of_movie: bool = True  # it goes when the movie does
+    listed: bool = True  # ticks and marks are parts of another layer's picture, and need no row in napari's list
+
+
+class Finished(Attachment):
+    """Marks a kymograph from elsewhere that we opened. It is no movie, and its units are for display only."""
 
 
 def attached(layer: Layer, kind: type[Kind]) -> Kind | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from napari.layers import Image
 from psygnal import Signal
 
@@ -15,7 +16,7 @@ from ..state.movie import OpenMovie
 from ..state.results import Result
 from ..state.settings import TypedSettings
 from .contrast import movie_contrast
-from .marks import Helper, attached
+from .marks import Finished, Helper, attached
 from .movies import MovieLayer, Opened, read_movie_layer
 from .panels import Panels
 
@@ -40,7 +41,7 @@ class MovieLayers:
     @property
     def offered(self) -> list[Image]:
         images = (layer for layer in reversed(self._viewer.layers) if isinstance(layer, Image))
-        return [layer for layer in images if not attached(layer, Panels) and not attached(layer, Helper)]
+        return [layer for layer in images if not any(attached(layer, kind) for kind in (Panels, Helper, Finished))]
 
     @property
     def chosen(self) -> MovieLayer | None:
@@ -58,6 +59,12 @@ class MovieLayers:
         if channel != "all" and (axis := shown.movie.layout.get("C")) and axis.dimension in shown.dimensions:
             offset = self._viewer.dims.ndim - shown.layer.ndim
             self._viewer.dims.set_current_step(offset + shown.dimensions.index(axis.dimension), channel)
+
+    def show_frame(self, movie: Movie, frame: int) -> None:
+        """`movie` is the chosen one, with the user's axes."""
+        if shown := self.chosen:
+            plane = shown.position(self._viewer, movie)["Z"]
+            shown.go_to(self._viewer, movie, frame, np.array([plane, 0, 0]), shown.channel)
 
     def find(self, result: Result) -> tuple[MovieLayer, Movie] | None:
         """The result's movie if it is on screen, with the axes that the result used."""

@@ -18,6 +18,7 @@ from ...io.units import micrometres, seconds
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ..state.movie import KnownMovie
+from ..state.results import channel_name
 from .contrast import movie_contrast
 from .coordinates import from_world, to_world
 from .marks import KEY, Attachment, LayerData, attached
@@ -55,7 +56,7 @@ def movie_layer_data(known: KnownMovie, settings: Settings | None = None) -> lis
     for channel in range(count):
         data = PickedPixels(movie.pixels, movie.axes.index("C"), channel) if "C" in movie.axes else movie.pixels
         options = {
-            "name": movie.name + f" channel {channel}" * (count > 1),
+            "name": movie.name + f": {channel_name(movie.channel_names, channel)}" * (count > 1),
             "scale": [size or 1 for size in sizes],
             "units": [unit if size else "pixel" for size, unit in zip(sizes, units, strict=True)],
             "axis_labels": labels,

@@ -14,13 +14,14 @@ from .listing import remove
 from .marks import KEY, Helper, LayerData, attached
 from .movies import Opened, movie_layer_data
 from .panels import Panels
-from .sketch import Sketch
+from .sketch import CURVES, Sketch, free_the_name
 
 
 def with_curves(known: KnownMovie, drawings: Sequence[Drawing], settings: Settings) -> list[LayerData]:
     layers = movie_layer_data(known, settings)
     where = {name: layers[0][1][name][-2:] for name in ("scale", "units")}
-    return [*layers, Sketch(drawings, known.content).layer_data("curves", where, line_width(known.movie))]
+    sketch = Sketch(drawings, known.content, known.movie.name)
+    return [*layers, sketch.layer_data(CURVES, where, line_width(known.movie))]
 
 
 def simulation_layer_data(simulation: Simulation) -> list[LayerData]:
@@ -40,6 +41,7 @@ def put_away_for(viewer: Any, coming: Sequence[LayerData]) -> None:
     movies = [opened.known for layer in viewer.layers if (opened := attached(layer, Opened))]
     replaced = any(isinstance(mark, Opened) for mark in marks)
     keeping = not replaced and any(known.as_used_by(kymograph) for known in movies for kymograph in kymographs)
+    free_the_name(viewer)
     for layer in list(viewer.layers):
         helper = attached(layer, Helper)
         if attached(layer, Opened) or (helper and helper.of_movie):

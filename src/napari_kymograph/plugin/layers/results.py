@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from napari.layers import Layer
 from psygnal import Signal
 
@@ -37,6 +38,7 @@ class ResultLayers:
         self._later, self._arrangement = chores.later, PanelArrangement(viewer, view)
         self._panels: dict[Result, Panels] = {}
         self._fit_wanted = False
+        self._fitted: tuple[float, ...] = ()  # the camera, until the user moves it
         viewer.layers.events.inserted.connect(self._on_inserted)
         viewer.layers.events.removed.connect(self._on_removed)
         for signal in (viewer.events.theme, view.show_length.changed, movies.changed):
@@ -46,7 +48,9 @@ class ResultLayers:
             switch.changed.connect(self._restyle)
         for event in (viewer.scene.camera.events.zoom, viewer.dims.events.order):
             event.connect(self._on_zoom)
-        movies.arrived.connect(self.fit_view)
+        movies.arrived.connect(self._on_arrived)
+        view.enlarged.changed.connect(self.fit_view)
+        viewer.canvas.events.size.connect(self._on_resized)
         for layer in list(viewer.layers):
             self._adopt(layer)
 
@@ -117,9 +121,24 @@ class ResultLayers:
         self.mark_rows()
         if self._fit_wanted:
             self._fit_wanted = False
-            fit_camera(self._viewer)
+            self._fit_camera()
         self._follow_zoom()
         self.drawn.emit()
+
+    def _fit_camera(self) -> None:
+        fit_camera(self._viewer, self._arrangement.block, alone=self._view.enlarged.value)
+        self._fitted = self._camera()
+
+    def _camera(self) -> tuple[float, ...]:
+        return *self._viewer.scene.camera.center, self._viewer.scene.camera.zoom
+
+    def _on_arrived(self) -> None:
+        self._view.enlarged.value = False
+        self.fit_view()
+
+    def _on_resized(self) -> None:
+        if self._view.enlarged.value:
+            self.fit_view()
 
     def _on_zoom(self) -> None:
         if self._panels:
@@ -138,7 +157,11 @@ class ResultLayers:
         self.redraw()
 
     def _arrange(self) -> None:
+        before = self._arrangement.block
         self._arrangement.arrange([self[result] for result in self.visible])
+        after, fitted = self._arrangement.block, self._fitted
+        if before is not None and after is not None and fitted and not np.allclose(before, after):
+            self._fit_wanted |= np.allclose(fitted, self._camera(), rtol=1e-3)  # or a longer legend would be cut off
         for result in self._results:
             if (drawn := self._tracks.showing(result.kymograph.tracks)) and drawn.layer.visible != self[result].visible:
                 drawn.layer.visible = self[result].visible
@@ -159,6 +182,7 @@ class ResultLayers:
                 self._forget(panels.result)
             elif panels.result in self._panels and name in panels.images:
                 add_quietly(self._viewer, panels.images[name], above_images(self._viewer))
+                self._fit_camera()  # at once, since the axes take a while
 
         self._later(create, insert)
 

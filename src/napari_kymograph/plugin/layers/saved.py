@@ -14,7 +14,7 @@ from ..state.results import Result
 from .marks import LayerData
 from .opening import with_curves
 from .panels import Panels
-from .sketch import Sketch
+from .sketch import CURVES, Sketch
 
 
 def result_layer_data(folder: Path) -> list[LayerData]:
@@ -24,11 +24,14 @@ def result_layer_data(folder: Path) -> list[LayerData]:
     if known := _find_movie(first, folder):
         layers = with_curves(known, _drawings([k for k in kymographs if known.as_used_by(k)]), first.settings)
     else:
-        sketch = Sketch(_drawings([k for k in kymographs if _stated_movie(k) == _stated_movie(first)]), first)
-        layers = [sketch.layer_data("curves", {"scale": first.voxel[1:], "units": ("µm", "µm")}, 0.5)]
+        sketch = Sketch(
+            _drawings([k for k in kymographs if _stated_movie(k) == _stated_movie(first)]), first, first.movie_name
+        )
+        layers = [sketch.layer_data(CURVES, {"scale": first.voxel[1:], "units": ("µm", "µm")}, 0.5)]
     several = len({kymograph.channel for kymograph in kymographs}) > 1
     for kymograph in kymographs:
-        layers += Panels(Result.of(kymograph, several, finished=True)).pair_data(layers[0][1]["units"][-2:])
+        movie = known.as_used_by(kymograph) if known else None
+        layers += Panels(Result.of(kymograph, several, True, movie)).pair_data(layers[0][1]["units"][-2:])
     return layers
 
 

@@ -23,7 +23,8 @@ from .coordinates import carried
 from .listing import selection
 from .marks import KEY, Attachment, LayerData, attached
 
-DRAWN = "#ffe14d"
+CURVES, DRAWN = "curves", "#ffe14d"
+_MOST_NAMED = 3  # more get only their numbers, or the names would hide the movie
 _SAME_CURVE = 0.35  # of its length; a line this near to a curve, on another frame, is a keyframe of it
 _SAME_STILL_CURVE = 10.0  # pixels; and unless the filament is tracked, it must also be this near
 
@@ -34,11 +35,11 @@ class Sketch(Attachment):
     `origin` is the content of the movie that they were drawn on, or the result that they were saved with.
     """
 
-    def __init__(self, drawings: Sequence[Drawing], origin: str | Kymograph) -> None:
+    def __init__(self, drawings: Sequence[Drawing], origin: str | Kymograph, movie_name: str) -> None:
         strokes = [Stroke(points, frame, one.name) for one in drawings for frame, points in one.keyframes.items()]
         self.strokes = dict(enumerate(strokes))
         self.layer: Shapes | None = None
-        self.origin, self.frame = origin, 0
+        self.origin, self.movie_name, self.frame = origin, movie_name, 0
         self.unread = False  # the layer holds an edit that must not be overwritten
         self.just_joined: int | None = None  # a new line that was taken for a keyframe
         self._shown: list[int] = []
@@ -57,9 +58,8 @@ class Sketch(Attachment):
             "text": {
                 "string": "{label}",
                 "size": 8,
-                "color": DRAWN,
-                "anchor": "upper_left",
-                "translation": [-6 * width, 0],
+                "translation": [-4 * width, 0],
+                **self._label_style(),
             },
             "metadata": {KEY: self},
             "blending": "translucent_no_depth",
@@ -179,11 +179,21 @@ class Sketch(Attachment):
         keyframed = self._keyframed()
         return [i for i, stroke in self.strokes.items() if stroke.frame == self.frame or stroke.curve not in keyframed]
 
+    def _is_crowded(self) -> bool:
+        return len({stroke.curve for stroke in self.strokes.values()}) > _MOST_NAMED
+
+    def _label_style(self) -> dict[str, str]:
+        """In a crowd, a label at the corner of a curve's box would seem to be another curve's."""
+        return (
+            {"anchor": "center", "color": "white"} if self._is_crowded() else {"anchor": "upper_left", "color": DRAWN}
+        )
+
     def _features(self, ids: list[int]) -> dict[str, Array]:
         keyframed = self._keyframed()
-        labels = {
-            i: one.curve + f", keyframe {one.frame}" * (one.curve in keyframed) for i, one in self.strokes.items()
-        }
+        crowded, labels = self._is_crowded(), {}
+        for i, one in self.strokes.items():
+            name = one.curve.removeprefix("filament ") if crowded else one.curve
+            labels[i] = name + f", keyframe {one.frame}" * (one.curve in keyframed)
         return {"id": np.array(ids, dtype=int), "label": np.array([labels.get(i, "") for i in ids], dtype=object)}
 
     def _label(self) -> None:
@@ -192,6 +202,15 @@ class Sketch(Attachment):
         if any(list(self.layer.features[name]) != list(values) for name, values in features.items()):
             self.layer.features = features
         self.layer.feature_defaults = {"id": -1, "label": ""}
+        if self.layer.text.anchor != (style := self._label_style())["anchor"]:
+            self.layer.text.update(style)
+
+
+def free_the_name(viewer: Any) -> None:
+    """For the next movie's curves. The last ones are called after their movie from now on."""
+    if CURVES in viewer.layers and (sketch := sketch_in(layer := viewer.layers[CURVES])):
+        names = (f"{CURVES} on {sketch.movie_name}" + f" #{number}" * (number > 1) for number in count(1))
+        layer.name = next(name for name in names if name not in viewer.layers)
 
 
 def sketch_in(layer: Layer | None) -> Sketch | None:

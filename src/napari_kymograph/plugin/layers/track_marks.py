@@ -22,7 +22,7 @@ _DIAMOND = _RING[::3]
 
 class TrackMarks:
     def __init__(self, viewer: Any) -> None:
-        self._viewer, self._lines = viewer, Lines(viewer, "track marks", Helper(of_movie=False))
+        self._viewer, self._lines = viewer, Lines(viewer, "track marks", Helper(of_movie=False, listed=False))
 
     def clear(self) -> None:
         self._lines.draw([], 0)

@@ -22,7 +22,7 @@ from .marks import KEY, Attachment, attached
 
 _DRAWING = "#5cff7a"
 _ARROWS = ("select", "direct")
-_WIDTH = 1.3  # pixels of the screen
+_WIDTH, _BESIDE = 1.3, 13  # pixels of the screen
 _MOST_NAMED = 8  # more names would hide the traces
 
 
@@ -51,7 +51,7 @@ class TrackLayer(Attachment):
             opacity=1,
             blending="translucent_no_depth",
             features={"track": np.empty(0, dtype=object)},
-            text={"string": "{track}", "size": 8, "color": _DRAWING, "anchor": "upper_left"},
+            text={"string": "{track}", "size": 8, "color": _DRAWING, "anchor": "center"},
             metadata={KEY: self},
         )
         self.layer.events.data.connect(self._on_data)
@@ -85,6 +85,7 @@ class TrackLayer(Attachment):
             self.layer.selected_data = set()
             self.layer.current_edge_width, self.layer.current_edge_color = _WIDTH / self._zoom, _DRAWING
             self._name(list(self.tracks))
+        self._place_names()
 
     @property
     def width(self) -> float:
@@ -95,6 +96,11 @@ class TrackLayer(Attachment):
         if not 0.8 < zoom / self._zoom < 1.25:
             self._zoom = zoom
             self.layer.edge_width = self.layer.current_edge_width = _WIDTH / zoom
+            self._place_names()
+
+    def _place_names(self) -> None:
+        """Beside each track's middle. At its start they would run into the caption."""
+        self.layer.text.translation = np.array([0, _BESIDE / self._zoom])
 
     def paint(self, directions: Mapping[str, Motion]) -> None:
         """As the table has them, which knows the threshold for pauses."""

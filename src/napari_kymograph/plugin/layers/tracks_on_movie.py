@@ -62,6 +62,6 @@ class TracksOnMovie:
         if (layer := self._layers.get(result)) is not None and layer in self._viewer.layers:
             layer.data = data
         else:
-            name = f"on the movie: {result.title}"
+            name = f"tracks {result.title} on the movie"
             layer = Tracks(data, name=name, metadata={KEY: Helper()}, tail_width=4, **placement(shown.layer))
             self._layers[result] = add_quietly(self._viewer, layer)

@@ -8,6 +8,10 @@ from napari.layers import Shapes
 from qtpy.compat import isalive
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
+from ...support.compiled import Array
+
+FILL = 0.92  # of the canvas, with everything in view
+
 
 def unwrapped(viewer: Any) -> Any:
     """napari's proxy would also wrap our own objects, since our package's name starts like its own."""
@@ -26,11 +30,18 @@ def prepare_viewer(viewer: Any, window: QWidget) -> None:
     viewer.layers.events.removing.connect(use_canvas_context)
 
 
-def fit_camera(viewer: Any) -> None:
-    """napari's own fit takes in hidden layers, and fails on a choice of layers with fewer axes than the viewer."""
+def fit_camera(viewer: Any, block: Array | None = None, alone: bool = False) -> None:
+    """napari's own fit takes in hidden layers, and fails on a choice of layers with fewer axes than the viewer.
+
+    `block` has the corners of the kymographs with their margins. With `alone`, only that is shown.
+    """
     dims, camera = viewer.dims, viewer.scene.camera
     extents = [layer.extent.world[:, -2:] for layer in viewer.layers if layer.visible]
+    if block is not None:
+        extents = [block] if alone else [block, *extents]
     corners = np.array([corner for extent in extents for corner in extent if np.isfinite(corner).all()])
     if dims.displayed == (dims.ndim - 2, dims.ndim - 1) and len(corners) and np.ptp(corners, axis=0).all():
         camera.center = tuple((corners.min(axis=0) + corners.max(axis=0)) / 2)
-        camera.zoom = 0.9 * (viewer.canvas.size / np.ptp(corners, axis=0)).min()
+        camera.zoom = (1 if alone and block is not None else FILL) * (
+            viewer.canvas.size / np.ptp(corners, axis=0)
+        ).min()

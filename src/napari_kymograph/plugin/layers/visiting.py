@@ -20,7 +20,7 @@ def show_with_results(
     viewer: Any, known: KnownMovie, drawings: Sequence[Drawing], settings: Settings, kymographs: Sequence[Kymograph]
 ) -> list[Result]:
     layers, several = with_curves(known, drawings, settings), len({one.channel for one in kymographs}) > 1
-    results = [Result.of(kymograph, several, finished=True) for kymograph in kymographs]
+    results = [Result.of(kymograph, several, True, known.movie) for kymograph in kymographs]
     for result in results:
         layers += Panels(result).pair_data(layers[0][1]["units"][-2:])
     show_instead(viewer, layers)

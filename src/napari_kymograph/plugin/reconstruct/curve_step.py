@@ -24,6 +24,7 @@ from ..widgets.messages import Note
 from .finding_tools import FindingTools
 from .form import Form
 from .side_view import SideView
+from .summary import Summary
 
 
 class CurveStep(FoldingGroup):
@@ -35,6 +36,7 @@ class CurveStep(FoldingGroup):
         super().__init__()
         self._curves, self._activity = session.curve_layers, activity
         self._settings, self._recovery, guarded = session.settings, session.recovery, activity.guarded
+        self._enlarged = session.compare.enlarged
         self.layers = Choice("A Shapes layer, or Points or Tracks of the two ends.")
         self.draw_button = button("Draw", "Click along the filament; double-click to finish.", guarded(self.draw))
         self.import_button = button("Import…", "Read CSV, ImageJ ROIs, SWC or SNT traces.", guarded(self._ask_import))
@@ -49,8 +51,8 @@ class CurveStep(FoldingGroup):
         )
         self.correct_button.hide()
         self.over_time = checkbox(
-            "Draw on all frames at once",
-            "Projects over time as well, which shows the track of moving spots.",
+            "Show all frames at once",
+            "The brightest value of each pixel, which shows the path of moving spots. Moving in time ends it.",
         )
         bound(self.over_time, session.draw_over_time).toggled.connect(self.projection_requested)
         self.note, self.side_view = Note(), SideView()
@@ -58,22 +60,26 @@ class CurveStep(FoldingGroup):
         self.side_view.hide()
         self.undo_join = button("No, that line is a separate curve", "Give it kymographs of its own.", self._unjoin)
         self.undo_join.hide()
+        self.summary = Summary(form, ("geometry", "keep_length", "align", "curve_shape", "geometry_channel"))
+        making = (self.finding.buttons[name] for name in ("Trace", "A to B"))
         self.fill(
             "2  Curve",
             [
-                row(self.draw_button, self.finding.find_button, self.import_button),
-                self.finding.clicks,
-                row(form.grid("geometry", columns=1), self.preview_button, stretch=0),
+                row(self.draw_button, *making, self.finding.find_button),
+                self.finding.edits,
+                self.over_time,
+                self.summary,
                 self.chosen,
                 self.note,
                 self.notices,
                 self.correct_button,
                 self.undo_join,
+                self.side_view,
             ],
             [
-                row("Curves from", self.layers),
+                row("Curves from", self.layers, self.import_button, stretch=1),
+                row(form.grid("geometry", columns=1), self.preview_button, stretch=0),
                 *self.finding.options,
-                self.over_time,
                 form.editor("keep_length"),
                 form.grid("align", "curve_shape", "geometry_channel", columns=1),
                 row(
@@ -111,6 +117,7 @@ class CurveStep(FoldingGroup):
 
     def draw(self) -> None:
         self.finding.put_down()
+        self._enlarged.value = False
         self._curves.start_drawing()
         self.projection_requested.emit()
         self._activity.messages.say(

@@ -1,9 +1,10 @@
-"""The Reconstruct dock: four steps from a movie to its kymographs."""
+"""The Reconstruct dock: from a movie to its kymographs."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from ...inputs.drawing import Drawing
 from ...pipeline.geometry import Geometry
 from ...pipeline.job import Job, plan, with_time_axis
 from ...pipeline.monitor import Monitor
@@ -22,7 +23,7 @@ from ..state.presets import PRESET_FIELDS
 from ..state.settings import ARRANGEMENT
 from ..widgets.arranging import column, scrolling
 from ..widgets.binding import listen
-from ..widgets.controls import button, wait_for
+from ..widgets.controls import button, stress, wait_for
 from ..widgets.dialogs import ask_item
 from ..widgets.folding import FoldingGroup
 from .curve_step import CurveStep
@@ -33,6 +34,7 @@ from .movie_step import MovieStep
 from .notices import notices_by_step
 from .preview import Preview
 from .result_bar import ResultBar
+from .summary import Summary
 from .verdict_panel import VerdictPanel
 
 
@@ -46,27 +48,28 @@ class ReconstructDock(Dock):
         self.curve = CurveStep(session, self.form, self.activity)
         self.microscope = MicroscopeStep(session.settings, self.form, self.activity)
         self.solver = FoldingGroup()
-        rare = ("extend", "first_frame", "last_frame", "temporal", "background", "solver", "tolerance")
+        rare = ("first_frame", "last_frame", "extend", "temporal", "background", "solver", "tolerance")
+        self.summary = Summary(self.form, ("prior", "eta", "bin_size", *rare), "Automatic: chosen to suit the movie.")
         self.solver.fill(
-            "4  Reconstruct",
-            [self.form.grid("prior", columns=1), self.form.grid("eta", "bin_size")],
-            [self.form.grid(*rare, columns=1)],
+            "Smoothing and range (optional)",
+            [self.summary],
+            [self.form.grid("prior", columns=1), self.form.grid("eta", "bin_size"), self.form.grid(*rare, columns=1)],
         )
         self.run_button = button(
             "Reconstruct", "Make the NN and MAP kymographs.", self.activity.guarded(self.reconstruct)
         )
-        self.run_button.setStyleSheet("QPushButton { font-weight: bold; padding: 5px }")
         self.results = ResultBar(session, self.activity)
         self.verdict = VerdictPanel(session, self.activity)
         self.preview = Preview(session, self.curve)
-        steps = scrolling(self.movie, self.curve, self.microscope, self.solver, self.curve.side_view)
+        steps = scrolling(self.movie, self.curve, self.microscope, self.solver)
         self.recovery = RecoveryBar(session.recovery, self.activity)
         column(self.recovery, steps, self.run_button, self.verdict, self.activity, self.results, into=self, margin=4)
 
         self._job: Job | None = None
-        self._problem = ""
+        self._problem, self._lacks_curve = "", False
         for signal in (session.settings.changed, session.curve_layers.changed):
             listen(self, signal, self._update_soon)
+        listen(self, session.result_layers.drawn, self._point_the_way)
         listen(self, session.settings.found.changed, self._show_estimates)
         listen(self, session.movie.changed, self._on_movie_changed)
         listen(self, session.results.added, self._report_reopened_soon)
@@ -104,7 +107,7 @@ class ReconstructDock(Dock):
         settings, drawing, as_read = self.session.settings, self.session.curve_layers.drawing, self.session.movie.movie
         movie, job, problem, notices = None, None, "", tuple[str, ...]()
         missing = "a movie" if as_read is None else "the line's end (double-click)" if drawing else ""
-        self.microscope.describe()
+        drawings: list[Drawing] = []
         try:
             if self.session.movie.problem:
                 raise InputError(self.session.movie.problem)
@@ -133,6 +136,14 @@ class ReconstructDock(Dock):
         self._show_notices()
         self.form.show_fields({"sigma_z": movie is None or movie.count("Z") > 1})
         self.form.editors["bin_size"].setPlaceholderText(f"{job.bin_size:.3g}" if job else "¼ pixel")
+        self.microscope.describe()
+        for summary in (self.summary, self.curve.summary):
+            summary.refresh()
+        self.curve.over_time.setVisible(bool(movie and movie.count("T") > 1))
+        if not drawing:
+            self.curve.finding.offer_edits(bool(drawings))
+        self._lacks_curve = bool(movie and movie.pixel_size and not (drawings or drawing or problem))
+        self._point_the_way()
 
         waiting = "Working…" if self.activity.busy else f"Waiting for {missing}" * bool(missing)
         self.run_button.setText(waiting or "Reconstruct")
@@ -143,6 +154,15 @@ class ReconstructDock(Dock):
             wait_for(curve.preview_button, "Your line is used as drawn, so there is nothing to fit.")
         for one in (curve.draw_button, curve.import_button, curve.finding.find_button, *curve.finding.buttons.values()):
             wait_for(one, "Waiting for a movie" * (as_read is None))
+
+    def _point_the_way(self) -> None:
+        session, no_movie = self.session, self.session.movie.movie is None
+        shown = bool(session.result_layers.visible)
+        stress(self.movie.open_button, no_movie and not shown)
+        stress(self.curve.draw_button, self._lacks_curve)
+        stress(self.run_button, not shown)
+        hint = "Draw along a filament, or let Find filaments do it." if self._lacks_curve else ""
+        self.activity.messages.setPlaceholderText("Open a movie, or drop one on the window." if no_movie else hint)
 
     def _show_fits(self, job: Job | None) -> None:
         fits = [fit for fit in map(self.preview.fit_of, job.drawings if job else ()) if fit]
@@ -234,7 +254,7 @@ class ReconstructDock(Dock):
             self.session.curve_layers.hand_over(
                 name, self.preview.frame, self.preview.curves()[names.index(name)].curve
             )
-            self.activity.messages.say("Drag the vertices onto the filament, then press Preview or Reconstruct.")
+            self.activity.messages.say("Drag the vertices onto the filament, then press Reconstruct.")
 
     def _on_ndisplay(self) -> None:
         """A drawing has no depth until it is fitted, so in 3D it would float in the middle."""

@@ -62,7 +62,7 @@ class FillingResults(QObject):
         drafted = (one for one in self._running if isinstance(one.kymograph, Draft))
         result = next((one for one in drafted if one.kymograph.channel == kymograph.channel), None)
         if result is None:
-            self._running.append(result := Result.of(kymograph, len(self.job.channels) > 1, finished=False))
+            self._running.append(result := Result.of(kymograph, len(self.job.channels) > 1, False, self.job.movie))
             self._layers.add(result)
         else:
             result.draft = result.kymograph.map if result.kymograph.map.shape == kymograph.map.shape else None

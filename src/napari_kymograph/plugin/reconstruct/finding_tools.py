@@ -8,6 +8,7 @@ from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QPushButton, QWidget
 
 from ...inputs.drawing import Drawing
+from ...inputs.movie import Movie
 from ...inputs.search import CurveSearch
 from ...pipeline.monitor import Monitor
 from ...pipeline.proposing import Proposer
@@ -16,6 +17,7 @@ from ...support.errors import InputError
 from ..layers.listing import stop_editing
 from ..session import Session
 from ..shared.activity import Activity
+from ..state.results import channel_name
 from ..state.settings import ARRANGEMENT
 from ..widgets.arranging import row
 from ..widgets.binding import bound, listen
@@ -29,6 +31,7 @@ _TOOLS = {
     "Flip": "Click a curve to start it at its other end. The ring marks the start.",
     "Trim": "Click a curve to cut off its shorter end there.",
 }
+_EDITS = ("Keep", "Drop", "Flip", "Trim")
 _POINT = "Click the place that the curves should start nearest to."
 _STARTS = [
     ("the left end", "left"),
@@ -41,7 +44,7 @@ _LOOKED_AT = (*ARRANGEMENT, "channel", "geometry_channel", "first_frame", "last_
 
 
 class FindingTools(QObject):
-    """The step arranges `find_button`, `clicks` and `options`."""
+    """The step arranges `find_button`, the `buttons` that make curves, `edits` and `options`."""
 
     def __init__(self, step: QWidget, session: Session, activity: Activity) -> None:
         super().__init__(step)
@@ -52,13 +55,15 @@ class FindingTools(QObject):
         self.find_button = button(
             "Find filaments", "Propose a curve for each filament, from its light or its cargo.", guarded(self.find)
         )
+        self.find_button.setStyleSheet("QPushButton { padding: 5px }")
         self.buttons: dict[str, QPushButton] = {
             name: button(name, about, partial(self._toggle, name)) for name, about in _TOOLS.items()
         }
-        for one in self.buttons.values():
+        for name, one in self.buttons.items():
             one.setCheckable(True)
-            one.setStyleSheet("QPushButton { padding: 3px 2px }")
-        self.clicks = row(*self.buttons.values())
+            one.setStyleSheet(f"QPushButton {{ padding: {3 if name in _EDITS else 5}px 2px }}")
+        self.edits = row("Edit by clicking", *(self.buttons[name] for name in _EDITS))
+        self.edits.hide()
         self.start = bound(
             Choice("Forward and backward compare across cells only if curves start alike.", _STARTS), fields.start
         )
@@ -81,7 +86,12 @@ class FindingTools(QObject):
 
     def find(self) -> None:
         self.put_down()
+        self._session.compare.enlarged.value = False
         self._ask(Proposer.everything, self._on_found, self._tools.region)
+
+    def offer_edits(self, any_curve: bool) -> None:
+        """They stay while one is in use, since Keep takes back the last curve that was dropped."""
+        self.edits.setVisible(any_curve or self._tool in _EDITS)
 
     def put_down(self) -> None:
         """Clicks on the movie do nothing from now on."""
@@ -90,10 +100,25 @@ class FindingTools(QObject):
     def _on_found(self, drawings: list[Drawing]) -> str:
         if not drawings:
             return "No filament shows. Try another channel or a shorter length (More), or trace or draw it."
+        assert self._kept is not None
+        movie = self._kept[1].movie
         new, self._kept = self._tools.add(drawings), None if self._tools.region else self._kept
         self._tools.forget_region()
-        found = f"Found {len(drawings)} filament(s)" + f", {new} of them new" * (new < len(drawings))
-        return f"{found}. Look at them: Keep, Drop, Flip and Trim work by clicking."
+        found = f"Found {len(drawings)} filament{'s' * (len(drawings) > 1)}"
+        found += f", {new} of them new" * (new < len(drawings))
+        found += self._show_evidence(drawings, movie)
+        return f"{found}. To choose among them, press Keep or Drop and click on a curve."
+
+    def _show_evidence(self, drawings: list[Drawing], movie: Movie) -> str:
+        """A path of cargo shows in no single frame, and a moving filament lies under its curve in only one."""
+        session, frames = self._session, {frame for one in drawings for frame in one.keyframes}
+        if movie.count("T") == 1:
+            return ""
+        if max(frames) > (session.settings.parsed(["first_frame"]).first_frame or 0):
+            session.movie_layers.show_frame(movie, frame := next(iter(drawings[0].keyframes)))
+            return f", shown on frame {frame}"
+        session.draw_over_time.value = True
+        return ", shown on all frames at once"
 
     def _ask(
         self,
@@ -136,6 +161,7 @@ class FindingTools(QObject):
             one.setChecked(name == tool)
         if tool:
             stop_editing(self._session.viewer)
+            self._session.compare.enlarged.value = False
         else:
             self._tools.forget_dropped()
 
@@ -190,7 +216,8 @@ class FindingTools(QObject):
 
     def _list_channels(self) -> None:
         movie = self._session.movie.movie
-        self.marker.offer([(f"channel {number}", number) for number in range(movie.count("C") if movie else 1)])
+        names, count = (movie.channel_names, movie.count("C")) if movie else ({}, 1)
+        self.marker.offer([(channel_name(names, number), number) for number in range(count)])
         self.marker.choose(self._session.search.marker_channel.value)
         self.marker.setVisible(self.start.value == "marker")
 
@@ -198,6 +225,7 @@ class FindingTools(QObject):
         self._kept, fields = None, self._session.search
         self.put_down()
         self._tools.forget_region()
+        self._session.draw_over_time.value = False
         if fields.start.value == "point":  # the point was on another movie
             fields.start.value, fields.start_point.value = "left", None
         self._list_channels()

@@ -16,8 +16,8 @@ from ..widgets.controls import Choice, Field, checkbox
 _CHOICES: dict[str, list[tuple[str, Any]]] = {
     "geometry": [
         ("Automatic", "auto"),
-        ("Snap: it lies still", "refine"),
-        ("Track: it moves or grows", "track"),
+        ("The filament lies still", "refine"),
+        ("The filament moves or grows", "track"),
         ("None: use my line as drawn", "fixed"),
     ],
     "camera": [("Automatic", "auto"), ("EM-CCD", "emccd"), ("sCMOS or ordinary CCD", "scmos")],

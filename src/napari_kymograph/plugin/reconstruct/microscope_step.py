@@ -1,4 +1,4 @@
-"""Step 3: the PSF and the camera."""
+"""The PSF and the camera. They are folded away, since both can be estimated."""
 
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from ..widgets.folding import FoldingGroup
 from ..widgets.messages import Note
 from .bead_dialog import show_bead_fit
 from .form import Form
+from .summary import Summary
 
 
 class MicroscopeStep(FoldingGroup):
@@ -33,21 +34,21 @@ class MicroscopeStep(FoldingGroup):
         )
         self.note, self.notices = Note(), Note()
         self.drop_beads = button("Use σ again", "Forget the measured PSF.", lambda: self._set_mixture(None))
+        optics = ("sigma_xy", "sigma_z", "na", "wavelength", "microscope")
+        camera = ("camera", "quantum_efficiency", "gain", "adu_factor", "bias", "read_noise", "exposure")
+        self.summary = Summary(form, (*optics, *camera), "Automatic: blur and camera are estimated from the movie.")
         self.fill(
-            "3  Microscope",
+            "Microscope (optional)",
+            [self.summary, self.notices],
             [
                 row(self.presets, self.estimate_button, stretch=0),
                 form.grid("sigma_xy", "sigma_z"),
-                form.grid("camera", columns=1),
-                self.note,
-                self.notices,
-            ],
-            [
                 form.grid("na", "wavelength", "microscope", columns=1),
                 row(
                     button("PSF from beads…", "Fit the PSF to a bead stack.", guarded(self._ask_beads)), self.drop_beads
                 ),
-                form.grid("quantum_efficiency", "gain", "adu_factor", "bias", "read_noise", "exposure", columns=1),
+                form.grid(*camera, columns=1),
+                self.note,
                 row(
                     button("Save preset…", "Keep these values under a name.", guarded(self._ask_name)),
                     button("Delete preset", "Forget the chosen preset.", guarded(self._delete)),
@@ -75,7 +76,9 @@ class MicroscopeStep(FoldingGroup):
         if settings and settings.gain and settings.adu_factor:
             scale = (settings.quantum_efficiency or 1) * settings.gain / settings.adu_factor
             camera = f"{scale:.3g} grey levels per photon, as typed."
-        self.note.say((camera + (f" PSF: measured, {len(mixture)} Gaussians." if mixture else "")).strip())
+        self.note.say(camera)
+        beads = [f"PSF measured on beads ({len(mixture)} Gaussians)"] if mixture else []
+        self.summary.refresh(self.presets.currentText() if same else "", beads)
 
     def _camera_as_found(self) -> str:
         if not (records := self._settings.found.value):

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from qtpy.QtWidgets import QLabel
+
 from ...inputs.movie import Movie
 from ...io.movies.opening import MOVIE_SUFFIXES, open_movie
 from ...results.record import Known
@@ -21,6 +23,8 @@ from ..widgets.folding import FoldingGroup
 from ..widgets.messages import Note
 from .form import Form
 
+_SIZES = {"pixel_size": "the size of a pixel in the sample", "z_step": "the distance between planes"}
+
 
 class MovieStep(FoldingGroup):
     def __init__(self, session: Session, form: Form, activity: Activity) -> None:
@@ -30,7 +34,7 @@ class MovieStep(FoldingGroup):
         self.planes = Choice("The file does not say for sure.", [("Time points", False), ("Depths", True)])
         self.planes.activated.connect(self._name_planes)
         self._planes_row, self.note = row("Its planes are", self.planes), Note()
-        self.notices = Note()
+        self.notices, self.request = Note(), QLabel(wordWrap=True, visible=False)
         self.series = Choice("Which of the file's series or stage positions to open.")
         self.series.activated.connect(activity.guarded(self._open_series))
         self._series_row = row("Stage position", self.series)
@@ -41,6 +45,7 @@ class MovieStep(FoldingGroup):
                 row(self.layers, self.open_button, stretch=0),
                 self._series_row,
                 form.grid("pixel_size", "frame_interval", "z_step", "channel"),
+                self.request,
                 self._planes_row,
                 self.note,
                 self.notices,
@@ -69,6 +74,7 @@ class MovieStep(FoldingGroup):
         as_read = self._session.movie.movie
         self._planes_row.setVisible(bool(as_read and self._is_one_stack(as_read)))
         self._offer_series(as_read)
+        self._ask_for_sizes(movie)
         if movie is None:
             self.note.say("")
             return
@@ -80,6 +86,17 @@ class MovieStep(FoldingGroup):
         self.planes.choose(movie.count("Z") > 1)
         sizes = ", ".join([*parts, f"{movie.count('Y')} × {movie.count('X')} pixels."])
         self.note.say(for_window(" ".join([sizes, *notices])))
+
+    def _ask_for_sizes(self, movie: Movie | None) -> None:
+        lacking = {
+            "pixel_size": bool(movie and not movie.pixel_size),
+            "z_step": bool(movie and movie.count("Z") > 1 and not movie.z_step),
+        }
+        for name, lacks in lacking.items():
+            self._form.editors[name].show_needed(lacks)
+        wanted = " and ".join(_SIZES[name] for name, lacks in lacking.items() if lacks)
+        self.request.setText(f"Type {wanted}, in µm. The file does not say." * bool(wanted))
+        self.request.setVisible(bool(wanted))
 
     @staticmethod
     def _is_one_stack(movie: Movie) -> bool:

@@ -30,6 +30,7 @@ class Preview(QObject):
         self._drawn: list[dict[int, Curve]] = []
         self._projected: tuple[range, int] | None = None  # frames and channel
         self._view: tuple[int, int] | None = None  # the plane, and 2D or 3D
+        self._last_frame: int | None = None  # while all frames are shown at once
         listen(self, session.cursor.moved, self.draw)
         listen(self, session.results.changed, self._draw_soon)
         step.projection_requested.connect(self.request_projection)
@@ -109,7 +110,10 @@ class Preview(QObject):
             self._step.side_view.show_curve(movie.stack(job.geometry_channel), self.frame, curves[0].curve)
 
     def _project(self, shown: MovieLayer, movie: Movie) -> None:
+        if self._last_frame not in (None, self.frame):
+            self._session.draw_over_time.value = False  # whoever moves through the frames wants to see them
         viewer, over_time = self._session.viewer, self._session.draw_over_time.value
+        self._last_frame = self.frame if over_time else None
         if movie.count("Z") == 1 and not over_time:
             self.drop_projection()
             return

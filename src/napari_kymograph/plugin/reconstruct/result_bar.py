@@ -15,7 +15,7 @@ from ..shared.activity import Activity
 from ..shared.dock import show_dock
 from ..widgets.arranging import column, row
 from ..widgets.binding import listen
-from ..widgets.controls import button, wait_for
+from ..widgets.controls import button, stress, wait_for
 from ..widgets.dialogs import ask_folder, ask_save, confirm
 
 
@@ -37,8 +37,11 @@ class ResultBar(QWidget):
             self.figure_button,
         ]
         reopen = button("Load…", "Open a saved result folder.", guarded(self._ask_open))
-        column(row(*self._buttons[:3]), row(*self._buttons[3:], reopen), into=self)
+        others = row(self.measure_button, self.compare_button, self.figure_button, reopen)
+        column(row(self.find_button, self.save_button), others, into=self)
         listen(self, session.results.changed, self._enable)
+        for signal in (session.track_layers.changed, session.result_layers.drawn):
+            listen(self, signal, self._enable)
         activity.changed.connect(self._enable)
         self._enable()
 
@@ -46,6 +49,10 @@ class ResultBar(QWidget):
         ready = self._results.ready and not self._activity.busy
         for one in self._buttons:
             wait_for(one, "" if ready else "Waiting for a finished result: press Reconstruct.")
+        shown = self._session.result_layers.visible
+        tracked = any(result.kymograph.tracks for result in shown)
+        stress(self.find_button, bool(shown) and not tracked)
+        stress(self.save_button, tracked)
 
     def _find(self) -> None:
         dock = show_dock(self._session.viewer, "Measure")

@@ -24,8 +24,8 @@ _SIGNS = {Severity.NOTICE: ("✓", GOOD), Severity.CAUTION: ("⚠", WARNING), Se
 _CAMERAS = {"It is an EM-CCD": "emccd", "It is an sCMOS or CCD": "scmos"}
 _FIXES = {
     ("geometry", "auto"): "Fit the curve",
-    ("geometry", "refine"): "Snap the curve",
-    ("geometry", "track"): "Track the filament",
+    ("geometry", "refine"): "Fit it as lying still",
+    ("geometry", "track"): "Fit it as moving",
     ("solver", "asb+exact"): "Use the default solver",
 }
 
@@ -91,6 +91,7 @@ class VerdictPanel(Advice):
 
     def _go_to(self, result: Result, frame: int) -> None:
         self._session.movie_layers.needed_by(result)
+        self._session.compare.enlarged.value = False
         self._session.cursor.go_to_frame(result, frame)
 
     def _show_residual(self, result: Result) -> None:

@@ -24,4 +24,5 @@ def show_check(session: Session, activity: Activity, result: Result, check: Chec
         add_trust_layer(session.viewer, result, model, *movies.needed_by(result), check)
         activity.messages.say(f"{_MEANINGS[check]} The layer covers the voxels near the curve, plane by plane.")
 
+    session.compare.enlarged.value = False  # it is drawn on the movie
     activity.start(movies.model_of(result), done)

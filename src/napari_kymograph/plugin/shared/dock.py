@@ -3,10 +3,11 @@
 from typing import Any
 
 from qtpy.QtCore import QEvent, Signal
-from qtpy.QtWidgets import QDockWidget, QSizePolicy, QWidget
+from qtpy.QtWidgets import QDockWidget, QOpenGLWidget, QSizePolicy, QWidget
 
 from ..session import Session
 from ..worker import Worker
+from .enlarge_button import EnlargeButton
 
 PLUGIN = "napari-kymograph"
 
@@ -20,6 +21,8 @@ class Dock(QWidget):
         super().__init__()
         self.session = Session.of(viewer)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        if (canvas := self.session.viewer.window.main_menu.window().findChild(QOpenGLWidget)) is not None:
+            EnlargeButton.on(canvas, self.session)
 
     def event(self, event: QEvent) -> bool:
         # napari only drops a closed dock's parent, and the dock would go on drawing until it is collected.
@@ -28,6 +31,8 @@ class Dock(QWidget):
                 worker.cancel()
             self.closing.emit()
             self.deleteLater()
+        elif event.type() == QEvent.Type.ParentChange and isinstance(frame := self.parent(), QDockWidget):
+            frame.setWindowTitle(frame.windowTitle().partition(" (")[0])  # with the plugin's name, a tab is cut short
         return bool(super().event(event))
 
 

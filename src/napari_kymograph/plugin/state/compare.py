@@ -7,6 +7,8 @@ from .observable import Observable
 class CompareFields:
     def __init__(self) -> None:
         self.overlaid = Observable(False)
+        self.enlarged = Observable(False)  # the kymographs have the whole canvas
+        self.hold_scale = Observable(False)
         self.fade = Observable(True)
         self.join = Observable(True)
         self.show_length = Observable(False)

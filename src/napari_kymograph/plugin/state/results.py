@@ -1,6 +1,6 @@
 """The results of one viewer, and which of them is current."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from psygnal import Signal
@@ -28,10 +28,11 @@ class Result:
     original: Kymograph = field(init=False)
 
     @classmethod
-    def of(cls, kymograph: Kymograph, several_channels: bool, finished: bool) -> "Result":
+    def of(cls, kymograph: Kymograph, several_channels: bool, finished: bool, movie: Movie | None = None) -> "Result":
         """Channels are told apart by the movie's colours; one alone shows better in a perceptual scale."""
         colour = kymograph.colour if several_channels else None
-        return cls(kymograph, title_of(kymograph, several_channels), colour, finished)
+        channel = channel_name(movie.channel_names if movie else {}, kymograph.channel)
+        return cls(kymograph, kymograph.name + f", {channel}" * several_channels, colour, finished)
 
     def __post_init__(self) -> None:
         self.original = self.kymograph
@@ -67,6 +68,9 @@ class Results:
     def add(self, result: Result, reopened: bool = False) -> None:
         """It gets a title of its own, and becomes current."""
         titles = {other.title for other in self._all}
+        movies = {other.kymograph.movie_name for other in self._all if other.title == result.title}
+        if movies - {result.kymograph.movie_name}:
+            result.title += f" of {result.kymograph.movie_name}"
         title, number = result.title, 1
         while result.title in titles:
             result.title = f"{title} #{(number := number + 1)}"
@@ -86,5 +90,7 @@ class Results:
             self.choose(self.current if self.current is not result else next(reversed(self._all), None))
 
 
-def title_of(kymograph: Kymograph, several_channels: bool) -> str:
-    return kymograph.name + f", channel {kymograph.channel}" * several_channels
+def channel_name(names: Mapping[int, str], channel: int) -> str:
+    """The file's own, if it tells the channel from the others."""
+    name = names.get(channel)
+    return name if name and list(names.values()).count(name) == 1 else f"channel {channel}"

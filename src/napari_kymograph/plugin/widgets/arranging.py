@@ -29,9 +29,13 @@ def column(*parts: QWidget, into: QWidget | None = None, margin: int = 0) -> QWi
     return result
 
 
-def scrolling(*parts: QWidget) -> QScrollArea:
+def scrolling(*parts: QWidget, growing: QWidget | None = None) -> QScrollArea:
+    """Spare height goes to the part that is `growing`, or stays empty."""
     content = column(*parts)
-    content.layout().addStretch()
+    if growing is None:
+        content.layout().addStretch()
+    else:
+        content.layout().setStretchFactor(growing, 1)
     area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame, minimumWidth=DOCK_WIDTH)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(content)

@@ -15,6 +15,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+_NEXT = "#1d8657"  # white text reads on it, and it is not the blue of napari's pressed buttons
+
 
 def tooltip(text: str) -> str:
     """As rich text, which Qt wraps."""
@@ -32,6 +34,15 @@ def wait_for(widget: QWidget, missing: str) -> None:
     """Disable a button and say why, or with nothing missing enable it."""
     widget.setEnabled(not missing)
     widget.setToolTip(tooltip(missing or widget.property("about")))
+
+
+def stress(one: QPushButton, is_next: bool) -> None:
+    """One of the few main buttons. The one to press next is green."""
+    style = "QPushButton { font-weight: bold; padding: 5px }"
+    style += f"QPushButton:enabled {{ background: {_NEXT}; color: white }}" * is_next
+    style += "QPushButton:enabled:hover { background: #23a169 }" * is_next
+    if style != one.styleSheet():
+        one.setStyleSheet(style)
 
 
 def checkbox(text: str, about: str) -> QCheckBox:
@@ -86,17 +97,22 @@ class Field(QLineEdit):
 
     def __init__(self, about: str, empty: str) -> None:
         super().__init__(toolTip=tooltip(about), placeholderText=empty)
-        self.empty, self._found, self._style = empty, False, ""
+        self.empty, self.found, self._needed, self._style = empty, "", False, ""
         self.textChanged.connect(self._restyle)
 
     def show_found(self, text: str | None) -> None:
-        self._found = bool(text)
+        self.found = text or ""
         self.setPlaceholderText(text or self.empty)
         self._restyle()
 
+    def show_needed(self, needed: bool) -> None:
+        self._needed = needed
+        self._restyle()
+
     def _restyle(self) -> None:
-        colour = accent(self.parentWidget() or self, "#8fd3ff", "#00508c") if self._found else "gray"
+        colour = accent(self.parentWidget() or self, "#8fd3ff", "#00508c") if self.found else "gray"
         style = "" if self.text() else f"QLineEdit {{ font-style: italic; placeholder-text-color: {colour} }}"
+        style += f"QLineEdit {{ border: 2px solid {_NEXT} }}" * self._needed
         if style != self._style:
             self._style = style
             self.setStyleSheet(style)

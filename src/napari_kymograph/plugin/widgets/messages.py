@@ -28,8 +28,12 @@ class Note(QLabel):
         self.setText(text)
         self.setVisible(bool(text))
 
-    def colour(self, colours: Colours) -> None:
-        self.setStyleSheet(f"font-size: 8pt; color: {accent(self.parentWidget() or self, *colours)}")
+    def colour(self, colours: Colours, italic: bool = False) -> None:
+        style = (
+            f"font-size: 8pt; color: {accent(self.parentWidget() or self, *colours)}" + "; font-style: italic" * italic
+        )
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
 
 
 class Messages(QTextEdit):
@@ -37,7 +41,7 @@ class Messages(QTextEdit):
 
     def __init__(self, lines: int, reword: Callable[[str], str] = str) -> None:
         super().__init__(readOnly=True, styleSheet="font-size: 8pt")
-        self._least = 14 * lines + 14
+        self._least = 14 * lines + 18
         self.setFixedHeight(self._least)
         self._said, self._reword = "", reword
 
@@ -70,4 +74,4 @@ class Messages(QTextEdit):
         if content != self._said:
             self._said = content
             self.setHtml(content)
-            self.setFixedHeight(min(max(self._least, int(self.document().size().height()) + 8), _TALLEST))
+            self.setFixedHeight(min(max(self._least, int(self.document().size().height()) + 10), _TALLEST))

@@ -6,26 +6,35 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtGui import QPalette
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from .arranging import column
 
 
 class Plot(QWidget):
-    """The margins are fixed, since fitting them would double the time of each redraw."""
+    """The margins are a fixed number of pixels, since fitting them would double the time of each redraw."""
 
-    def __init__(self, height: int, x_label: str, y_label: str, right: float = 0.97) -> None:
+    def __init__(self, height: int, x_label: str, y_label: str, right: int = 12, grows: bool = False) -> None:
         super().__init__()
         self.figure = Figure()
-        self.figure.subplots_adjust(left=0.15, right=right, top=1 - 8 / height, bottom=34 / height)
+        self._right = right
         self.axes = self.figure.subplots()
         self.axes.set(xlabel=x_label, ylabel=y_label)
         self.canvas = FigureCanvasQTAgg(self.figure)
-        self.setFixedHeight(height)
+        self.setMinimumHeight(height)
+        self.setSizePolicy(
+            QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding if grows else QSizePolicy.Policy.Fixed
+        )
         column(self.canvas, into=self)
 
     def sizeHint(self) -> QSize:
-        return QSize(200, self.height())
+        return QSize(200, self.minimumHeight())
+
+    def resizeEvent(self, event: Any) -> None:
+        width, height = max(self.width(), 200), max(self.height(), self.minimumHeight())
+        self.figure.subplots_adjust(
+            left=58 / width, right=1 - self._right / width, top=1 - 8 / height, bottom=34 / height
+        )
 
     def legend(self, **options: Any) -> None:
         self.axes.legend(fontsize=7, frameon=False, labelcolor=self._colour(QPalette.ColorRole.WindowText), **options)
