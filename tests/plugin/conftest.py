@@ -95,6 +95,24 @@ class User:
         self.press(next(one for one in buttons if one.isVisible() and one.text().startswith(label)))
 
     @property
+    def listed(self):
+        """The rows of napari's list of layers, from the bottom up."""
+        view = self.session.tidy_list.view
+        rows = [row for row in range(view.model().rowCount()) if not view.isRowHidden(row)]
+        return [view.model().index(row, 0).data() for row in reversed(rows)]
+
+    @property
+    def offered(self):
+        """The Reconstruct dock's buttons that can be seen and pressed."""
+        buttons = [one for one in self.main.findChildren(QPushButton) if one.isVisible() and one.isEnabled()]
+        return {one.text() for one in buttons} - {"More ▸"}
+
+    @property
+    def next_step(self):
+        buttons = [one for one in self.main.findChildren(QPushButton) if one.isVisible() and one.isEnabled()]
+        return [one.text() for one in buttons if "color: white" in one.styleSheet()]
+
+    @property
     def verdict(self):
         return " ".join(label.text() for label in self.main.verdict.findChildren(QLabel) if label.isVisible())
 

@@ -81,6 +81,7 @@ class Recovery:
             several = len({one.channel for one in work.results}) > 1
             self._result_layers.add(result := Result.of(kymograph, several, True, self._movie.movie))
             self._on_disk[result] = ""
+            self._results.unreported.append(result)  # its settings come back too, such as a typed pixel size
         for tracks, found, stored in work.loose:
             for foreign in (one for one in self._foreign.layers if self._content_of(one).startswith(copy.content)):
                 foreign.size.value, foreign.interval.value, foreign.flip.value = stored["calibration"]

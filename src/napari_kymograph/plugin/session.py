@@ -53,7 +53,7 @@ class Session:
         self.study, self.scene = OpenStudy(), SceneFields()
 
         self.movie_layers = MovieLayers(viewer, self.movie, self.settings)
-        self.tidy_list = TidyList(viewer, window, self.movie_layers, self.chores)
+        self.tidy_list = TidyList(viewer, window, self.chores)
         self.curve_layers = CurveLayers(viewer, self.movie_layers, self.settings, self.chores)
         self.search, self.curve_tools = SearchFields(), CurveTools(viewer, self.curve_layers)
         self.track_layers = TrackLayers(viewer, self.chores)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from plugin.common import rows
+from qtpy.QtWidgets import QTabBar
 from scenes import ALONG, EXACT, film, islands_movie, line, spot
 
 from napari_kymograph import Drawing, reconstruct
@@ -14,6 +15,17 @@ def test_the_eta_slider_changes_the_profile_then_the_kymograph_and_loses_nothing
         user.panels(result)["MAP"].data.copy(),
         reconstruct(islands_movie(), ALONG, EXACT.replace(eta=0.05))[0].map,
     )
+    user.wait()
+    tabs = next(bar for bar in compare.window().findChildren(QTabBar) if bar.isVisible())
+    assert [tabs.tabText(i) for i in range(tabs.count())] == ["Reconstruct", "Compare"]
+    height = compare.plot.height()
+    user.viewer.window.resize(1366, compare.window().height() + 300)
+    user.wait(lambda: compare.plot.height() > height + 150)
+    row = result.kymograph.nn[0], before[0] / 5
+    for held, top in ((False, before[0].max() / 5), (True, before.max())):
+        compare.plot.show_row(*row, None, None, held)
+        assert compare.plot.axes.get_ylim() == pytest.approx((0, 1.08 * top))
+
     user.viewer.dims.set_current_step(0, 2)
     compare.slider.setValue(25)
     user.wait()

@@ -31,7 +31,7 @@ def test_nothing_takes_another_cell_s_movie_of_the_same_name_for_a_result_s(user
     user.session.result_layers.set_visible([result], True)
     user.wait()
     names = [layer.name for layer in user.viewer.layers]
-    assert "on the movie: curve" not in names
+    assert "tracks curve on the movie" not in names
 
     def read_wide_line():
         compare.view.wide.choose("mean")
@@ -63,7 +63,7 @@ def test_nothing_takes_another_cell_s_movie_of_the_same_name_for_a_result_s(user
     assert REFUSAL in said(compare), "the same pixels, calibrated otherwise"
 
     user.open(MOVIE, "renamed.tif")
-    assert user.main.curve.layers.value.name == "curves"
+    assert user.main.curve.layers.value.name == "curves on movie.tif"
     compare.slider.setValue(25)
     user.wait()
     assert result.kymograph.map == pytest.approx(reconstruct(MOVIE, ALONG, EXACT.replace(eta=0.05))[0].map, abs=1)

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import tifffile
@@ -37,6 +39,7 @@ def test_finding_and_correcting_on_two_dark_channels(user, qtbot, tmp_path):
     assert listed(dock, "direction", "origin") == [("backward", "found"), ("forward", "found"), ("none", "found")]
     drawn = user.viewer.layers.selection.active
     assert len(np.unique(drawn.edge_color, axis=0)) == 3
+    assert drawn.text.anchor == "center", "at their starts, the numbers would run into a caption"
 
     click(user, qtbot, layer, (18, 28))
     (index,) = dock.table.table.selectionModel().selectedRows()
@@ -81,6 +84,10 @@ def test_finding_and_correcting_on_two_dark_channels(user, qtbot, tmp_path):
     user.press(dock.extras.plots_button)
     assert len(dock.extras.plots.figure.axes) == 3
     assert user.viewer.layers["directions dark.tif"].data.shape == (40, 80, 3)
+
+    with patch("napari._vispy.canvas.show_warning") as warned:
+        user.open(MOVING)
+    assert not warned.called, "of inconsistent units"
 
 
 def test_from_a_result_to_its_spot_on_the_movie_and_back(user, qtbot):

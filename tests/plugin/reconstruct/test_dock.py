@@ -1,5 +1,6 @@
 import threading
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -17,15 +18,22 @@ from scenes import (
     two_islands,
 )
 
+from napari_kymograph.plugin.shared.enlarge_button import EnlargeButton
 from napari_kymograph.plugin.worker import THREAD_NAME
 from napari_kymograph.problem.frame_model import FrameModel
 
 
 def test_from_a_file_through_drawing_to_both_kymographs(user):
     assert user.main.run_button.text() == "Waiting for a movie"
+    assert user.next_step == ["Open…"]
     movie = user.open(MOVIE)
-    assert "Waiting for a curve" in user.main.run_button.text()
+    assert "Waiting for a curve" in user.main.run_button.text() and user.next_step == ["Draw"]
+    making = {"Open…", "Load…", "Draw", "Trace", "A to B", "Find filaments"}
+    assert user.offered == making
     user.draw(ALONG + np.array([1, 0]))
+    assert user.offered == making | {"Keep", "Drop", "Flip", "Trim", "Reconstruct"}, "nothing else fits the curve"
+    shown = {name for name, editor in user.main.form.editors.items() if editor.isVisible()}
+    assert (shown, user.next_step) == ({"pixel_size", "frame_interval"}, ["Reconstruct"])
     user.type(gain="1", adu_factor="0,25", bias="200", sigma_xy="0.13")
     user.viewer.dims.set_current_step(0, 2)
     kymograph = user.reconstruct().kymograph
@@ -41,6 +49,25 @@ def test_from_a_file_through_drawing_to_both_kymographs(user):
     assert (user.viewer.dims.current_step[0], user.viewer.dims.nsteps[0]) == (2, 4)
     assert {"length (µm)", "time (s)"} <= set(user.viewer.layers["kymograph captions"].features["text"])
     assert user.viewer.layers["curves"].data[0] == pytest.approx(ALONG + np.array([1, 0]))
+    assert user.listed == ["movie.tif", "NN curve 1", "MAP curve 1", "curves", "curve as used"]
+    assert "σxy 0.13 µm" in user.main.microscope.summary.typed.text() and "η ≈" in user.main.summary.found.text()
+    assert user.next_step == ["Find tracks"]
+
+    def on_canvas(layer):
+        """Its corners, as shares of the canvas."""
+        camera = user.viewer.scene.camera
+        return (layer.extent.world[:, -2:] - camera.center[-2:]) * camera.zoom / user.viewer.canvas.size + 0.5
+
+    before, enlarge = on_canvas(density), user.main.window().findChild(EnlargeButton)
+    user.press(enlarge)
+    both = np.array([on_canvas(nn)[0], on_canvas(density)[1]])
+    assert both.min() > 0 and both.max() < 1 and np.ptp(both, axis=0).min() > 0.5
+    assert on_canvas(movie)[1, 0] < 0
+    user.press(enlarge)
+    assert on_canvas(density) == pytest.approx(before, abs=0.01)
+    user.press(enlarge)
+    user.press(user.main.curve.draw_button)
+    assert on_canvas(movie).min() > 0 and enlarge.text() == "Enlarge kymographs"
 
 
 def test_the_sample_fits_a_small_screen_and_reconstructs(user):
@@ -74,10 +101,14 @@ def test_a_draft_comes_first_and_cancel_restores_everything(user, gate):
     assert np.isnan(user.session.results.current.kymograph.map).all()
     assert user.viewer.layers["MAP curve 1"] is layer
     assert np.corrcoef(layer.data.mean(axis=0), two_islands(user.session.results.current.kymograph.lengths))[0, 1] > 0.9
+    user.wait(lambda: user.session.chores.settled)
+    draft = layer.extent.world
     user.press(user.main.activity.cancel_button)
     assert (images(user.viewer), user.message) == ([], "Cancelled.")
     gate.set()
-    assert user.panels(user.reconstruct())["MAP"].data == EXPECTED
+    layer = user.panels(user.reconstruct())["MAP"]
+    assert layer.data == EXPECTED
+    assert layer.extent.world == pytest.approx(draft, abs=0.05), "it sharpens in place"
 
 
 def test_a_rerun_keeps_the_earlier_result_and_an_error_leaves_nothing_stuck(user, monkeypatch):
@@ -124,7 +155,7 @@ def test_closing_the_window_stops_the_run(user, gate):
     assert np.isnan(kymograph.map[-1]).all()
 
 
-def test_another_movie_gets_its_own_sliders_curve_and_settings(user):
+def test_another_movie_gets_its_own_sliders_curve_and_settings(user, tmp_path):
     user.viewer.open_sample("napari-kymograph", "yeast")
     user.wait()
     assert user.settings.for_other_movies().bias is None, "a batch must not inherit the sample's camera"
@@ -136,7 +167,17 @@ def test_another_movie_gets_its_own_sliders_curve_and_settings(user):
     assert user.verdict == ""
     assert "Waiting for a curve" in user.main.run_button.text()
     assert (user.settings.parsed().bias, user.settings.parsed().last_frame) == (None, None)
-    assert images(user.viewer) == ["NN microtubule", "MAP microtubule"]
+    user.draw()
+    assert user.listed[:3] == ["NN microtubule", "MAP microtubule", "curves on yeast"] and "curves" in user.listed
+    assert not user.main.results.find_button.isEnabled(), "the only result is another movie's, and hidden"
+
+    tifffile.imwrite(tmp_path / "bare.tif", MOVIE.pixels, photometric="minisblack")
+    with patch("napari._vispy.canvas.show_warning") as warned:
+        user.press(user.main.movie.open_button, tmp_path / "bare.tif")
+    assert not warned.called, "of inconsistent units"
+    assert user.main.movie.request.isVisible() and "size of a pixel" in user.main.movie.request.text()
+    user.type(pixel_size="0.1")
+    assert not user.main.movie.request.isVisible()
 
 
 def test_a_typed_eta_keeps_the_prior_and_coupling_that_it_was_shown_with(user):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scenes import even, film, line
 
+from napari_kymograph import Drawing
 from napari_kymograph.plugin.layers.coordinates import to_world
 
 UPPER, LOWER = line((0, 1.5, 1.0)), line((0, 4.0, 1.0))
@@ -25,11 +26,16 @@ def near(*rows):
     return pytest.approx(np.array(rows), abs=3.5)
 
 
-def test_finding_and_editing_by_clicks(user):
+def test_finding_and_editing_by_clicks(user, tmp_path):
     user.open(TWO)
     tools = user.main.curve.finding
     user.press(tools.find_button)
     assert ends(user) == near((15, 10, 70), (40, 10, 50))
+    assert list(tmp_path.glob("config/recovery/*/*/*.json")), "found curves are unsaved work"
+    assert user.viewer.layers["projection"].data == pytest.approx(TWO.pixels.max(axis=0))
+    user.viewer.dims.set_current_step(0, 0)
+    user.wait()
+    assert "projection" not in user.viewer.layers
     user.press(tools.find_button)
     assert "0 of them new" in user.message
     for tool, place, expected in (
@@ -63,5 +69,11 @@ def test_a_region_and_two_clicks(user):
     assert ends(user) == near((40, 10, 50))
     user.press(tools.buttons["A to B"])
     click(user, 16, 60)
+    assert user.viewer.layers["dropped curves"].data[:, 0] == pytest.approx(np.array([[16, 60]] * 2), abs=2)
     click(user, 14, 25)
     assert ends(user) == near((15, 60, 25), (40, 10, 50))
+
+    user.session.curve_tools.add([Drawing({0: np.array([[y, 10.0], [y, 40]])}) for y in (5, 28)])
+    user.wait()
+    assert set(user.viewer.layers["curves"].features["label"]) == {""}, "a crowd gets numbers in place of names"
+    assert list(user.viewer.layers["curve numbers"].features["text"]) == ["1", "2", "3", "4"]

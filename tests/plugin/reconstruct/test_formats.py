@@ -20,6 +20,7 @@ def test_a_dropped_file_offers_its_series_and_channels_by_name(user, tmp_path):
     user.wait()
     series, channel = user.main.movie.series, user.main.form.editors["channel"]
     assert (series.count(), channel.currentText()) == (2, "0: GFP")
+    assert [name.partition(": ")[2] for name in user.listed] == ["GFP", "channel 1"]
     series.setCurrentIndex(1)
     series.activated.emit(1)
     user.wait()

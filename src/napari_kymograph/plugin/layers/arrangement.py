@@ -7,17 +7,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Points
+from napari.layers import Image
 from napari.utils.theme import get_theme
 
 from ...support.compiled import Array
 from ..state.compare import CompareFields
 from .coordinates import to_world
 from .lines import Lines
-from .listing import add_quietly, lift, remove
-from .marks import KEY, Helper, attached
+from .listing import lift
+from .marks import Helper, attached
 from .panel_axes import LEGEND_LINE, PanelAxes
 from .panels import Panels
+from .texts import Texts
 from .viewer import FILL
 
 Line = tuple[Array, str]
@@ -32,7 +33,7 @@ class PanelArrangement:
     def __init__(self, viewer: Any, view: CompareFields) -> None:
         self._view = view
         self._viewer, self._lines = viewer, Lines(viewer, "kymograph axes", _PART)
-        self._captions: Points | None = None
+        self._captions = Texts(viewer, "kymograph captions", _PART, size=7.5)
         self._fixed: list[Line] = []
         self._pixel = 1.0  # of the screen, in the world, with everything in view
         self.block: Array | None = None  # the corners of all panels with their margins
@@ -119,36 +120,7 @@ class PanelArrangement:
                     axes.add_curve_ends()
                 self._fixed += axes.lines
                 texts += axes.texts
-        self._write(texts, ink)
-
-    def _write(self, texts: list[tuple[Array, str]], ink: str) -> None:
-        if not texts or (self._captions is not None and self._captions not in self._viewer.layers):
-            remove(self._viewer, self._captions)
-            self._captions = None
-        if not texts:
-            return
-        places, features = np.array([place for place, _ in texts]), {"text": [text for _, text in texts]}
-        if self._captions is None:
-            style = {
-                "size": 0,
-                "face_color": "transparent",
-                "border_color": "transparent",
-                "text": {"string": "{text}", "size": 7.5, "color": ink},
-            }
-            layer = Points(
-                places,
-                features=features,
-                name="kymograph captions",
-                metadata={KEY: _PART},
-                units=self.scenery()[1],
-                **style,
-            )
-            layer.editable = False
-            self._captions = add_quietly(self._viewer, layer)
-        else:
-            self._captions.data = places
-            self._captions.features = features
-            self._captions.text.color = ink
+        self._captions.write(texts, ink, units=self.scenery()[1])
 
     def mark(self, rows: Sequence[tuple[Panels, int]]) -> None:
         """Draw the axes, and a line on the current frame's row of some results."""

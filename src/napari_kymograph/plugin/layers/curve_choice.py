@@ -101,8 +101,7 @@ class CurveLayers:
         if (sketch := self.sketch) is None:
             if self.layer is not None:
                 self.layer.visible = False
-            self.add_sketch(drawings)
-            return
+            sketch = self.add_sketch([])  # what a new layer holds is taken to be saved, and gets no recovery copy
         image = self.movie()[0].layer
         sketch.replace(
             Stroke(np.column_stack([points[:, :-2], carried(points[:, -2:], image, sketch.layer)]), frame, one.name)

@@ -19,11 +19,11 @@ from .listing import remove
 from .marks import KEY, Helper
 
 _REACH = 14  # pixels of the screen
-_DROPPED, _REGION = "#9a9a9a", "#7dff9b"
+_DROPPED, _REGION = "#b583ff", "#7dff9b"
 
 
 class CurveTools:
-    """Places are (y, x) in the movie's pixels. A dropped curve stays on show in grey, so that it can be taken back."""
+    """Places are (y, x) in the movie's pixels. A dropped curve stays on show in purple, to be taken back."""
 
     def __init__(self, viewer: Any, curves: CurveLayers) -> None:
         self._viewer, self._curves = viewer, curves
@@ -81,6 +81,14 @@ class CurveTools:
     def present(self) -> list[Drawing]:
         return self._curves.everything() if self._curves.layer is not None else []
 
+    def mark(self, place: Array | None) -> None:
+        """A cross where a curve is about to start. It shows until the next call."""
+        shown, movie = self._curves.movie()
+        lines = [(_outline(one), _DROPPED) for one in self._dropped]
+        if place is not None:
+            lines += [(place + 4 * line_width(movie) * np.array([-arm, arm]), _REGION) for arm in np.eye(2)]
+        self._lines.draw(lines, line_width(movie), **placement(shown.layer, 2))
+
     def forget_dropped(self) -> None:
         self._dropped = []
         self._lines.draw([], 0)
@@ -108,10 +116,8 @@ class CurveTools:
         return tuple((float(y), float(x)) for y, x in corners)
 
     def _set(self, kept: Sequence[Drawing], dropped: Sequence[Drawing]) -> None:
-        shown, movie = self._curves.movie()
         self._dropped = list(dropped)
-        lines = [(_outline(one), _DROPPED) for one in dropped]
-        self._lines.draw(lines, 0.7 * line_width(movie), **placement(shown.layer, 2))
+        self.mark(None)
         self._curves.replace(kept)
 
     def _under(self, place: Array, drawings: Sequence[Drawing]) -> Drawing:

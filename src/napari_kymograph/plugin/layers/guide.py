@@ -14,8 +14,10 @@ from .coordinates import from_world, placement
 from .lines import Lines
 from .marks import Helper
 from .movies import MovieLayer
+from .texts import Texts
 
 _AS_DRAWN, _FITTED, _LOST, _SPOT = "#ffe14d", "#35d0ff", "#ff4d4d", "#ff5cf0"
+MOST_NAMED = 3  # curves; more get only a number each, on the line, since their names would hide the movie
 
 
 @dataclass(frozen=True)
@@ -24,21 +26,26 @@ class GuideCurve:
     fitted: bool = False
     lost: bool = False
     band: int = 0  # pixels
+    name: str = ""
 
 
 class Guide:
     def __init__(self, viewer: Any) -> None:
         self._viewer, self._lines = viewer, Lines(viewer, "curve as used", Helper())
+        self._numbers = Texts(viewer, "curve numbers", Helper(listed=False), size=9)
 
     def clear(self) -> None:
         self._lines.draw([], 0)
+        self._numbers.clear()
 
-    def draw(self, shown: MovieLayer, movie: Movie, curves: Sequence[GuideCurve], spot: Array | None) -> None:
+    def draw(
+        self, shown: MovieLayer, movie: Movie, curves: Sequence[GuideCurve], spot: Array | None, crowded: bool
+    ) -> None:
         """`spot` is (z, y, x) in pixels."""
         voxel, frame = np.array(movie.voxel), shown.position(self._viewer, movie)["T"]
         width = line_width(movie)
         angles = np.linspace(0, 2 * np.pi, 17)
-        ring = (5 if len(curves) < 4 else 2.5) * width * np.column_stack([0 * angles, np.sin(angles), np.cos(angles)])
+        ring = (2.5 if crowded else 5) * width * np.column_stack([0 * angles, np.sin(angles), np.cos(angles)])
         lines: list[tuple[Array, str]] = [] if spot is None else [(spot + ring, _SPOT)]
         for one in curves:
             colour = _LOST if one.lost else _FITTED if one.fitted else _AS_DRAWN
@@ -56,6 +63,16 @@ class Guide:
         # In 3D a line is as many planes thick as it is pixels wide.
         thinning = np.sqrt(voxel[2] / voxel[0]) if dims.ndisplay == 3 and movie.count("Z") > 1 else 1
         self._lines.draw(placed, width * min(thinning, 1), **placement(layer))
+        numbers = [
+            (one.curve.at(np.array([0.7 * one.curve.length]))[0, 1:] / voxel[1:] - [3 * width, 0], _short(one.name))
+            for one in curves
+            if crowded
+        ]
+        self._numbers.write(numbers, "white", **placement(layer, 2))
+
+
+def _short(name: str) -> str:
+    return name.removeprefix("filament ")
 
 
 def line_width(movie: Movie) -> float:

@@ -19,6 +19,7 @@ from .contrast import movie_contrast
 from .marks import Finished, Helper, attached
 from .movies import MovieLayer, Opened, read_movie_layer
 from .panels import Panels
+from .units import share_units
 
 
 class MovieLayers:
@@ -98,6 +99,8 @@ class MovieLayers:
 
     def _take(self, layer: Image | None, before: MovieLayer | None) -> None:
         self.layer = layer
+        if layer is not None:
+            share_units(self._viewer, layer.units)
         problem = "" if layer is None else self._read_layer(layer)
         if shown := self.chosen:
             if before is None or before.layer is not layer:

@@ -15,6 +15,7 @@ from .marks import KEY, Helper, LayerData, attached
 from .movies import Opened, movie_layer_data
 from .panels import Panels
 from .sketch import CURVES, Sketch, free_the_name
+from .units import share_units
 
 
 def with_curves(known: KnownMovie, drawings: Sequence[Drawing], settings: Settings) -> list[LayerData]:
@@ -48,6 +49,8 @@ def put_away_for(viewer: Any, coming: Sequence[LayerData]) -> None:
             remove(viewer, None if keeping else layer)
         elif not helper:
             layer.visible = False
+    if coming and not keeping:
+        share_units(viewer, max((options["units"] for _, options, _ in coming), key=len))
 
 
 def show_instead(viewer: Any, layers: Sequence[LayerData]) -> None:

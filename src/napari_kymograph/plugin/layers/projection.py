@@ -15,6 +15,7 @@ from .marks import KEY, Helper
 from .movies import MovieLayer
 
 _MOST_FRAMES = 400
+_HEADROOM = 1.3  # a yellow curve would be lost on white
 
 
 def project(movie: Movie, channel: int, frames: range, monitor: Monitor) -> Array:
@@ -63,4 +64,5 @@ class Projection:
         if rescale and finite.size and np.ptp(finite) > 0:
             self.layer.contrast_limits_range = finite.min(), finite.max() + np.ptp(finite)
             low = np.quantile(finite, 0.05)
-            self.layer.contrast_limits = low, max(np.quantile(finite, 0.999), low + 0.01 * np.ptp(finite))
+            span = max(np.quantile(finite, 0.999) - low, 0.01 * np.ptp(finite))
+            self.layer.contrast_limits = low, low + _HEADROOM * span

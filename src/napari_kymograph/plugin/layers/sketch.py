@@ -20,11 +20,12 @@ from ...model.curve import arc_lengths, distance_between
 from ...results.kymograph import Kymograph
 from ...support.compiled import Array
 from .coordinates import carried
+from .guide import MOST_NAMED
 from .listing import selection
 from .marks import KEY, Attachment, LayerData, attached
 
 CURVES, DRAWN = "curves", "#ffe14d"
-_MOST_NAMED = 3  # more get only their numbers, or the names would hide the movie
+_LABEL = "#e0a800"  # it may lie beside the movie, on a white canvas
 _SAME_CURVE = 0.35  # of its length; a line this near to a curve, on another frame, is a keyframe of it
 _SAME_STILL_CURVE = 10.0  # pixels; and unless the filament is tracked, it must also be this near
 
@@ -45,6 +46,10 @@ class Sketch(Attachment):
         self._shown: list[int] = []
         self._ids = count(len(strokes))
 
+    @property
+    def crowded(self) -> bool:
+        return len({stroke.curve for stroke in self.strokes.values()}) > MOST_NAMED
+
     def layer_data(self, name: str, where: dict[str, Any], width: float) -> LayerData:
         self._shown = self._wanted()
         options = {
@@ -59,7 +64,8 @@ class Sketch(Attachment):
                 "string": "{label}",
                 "size": 8,
                 "translation": [-4 * width, 0],
-                **self._label_style(),
+                "color": _LABEL,
+                "anchor": "upper_left",
             },
             "metadata": {KEY: self},
             "blending": "translucent_no_depth",
@@ -179,21 +185,13 @@ class Sketch(Attachment):
         keyframed = self._keyframed()
         return [i for i, stroke in self.strokes.items() if stroke.frame == self.frame or stroke.curve not in keyframed]
 
-    def _is_crowded(self) -> bool:
-        return len({stroke.curve for stroke in self.strokes.values()}) > _MOST_NAMED
-
-    def _label_style(self) -> dict[str, str]:
-        """In a crowd, a label at the corner of a curve's box would seem to be another curve's."""
-        return (
-            {"anchor": "center", "color": "white"} if self._is_crowded() else {"anchor": "upper_left", "color": DRAWN}
-        )
-
     def _features(self, ids: list[int]) -> dict[str, Array]:
         keyframed = self._keyframed()
-        crowded, labels = self._is_crowded(), {}
-        for i, one in self.strokes.items():
-            name = one.curve.removeprefix("filament ") if crowded else one.curve
-            labels[i] = name + f", keyframe {one.frame}" * (one.curve in keyframed)
+        few = not self.crowded
+        labels = {
+            i: f"{one.curve}, keyframe {one.frame}" if one.curve in keyframed else one.curve * few
+            for i, one in self.strokes.items()
+        }
         return {"id": np.array(ids, dtype=int), "label": np.array([labels.get(i, "") for i in ids], dtype=object)}
 
     def _label(self) -> None:
@@ -202,8 +200,6 @@ class Sketch(Attachment):
         if any(list(self.layer.features[name]) != list(values) for name, values in features.items()):
             self.layer.features = features
         self.layer.feature_defaults = {"id": -1, "label": ""}
-        if self.layer.text.anchor != (style := self._label_style())["anchor"]:
-            self.layer.text.update(style)
 
 
 def free_the_name(viewer: Any) -> None:

@@ -1,9 +1,9 @@
-"""Keep napari's list of layers short, and our names and units in it sensible."""
+"""Keep napari's list of layers short, and our names in it sensible."""
 
 import re
 from itertools import count
 from typing import Any
-from weakref import WeakKeyDictionary, ref
+from weakref import ref
 
 from napari.layers import Layer
 from qtpy.compat import isalive
@@ -12,19 +12,15 @@ from qtpy.QtWidgets import QListView, QWidget
 
 from ..chores import Chores
 from .marks import Attachment, Helper, attached
-from .movie_choice import MovieLayers
-from .movies import Opened
 
 
 class TidyList:
-    def __init__(self, viewer: Any, window: QWidget, movies: MovieLayers, chores: Chores) -> None:
-        self._viewer, self._movies, self._later, self._window = viewer, movies, chores.later, ref(window)
-        self._own_units: WeakKeyDictionary[Layer, tuple[Any, ...]] = WeakKeyDictionary()
+    def __init__(self, viewer: Any, window: QWidget, chores: Chores) -> None:
+        self._viewer, self._later, self._window = viewer, chores.later, ref(window)
         events = viewer.layers.events
-        events.inserted.connect(self._on_inserted, position="last")
+        events.inserted.connect(self._on_inserted)
         for event in (events.removed, events.reordered):
             event.connect(self._tidy_soon)
-        movies.changed.connect(self._share_units)
 
     @property
     def view(self) -> QListView | None:
@@ -53,22 +49,6 @@ class TidyList:
         layers = self._viewer.layers
         if _is_unlisted(layers.selection.active):
             layers.selection.active = next((layer for layer in reversed(layers) if not _is_unlisted(layer)), None)
-
-    def _share_units(self) -> None:
-        """napari warns if pixels meet µm, even in hidden layers. Ours borrow the movie's units for as long."""
-        if (movie := self._movies.layer) is None:
-            return
-        for layer in self._viewer.layers:
-            helper = attached(layer, Helper)
-            if not attached(layer, Attachment) or attached(layer, Opened) or (helper and helper.of_movie):
-                continue
-            own = self._own_units.setdefault(layer, layer.units)
-            units = list(own)
-            for axis in range(-min(layer.ndim, movie.ndim), 0):
-                if own[axis].dimensionality != movie.units[axis].dimensionality:
-                    units[axis] = movie.units[axis]
-            if tuple(units) != layer.units:
-                layer.units = units
 
 
 def _is_unlisted(layer: object) -> bool:

@@ -87,6 +87,7 @@ class MeasureDock(Dock):
             margin=4,
         )
         self.layout().setStretchFactor(self.table, 1)
+        self._on_screen = session.result_layers.visible
         self._list_targets()
         self._connect()
         self._refresh_soon()
@@ -103,12 +104,19 @@ class MeasureDock(Dock):
             listen(self, entry.changed, self.refresh)
         for signal in (session.results.changed, session.foreign_layers.listed):
             listen(self, signal, self._list_targets)
+        listen(self, session.result_layers.drawn, self._on_drawn)
         listen(self, session.foreign_layers.slid, self._follow_slider)
         for signal in (session.track_layers.changed, session.movie.changed, session.viewer.layers.events.removed):
             listen(self, signal, self._refresh_soon)
 
     def _refresh_soon(self) -> None:
         self.session.chores.later(self.refresh)
+
+    def _on_drawn(self) -> None:
+        """The tracks of a hidden result leave the movie."""
+        changed = set(self._on_screen) ^ set(self.session.result_layers.visible)
+        if any(result.kymograph.tracks for result in changed):
+            self._refresh_soon()
 
     def _ask_open(self) -> None:
         if path := ask_open(self, "Open a kymograph", SUFFIXES):
@@ -202,7 +210,8 @@ class MeasureDock(Dock):
             text = f"Track {', '.join(flat)} stands still or goes back in time; those vertices were left out."
             self.activity.messages.say("", [text])
         self.extras.refresh()
-        session.tracks_on_movie.show(list(session.results) if fields.on_movie.value else [])
+        self._on_screen = session.result_layers.visible
+        session.tracks_on_movie.show(self._on_screen if fields.on_movie.value else [])
 
     def _rows(self, target: Target) -> list[Row]:
         fields, subjects = self.session.measure, self._subjects

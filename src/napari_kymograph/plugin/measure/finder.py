@@ -31,10 +31,10 @@ class Finder(QWidget):
         self._session, self._subjects, self._selection, self._activity = session, subjects, selection, activity
         about = "Find them with nothing to tune. What you drew, corrected or deleted stays so."
         self.button = button("Find tracks", about, activity.guarded(self.find_tracks))
-        self.button.setStyleSheet("font-weight: bold; padding: 6px")
+        self.button.setStyleSheet("QPushButton { font-weight: bold; padding: 6px 18px }")
         kinds = [("of spots (cargo, comets)", "spots"), ("of the filament's tip", "tip")]
         self.sought = bound(Choice("What to look for.", kinds), session.measure.sought)
-        column(row(self.button, self.sought), into=self)
+        column(row(self.button, self.sought, stretch=1), into=self)
         selection.missed.connect(self._follow)
         for signal in (selection.changed, activity.changed):
             signal.connect(self._enable)

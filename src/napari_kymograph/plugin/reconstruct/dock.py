@@ -61,9 +61,11 @@ class ReconstructDock(Dock):
         self.results = ResultBar(session, self.activity)
         self.verdict = VerdictPanel(session, self.activity)
         self.preview = Preview(session, self.curve)
-        steps = scrolling(self.movie, self.curve, self.microscope, self.solver)
+        steps = scrolling(self.movie, self.curve, self.microscope, self.solver, hugging=True)
         self.recovery = RecoveryBar(session.recovery, self.activity)
         column(self.recovery, steps, self.run_button, self.verdict, self.activity, self.results, into=self, margin=4)
+        self.layout().setStretchFactor(steps, 1)
+        self.layout().addStretch()
 
         self._job: Job | None = None
         self._problem, self._lacks_curve = "", False

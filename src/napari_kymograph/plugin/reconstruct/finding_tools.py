@@ -26,7 +26,7 @@ from ..widgets.controls import Choice, Field, button
 _TOOLS = {
     "Trace": "Click a filament to trace all of it.",
     "A to B": "Click where the curve should start, then where it should end.",
-    "Keep": "Click a curve to keep only that one. Click a grey one to take it back.",
+    "Keep": "Click a curve to keep only that one. Click a purple one to take it back.",
     "Drop": "Click the curves that you do not want. Keep takes them back.",
     "Flip": "Click a curve to start it at its other end. The ring marks the start.",
     "Trim": "Click a curve to cut off its shorter end there.",
@@ -156,6 +156,8 @@ class FindingTools(QObject):
         self._activity.messages.say(_TOOLS.get(self._tool, ""))
 
     def _take_up(self, tool: str) -> None:
+        if tool and self._first_click:
+            self._tools.mark(None)
         self._tool, self._first_click = tool, []
         for name, one in self.buttons.items():
             one.setChecked(name == tool)
@@ -179,15 +181,21 @@ class FindingTools(QObject):
             self._turn()
         elif self._tool == "A to B" and not self._first_click:
             self._first_click = [place]
+            tools.mark(place)
             self._activity.messages.say("Now click where it should end.")
         else:
             clicks, self._first_click = np.array([*self._first_click, place]), []
+            tools.mark(None)
             shown, movie = self._session.curve_layers.movie()
             frame = shown.position(self._session.viewer, movie)["T"]
             self._ask(lambda proposer: [proposer.clicked(clicks, frame)], self._on_traced)
 
     def _on_traced(self, drawings: list[Drawing]) -> str:
-        return "Traced. Click another, or go on." if self._tools.add(drawings) else "That filament has a curve already."
+        return (
+            "Traced. Click another, or press Reconstruct."
+            if self._tools.add(drawings)
+            else "That filament has a curve already."
+        )
 
     def _on_rule(self) -> None:
         self._list_channels()

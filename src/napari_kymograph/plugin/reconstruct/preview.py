@@ -9,7 +9,7 @@ from ...pipeline.geometry import Geometry
 from ...pipeline.job import Job
 from ...results.record import RunRecord
 from ...support.compiled import Array
-from ..layers.guide import Guide, GuideCurve
+from ..layers.guide import MOST_NAMED, Guide, GuideCurve
 from ..layers.movies import MovieLayer
 from ..layers.panels import WIDE_LINE
 from ..layers.projection import Projection, project
@@ -78,11 +78,11 @@ class Preview(QObject):
             band = self._wide_line_around(drawing)
             if (geometry := self.fit_of(drawing)) and frame in job.frames:
                 fitted = job.settings.geometry != "fixed"
-                curves.append(
-                    GuideCurve(geometry.curves[job.frames.index(frame)], fitted, frame in geometry.history.lost, band)
-                )
+                curve, lost = geometry.curves[job.frames.index(frame)], frame in geometry.history.lost
+                curves.append(GuideCurve(curve, fitted, lost, band, drawing.name))
             else:
-                curves.append(GuideCurve(through_time(keyframes, range(frame, frame + 1), job.clock)[0], band=band))
+                curve = through_time(keyframes, range(frame, frame + 1), job.clock)[0]
+                curves.append(GuideCurve(curve, band=band, name=drawing.name))
         return curves
 
     def _wide_line_around(self, drawing: Drawing) -> int:
@@ -105,7 +105,9 @@ class Preview(QObject):
         if job is None:
             self.guide.clear()
             return
-        self.guide.draw(shown, movie, curves, self._session.cursor.place_on_movie(self.frame))
+        sketch = self._session.curve_layers.sketch
+        crowded = sketch.crowded if sketch else len(curves) > MOST_NAMED
+        self.guide.draw(shown, movie, curves, self._session.cursor.place_on_movie(self.frame), crowded)
         if self._step.side_view.isVisible():
             self._step.side_view.show_curve(movie.stack(job.geometry_channel), self.frame, curves[0].curve)
 

@@ -50,6 +50,8 @@ class ResultBar(QWidget):
         for one in self._buttons:
             wait_for(one, "" if ready else "Waiting for a finished result: press Reconstruct.")
         shown = self._session.result_layers.visible
+        if ready and self._results.current not in shown:
+            wait_for(self.find_button, "Waiting for a result on screen: press Reconstruct.")
         tracked = any(result.kymograph.tracks for result in shown)
         stress(self.find_button, bool(shown) and not tracked)
         stress(self.save_button, tracked)

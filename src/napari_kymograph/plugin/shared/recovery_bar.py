@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QWidget
 from ..recovery import Recovery
 from ..widgets.arranging import column, row
 from ..widgets.binding import listen
-from ..widgets.controls import button
+from ..widgets.controls import button, stress
 from ..widgets.dialogs import confirm
 from ..widgets.messages import Note
 from .activity import Activity
@@ -21,6 +21,7 @@ class RecoveryBar(QWidget):
             "Restore", "Bring back those curves and tracks.", activity.guarded(recovery.restore)
         )
         self.discard_button = button("Discard…", "Delete the recovery copy.", self._discard)
+        stress(self.restore_button, True)
         column(self.note, row(self.restore_button, self.discard_button), into=self)
         for entry in (recovery.offer, recovery.problem):
             listen(self, entry.changed, self._show)
@@ -31,7 +32,7 @@ class RecoveryBar(QWidget):
         copy, text = self._recovery.offer.value, self._recovery.problem.value
         if copy is not None:
             when = time.strftime("%d %B at %H:%M", time.localtime(copy.changed))
-            text = f"Work on this image was left unsaved on {when}."
+            text = f"Curves or tracks on this image were left unsaved on {when}."
         self.note.say(text)
         for one in (self.restore_button, self.discard_button):
             one.setVisible(copy is not None)

@@ -16,7 +16,7 @@ from ..widgets.controls import button, wait_for
 _ACTIONS = {"Find": "Propose a curve for each filament.", "Draw": "Click along a filament; double-click to finish."}
 _CLICKS = {
     "Trace": "Click a filament to trace it.",
-    "Keep": "Click the one curve to keep, or a grey one to take it back.",
+    "Keep": "Click the one curve to keep, or a purple one to take it back.",
     "Drop": "Click the curves that you do not want.",
     "Flip": "Click a curve to start it at its other end.",
     "Trim": "Click a curve to cut off its shorter end.",
