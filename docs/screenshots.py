@@ -4,7 +4,7 @@ from pathlib import Path
 
 import napari
 import numpy as np
-from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtCore import QCoreApplication, QEvent, QEventLoop, QTimer
 
 from napari_kymograph.plugin.launch import open_sample
 from napari_kymograph.plugin.layers.coordinates import to_world
@@ -25,6 +25,7 @@ def main() -> None:
             loop = QEventLoop()
             QTimer.singleShot(100, loop.quit)
             loop.exec()
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # or old sliders would still show
             busy = any(worker.busy for worker in dock.window().findChildren(Worker)) or not dock.session.chores.settled
             quiet = 0 if busy else quiet + 1
 
@@ -44,6 +45,7 @@ def main() -> None:
     shoot("compare")
 
     compare.band.setChecked(False)
+    compare.view.logarithmic.setChecked(False)
     measure = show_dock(viewer, "Measure")
     measure.finder.find_tracks()
     rest()
@@ -52,6 +54,7 @@ def main() -> None:
     found = dock.session.results.current.kymograph.tracks
     comet = max(found, key=lambda name: found[name][:, 1].mean())
     measure.selection.choose(measure.targets.value, [comet], 42)
+    dock.session.compare.enlarged.value = True
     shoot("tip")
 
     viewer.layers.clear()

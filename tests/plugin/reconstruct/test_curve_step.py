@@ -7,13 +7,19 @@ from plugin.common import MOVIE
 from scenes import ALONG, KNOWN, even, film, line
 
 
-@pytest.mark.parametrize("ours", [True, False])
-def test_of_two_curves_the_selected_one_is_used(user, ours):
+def test_curves_come_from_our_layer_any_shapes_or_a_pair_of_tracked_ends(user):
     movie = user.open(MOVIE)
-    if not ours:
-        user.viewer.add_shapes(ndim=2, scale=movie.scale[1:], units=movie.units[1:])
-    else:
-        user.press(user.main.curve.draw_button)
+    user.press(user.main.curve.draw_button)
+    check_that_the_selected_of_two_is_used(user)
+    user.viewer.add_shapes(ndim=2, scale=movie.scale[1:], units=movie.units[1:])
+    check_that_the_selected_of_two_is_used(user)
+
+    ends = [[end, frame, *ALONG[end] + [0, frame * end]] for end in range(2) for frame in range(4)]
+    user.viewer.add_tracks(np.array(ends), scale=movie.scale, units=movie.units)
+    assert user.main.job().drawings[0].keyframes[3] == pytest.approx(np.array([[16, 10], [16, 53]]))
+
+
+def check_that_the_selected_of_two_is_used(user):
     layer = user.main.curve.layers.value
     layer.add_paths([ALONG - np.array([8, 0]), ALONG + np.array([10, 0])])
     user.wait()
@@ -24,13 +30,6 @@ def test_of_two_curves_the_selected_one_is_used(user, ours):
     (drawing,) = user.main.job().drawings
     assert drawing.keyframes[next(iter(drawing.keyframes))] == pytest.approx(ALONG)
     assert "1 selected of 2" in user.main.curve.note.text()
-
-
-def test_a_pair_of_tracked_ends_is_a_curve(user):
-    movie = user.open(MOVIE)
-    ends = [[end, frame, *ALONG[end] + [0, frame * end]] for end in range(2) for frame in range(4)]
-    user.viewer.add_tracks(np.array(ends), scale=movie.scale, units=movie.units)
-    assert user.main.job().drawings[0].keyframes[3] == pytest.approx(np.array([[16, 10], [16, 53]]))
 
 
 def test_tracking_with_a_correction(user):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tifffile
 from scenes import even, film, line
 
 from napari_kymograph import Drawing
@@ -58,9 +59,18 @@ def test_finding_and_editing_by_clicks(user, tmp_path):
     click(user, 28, 80)
     assert ends(user) == near((15, 55, 10), (40, 50, 10))
 
+    check_a_region_and_two_clicks(user, tmp_path)
 
-def test_a_region_and_two_clicks(user):
-    user.open(TWO)
+
+def check_a_region_and_two_clicks(user, tmp_path):
+    """In the same viewer, since a new one is slow. This file stores time as Z."""
+    user.viewer.layers.clear()
+    about = {"axes": "ZYX", "unit": "um"}
+    tifffile.imwrite(tmp_path / "z.tif", TWO.pixels, imagej=True, resolution=(10, 10), metadata=about)
+    user.press(user.main.movie.open_button, tmp_path / "z.tif")
+    user.viewer.dims.set_current_step(0, 2)
+    user.main.curve.draw_button.click()
+    assert user.session.curve_layers.sketch.frame == 2, "before any click can come"
     tools = user.main.curve.finding
     user.main.curve.more.click()
     user.press(tools.region_button)

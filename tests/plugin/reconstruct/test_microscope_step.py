@@ -16,10 +16,12 @@ def test_estimates_look_different_and_never_replace_typed_values(user):
     editors = user.main.form.editors
     assert float(editors["sigma_xy"].placeholderText().removeprefix("≈")) == pytest.approx(0.13, abs=0.01)
     assert (editors["sigma_xy"].text(), editors["bias"].text()) == ("", "200")
+    summary = user.main.microscope.summary
+    assert summary.typed.text() == "Set: Bias 200 grey." and summary.found.text().startswith("σxy ≈ 0.1")
     assert "italic" in editors["eta"].styleSheet() and "italic" not in editors["bias"].styleSheet()
 
 
-def test_presets_are_remembered(user):
+def test_presets_are_remembered_and_a_bead_image_becomes_the_psf(user, tmp_path):
     user.type(gain="300", sigma_xy="0.11; 0.14", wavelength="610")
     user.main.form.editors["camera"].choose("emccd")
     user.main.microscope.save_preset("TIRF <2>")
@@ -30,9 +32,9 @@ def test_presets_are_remembered(user):
     user.main.microscope.presets.activated.emit(0)
     assert [user.main.form.editors[name].text() for name in ("sigma_xy", "wavelength")] == ["0.11; 0.14", "610"]
     assert user.main.form.editors["camera"].currentText() == "EM-CCD"
+    user.wait()
+    assert user.main.microscope.summary.typed.text() == "Set: TIRF <2>."
 
-
-def test_a_bead_image_becomes_the_psf(user, tmp_path):
     bead = photons(np.array([[0, 2.02, 2.0]]), 50_000, (1, 41, 41))[0] + 20
     image = Movie(np.random.default_rng(0).poisson(bead).astype(np.uint16), "YX")
     user.prepare()

@@ -130,7 +130,8 @@ class PanelArrangement:
                 ends = np.array([[row, -0.5], [row, layer.data.shape[1] - 0.5]])
                 lines.append((to_world(layer, ends), _CURRENT))
         self._lines.draw(lines, 1.2 * self._pixel, units=self.scenery()[1])
-        lift(self._viewer, self._lines.layer)  # a result from a folder arrives on top
+        for part in (self._lines, self._captions):  # a result from a folder arrives on top
+            lift(self._viewer, part.layer)
 
 
 def _fit(block: Array, corners: Array, canvas: Array) -> tuple[float, Array, float]:

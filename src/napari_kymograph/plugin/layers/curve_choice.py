@@ -1,6 +1,7 @@
 """Which layer holds the curves, and the edits that are made in it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from psygnal import Signal
 from ...inputs.drawing import Drawing, Stroke
 from ...inputs.movie import Movie
 from ...model.curve import Curve
+from ...pipeline.job import with_time_axis
 from ...support.errors import InputError
 from ..chores import Chores
 from ..state.settings import ARRANGEMENT, TypedSettings
@@ -73,6 +75,13 @@ class CurveLayers:
             raise InputError("Open a movie first.")
         return shown, shown.movie.arranged(self._settings.parsed(ARRANGEMENT))
 
+    @property
+    def frame(self) -> int:
+        """The one on screen. In many files, the planes are the frames."""
+        shown, movie = self.movie()
+        drawings = self.everything() if self.layer is not None else []
+        return shown.position(self._viewer, with_time_axis(movie, drawings, self._settings.parsed(ARRANGEMENT)))["T"]
+
     def read(self) -> tuple[list[Drawing], int, list[str]]:
         """The curves that will be used, how many there are in all, and notices."""
         if self.layer is None:
@@ -111,7 +120,10 @@ class CurveLayers:
         self.changed.emit()
 
     def start_drawing(self) -> None:
-        start_line(self._viewer, (self.sketch or self.add_sketch([])).layer)
+        sketch = self.sketch or self.add_sketch([])
+        with suppress(InputError):  # a faulty curve is reported elsewhere, and must not prevent a better one
+            self.show_frame(self.frame)  # at once: from the first click on, the line's frame stays
+        start_line(self._viewer, sketch.layer)
 
     def stop_drawing(self) -> None:
         if self.layer is not None and self.layer.mode.startswith("add"):

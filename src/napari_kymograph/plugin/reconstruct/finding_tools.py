@@ -186,8 +186,7 @@ class FindingTools(QObject):
         else:
             clicks, self._first_click = np.array([*self._first_click, place]), []
             tools.mark(None)
-            shown, movie = self._session.curve_layers.movie()
-            frame = shown.position(self._session.viewer, movie)["T"]
+            frame = self._session.curve_layers.frame
             self._ask(lambda proposer: [proposer.clicked(clicks, frame)], self._on_traced)
 
     def _on_traced(self, drawings: list[Drawing]) -> str:

@@ -32,7 +32,7 @@ class Summary(QWidget):
                 if editor.currentIndex():  # the first is the default
                     typed.append(f"{label}: {editor.currentText()}")
                 elif estimate := editor.currentText().partition("Automatic ")[2]:
-                    found.append(f"{label} {estimate}")
+                    found.append(f"{label} {estimate.removeprefix('– ')}")
             elif not isinstance(editor, Field):
                 typed += [label] * editor.isChecked()
             elif editor.text().strip():
