@@ -5,7 +5,9 @@ from qtpy.QtWidgets import QTabBar
 from scenes import ALONG, EXACT, film, islands_movie, line, spot
 
 from napari_kymograph import Drawing, reconstruct
+from napari_kymograph.plugin.compare.dock import CompareDock
 from napari_kymograph.plugin.layers.coordinates import to_world
+from napari_kymograph.plugin.measure.dock import MeasureDock
 
 
 def test_the_eta_slider_changes_the_profile_then_the_kymograph_and_loses_nothing(user):
@@ -15,9 +17,13 @@ def test_the_eta_slider_changes_the_profile_then_the_kymograph_and_loses_nothing
         user.panels(result)["MAP"].data.copy(),
         reconstruct(islands_movie(), ALONG, EXACT.replace(eta=0.05))[0].map,
     )
+    for kind, name in ((CompareDock, "Compare"), (MeasureDock, "Measure")):  # as napari's menu opens them
+        user.viewer.window.add_dock_widget(kind(user.viewer), name=f"{name} (Kymograph)")
+        user.wait()
+    assert user.dock("Measure") and user.dock("Compare") is compare
     user.wait()
     tabs = next(bar for bar in compare.window().findChildren(QTabBar) if bar.isVisible())
-    assert [tabs.tabText(i) for i in range(tabs.count())] == ["Reconstruct", "Compare"]
+    assert [tabs.tabText(i) for i in range(tabs.count())] == ["Reconstruct", "Compare", "Measure"]
     height = compare.plot.height()
     user.viewer.window.resize(1366, compare.window().height() + 300)
     user.wait(lambda: compare.plot.height() > height + 150)

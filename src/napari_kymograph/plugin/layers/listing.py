@@ -23,11 +23,9 @@ def above_images(viewer: Any) -> int:
 
 def lift(viewer: Any, layer: Layer | None) -> None:
     """Above all images."""
-    if (
-        layer is not None
-        and layer in viewer.layers
-        and (index := viewer.layers.index(layer)) < (wanted := above_images(viewer))
-    ):
+    if layer is None or layer not in viewer.layers:
+        return
+    if (index := viewer.layers.index(layer)) < (wanted := above_images(viewer)):
         selected = list(viewer.layers.selection)
         viewer.layers.move(index, wanted)
         viewer.layers.selection = selected

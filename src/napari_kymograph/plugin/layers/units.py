@@ -16,8 +16,8 @@ _OWN: WeakKeyDictionary[Layer, tuple[Any, ...]] = WeakKeyDictionary()
 def share_units(viewer: Any, units: Sequence[Any]) -> None:
     """A layer gets its own back as soon as they are of the movie's kind again."""
     for layer in viewer.layers:
-        helper = attached(layer, Helper)
-        if not attached(layer, Attachment) or attached(layer, Opened) or (helper and helper.of_movie):
+        mark = attached(layer, Attachment)
+        if mark is None or isinstance(mark, Opened) or (isinstance(mark, Helper) and mark.of_movie):
             continue
         wanted = list(_OWN.setdefault(layer, layer.units))
         for axis in range(-min(layer.ndim, len(units)), 0):

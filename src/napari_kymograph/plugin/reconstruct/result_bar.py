@@ -7,7 +7,9 @@ from qtpy.QtWidgets import QWidget
 from ...io.atomic import our_files, safe_names, write_file
 from ...io.results.figure import export_figure
 from ...io.results.folder import save
+from ...results.concerns import Severity
 from ...results.methods import methods_text
+from ...results.verdict import verdict_on
 from ..layers.opening import show_instead
 from ..layers.saved import result_layer_data
 from ..session import Session
@@ -53,7 +55,8 @@ class ResultBar(QWidget):
         if ready and self._results.current not in shown:
             wait_for(self.find_button, "Waiting for a result on screen: press Reconstruct.")
         tracked = any(result.kymograph.tracks for result in shown)
-        stress(self.find_button, bool(shown) and not tracked)
+        sound = verdict_on([one.kymograph for one in shown if one.finished]).severity < Severity.SERIOUS
+        stress(self.find_button, bool(shown) and sound and not tracked)
         stress(self.save_button, tracked)
 
     def _find(self) -> None:

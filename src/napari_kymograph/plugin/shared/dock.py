@@ -9,7 +9,7 @@ from ..session import Session
 from ..worker import Worker
 from .enlarge_button import EnlargeButton
 
-PLUGIN = "napari-kymograph"
+PLUGIN, _IN_MENU = "napari-kymograph", "Kymograph"
 
 
 class Dock(QWidget):
@@ -32,16 +32,39 @@ class Dock(QWidget):
             self.closing.emit()
             self.deleteLater()
         elif event.type() == QEvent.Type.ParentChange and isinstance(frame := self.parent(), QDockWidget):
-            frame.setWindowTitle(frame.windowTitle().partition(" (")[0])  # with the plugin's name, a tab is cut short
+            name, _, plugin = frame.windowTitle().partition(" (")
+            frame.setWindowTitle(name)  # with the plugin's name, a tab is cut short
+            if plugin == f"{_IN_MENU})":
+                self.session.chores.later(self._join_the_others)
         return bool(super().event(event))
+
+    def _join_the_others(self) -> None:
+        """napari's menu stacks a dock under the others, and does not see that `show_dock` has opened it already."""
+        window, frame = self.window(), self.parent()
+        if frame is None or frame.isFloating():
+            return
+        others = [other for other in _frames(window) if other is not frame]
+        if twin := next((other for other in others if other.windowTitle() == frame.windowTitle()), None):
+            self.session.viewer.window.remove_dock_widget(self)
+            frame = twin
+        elif beside := [one for one in others if one.isVisible() and not one.isFloating()]:
+            window.tabifyDockWidget(beside[-1], frame)
+        frame.show()
+        frame.raise_()
+
+
+def _frames(window: QWidget) -> list[QDockWidget]:
+    return [dock.parent() for dock in window.findChildren(Dock) if isinstance(dock.parent(), QDockWidget)]
 
 
 def show_dock(viewer: Any, name: str) -> Any:
     """As a tab beside the others, since two docks do not fit above each other on a small screen."""
-    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
-    dock.show()
-    dock.raise_()
-    return widget
+    frame = next((one for one in _frames(viewer.window.main_menu.window()) if one.windowTitle() == name), None)
+    if frame is None:
+        frame, _ = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
+    frame.show()
+    frame.raise_()
+    return frame.findChild(Dock)
 
 
 def dock_behind(viewer: Any, name: str, front: QWidget) -> Any:
