@@ -51,7 +51,7 @@ def test_curves_and_tracks_come_back_after_the_window_is_killed(user, tmp_path):
     user.open(islands_movie(), "renamed.tif")
     assert "left unsaved" in user.main.recovery.note.text()
     user.press(user.main.recovery.restore_button)
-    assert user.main.curve.drawings()[0].keyframes[0] == pytest.approx(ALONG)
+    assert user.main.curve.drawings()[0].keyframes[1] == pytest.approx(ALONG), "on the frame that was shown"
     assert user.session.results.current.kymograph.tracks["mine"].tolist() == [[0, 30], [3, 60]]
     assert user.main.recovery.isHidden()
 
