@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from scenes import EXACT, islands_movie, write_curve, write_movie
+from scenes import EXACT, even, film, islands_movie, line, write_curve, write_movie
 
 from napari_kymograph import InputError, Monitor, load, reconstruct, save
 from napari_kymograph.cli.main import main
@@ -224,3 +224,32 @@ def test_the_summary_counts_tracks_and_replaces_a_released_one(study):
     assert int(row["tracks"]) == len(kymograph.tracks)
     for concern in kymograph.record.concerns:
         assert concern.text in row["warnings" if concern.severity else "notices"]
+
+
+def test_only_the_curve_whose_start_is_undecided_is_doubted(tmp_path):
+    lights = even(2000), lambda arc: 3000 - 500 * arc
+    movie = film(
+        lambda _: [(line((0, y, 1)), 4.0, light) for y, light in zip((1, 3), lights, strict=True)], shape=(1, 42, 60)
+    )
+    write_movie(tmp_path / "cell.tif", movie)
+    assert (
+        main(
+            [
+                "batch",
+                str(tmp_path),
+                "--out",
+                str(tmp_path / "out"),
+                "--find-curves",
+                "--start",
+                "bright",
+                "--eta",
+                "0.01",
+            ]
+        )
+        == 0
+    )
+    doubted = {
+        round(one.layout.curves[0].landmarks[4, 1]): "wrong end" in " ".join(one.warnings)
+        for one in load(tmp_path / "out" / "cell")
+    }
+    assert doubted == {1: True, 3: False}

@@ -4,6 +4,10 @@ from scenes import ALONG, EXACT, KNOWN, even, film, in_pixels, line, spot
 from scipy.spatial import KDTree
 
 from napari_kymograph import Drawing, Monitor, Movie, reconstruct
+from napari_kymograph.estimate.camera.calibration import calibrate
+from napari_kymograph.estimate.geometry.motion import moves
+from napari_kymograph.model.curve import Curve
+from napari_kymograph.model.psf import Psf
 from napari_kymograph.pipeline.geometry import fit_geometry
 from napari_kymograph.pipeline.job import plan
 
@@ -121,3 +125,10 @@ def test_a_filament_wider_than_the_psf_is_followed_as_it_curls():
     (kymograph,) = reconstruct(movie, np.array([[15.0, 10], [15, 56]]), EXACT.replace(geometry="track"))
     for frame, curve in enumerate(kymograph.layout.curves):
         assert KDTree(curve.sample(0.01)).query(hook(frame)(np.linspace(0, 1.4, 20)))[0].max() < 0.1
+
+
+def test_a_brighter_neighbour_that_lies_still_is_no_sign_of_motion():
+    movie = film(lambda _: [(line(), 4.0, even(150)), (line((0, 1.95, 1)), 4.0, even(3000))], frames=8)
+    job, curve = plan(movie, ALONG, KNOWN), Curve(line()([0, 4]))
+    recording = calibrate(job.movie.stack(0), [curve] * 8, job.frames, KNOWN, job.log, Monitor())
+    assert not moves(recording, 0, curve, [curve] * 8, job.frames, Psf(0.13), Monitor())

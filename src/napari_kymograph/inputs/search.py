@@ -13,6 +13,13 @@ def _points(text: Any) -> Any:
 
 
 Point = tuple[float, float]
+# Why a rule for the start may fail.
+UNDECIDED = {
+    "bright": "neither end is clearly brighter",
+    "point": "both ends are about as near to the point",
+    "marker": "the marker is not clearly nearer to one end",
+    "forward": "no direction of cargo clearly prevails",
+}
 
 
 class CurveSearch(Validated):

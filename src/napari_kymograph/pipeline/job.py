@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
@@ -34,6 +34,7 @@ class Job:
     settings: Settings
     frames: range
     log: RunRecord
+    doubts: dict[str, Concern] = field(default_factory=dict)  # about single curves, by their names
 
     @cached_property
     def identity(self) -> MovieIdentity:

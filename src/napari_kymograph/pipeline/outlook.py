@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 
+from .draft import STAGE as DRAFTING
 from .job import Job
 
 # Seconds on a plain laptop: for the stage, and for each frame. Only their ratios last beyond the first moments.
@@ -40,10 +41,11 @@ class Outlook:
         self._unlikely |= {"Choosing the prior and η"} if settings.eta != "auto" else set()
         self._clock, self._index, self._share = clock, -1, 0.0
         self._began = self._entered = 0.0
+        self._heard = False
         self._behind = 0.0  # the usual cost of the stages that have run
 
     def hear(self, stage: str, done: int, total: int) -> None:
-        names = [name for name, _ in self._stages]
+        names, self._heard = [name for name, _ in self._stages], self._heard or stage == DRAFTING
         again = self._index >= 0 and names[self._index] == stage
         # Stages also recur within a later one, so only a block's first stages may lie in the next block.
         starts = stage in list(_FITTING)[:4] or stage == next(iter(_RECONSTRUCTING))
@@ -74,7 +76,7 @@ class Outlook:
     def seconds_left(self) -> float | None:
         """None before the first stage."""
         if self._index < 0:
-            return None
+            return self._cost_after(-1) if self._heard else None
         now, usual = self._clock(), self._stages[self._index][1]
         in_stage = now - self._entered
         pace = (now - self._began + _PRIOR) / (self._behind + max(self._share * usual, min(in_stage, usual)) + _PRIOR)
@@ -82,4 +84,7 @@ class Outlook:
             rest = in_stage * (1 - self._share) / self._share
         else:
             rest = max(pace * usual - in_stage, 0.3 * pace * usual)
-        return rest + pace * sum(cost for name, cost in self._stages[self._index + 1 :] if name not in self._unlikely)
+        return rest + pace * self._cost_after(self._index)
+
+    def _cost_after(self, index: int) -> float:
+        return sum(cost for name, cost in self._stages[index + 1 :] if name not in self._unlikely)

@@ -15,7 +15,7 @@ from ..estimate.psf.cross_section import stated_psf
 from ..estimate.recording import Patch
 from ..inputs.drawing import Drawing
 from ..inputs.movie import Box, Movie, corner
-from ..inputs.search import CurveSearch
+from ..inputs.search import UNDECIDED, CurveSearch
 from ..inputs.settings import Settings
 from ..io.movies.opening import open_movie
 from ..model.curve import Curve, arc_lengths
@@ -27,12 +27,6 @@ from .monitor import Monitor
 
 _MARGIN = 24  # pixels around a region, so that its edge is not the image's
 _VERTEX_STEP = 3.0  # in widths: near enough for straight lines to join them
-_UNDECIDED = {
-    "bright": "neither end is clearly brighter",
-    "point": "both ends are about as near to the point",
-    "marker": "the marker is not clearly nearer to one end",
-    "forward": "no direction of cargo clearly prevails",
-}
 
 
 def find_curves(
@@ -62,7 +56,7 @@ def find_curves(
 
 
 class Proposer:
-    """Looks at the movie once, and can then be asked again. `notices` tells of the last answer."""
+    """Looks at the movie once, and can then be asked again."""
 
     def __init__(self, movie: MovieLike, settings: Settings, search: CurveSearch, monitor: Monitor) -> None:
         source = movie if isinstance(movie, Movie) else open_movie(movie, settings.position)
@@ -75,7 +69,13 @@ class Proposer:
         self._box = self._box_around(search.region)
         self._corner = corner(self._box)[1:]
         self._markers: dict[int, Array] = {}
-        self.notices: list[str] = []
+        self.unsure: list[str] = []  # the curves of the last answer whose start the rule could not decide
+
+    @property
+    def notices(self) -> list[str]:
+        return (
+            [f"Check the direction of {', '.join(self.unsure)}: {UNDECIDED[self.search.start]}."] if self.unsure else []
+        )
 
     @cached_property
     def _clues(self) -> Clues:
@@ -103,17 +103,14 @@ class Proposer:
         line = line_through(clues, places[0], row) if len(places) == 1 else line_between(clues, places, row)
         if line is None:
             raise InputError("No filament shows there. Click on a clearer part, click both its ends, or draw it.")
-        self.notices, drawing = [], self._drawing(line, "filament")
+        self.unsure, drawing = [], self._drawing(line, "filament")
         return self.turned([drawing])[0] if len(places) == 1 else drawing
 
     def turned(self, drawings: Sequence[Drawing]) -> list[Drawing]:
         """Each starting at the end that the search's rule names."""
         self._check_start()
         ways = [self._way(next(iter(one.keyframes.values()))[:, -2:] - self._corner) for one in drawings]
-        unsure = [one.name for one, way in zip(drawings, ways, strict=True) if not way]
-        self.notices = []
-        if unsure:
-            self.notices = [f"Check the direction of {', '.join(unsure)}: {_UNDECIDED[self.search.start]}."]
+        self.unsure = [one.name for one, way in zip(drawings, ways, strict=True) if not way]
         return [one.reversed() if way < 0 else one for one, way in zip(drawings, ways, strict=True)]
 
     def _check_start(self) -> None:

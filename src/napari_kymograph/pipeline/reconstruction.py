@@ -140,7 +140,7 @@ def _reconstruct_one(
         log.curve = geometry.history
         if geometry.mode != job.settings.geometry:
             log.geometry = Known(geometry.mode, "estimated")
-        log.warn(*geometry.concerns)
+        log.warn(*geometry.concerns, *([job.doubts[drawing.name]] if drawing.name in job.doubts else []))
         recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor)
         kymograph.nn = nearest_neighbour(recording, kymograph.layout, job.frames, log, monitor)
         monitor.show(kymograph)

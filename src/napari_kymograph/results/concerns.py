@@ -41,6 +41,7 @@ class Kind(StrEnum):
     BESIDE_THE_LIGHT = auto()
     POOR_FIT = auto()
     UNSOLVED = auto()
+    DIRECTION_UNSURE = auto()
     OTHER = auto()
 
 

@@ -1,25 +1,13 @@
 import numpy as np
 import pytest
-from plugin.common import MOVIE, said, trace
+from plugin.common import said, trace
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QInputDialog
 from scenes import ALONG
 from studies import QUICK, table, write_study
 
-from napari_kymograph import CurveSearch, Drawing, Settings, load
-from napari_kymograph.pipeline.monitor import Monitor
-from napari_kymograph.pipeline.proposing import Proposer
+from napari_kymograph import load
 from napari_kymograph.plugin import contributions
-from napari_kymograph.plugin.study.gallery import details
-from napari_kymograph.results.concerns import Concern, Kind
-
-
-def undecided(name):
-    """In the finder's own words, which the gallery must recognise."""
-    search = CurveSearch(start="point", start_point=tuple(ALONG.mean(axis=0)))
-    proposer = Proposer(MOVIE, Settings(), search, Monitor())
-    proposer.turned([Drawing({0: ALONG}, "another"), Drawing({0: ALONG}, name)])
-    return proposer.notices[0]
 
 
 def column(dock, number):
@@ -58,10 +46,6 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     assert column(dock, 4) == ["done", "done", "no curve"] and dock.movies.options.scheduler.text() == " "
     gallery = dock.review.gallery
     assert [card.member.name for card in gallery.cards] == ["wt/b.tif", "ko/a.tif", "wt/a.tif"]
-    card = gallery.cards[1]
-    assert "direction" not in details(card)
-    card.reading.record.warn(Concern(Kind.CURVE_FILE, undecided(card.curve)))
-    assert "Check its direction: both ends" in details(card)
     monkeypatch.setattr(QInputDialog, "getItem", lambda *_, **__: ("<b>dead</b>", True))
     user.press(dock.review.exclude_button)
     assert gallery.chosen.member.name == "ko/a.tif" and gallery.cards[-1].verdict == "Excluded: <b>dead</b>"

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...model.curve import arc_lengths
+from ...model.curve import Curve, arc_lengths
 from ...support.compiled import Array
 from .clues import BRIDGE, EVIDENCE, FRAMES_TO_MOVE, SHORTEST, Clues, Line, evidence_of, seeds_of
-from .judging import moves
+from .judging import is_lit_throughout, moves
 from .tracing import Tracer, between, centred
 
+_ASIDE = 1.0  # in widths, from the line of all frames
 _CLICK = 4.0  # pixels
 
 
@@ -23,12 +24,20 @@ def line_between(clues: Clues, clicks: Array, row: int) -> Line | None:
 
 
 def _clicked(clues: Clues, trace: Callable[[Clues], Array | None], row: int) -> Line | None:
+    pooled = trace(clues)
     if len(clues.views.frames) >= FRAMES_TO_MOVE:
         points = trace(single := clues.in_frame(row))
-        if points is not None and moves(clues, points, single, row):
-            return Line(points, evidence_of(points, single.ridges), row)
-    points = trace(clues)
-    return None if points is None else Line(points, evidence_of(points, clues.trails))
+        if points is not None and is_lit_throughout(points, single):
+            aside = pooled is not None and _aside(points, pooled) > _ASIDE * single.ridges.width
+            if aside or moves(clues, points, single, row):
+                return Line(points, evidence_of(points, single.ridges), row)
+    return None if pooled is None else Line(pooled, evidence_of(pooled, clues.trails))
+
+
+def _aside(points: Array, other: Array) -> float:
+    """How far a good part of a line lies from another."""
+    dense = Curve(other, smooth=False).sample(0.3)
+    return float(np.quantile(np.linalg.norm(points[:, None] - dense, axis=2).min(axis=1), 0.6))
 
 
 def _through(clues: Clues, click: Array) -> Array | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...model.curve import arc_lengths, distance_between
 from ...support.progress import Progress
 from .clues import EVIDENCE, FRAMES_TO_MOVE, SHORTEST, Clues, Line, evidence_of, seeds_of
-from .judging import is_filament, is_spur, lies_in_debris, moves, own_share
+from .judging import is_filament, is_lit_throughout, is_spur, lies_in_debris, moves, own_share
 from .tracing import Tracer
 
 _AMONG_DEBRIS = 35.0  # the evidence that is needed there
@@ -19,19 +19,24 @@ def all_lines(clues: Clues, shortest: float, monitor: Progress) -> list[Line]:
     """The clearest first."""
     lines = list(_traced(clues, shortest, monitor))
     if len(clues.views.frames) >= FRAMES_TO_MOVE:
-        first = clues.in_frame(0)
-        moving, misses = [], 0
-        for line in _traced(first, shortest, monitor, _PATIENCE // 8):
-            if moves(clues, line.points, first, 0):
-                moving.append(replace(line, row=0))
-            elif (misses := misses + 1) > len(moving) + 3:
-                break
+        moving = _moving(clues, 0, shortest, monitor) or _moving(clues, len(clues.views.frames) // 2, shortest, monitor)
         reach = _SMEAR * clues.ridges.width
         lines = moving + [
             one for one in lines if all(distance_between(one.points, other.points) > reach for other in moving)
         ]
     lines = [line for line in lines if line.evidence > _AMONG_DEBRIS or not lies_in_debris(clues, line.points)]
     return sorted(lines, key=lambda line: -line.evidence)
+
+
+def _moving(clues: Clues, row: int, shortest: float, monitor: Progress) -> list[Line]:
+    single, found, misses = clues.in_frame(row), list[Line](), 0
+    for line in _traced(single, shortest, monitor, _PATIENCE // 8):
+        long = len(line.points) >= 2 * SHORTEST  # a few spots may lie in a row
+        if long and is_lit_throughout(line.points, single) and moves(clues, line.points, single, row):
+            found.append(replace(line, row=row))
+        elif (misses := misses + 1) > len(found) + 3:
+            break
+    return found
 
 
 def _traced(clues: Clues, shortest: float, monitor: Progress, patience: int = _PATIENCE) -> Iterator[Line]:

@@ -50,11 +50,13 @@ def lies_in_debris(clues: Clues, points: Array) -> bool:
     return bool((beside > 25 * np.median(np.abs(passing)) + 1e-30).mean() > 0.3)
 
 
+def is_lit_throughout(points: Array, single: Clues) -> bool:
+    """In one frame, unlike a string of spots."""
+    there = smoothed(contrast_along(points, single.views.frames, single.ridges.width)[0], 1)[2:-2]
+    return bool(len(there) >= SHORTEST and np.quantile(there, 0.1) > 0.3 * np.quantile(there, 0.75))
+
+
 def moves(clues: Clues, points: Array, single: Clues, row: int) -> bool:
-    """Whether a line is lit all along in one frame, and mostly elsewhere in the others."""
-    width = single.ridges.width
-    there = smoothed(contrast_along(points, clues.views.frames[row : row + 1], width)[0], 1)[2:-2]
-    if len(there) < 1.5 * SHORTEST or np.quantile(there, 0.1) < 0.3 * np.quantile(there, 0.75):
-        return False
-    contrast = contrast_along(points, clues.views.frames, width) / clues.fading[:, None]
+    """Whether a line of one frame is mostly elsewhere in the others."""
+    contrast = contrast_along(points, clues.views.frames, single.ridges.width) / clues.fading[:, None]
     return bool(np.quantile(np.median(contrast, axis=0) / np.maximum(contrast[row], 1e-9), 0.3) < _MOVED)

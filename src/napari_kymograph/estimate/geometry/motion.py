@@ -19,6 +19,7 @@ _LIT = 0.5  # share of its length on which a filament must show in one frame; ca
 _CLEAR = 2.5  # standard errors
 _MOVED = 0.4  # in σ; an offset this large about doubles MAP's error
 _BETTER = 1.05  # times the evidence in place; a curve that snakes through noise gains less
+_ANYWAY = 0.3  # share of that gain which the first frame shows too
 _OFTEN = 0.2  # share of the frames
 
 
@@ -38,19 +39,28 @@ def moves(
     """Whether the filament, which lies on `found` in the frame `key`, often lies beside the curves that are `held`."""
     from scipy.spatial import KDTree
 
-    strength = Ridges(patch_around(recording, key, found, psf, monitor), psf, found).along(found)
+    at_key, first = (
+        patch_around(recording, key, found, psf, monitor),
+        held[int(np.clip(key - frames[0], 0, len(held) - 1))],
+    )
+    strength = Ridges(at_key, psf, found).along(found)
 
     def has_left(row: int) -> bool:
         curve = held[row]
         patch = patch_around(recording, frames[row], curve, psf, monitor)
         there = examine(curve, patch, psf)
         guess = curve if is_lit(there) else Ridges(patch, psf, curve).search(curve, strength)
-        _, pull = relax(guess, guess, patch, psf, monitor, 4)
+        moved, pull = relax(guess, guess, patch, psf, monitor, 4)
         away = KDTree(curve.sample(psf.sigma_xy / 5, 3 * psf.sigma_xy) / psf.sigmas).query(pull.points / psf.sigmas)[0]
         # A vesicle that passes draws the curve aside in one place only.
         distance = (
             np.quantile(away[blur(pull.density, (1.2,)) > _CLEAR * pull.density_error], 0.6) if is_lit(pull) else 0
         )
-        return distance > _MOVED and pull.evidence > _BETTER * max(there.evidence, 0) + FOUND
+        if not (distance > _MOVED and pull.evidence > _BETTER * max(there.evidence, 0) + FOUND):
+            return False
+        # A brighter neighbour that lies still is the better place in every frame.
+        back = moved.shifted(first.vertices[0] - curve.vertices[0])
+        anyway = examine(back, at_key, psf).evidence - examine(first, at_key, psf).evidence
+        return anyway < _ANYWAY * (pull.evidence - there.evidence)
 
     return bool(np.mean(list(monitor.map("Looking for motion", has_left, spread(len(frames), _SAMPLES)))) > _OFTEN)

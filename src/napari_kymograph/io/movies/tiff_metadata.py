@@ -103,6 +103,7 @@ def ome_calibration(root: Element, image: Element) -> Facts:
     channels = list(enumerate(pixels.findall("Channel")))
     emitted = {i: length(channel, "EmissionWavelength", "nm") for i, channel in channels}
     facts["wavelengths"] = {i: value for i, value in emitted.items() if value and 0.2 <= value <= 2}
+    facts["channel_names"] = {i: name for i, channel in channels if (name := channel.get("Name"))} or None
     rgba = {i: int(channel.get("Color", 0)) % 2**32 >> 8 for i, channel in channels}  # a signed 32-bit RGBA
     facts["colours"] = {i: f"#{value:06x}" for i, value in rgba.items() if value} or None
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...inputs.identity import content_digest
 from ...inputs.movie import Movie
-from ...inputs.search import CurveSearch
+from ...inputs.search import UNDECIDED, CurveSearch
 from ...inputs.settings import Settings
 from ...io.atomic import make_folder, write_file
 from ...io.curves.files import curve_csv
@@ -31,9 +31,12 @@ def plan_task(task: Task, settings: Settings, out: Path, search: CurveSearch | N
         found = " and ".join(path.name for path in task.curves) or "none"
         raise InputError(f"{task.movie.name}{task.at_position} needs one curve file {wanted}, and has {found}.")
     movie, path = open_movie(task.movie, settings.position), found_curves(out, task.folder)
-    notices = ["The curve was found automatically.", *_find(movie, settings, search, path, monitor)]
+    unsure = _find(movie, settings, search, path, monitor)
     job = plan(movie, path, settings)
-    job.log.warn(*(Concern(Kind.CURVE_FILE, notice) for notice in notices))
+    job.log.warn(Concern(Kind.CURVE_FILE, "The curve was found automatically."))
+    for name in unsure:
+        message = f"The curve may start at the wrong end: {UNDECIDED[search.start]}."
+        job.doubts[name] = Concern(Kind.DIRECTION_UNSURE, message, "Check it, and flip it if need be.")
     return job
 
 
@@ -42,16 +45,16 @@ def found_curves(out: Path, folder: str) -> Path:
 
 
 def _find(movie: Movie, settings: Settings, search: CurveSearch, path: Path, monitor: Monitor) -> list[str]:
-    """Unless the file holds the curves of this same search, or was edited. Returns notices."""
+    """Unless the file holds the curves of this search, or was edited. Returns those of unsure direction."""
     from ..proposing import Proposer
 
     question = content_digest(movie.arranged(settings)) + search.model_dump_json(exclude_defaults=True)
     asked = _digest((question + settings.model_dump_json(include=_SEARCHED)).encode())
     mark = path.with_name(f".{path.stem}.inputs")
     with suppress(OSError, ValueError, TypeError):
-        was_asked, was_written, *notices = map(str, json.loads(mark.read_bytes()))
+        was_asked, was_written, *unsure = map(str, json.loads(mark.read_bytes()))
         if _digest(path.read_bytes()) != was_written or was_asked == asked:
-            return notices
+            return unsure
     proposer = Proposer(movie, settings, search, monitor)
     if not (drawings := proposer.everything()):
         path.unlink(missing_ok=True)
@@ -60,8 +63,8 @@ def _find(movie: Movie, settings: Settings, search: CurveSearch, path: Path, mon
     content = curve_csv(drawings, named=True)
     mark.unlink(missing_ok=True)
     write_file(path, content)
-    write_file(mark, json.dumps([asked, _digest(content), *proposer.notices]).encode())
-    return proposer.notices
+    write_file(mark, json.dumps([asked, _digest(content), *proposer.unsure]).encode())
+    return proposer.unsure
 
 
 def _digest(content: bytes) -> str:

@@ -1,6 +1,5 @@
 """Cards in a list that draws only those in view."""
 
-import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -82,19 +81,10 @@ def _identity(card: Card) -> tuple[str, str, int]:
     return card.member.folder, card.curve, card.reading.channel if card.reading else 0
 
 
-def direction_doubt(card: Card) -> str:
-    """The notice that the rule for where curves start could not decide for this one."""
-    for concern in card.reading.record.concerns if card.reading else ():
-        doubt = re.fullmatch(r"Check the direction of (.*?): (.*)", concern.message)
-        if doubt and card.curve in doubt[1].split(", "):
-            return f"Check its direction: {doubt[2]}"
-    return ""
-
-
 def details(card: Card) -> str:
     origin = " (found automatically)" * (card.curves == "found")
     name = ", ".join(filter(None, [card.member.name, card.curve and card.curve + origin]))
-    parts = [f"{name}: {card.verdict}", direction_doubt(card), *(card.reading.warnings if card.reading else ())]
+    parts = [f"{name}: {card.verdict}", *(card.reading.warnings if card.reading else ())]
     return for_window(" ".join(filter(None, parts)))
 
 
@@ -146,8 +136,6 @@ class _CardPainter(QStyledItemDelegate):
             painter.drawText(text, int(Qt.TextFlag.TextSingleLine), metrics.elidedText(line, side, text.width()))
             text.setTop(text.top() + metrics.height())
         verdict, severity = card.verdict, int(card.severity)
-        if card.counts and direction_doubt(card):
-            verdict, severity = "Check its direction. " + verdict * bool(severity), max(severity, 1)
         if not card.excluded:
             painter.setPen(QColor(accent(view, *_SEVERITIES[severity])))
         verdict = metrics.elidedText(for_window(verdict), Qt.TextElideMode.ElideRight, int(1.75 * text.width()))

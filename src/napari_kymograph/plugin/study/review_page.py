@@ -16,7 +16,7 @@ from ..widgets.controls import button, wait_for
 from ..widgets.dialogs import ask_item
 from ..widgets.messages import Messages, Note
 from ..worker import Worker
-from .gallery import Gallery, details, direction_doubt
+from .gallery import Gallery, details
 
 _REASONS = ("The curve is not on a filament", "The tracks are wrong", "Out of focus", "The cell is unhealthy")
 
@@ -57,7 +57,7 @@ class ReviewPage(QWidget):
         waiting = {member.folder for member in self._state.at("to run")}
         cards = [card for card in self._state.cards.value if card.reading or card.member.folder not in waiting]
         self.gallery.fill(doubtful_first(cards))
-        doubtful = sum(bool(card.severity or direction_doubt(card)) and not card.excluded for card in cards)
+        doubtful = sum(bool(card.severity) and not card.excluded for card in cards)
         counts = f"{sum(card.counts for card in cards)} used, {doubtful} in doubt, "
         counts += (
             f"{sum(bool(card.excluded) for card in cards)} excluded.\nLeft: MAP. Right: the tracks on the raw data."
