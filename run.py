@@ -138,6 +138,7 @@ def main(arguments: list[str]) -> int:
     display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     install_system_packages(window=testing or (display and not arguments), virtual_screen=testing)
     install_project("test" if LOWEST else "dev" if testing else "qt")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # uv leaves bytecode to the first import; each start would redo it
     if testing:
         options = arguments[1:] or ["--numprocesses", "logical", "--maxprocesses", "4"]
         return subprocess.call([PYTHON, "-m", "pytest", *options], cwd=ROOT)

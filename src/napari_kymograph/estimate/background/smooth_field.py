@@ -56,4 +56,5 @@ class SmoothField:
 
 def _apply(matrices: list[Array], values: Array) -> Array:
     z, y, x = matrices
-    return np.tensordot(z, y @ (values @ x.T), axes=1)
+    planes = y @ (values @ x.T)
+    return np.asarray(z @ planes.reshape(len(planes), -1)).reshape(len(z), *planes.shape[1:])

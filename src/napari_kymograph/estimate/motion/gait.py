@@ -12,6 +12,7 @@ from ...support.compiled import Array, kernel
 
 TIME, PLACE, PLACE_VARIANCE, LIGHT, LIGHT_VARIANCE = range(5)  # the columns of a table of sightings
 _BEAM = 10
+_BEHIND = 9.0  # the best filter can change for less than this, so one so far behind is dropped
 _CHANGE = 3.3  # a change every 27 frames
 _PAUSE, _SAME_SPEED, _NEW_SPEED = 1.0, 1.7, 1.3  # which change it is; the second holds for each direction
 _SPEED_MEMORY = 0.07  # by this share a spot's speed differs between its runs, when it is the same
@@ -115,7 +116,9 @@ def _advance(states: Array, count: int, step: float, place: float, variance: flo
             order[rank] = order[rank - 1]
             rank -= 1
         order[rank] = k
-        limit = states[order[_BEAM - 1], 0] if alive == _BEAM else np.inf
+        limit = min(states[order[0], 0] + _BEHIND, states[order[_BEAM - 1], 0] if alive == _BEAM else np.inf)
+    while states[order[alive - 1], 0] > limit:
+        alive -= 1
     return alive
 
 
