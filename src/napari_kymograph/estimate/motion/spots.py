@@ -26,6 +26,7 @@ _LEAST_CONTRAST = 0.2  # of the baseline; a lattice's own unevenness is less
 _BASELINE = 8.0  # in σ, to each side
 _BLOCK = 16  # rows that share a baseline
 WINDOW = 256  # rows that are searched at once
+_MOST_CELLS = 200_000  # in those rows, which takes 50 MB
 _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
 STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
@@ -189,11 +190,12 @@ class Search:
         heights = self.matched(self.precision * self.residual) / np.maximum(norm, 0.1 / error**2)
         top = max(float(np.quantile(heights, 0.998)), _DIMMEST * error)
         count = 1 + int(np.ceil(np.log(top / (_DIMMEST * error)) / np.log(1.8 if thoroughly else 2.5)))
+        window = int(np.clip(_MOST_CELLS // norm.shape[1], WINDOW // 4, WINDOW))
         for height in np.geomspace(top, _DIMMEST * error, min(count, 8)):
             before = len(self.spots)
-            for start in range(0, len(norm), WINDOW):
+            for start in range(0, len(norm), window):
                 self.monitor.check()
-                rows = slice(start, start + WINDOW)
+                rows = slice(start, start + window)
                 match, norm_here = (
                     self.matched(self.precision[rows] * self.residual[rows]),
                     self.matched(self.precision[rows], 2),
