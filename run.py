@@ -140,6 +140,8 @@ def main(arguments: list[str]) -> int:
     install_project("test" if LOWEST else "dev" if testing else "qt")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # uv leaves bytecode to the first import; each start would redo it
     if testing:
+        if not arguments[1:]:  # or each of pytest's workers would compile everything
+            subprocess.call([PYTHON, "-m", "napari_kymograph.warm_up"], cwd=ROOT)
         options = arguments[1:] or ["--numprocesses", "logical", "--maxprocesses", "4"]
         return subprocess.call([PYTHON, "-m", "pytest", *options], cwd=ROOT)
     return subprocess.call([PYTHON, "-m", "napari_kymograph", *arguments])

@@ -27,6 +27,7 @@ from .simulate.microscope import simulate_movie
 from .simulate.scene import Scene
 from .support.progress import Progress
 
+_MODULE = f"{__package__}.warm_up"
 _COMPILED_PARTS = ("support", "model", "solve", "estimate", "problem", "measure")
 
 
@@ -43,7 +44,7 @@ def compile_elsewhere(parts: Sequence[str]) -> list[subprocess.Popen[bytes]]:
     flags, quiet = getattr(subprocess, "CREATE_NO_WINDOW", 0), subprocess.DEVNULL
     try:
         return [
-            subprocess.Popen([sys.executable, "-m", __name__, part], stdout=quiet, stderr=quiet, creationflags=flags)
+            subprocess.Popen([sys.executable, "-m", _MODULE, part], stdout=quiet, stderr=quiet, creationflags=flags)
             for part in parts
             if not _stamp(part).exists()
         ]
@@ -107,8 +108,16 @@ def _lines() -> None:
 
 _PARTS = {"images": _images, "lines": _lines}
 
-if __name__ == "__main__":
-    _PARTS[sys.argv[1]]()
+
+def _compile(part: str) -> None:
+    _PARTS[part]()
     with suppress(OSError):
-        _stamp(sys.argv[1]).parent.mkdir(parents=True, exist_ok=True)
-        _stamp(sys.argv[1]).touch()
+        _stamp(part).parent.mkdir(parents=True, exist_ok=True)
+        _stamp(part).touch()
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        _compile(sys.argv[1])
+    else:
+        sys.exit(max((process.wait() for process in compile_elsewhere(list(_PARTS))), default=0))
