@@ -31,7 +31,6 @@ _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, w
 STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
 _ROUNDS = 4
-_SETTLED = 2  # times that a spot is found again unchanged, before it is left alone
 _POOLED = 4  # rows
 _SPECKLE, _JOURNEY = 0.15, 15.0  # share of the usual height, and σ of travel; dimmer and shorter is the lattice's own
 _LEAP, _DASH = 3.0, 4  # times the usual speed, and the rows for which a real run would keep that up
@@ -331,13 +330,9 @@ class Search:
         self._weigh()
         self.drop_weak()
         for spot in sorted(self.spots, key=lambda spot: -spot.evidence):
-            if spot.confirmed >= _SETTLED:
-                continue
             self.draw(spot, 1)
             self.spots.remove(spot)
             if (again := self.retraced(spot)) is not None:
-                same = again.rows == spot.rows and np.abs(again.places - spot.places).max() < 0.5 * self.sigma
-                again.confirmed = (spot.confirmed + 1) * bool(same)
                 self.adopt(again)
 
     def retraced(self, spot: Spot) -> Spot | None:

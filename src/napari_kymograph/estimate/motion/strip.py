@@ -21,7 +21,6 @@ class Spot:
     velocities: Array = field(default_factory=lambda: np.empty(0))  # into each row: the same in a run, 0 in a pause
     measured: Array = field(default_factory=lambda: np.empty((0, 4)))  # by each row alone; see `measure`
     evidence: float = 0.0  # nats
-    confirmed: int = 0  # times in a row that a new search gave the same path
     doubtful: list[int] = field(default_factory=list)  # rows where it may have been taken for another
 
     @property
