@@ -28,7 +28,7 @@ from ..support.smoothing import blur
 from .job import Job
 
 STAGE = "Drafting"
-_SECONDS = 0.3  # for the rows; those that are not reached copy the nearest that was
+_SECONDS = 0.15  # for the rows, and thrice that on a fitted curve; rows that are not reached copy the nearest
 _BIN, _REACH = 0.7, 4.5  # in σ
 _BESIDE = np.exp(-0.5 * 3.0**2)  # of the light on the curve; voxels with less give the background
 _FRAMES_FOR_DEPTH = 4
@@ -53,6 +53,7 @@ def draft(job: Job, drawing: Drawing, curves: list[Curve] | None, channel: int, 
         rough = job.through_time(keyframes)
     result = job.blank(drawing, job.layout(rough), channel, log, Draft)
     solver, done, deadline = _Solver(recording, psf, job.settings.extend), list[int](), 0.0
+    seconds = _SECONDS * (1 if curves is None else 3)
     for row in _interlaced(len(job.frames)):
         monitor.check()
         bins, frame = result.layout.bins(row), job.frames[row]
@@ -62,7 +63,7 @@ def draft(job: Job, drawing: Drawing, curves: list[Curve] | None, channel: int, 
             inside, np.interp(bins.centres, *solver.solve(bins.curve, frame)), np.nan
         )
         done.append(row)
-        if time.monotonic() > (deadline := deadline or time.monotonic() + _SECONDS) and len(done) >= 4:
+        if time.monotonic() > (deadline := deadline or time.monotonic() + seconds) and len(done) >= 4:
             break
     solved = np.sort(done)
     nearest = solved[np.searchsorted((solved[1:] + solved[:-1]) / 2, np.arange(len(job.frames)))]
