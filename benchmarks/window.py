@@ -58,6 +58,7 @@ def main() -> None:
         return not dock.activity.busy and session.chores.settled
 
     def run() -> tuple[float, float, float]:
+        viewer.window.screenshot(flash=False)  # the first one is slow, and is no part of the wait
         pause(2)
         start = time.perf_counter()
         dock.run_button.click()
