@@ -29,7 +29,7 @@ from .job import Job
 
 STAGE = "Drafting"
 _SECONDS = 0.15  # for the rows, and thrice that on a fitted curve; rows that are not reached copy the nearest
-_BIN, _REACH = 0.7, 4.5  # in σ
+_BIN = 0.7  # in σ
 _BESIDE = np.exp(-0.5 * 3.0**2)  # of the light on the curve; voxels with less give the background
 _FRAMES_FOR_DEPTH = 4
 
@@ -99,7 +99,7 @@ class _Solver:
     def _make_view(self, curve: Curve) -> _View:
         sigma = self._psf.sigma_xy
         bins = Bins.along(curve, _BIN * sigma, self._extend + 2 * sigma)
-        operator = build_operator(bins, self._psf, self._recording.stack.grid, _REACH)
+        operator = build_operator(bins, self._psf, self._recording.stack.grid)
         closeness = forward(operator.rows, np.ones(bins.count))
         station = forward(operator.rows, np.arange(bins.count, dtype=float)) / (closeness + 1e-300)
         return _View(bins, operator, station.astype(int), closeness < _BESIDE * closeness.max(initial=0))

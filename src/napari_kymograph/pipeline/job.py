@@ -46,7 +46,7 @@ class Job:
 
     @property
     def geometry_channel(self) -> int:
-        return self.channels[0] if self.settings.geometry_channel is None else self.settings.geometry_channel
+        return geometry_channel_of(self.settings)
 
     @property
     def measures_the_filament(self) -> bool:
@@ -155,6 +155,11 @@ def plan(movie: MovieLike, curves: CurvesLike, settings: Settings) -> Job:
     job.log.warn(*(Concern(Kind.CURVE_FILE, notice) for notice in notices))
     _record_calibration(job)
     return job
+
+
+def geometry_channel_of(settings: Settings) -> int:
+    first = 0 if settings.channel == "all" else settings.channel
+    return first if settings.geometry_channel is None else settings.geometry_channel
 
 
 def frames_asked(movie: Movie, settings: Settings) -> range:

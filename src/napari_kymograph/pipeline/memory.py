@@ -11,7 +11,7 @@ from ..support.compiled import Array
 from .job import Job
 
 _OF_SOLVING = {"prior", "eta", "temporal", "solver", "tolerance", "find", "pause_speed"}
-_OF_BINS = {"bin_size", "extend", "channel"}
+NOT_OF_THE_FIT = _OF_SOLVING | {"bin_size", "extend", "channel"}  # settings with no bearing on a fitted curve
 _OF_FRAMES = {"first_frame", "last_frame"}
 _MOST_TRAILS = 24
 
@@ -49,7 +49,7 @@ class Memory:
 
     def trail(self, job: Job, frame: int, keyframe: Curve) -> dict[int, Sighting]:
         """Where the filament was followed to from a keyframe. The tracker adds to it."""
-        ignored = _OF_SOLVING | _OF_BINS | _OF_FRAMES | {"geometry", "align", "keep_length"}
+        ignored = NOT_OF_THE_FIT | _OF_FRAMES | {"geometry", "align", "keep_length"}
         key = self._conditions(job, ignored)[0], job.geometry_channel, frame, keyframe.vertices.round(4).tobytes()
         trail = self._trails.pop(key, {})
         self._trails = dict(list(self._trails.items())[-_MOST_TRAILS:]) | {key: trail}

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from .draft import STAGE as DRAFTING
 from .job import Job
 
-# Seconds on a plain laptop: for the stage, and for each frame. Only their ratios last beyond the first moments.
+# Rough seconds: for the stage, and for each frame. Only their ratios last beyond the first moments.
 _FITTING = {
     "Finding the depth": (0.3, 0.0),
     "Measuring the PSF": (0.2, 0.0),

@@ -22,7 +22,7 @@ from ..model.curve import Curve, arc_lengths
 from ..model.psf import Psf
 from ..support.compiled import Array
 from ..support.errors import InputError
-from .job import MovieLike, frames_asked, with_time_axis
+from .job import MovieLike, frames_asked, geometry_channel_of, with_time_axis
 from .monitor import Monitor
 
 _MARGIN = 24  # pixels around a region, so that its edge is not the image's
@@ -61,10 +61,7 @@ class Proposer:
     def __init__(self, movie: MovieLike, settings: Settings, search: CurveSearch, monitor: Monitor) -> None:
         source = movie if isinstance(movie, Movie) else open_movie(movie, settings.position)
         self.movie = with_time_axis(source.arranged(settings), [], settings)
-        channel = settings.geometry_channel
-        if channel is None:
-            channel = 0 if settings.channel == "all" else settings.channel
-        self._stack, self._frames = self.movie.stack(channel), frames_asked(self.movie, settings)
+        self._stack, self._frames = self.movie.stack(geometry_channel_of(settings)), frames_asked(self.movie, settings)
         self._settings, self.search, self.monitor = settings, search, monitor
         self._box = self._box_around(search.region)
         self._corner = corner(self._box)[1:]

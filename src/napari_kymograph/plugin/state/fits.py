@@ -7,23 +7,11 @@ from ...model.curve import Curve
 from ...pipeline.draft import draft
 from ...pipeline.geometry import Geometry, fit_geometry
 from ...pipeline.job import Job
-from ...pipeline.memory import Memory
+from ...pipeline.memory import NOT_OF_THE_FIT, Memory
 from ...pipeline.monitor import Monitor
 from ...pipeline.reconstruction import Solved, run
 from ...results.kymograph import Kymograph
 
-_NO_BEARING = {
-    "prior",
-    "eta",
-    "temporal",
-    "solver",
-    "tolerance",
-    "pause_speed",
-    "find",
-    "bin_size",
-    "extend",
-    "channel",
-}
 _MOST = 50
 
 
@@ -79,5 +67,5 @@ def _vertices(drawing: Drawing) -> Hashable:
 def _key(content: str, job: Job, drawing: Drawing) -> Hashable:
     movie = job.movie
     calibration = movie.order, movie.voxel, job.clock.tobytes(), movie.na, tuple(movie.wavelengths.items())
-    settings = job.settings.model_dump_json(exclude=_NO_BEARING)
+    settings = job.settings.model_dump_json(exclude=NOT_OF_THE_FIT)
     return content, calibration, drawing.name, _vertices(drawing), job.geometry_channel, settings
