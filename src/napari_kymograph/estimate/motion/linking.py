@@ -4,13 +4,16 @@ import heapq
 
 import numpy as np
 
+from ...results.strip import Strip
 from ...support.compiled import Array, kernel
 from .gait import LIGHT_VARIANCE, PLACE, PLACE_VARIANCE, TIME, Habits, brightness_cost, follow
-from .strip import Spot, nearest_others
+from .strip import Spot, measure, nearest_others
 
 _WINDOW = 18  # rows to each side of a cut that have a say
 _LONGEST_GAP = 14  # rows
 _GAP_COST = 0.3  # nats a row
+_BLINK = 1.5  # nats a row, at most, for a spot that clearly does not show
+_WORTH = 0.3  # nats that a swap must save
 _LIFE = 9.0  # nats, for one more spot that appears and vanishes
 _MEETING = 2.2  # in σ
 _SURE = 2.5  # nats; a swap that loses by less is reported
@@ -41,8 +44,12 @@ def sightings(spots: list[Spot], times: Array, sigma: float) -> list[Array]:
     return tables
 
 
-def relinked(spots: list[Spot], times: Array, sigma: float, habits: Habits) -> list[Spot]:
-    """Spots that were not changed are returned as they are, with their `doubtful` rows brought up to date."""
+def relinked(spots: list[Spot], above: Strip, sigma: float, habits: Habits) -> list[Spot]:
+    """`above` is the light above the baseline.
+
+    Spots that were not changed are returned as they are, with their `doubtful` rows brought up to date.
+    """
+    times = above.times
     tables = dict(enumerate(sightings(spots, times, sigma)))
     boxes = np.full((7 * len(spots), 4), np.nan)  # each swap adds two tables
     reach = np.array([_LONGEST_GAP, sigma * (_MEETING + 2 * habits.speed * _LONGEST_GAP)])
@@ -63,8 +70,8 @@ def relinked(spots: list[Spot], times: Array, sigma: float, habits: Habits) -> l
     for key in tables:
         consider(key)
     fresh, doubtful = len(spots), []
-    while options and options[0][0] <= -0.3 and fresh + 2 <= len(boxes):
-        _, *pair, cut = option = heapq.heappop(options)
+    while options and options[0][0] <= -_WORTH and fresh + 2 <= len(boxes):
+        loss, *pair, cut = option = heapq.heappop(options)
         if not (pair[0] in tables and pair[1] in tables):
             continue
         first, second = tables[pair[0]], tables[pair[1]]
@@ -73,10 +80,13 @@ def relinked(spots: list[Spot], times: Array, sigma: float, habits: Habits) -> l
         if (cut, round(place)) in tried:
             doubtful.append(option)
             continue
+        swapped = [_spliced(*order, cut, len(times)) for order in ((first, second), (second, first))]
+        if loss + sum(_darkness(table, above, sigma) for table in swapped) > -_WORTH:
+            continue
         tried.add((cut, round(place)))
         del tables[pair[0]], tables[pair[1]]
         boxes[pair] = np.nan
-        for table in filter(len, (_spliced(*order, cut, len(times)) for order in ((first, second), (second, first)))):
+        for table in filter(len, swapped):
             tables[fresh] = _without_gaps(table, times)
             consider(fresh)
             fresh += 1
@@ -171,6 +181,17 @@ def _cost(head: Array, tail: Array, cut: int, habits: Habits, known: Array) -> f
     life = _LIFE * min(len(table) / (_SCRAP + 1), 1.0)
     cost = follow(table, habits)[0] + brightness_cost(table, habits.flicker) + life + _GAP_COST * missing
     known[slot, 0], known[slot, 1] = mark, cost
+    return cost
+
+
+def _darkness(table: Array, above: Strip, sigma: float) -> float:
+    """The cost of the rows in a gap that lack the spot's light. Where it hides behind another, they do not."""
+    cost = 0.0
+    for ends in (table[i : i + 2] for i in np.flatnonzero(np.diff(table[:, _ROW]) > 1)):
+        rows = np.arange(int(ends[0, _ROW]) + 1, int(ends[1, _ROW]))
+        places, heights = np.interp(rows, ends[:, _ROW], ends[:, _FITTED]), np.full(len(rows), ends[:, _HEIGHT].min())
+        seen, variance = measure(above.light, above.precision, rows[0], places, heights, sigma)[:, 2:4].T
+        cost += np.clip(heights * (heights / 2 - seen) / variance, 0, _BLINK).sum()
     return cost
 
 

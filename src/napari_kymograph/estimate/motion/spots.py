@@ -4,7 +4,7 @@ Paths are taken from the brightest down, each from what the others leave unexpla
 to the light, tails are swapped where they meet, and each is found again. Every threshold is in standard errors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -316,7 +316,8 @@ class Search:
 
     def relink(self) -> None:
         if self.spots:
-            self.spots = relinked(self.spots, self.strip.times, self.sigma, self.habits)
+            above = replace(self.strip, light=self.strip.light - self.baseline, precision=self.precision)
+            self.spots = relinked(self.spots, above, self.sigma, self.habits)
             if self.error > _MODEL_ERROR:
                 self.spots = stitched(self.spots, self.sigma)
             self._redraw()
