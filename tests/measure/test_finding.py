@@ -157,3 +157,12 @@ def test_a_brief_dash_is_marked_as_doubtful():
     vertices = np.array([[0.0, 0], [10, 20], [11, 32], [20, 50], [22, 54]])
     track = FoundTrack("spots", vertices, 0, *np.zeros((4, 23)), doubtful=(15,))
     assert finding._with_dashes_marked(track, fastest=4.0).doubtful == (10, 15)
+
+
+@pytest.mark.parametrize("height", [6, 40])
+def test_a_spot_that_leaves_is_not_joined_to_one_that_lands_much_later(height):
+    truths = [path((0, 70), (14, 50)), path((26, 56), (34, 56), (60, 20)), path((0, 120), (15, 150))]
+    truths.append(path((27, 115), (38, 90), (44, 90), (79, 150)))
+    tracks = found_in(picture(truths, [height] * 4))
+    assert sorted(len(track.rows) for track in tracks) == pytest.approx([15, 16, 35, 53], abs=1)
+    assert min(share_followed(truth, tracks) for truth in truths) > 0.9

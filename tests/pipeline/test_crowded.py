@@ -162,7 +162,35 @@ def test_the_psf_from_passing_spots_does_not_depend_on_their_speed(speed):
 def test_a_few_noisy_widths_are_known_to_be_unsure():
     def doubt(count):
         widths, zeros = np.random.default_rng(0).normal(0.13, 0.03, count), np.zeros(count)
-        return lanes_of(Placed(zeros, zeros, zeros, np.full(count, 12.0), widths), 0.13).doubt
+        return lanes_of(Placed(zeros, zeros, zeros, np.full(count, 12.0), widths, widths), 0.13).doubt
 
     assert doubt(900) == pytest.approx(1.25 * 0.03 / 0.12 / 30, rel=0.15)
     assert doubt(16) > 4 * doubt(900)
+
+
+def hazy(filaments, frames, shape):
+    """Through a lens that spreads each source into an hourglass: a sharp waist, and wide light above and below."""
+
+    def lifted(rise):
+        return lambda t: [(lambda arc, at=at: at(arc) + np.array([rise, 0, 0]), *rest) for at, *rest in filaments(t)]
+
+    cones = (film(lifted(rise), frames, shape, 0, noise=False, sigma=[0.3, 0.28, 0.28]) for rise in (-0.7, 0.7))
+    haze = sum(0.7 * (cone.pixels - BIAS) / GAIN for cone in cones)
+    return film(filaments, frames, shape, lambda t: 10 + haze[t])
+
+
+def test_cargo_in_a_hazy_crowded_stack_gives_the_path_the_psf_and_no_still_line():
+    crossing = line((1.0, 1.6 - 1.7 * np.sin(1.1), 3.0 - 1.7 * np.cos(1.1)), angle=1.1)
+
+    def scene(frame):
+        passing = [(line((1.0, 1.6, 1.0)), 4.0, profile) for _, _, profile in cargo(frame, speed=0.33, light=800)]
+        beside = [(line((1.0, 2.3, 1.0)), 4.0, even(500)), (line((1.0, 1.6, 1.0)), 4.0, even(100))]
+        return [*passing, *beside, (crossing, 4.0, even(2000))]
+
+    clicks = np.array([[15.0, 10], [17, 30], [15.5, 50]])
+    settings = QUICK.replace(sigma_xy=None, sigma_z=None, geometry="auto")
+    (kymograph,) = reconstruct(hazy(scene, 12, (9, 40, 60)), clicks, settings)
+    assert np.abs(kymograph.layout.curves[0].sample(0.1) - [1.0, 1.6, 0]).max(axis=0)[:2] == pytest.approx(0, abs=0.06)
+    assert kymograph.used["sigma_xy"] == pytest.approx(0.13, rel=0.1)
+    assert 0.28 < kymograph.used["sigma_z"] < 0.4  # the haze lengthens a spot
+    assert np.median(kymograph.map, axis=0).max() < 300

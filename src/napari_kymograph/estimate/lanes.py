@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..support.compiled import Array
 from .survey import Placed
 
 _ENOUGH = 14  # spots
@@ -23,6 +24,7 @@ class Lanes:
     sigma: float | None = None
     unrelated: bool = False  # spots pass everywhere, and no more often along the curve
     doubt: float = 0.0  # the relative standard error of `sigma`
+    sigma_z: float | None = None
 
 
 def lanes_of(spots: Placed, sigma: float) -> Lanes:
@@ -34,18 +36,23 @@ def lanes_of(spots: Placed, sigma: float) -> Lanes:
     near = away < _NEXT_LANE
     if near.sum() < _ENOUGH:
         return Lanes()
-    widths = spots.widths[clear][near & np.isfinite(spots.widths[clear])]
-    # Overlap and defocus only ever widen a spot, and too wide a PSF invents detail.
-    width = float(np.quantile(widths, 0.4)) if len(widths) >= _ENOUGH / 2 else None
-    doubt = float(np.ptp(np.quantile(widths, [0.16, 0.84])) * 0.63 / width / np.sqrt(len(widths))) if width else 0.0
+    (width, doubt), (depth, _) = (_usual(values[clear][near]) for values in (spots.widths, spots.depths))
     around = weight[(away > _WIDEST) & (away < 2 * _WIDEST)].sum() / _WIDEST
     if weight[near].sum() / _NEXT_LANE < _GATHERED * around and np.median(away[near]) > _IN_LANE:
         return Lanes(unrelated=True)
     in_lane = away < np.hypot(_IN_LANE, 2 / spots.significance[clear])
     if weight[near & ~in_lane].sum() < _THICK * weight[in_lane].sum():
-        return Lanes(0.0, 1.483 * float(np.median(away[near])) * sigma, width or None, doubt=doubt)
+        return Lanes(0.0, 1.483 * float(np.median(away[near])) * sigma, width, doubt=doubt, sigma_z=depth)
     spread = _NEXT_LANE
     for _ in range(5):
         within = away < min(2.5 * spread, _WIDEST)
         spread = float(np.sqrt(np.average(away[within] ** 2, weights=weight[within])))
-    return Lanes(spread * sigma, spread * sigma, width or None, doubt=doubt)
+    return Lanes(spread * sigma, spread * sigma, width, doubt=doubt, sigma_z=depth)
+
+
+def _usual(widths: Array) -> tuple[float | None, float]:
+    """With its relative standard error. Overlap and defocus only widen a spot, and too wide a PSF invents detail."""
+    widths = widths[np.isfinite(widths)]
+    if len(widths) < _ENOUGH / 2 or not (width := float(np.quantile(widths, 0.4))):
+        return None, 0.0
+    return width, float(np.ptp(np.quantile(widths, [0.16, 0.84])) * 0.63 / width / np.sqrt(len(widths)))

@@ -26,6 +26,7 @@ class Spots:
     points: Array  # (spot, axis), µm
     significance: Array  # standard errors
     shapes: Array  # (spot, yx, yx): the inverse covariance of the smoothed peak, in 1/µm²; NaN where noise hides it
+    depths: Array  # σz in µm; NaN also in the outer planes
     smoothing: float = 0.0  # µm
 
     def beside(self, curve: Curve, psf: Psf, depth: float = 2.0) -> "Placed":
@@ -42,18 +43,21 @@ class Spots:
         # Along the curve a spot has a length of its own, and a slow one loses its flanks to the light that stays.
         bends = np.maximum(np.einsum("pa,pab,pb->p", across[:, 1:], self.shapes, across[:, 1:]), 1e-12)
         widths = np.sqrt(np.maximum(1 / bends - self.smoothing**2, 0))
-        return Placed(arc[nearest][kept], offset[kept], away[kept, 0], self.significance[kept], widths[kept])
+        return Placed(
+            arc[nearest][kept], offset[kept], away[kept, 0], self.significance[kept], widths[kept], self.depths[kept]
+        )
 
 
 @dataclass(frozen=True)
 class Placed:
-    """Spots by their distance along a curve, to its side and above it, and their σ across it, in µm."""
+    """Spots by their distance along a curve, to its side and above it, and their σ across it and in z, in µm."""
 
     arc: Array
     offset: Array
     rise: Array
     significance: Array
     widths: Array
+    depths: Array
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Survey:
 
     @classmethod
     def of(cls, patch: Patch) -> "Survey":
-        return cls(patch, patch, Spots(np.empty((0, 3)), np.empty(0), np.empty((0, 2, 2))))
+        return cls(patch, patch, Spots(np.empty((0, 3)), np.empty(0), np.empty((0, 2, 2)), np.empty(0)))
 
 
 def survey(
@@ -114,7 +118,9 @@ def survey(
             np.nan
         )
     points = (places + corner(box) + steps[index]) * voxel - shifts[rows][index]
-    return Survey(mean, still, Spots(points, heights, shapes / voxel[2] ** 2, sigmas[3] * voxel[2]), counts)
+    depths = np.sqrt(np.maximum(_axial_variances(excess, index, places) - sigmas[1] ** 2, 0)) * voxel[0]
+    depths[np.isnan(shapes[:, 0, 0])] = np.nan
+    return Survey(mean, still, Spots(points, heights, shapes / voxel[2] ** 2, depths, sigmas[3] * voxel[2]), counts)
 
 
 def _read(recording: Recording, frame: int, start: Array, shape: list[int], monitor: Progress) -> Array:
@@ -148,6 +154,14 @@ def _peaks(images: Array, light: Array) -> tuple[Array, Array, Array, Array]:
         [[2 * logs[1, 1] - logs[0, 1] - logs[2, 1], twist], [twist, 2 * logs[1, 1] - logs[1, 0] - logs[1, 2]]]
     )
     return t, places.T, heights.astype(float), np.where(heights > _SHARP, shapes, np.nan).T
+
+
+def _axial_variances(light: Array, images: Array, places: Array) -> Array:
+    """In planes², from a parabola through the logarithms above and below each peak."""
+    z, y, x = places.round().astype(int).T
+    below, peak, above = (light[images, np.clip(z + step, 0, light.shape[1] - 1), y, x] for step in (-1, 0, 1))
+    bends = -np.log(np.maximum(below / peak, 0.05) * np.maximum(above / peak, 0.05))
+    return np.where((z > 0) & (z < light.shape[1] - 1), 1 / np.maximum(bends, 1e-6), np.nan)
 
 
 def filled(patch: Patch) -> Array:

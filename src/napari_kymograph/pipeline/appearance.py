@@ -7,7 +7,15 @@ from functools import partial
 import numpy as np
 
 from ..estimate.lanes import Lanes, lanes_of
-from ..estimate.psf.cross_section import AGREES, CrossSection, StatedPsf, measure_cross_section, settle_psf, stated_psf
+from ..estimate.psf.cross_section import (
+    AGREES,
+    CrossSection,
+    StatedPsf,
+    measure_cross_section,
+    section_of_spots,
+    settle_psf,
+    stated_psf,
+)
 from ..estimate.psf.focus import find_focus, typical_section
 from ..estimate.recording import Patch, Recording
 from ..estimate.sampling import rigid_shifts
@@ -120,8 +128,9 @@ def _cargo_and_widths(
         rough = lanes_of(spots, 2 * stated.psf(stack).sigma_xy).sigma
         lanes = lanes_of(spots, max(rough or 0, 0.5 * stack.grid.voxel[2]) if rough else stated.psf(stack).sigma_xy)
         offset = 0.0 if geometry.history.fitted else lanes.scatter or 0.0
-    if lanes.sigma and lanes.doubt < _SURE_WIDTH and stack.flat and (geometry.history.fitted or not lanes.spread):
-        return lanes, CrossSection(max(lanes.sigma, 0.5 * stack.grid.voxel[2]), None, offset, of_spots=True)
+    of_spots = section_of_spots(lanes, stack, offset)
+    if of_spots and lanes.doubt < _SURE_WIDTH and (geometry.history.fitted or not lanes.spread):
+        return lanes, of_spots
     samples = psf_samples(geometry.curves, job.frames)
     samples = [sample for sample in samples if sample[1][0] not in geometry.history.lost] or samples
     read = recording.patch
@@ -138,7 +147,7 @@ def _cargo_and_widths(
     if lanes.sigma and lanes.spread:
         return lanes, replace(measured, sigma_xy=lanes.sigma, of_spots=True)
     if lanes.sigma and (measured.sigma_xy or np.inf) > AGREES * lanes.sigma * (1 + lanes.doubt):  # it saw a stranger
-        return lanes, CrossSection(lanes.sigma, None, measured.offset, of_spots=True)
+        return lanes, CrossSection(lanes.sigma, lanes.sigma_z, measured.offset, of_spots=True)
     return lanes, measured
 
 

@@ -12,7 +12,7 @@ from ..estimate.geometry.pull import examine
 from ..estimate.geometry.snap import patch_margin, snap, trimmed
 from ..estimate.geometry.track import Tracker, Trails
 from ..estimate.lanes import lanes_of
-from ..estimate.psf.cross_section import CrossSection, measure_cross_section, stated_psf
+from ..estimate.psf.cross_section import CrossSection, measure_cross_section, section_of_spots, stated_psf
 from ..estimate.recording import Recording
 from ..estimate.sampling import is_still, spread
 from ..estimate.survey import survey
@@ -102,10 +102,8 @@ def _rough_widths(
 ) -> CrossSection:
     """Passing spots come first, since a neighbour or a second lane does not widen them."""
     seen = survey(recording, frames[:_SPOT_FRAMES], _box(recording, curve, psf), psf, monitor)
-    sigma = lanes_of(seen.spots.beside(curve, psf), 2 * psf.sigma_xy).sigma
-    if sigma and recording.stack.flat:
-        return CrossSection(max(sigma, 0.5 * recording.stack.grid.voxel[2]))
-    return measure_cross_section(recording.patch, recording.stack, samples, psf, monitor)
+    of_spots = section_of_spots(lanes_of(seen.spots.beside(curve, psf), 2 * psf.sigma_xy), recording.stack)
+    return of_spots or measure_cross_section(recording.patch, recording.stack, samples, psf, monitor)
 
 
 def _box(recording: Recording, curve: Curve, psf: Psf) -> Box:

@@ -10,7 +10,7 @@ from ..estimate.background.uneven import fit_uneven
 from ..estimate.background.uniform import Background, Uniform, fit_bleaching
 from ..estimate.recording import Recording
 from ..estimate.strangers import points
-from ..estimate.strangers.set_aside import WithStrangers
+from ..estimate.strangers.set_aside import StayingLight, WithStrangers
 from ..model.curve import Curve
 from ..model.operator import psf_reach
 from ..problem.frame_model import FrameModel
@@ -99,12 +99,13 @@ def _surroundings(
     # The background is measured beyond the filament's whole image, which may be wider than the PSF.
     imaged = replace(psf, sigma_xy=np.hypot(psf.sigma_xy, sections.lanes) * (1 if sections.shares is None else 2))
     extend = job.settings.extend + guard
-    fit = partial(fit_uneven, recording, layout.curves, frames, imaged, extend, reach, monitor)
+    staying = None if seen.staying is None or seen.shifts is None else StayingLight(seen.staying, seen.shifts)
+    # In one plane, what stays beside the curve may be the rim of a blurred blob, which the background must span.
+    strangers = staying.at if staying and not recording.stack.flat else None
+    fit = partial(fit_uneven, recording, layout.curves, frames, imaged, extend, reach, monitor, strangers)
     smooth = fit()
     if len(psf.mixture) > 1:  # a real PSF's haze reaches the voxels that give the background
         smooth = fit(
             FrameModel(recording, psf, smooth, replace(layout, bin_size=psf.sigma_xy), frames, guard).rough_light
         )
-    return WithStrangers(
-        smooth, recording, frames, layout.curves, extend, psf, sections, seen.tube, seen.staying, seen.shifts, others
-    )
+    return WithStrangers(smooth, recording, frames, layout.curves, extend, psf, sections, seen.tube, staying, others)

@@ -97,11 +97,13 @@ def fit_uneven(
     extend: float,
     reach: Array,
     monitor: Progress,
+    strangers: Callable[[int, Array], Array] | None = None,
     own_light: Callable[[int], tuple[Array, Array]] | None = None,
 ) -> Uneven:
     """Fit what surrounds the curve and carry it across. `reach` is how far the operator looks, (z, y, x) in µm.
 
-    `own_light` gives a row's voxels and the filament's counts in them, which are taken out first.
+    Known light is taken out first. `strangers` gives theirs in some voxels of a row, and `own_light` gives a row's
+    voxels with the filament's counts in them.
     """
     stack, count = recording.stack, len(frames)
     blocks = max(1, round(count / _KEY_SPACING))
@@ -131,7 +133,7 @@ def fit_uneven(
                 jobs.append(((key, *tile), rows, stack.box_around(points[near], margin)))
 
     def fit(job: tuple[tuple[int, ...], list[int], Box]) -> _Pattern:
-        _, rows, box = job
+        (key, *_), rows, box = job
         volumes = []
         for row in rows:
             monitor.check()
@@ -140,9 +142,13 @@ def fit_uneven(
                 voxels, light = own_light(row)
                 inside = ((voxels >= corner(box)) & (voxels - corner(box) < volumes[-1].shape)).all(axis=1)
                 volumes[-1][tuple((voxels[inside] - corner(box)).T)] -= light[inside]
-        local = {key: outlines[key] / voxel - corner(box) for key in {id(curves[row]) for row in rows}}
+        shape = volumes[0].shape
+        known = strangers(key, np.indices(shape).reshape(3, -1).T + corner(box)) if strangers else np.zeros(shape)
+        local = {curve: outlines[curve] / voxel - corner(box) for curve in {id(curves[row]) for row in rows}}
         paths = [local[id(curves[row])] for row in rows]
-        level, crowded, changes = _fit_pattern(np.stack(volumes), paths, psf.sigmas / voxel, recording, monitor)
+        level, crowded, changes = _fit_pattern(
+            np.stack(volumes), known.reshape(shape), paths, psf.sigmas / voxel, recording, monitor
+        )
         return _Pattern(corner(box), level.astype(np.float32), crowded, dict(zip(rows, changes, strict=True)))
 
     patterns = monitor.map("Fitting the background", fit, jobs)
@@ -150,9 +156,9 @@ def fit_uneven(
 
 
 def _fit_pattern(
-    counts: Array, paths: list[Array], sigmas: Array, recording: Recording, monitor: Progress
+    counts: Array, known: Array, paths: list[Array], sigmas: Array, recording: Recording, monitor: Progress
 ) -> tuple[Array, Array, list[tuple[float, float]]]:
-    """`counts` is (t, z, y, x); paths and sigmas are in voxels."""
+    """`counts` is (t, z, y, x), with the `known` light in each; paths and sigmas are in voxels."""
     shape, dispersion = counts.shape[1:], recording.dispersion
     distinct = {id(path): path for path in paths}
     distances = {
@@ -160,7 +166,7 @@ def _fit_pattern(
     }
     distance = np.stack([distances[id(path)] for path in paths])
     measured = np.isfinite(counts)
-    counts = np.where(measured, counts, 0)
+    counts = np.where(measured, counts - known.astype(np.float32), 0)
     if not measured.any():
         return np.zeros(shape), np.zeros(shape, bool), [(1.0, 0.0)] * len(counts)
 
@@ -181,8 +187,9 @@ def _fit_pattern(
         gains, offsets = _frame_changes(flat, (usable & ~crowded).reshape(flat.shape), level.ravel(), dispersion)
         exposure, light = (total.reshape(shape) for total in _pooled(flat, usable.reshape(flat.shape), gains, offsets))
         mean = light / np.maximum(exposure, 1e-9)
+        seen = mean + known  # a bright stranger is never known well enough to measure beneath it
         precision = exposure / (dispersion * np.maximum(level, 0.2 * typical))
-        crowded = _stands_out(mean, level if turn else _without_ridges(mean, precision, sigmas), precision, sigmas)
+        crowded = _stands_out(seen, level if turn else _without_ridges(seen, precision, sigmas), precision, sigmas)
         level = np.maximum(smooth.fit(mean, precision * ~crowded, stiffness), _DARKEST * typical)
         if turn == 2 and len(counts) > 1:
             for start in range(0, len(counts), some := max(_TOGETHER // level.size, 1)):

@@ -12,6 +12,7 @@ from ..survey import Placed, Spots
 _SUBPLANES = 4
 _LEAST_SPOTS = 8
 _CLEAR_RIDGE = 5.0  # standard errors; brighter stretches get hardly more say, so one spot does not decide
+_HAZE, _HAZE_REACH = 0.15, 6.0  # share of a source's strength, and σ to each side
 _SLOPE_COST = 0.5  # a slope of 1 costs about as much as a lit stretch gains
 
 
@@ -25,6 +26,14 @@ def ridge_strength(patch: Patch, psf: Psf) -> Array:
     far = blur(near * measured, wide) / np.maximum(blur(measured.astype(float), wide), 1e-6)
     pooled = np.prod(np.maximum(2 * np.sqrt(np.pi) * sigmas, 1)[np.array(counts.shape) > 1])
     return np.asarray(measured * (near - far) / np.sqrt(patch.dispersion * np.maximum(far, 1e-3) / pooled))
+
+
+def _without_haze(strength: Array, sigmas: Array) -> Array:
+    """Above and below a bright neighbour, its rings pass for ridges."""
+    from scipy.ndimage import maximum_filter
+
+    brightest = maximum_filter(strength.max(axis=0), 2 * np.ceil(_HAZE_REACH * sigmas[1:]).astype(int) + 1)
+    return np.asarray(strength - _HAZE * brightest)
 
 
 def _with_cargo(slab: Array, spots: Placed, arc: Array, rises: Array, psf: Psf, pixel: float) -> Array:
@@ -49,7 +58,7 @@ def with_depth(flat: Curve, patch: Patch, psf: Psf, spots: Spots | None = None) 
     arc = spaced(0, flat.length, min(max(pixel, psf.sigma_xy), flat.length / 4))
     points, step = flat.at(arc), arc[1]
     planes = np.arange((patch.counts.shape[0] - 1) * _SUBPLANES + 1) / _SUBPLANES
-    strength, slabs = ridge_strength(patch, psf), []
+    strength, slabs = _without_haze(ridge_strength(patch, psf), psf.sigmas / patch.stack.grid.voxel), []
     for offset in (-pixel, 0, pixel):  # the drawing may be a pixel off
         _, y, x = patch.coordinates(points + offset * sideways(points)).T
         where = np.broadcast_arrays(planes[None], y[:, None], x[:, None])

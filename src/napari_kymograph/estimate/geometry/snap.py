@@ -27,10 +27,11 @@ _MISFIT_DOUBT = 6.0  # a point's squared error in σ, per share of light that is
 _MOST_STRETCH = 1.4  # of the guide's length
 _SHARPEST_TURN = 0.6  # per σ
 _SHOWS = 0.2  # of a path's length; less may be noise
-_CLEAR = 4.0  # standard errors, of a lattice that shows
+_CLEAR, _FAINT = 4.0, 1.5  # standard errors, of a lattice that shows and of one that barely does
 _FARTHEST = 3.0  # in σ or pixels, from a path that showed; further off is another filament
 _DEPTH_ERROR = 0.3  # in σz
 _CARGO_SIZE = 0.12  # in σ; how far a spot's middle lies from a thin filament
+_MARKED = 0.5  # grip per point, from which cargo holds a stretch
 _LANE_DOUBT = 20.0  # points over which the same lanes are filled
 
 
@@ -73,11 +74,19 @@ def _without_strangers(patch: Patch, curve: Curve, psf: Psf, tube: float) -> Pat
     return less(patch, light) if light.any() else patch
 
 
+def _distrusted(pull: Pull, doubt: float) -> Pull:
+    """Weakened by as much as a line fails to explain the image."""
+    trust = 1 / (1 + doubt * pull.unexplained * pull.stiffness)
+    return replace(pull, force=pull.force * trust, stiffness=pull.stiffness * trust, unexplained=0.0)
+
+
 def _with_cargo(pull: Pull, curve: Curve, spots: Spots, psf: Psf) -> Pull:
     """Each spot that passes measures the path, where the pooled image may show nothing."""
     placed = spots.beside(curve, psf)
     found = lanes_of(placed, psf.sigma_xy)
     offset, lanes = placed.offset / psf.sigma_xy, found.spread / psf.sigma_xy
+    if found.scatter is not None and not lanes:  # what the pooled image leaves unexplained is no fault of theirs
+        pull = _distrusted(pull, _MISFIT_DOUBT)
     variance = 2 / placed.significance**2 + _CARGO_SIZE**2
     # A peak that noise could make has little say, and one in another filament's lane none.
     belongs = np.clip(placed.significance / 4 - 1, 0, 1) ** 2 / (
@@ -92,8 +101,11 @@ def _with_cargo(pull: Pull, curve: Curve, spots: Spots, psf: Psf) -> Pull:
     # Where cargo marks the path, what stays may be a parked one, or a mere shadow in the background.
     doubt = 0.0 if found.scatter is None else _CARGO_SIZE**2 + _LANE_DOUBT * lanes**2
     even = 1 / (1 + doubt * pull.stiffness * sideways_only)
-    if found.scatter is not None:
-        even[:, 0] *= np.mean(pull.density > _CLEAR * pull.density_error) > 0.8
+    if found.scatter is not None and np.mean(pull.density > _CLEAR * pull.density_error) <= 0.8:
+        # Unless it also lies under the cargo: then it is their filament, and leads on where none has passed.
+        marked = blur(stiffness.astype(float), (3.0,)) > _MARKED
+        under = np.mean((pull.density > _FAINT * pull.density_error)[marked]) > 0.5 if marked.any() else False
+        even[:, 0] *= ~marked & (under and not lanes)
     deep = belongs / (variance + _DEPTH_ERROR**2)
     lift, hold = (np.bincount(station, values, len(pull.arc)) for values in (deep * placed.rise / psf.sigma_z, deep))
     pull = replace(
@@ -159,13 +171,12 @@ def step(
     bending = np.diff(scaled, 3, axis=0)
     # A drawing is good to about a pixel, or a σ if that is more.
     slack = np.maximum(np.array(patch.stack.grid.voxel) * [0.5, 1, 1] / psf.sigmas, 1)
-    moves = np.zeros((len(scaled), 2))
+    moves, trusted = np.zeros((len(scaled), 2)), _distrusted(pull, doubt)
     for index in range(1 if patch.stack.flat else 2):
         normal = pull.normals[:, index]
-        trust = 1 / (1 + doubt * pull.unexplained * pull.stiffness[:, index])
         moves[:, index] = _displacement(
-            pull.force[:, index] * trust,
-            pull.stiffness[:, index] * trust,
+            trusted.force[:, index],
+            trusted.stiffness[:, index],
             np.einsum("pa,pa->p", bending, (normal[1:-2] + normal[2:-1]) / 2),
             np.einsum("pa,pa->p", strayed, normal),
             slack[1 - index],

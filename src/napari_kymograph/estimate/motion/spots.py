@@ -30,7 +30,7 @@ _MOST_CELLS = 200_000  # in those rows, which takes 50 MB
 _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
 STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
-_ROUNDS = 4
+_ROUNDS = 3
 _POOLED = 4  # rows
 _SPECKLE, _JOURNEY = 0.15, 15.0  # share of the usual height, and σ of travel; dimmer and shorter is the lattice's own
 _LEAP, _DASH = 3.0, 4  # times the usual speed, and the rows for which a real run would keep that up
@@ -61,12 +61,11 @@ def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Tr
         if not search.spots:
             break
         search.polish()
-        if turn < 3:
-            search.learn(width=turn < 2)
+        search.learn(width=turn < 2)
         if only_points and not search.are_points(leniency=1.3 if turn == 0 else 1.1):
             return search.traffic(finished=False)
         search.update_baseline()
-        for _ in range(2 if turn < 2 else 1):
+        for _ in range(1 if turn else 2):
             search.relink()
             search.find_again()
     search.relink()

@@ -16,6 +16,7 @@ from ...support.progress import Progress
 from ..background.smooth_field import CELL_SCALE
 from ..geometry.pull import Pull, examine
 from ..geometry.snap import FOUND, extended, patch_margin, step
+from ..lanes import Lanes
 from ..recording import Patch
 from ..sampling import stretch
 
@@ -78,6 +79,15 @@ def stated_psf(stack: Stack, settings: Settings) -> StatedPsf:
         optics.sigma_z or (ideal.sigma_z if ideal else None),
         ("given" if optics.sigma_xy else "optics", "given" if optics.sigma_z else "optics"),
     )
+
+
+def section_of_spots(lanes: Lanes, stack: Stack, offset: float = 0.0) -> CrossSection | None:
+    """None unless the spots that pass give every width."""
+    z_step, _, pixel = stack.grid.voxel
+    if not (lanes.sigma and (stack.flat or lanes.sigma_z)):
+        return None
+    sigma_z = lanes.sigma_z and max(lanes.sigma_z, 0.5 * z_step)
+    return CrossSection(max(lanes.sigma, 0.5 * pixel), sigma_z, offset, of_spots=True)
 
 
 def measure_cross_section(

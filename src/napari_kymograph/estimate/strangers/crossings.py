@@ -17,6 +17,7 @@ _NEAREST = 3.0  # in σ; nearer than this, the curve's own light would pass for 
 _ANGLES = np.radians(np.arange(20, 161, 4))  # a shallower one is a neighbour
 _CLEAR = 3.5  # standard errors, in the dimmest quarter of its length
 _HALO = 2.8  # times the core's width
+_HAZE_ERROR = 3.0  # times a voxel's noise: how much each term of the haze may add or take
 _MOST = 40
 
 
@@ -98,10 +99,15 @@ def _carried_through(frame: Array, counts: Array, distance: Array, nearest: floa
     )
     error = np.sqrt(dispersion * np.maximum(counts[clear], np.median(counts[clear])) + 1e-9)
 
-    def terms(shape: Array) -> Array:
+    def seen_from(shape: Array) -> tuple[Array, Array]:
+        """Each voxel's distance to the side of the line and above it, in the line's widths."""
         offset, tilt, bend, width, depth, dip = shape
-        across = frame[:, 1] - offset - tilt * along - bend * along**2
-        squared = (across**2 + (frame[:, 2] - depth - dip * along) ** 2) / width**2
+        return (frame[:, 1] - offset - tilt * along - bend * along**2) / width, (
+            frame[:, 2] - depth - dip * along
+        ) / width
+
+    def terms(shape: Array) -> Array:
+        squared = np.sum(np.square(seen_from(shape)), axis=0)
         core, halo = np.exp(-0.5 * squared), np.exp(-0.5 * squared / _HALO**2)
         return np.column_stack([part * ramp for part, ramp in product((core, halo), (1 - along, 1 + along))])
 
@@ -119,4 +125,18 @@ def _carried_through(frame: Array, counts: Array, distance: Array, nearest: floa
     heights = fitted(shape)[0]
     if min(heights[:2] + heights[2:]) <= 0:
         return None
-    return np.asarray(np.maximum(terms(shape) @ heights, 0))
+    light = terms(shape) @ heights
+    if frame[:, 2].any():
+        haze, rise = _haze_terms(*seen_from(shape)), frame[:, 2]
+        design = np.column_stack([haze, beneath, rise, rise**2, np.exp(-0.5 * ((distance / 1.3) ** 2 + rise**2))])
+        design, count = design[clear] / error[:, None], haze.shape[1]
+        prior = np.where(np.arange(design.shape[1]) < count, (_HAZE_ERROR * np.median(error)) ** -2, 1e-9)
+        left = (counts - light)[clear] / error
+        light += haze @ np.linalg.solve(design.T @ design + np.diag(prior), design.T @ left)[:count]
+    return np.asarray(np.maximum(light, 0))
+
+
+def _haze_terms(across: Array, rise: Array) -> Array:
+    """A lens spreads a line into an hourglass, which no Gaussian fits. So each depth gets a profile of its own."""
+    layers = np.exp(-0.5 * ((rise[:, None] - np.arange(-4, 5)) / 0.8) ** 2)
+    return np.hstack([layers * np.exp(-0.5 * (across[:, None] / width) ** 2) for width in (0.7, 1.2, 2.0, 3.2)])

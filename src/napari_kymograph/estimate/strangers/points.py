@@ -44,12 +44,18 @@ class Surroundings:
     """What stays the same around one curve, whatever the counts."""
 
     def __init__(
-        self, curve: Curve, extend: float, psf: Psf, grid: Grid, sections: CrossSections | None = None
+        self,
+        curve: Curve,
+        extend: float,
+        psf: Psf,
+        grid: Grid,
+        sections: CrossSections | None = None,
+        reach: float = REACH,
     ) -> None:
         from scipy.spatial import KDTree
 
         bins = Bins.along(curve, 0.8 * psf.sigma_xy, extend)
-        operator = build_operator(bins, psf, grid, psf_reach(psf) if len(psf.mixture) > 1 else REACH, sections)
+        operator = build_operator(bins, psf, grid, psf_reach(psf) if len(psf.mixture) > 1 else reach, sections)
         self.rows, self.index = operator.rows, operator.voxels
         self._scale = psf.sigmas * [np.inf if grid.shape[0] == 1 else 1, 1, 1]
         self._line = KDTree(curve.sample(psf.sigma_xy / 5, extend) / self._scale)

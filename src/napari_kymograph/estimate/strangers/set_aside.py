@@ -14,6 +14,22 @@ from ..recording import Patch, Recording
 from .points import NO_SOURCES, Separated, Surroundings, Voxels, light_of, separate
 
 
+@dataclass(frozen=True)
+class StayingLight:
+    """The light of the strangers that stay, as it lies in the first frame, and its drift in µm in each frame."""
+
+    patch: Patch
+    shifts: Array
+
+    def at(self, row: int, voxels: Array) -> Array:
+        from scipy.ndimage import map_coordinates
+
+        where = voxels - self.patch.corner - self.shifts[row] / self.patch.stack.grid.voxel
+        return np.asarray(
+            map_coordinates(self.patch.counts, where.T, order=int(self.shifts[row].any()), mode="nearest")
+        )
+
+
 @dataclass
 class WithStrangers:
     """Each frame's passing strangers are fitted when it is first asked for, and then remembered."""
@@ -26,8 +42,7 @@ class WithStrangers:
     psf: Psf
     sections: CrossSections | None
     tube: float  # in σ; light this near to the curve is the filament's
-    staying: Patch | None  # their light, as it lies in the first frame
-    shifts: Array | None  # µm, by which that has drifted in each frame
+    staying: StayingLight | None
     others: Sequence[Sequence[Curve]] = ()  # the user's other curves, in each frame
     _found: dict[int, Separated] = field(default_factory=dict, init=False)
 
@@ -50,14 +65,7 @@ class WithStrangers:
         return light
 
     def _staying(self, row: int, voxels: Array) -> Array:
-        from scipy.ndimage import map_coordinates
-
-        if self.staying is None or self.shifts is None:
-            return np.zeros(len(voxels))
-        where = voxels - self.staying.corner - self.shifts[row] / self.recording.stack.grid.voxel
-        return np.asarray(
-            map_coordinates(self.staying.counts, where.T, order=int(self.shifts[row].any()), mode="nearest")
-        )
+        return self.staying.at(row, voxels) if self.staying else np.zeros(len(voxels))
 
     def _separate(self, row: int) -> Separated:
         around = self._around(self.curves[row])

@@ -16,6 +16,7 @@ from .points import REACH, Surroundings, separate
 from .points import light_of as points_light
 
 MARGIN = crossings.REACH + 4  # in σ, of image around the curve
+_STACK_REACH = 9.0  # in σ; as far as the background is measured, which must not take up a neighbour's haze
 LEAST_TUBE = 1.6  # in σ; nearer than this, a neighbour cannot be told from a curve that is a little off
 _MUCH = 0.4  # of the light on the curve
 
@@ -39,7 +40,7 @@ def staying_strangers(
     """`tube` is in σ. `drawn` holds points in µm on the user's other curves."""
     tube = max(tube, LEAST_TUBE)
     light, found = find_crossings(patch, curve, psf, tube)
-    around = Surroundings(curve, extend, psf, patch.stack.grid, sections)
+    around = Surroundings(curve, extend, psf, patch.stack.grid, sections, REACH if patch.stack.flat else _STACK_REACH)
     local = around.index - patch.corner
     inside = ((local >= 0) & (local < light.shape)).all(axis=1)
     if not inside.any():
