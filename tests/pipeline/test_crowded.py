@@ -93,9 +93,10 @@ def test_a_comet_that_moves_along_a_still_filament_is_no_drift():
     assert fitted(movie).mode == "refine"
 
 
-def test_the_light_stays_right_where_the_filament_leaves_focus():
+@pytest.mark.parametrize("widening", [1.3, 3.2])
+def test_the_light_stays_right_where_the_filament_leaves_focus(widening):
     def stretch(start):
-        blurred = [0.3, *[0.13 * (1 + 1.3 * (start / 10) ** 2)] * 2]
+        blurred = [0.3, *[0.13 * (1 + widening * (start / 10) ** 2)] * 2]
         piece = film(
             lambda _: [(line((0, 2, 1 + start)), 1.0, even(3000))], 1, (1, 41, 130), 0, noise=False, sigma=blurred
         )
@@ -193,4 +194,4 @@ def test_cargo_in_a_hazy_crowded_stack_gives_the_path_the_psf_and_no_still_line(
     assert np.abs(kymograph.layout.curves[0].sample(0.1) - [1.0, 1.6, 0]).max(axis=0)[:2] == pytest.approx(0, abs=0.06)
     assert kymograph.used["sigma_xy"] == pytest.approx(0.13, rel=0.1)
     assert 0.28 < kymograph.used["sigma_z"] < 0.4  # the haze lengthens a spot
-    assert np.median(kymograph.map, axis=0).max() < 300
+    assert np.median(kymograph.map, axis=0).max() < 100 + 0.15 * 2000

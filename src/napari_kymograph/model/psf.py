@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-DEFOCUSED = (1.0, 1.8, 3.0)  # times σxy: out of focus a spot keeps a core, and sheds light into ever wider rings
+# Times σxy: out of focus a spot keeps a core, and sheds light into ever wider rings. The last is seldom needed.
+DEFOCUSED = (1.0, 1.8, 3.0, 4.6)
 
 
 class Component(NamedTuple):
@@ -44,12 +45,12 @@ class CrossSections:
 
     lanes: float = 0.0  # the standard deviation of a thick filament's light across it
     arc: np.ndarray | None = None  # where `shares` are given
-    shares: np.ndarray | None = None  # (arc, width): how the light divides among DEFOCUSED widths
+    shares: np.ndarray | None = None  # (arc, width): how the light divides among the first few DEFOCUSED widths
 
     def components(self, psf: Psf) -> tuple[Component, ...]:
         if self.shares is None:
             return psf.components
-        return tuple(Component(1.0, psf.sigma_xy * width, psf.sigma_z) for width in DEFOCUSED)
+        return tuple(Component(1.0, psf.sigma_xy * width, psf.sigma_z) for width in DEFOCUSED[: self.shares.shape[1]])
 
     def shares_at(self, arc: np.ndarray, components: int) -> np.ndarray:
         if self.shares is None or self.arc is None:

@@ -94,7 +94,7 @@ def appearance_of(
             curve,
             settings.extend,
             [curves[0] for curves in others],
-            bool(lanes.sigma),
+            lanes,
             recording.grain == 1,
         )
         if (
@@ -162,15 +162,15 @@ def _thickness(psf: Psf, measured: CrossSection) -> float:
 
 
 def _with_surroundings(
-    found: Appearance, seen: Survey, curve: Curve, extend: float, others: list[Curve], cargo: bool, raw: bool
+    found: Appearance, seen: Survey, curve: Curve, extend: float, others: list[Curve], lanes: Lanes, raw: bool
 ) -> Appearance:
     psf, sections = found.psf, found.sections
     drawn = points_on(others, psf)
     staying = staying_strangers(seen.still, curve, extend, psf, found.tube, sections, drawn)
     # Filtering and compression change a cross-section more than focus does.
-    if raw and seen.still.stack.flat and not psf.mixture and not sections.lanes:
+    if raw and seen.still.stack.flat and not psf.mixture and not lanes.spread:
         # Points beside the curve may be its own light, out of focus; only crossings are sure to be strangers.
-        focus = find_focus(seen, staying.crossing_light, cargo, curve, psf)
+        focus = find_focus(seen, staying.crossing_light, bool(lanes.sigma), curve, psf)
         if focus:
             psf, sections = replace(psf, sigma_xy=focus.sigma), CrossSections(0.0, focus.arc, focus.shares)
             staying = staying_strangers(seen.still, curve, extend, psf, found.tube, sections, drawn)

@@ -97,7 +97,11 @@ def _surroundings(
         + 2 * sections.lanes
     )
     # The background is measured beyond the filament's whole image, which may be wider than the PSF.
-    imaged = replace(psf, sigma_xy=np.hypot(psf.sigma_xy, sections.lanes) * (1 if sections.shares is None else 2))
+    imaged = replace(
+        psf,
+        sigma_xy=np.hypot(psf.sigma_xy, sections.lanes)
+        * (1 if sections.shares is None else widest[1] / psf.sigma_xy / 1.5),
+    )
     extend = job.settings.extend + guard
     staying = None if seen.staying is None or seen.shifts is None else StayingLight(seen.staying, seen.shifts)
     # In one plane, what stays beside the curve may be the rim of a blurred blob, which the background must span.

@@ -19,6 +19,7 @@ _TEXTURE = 0.025  # of the background: bumps in the cell that could pass for a h
 _LIT = 20.0  # standard errors, which fix a width to about 5%
 _VARIES = 0.25  # change of the core's share of the light that is worth a slower model
 _IN_FOCUS = 0.5  # the core's share somewhere; without that, the object is just not a line
+_FAR = 0.8  # share of the third width, from which light goes beyond it
 _CLEAR = 25.0  # χ² gained over a constant cross-section
 
 
@@ -50,17 +51,8 @@ def find_focus(seen: Survey, strangers: Array, cargo: bool, curve: Curve, psf: P
     profiles = np.minimum(profiles, profiles[:, ::-1] + 2 * noise)
 
     sigma = _sharpest(profiles, offsets, psf.sigma_xy, noise)
-    lights = _lights(profiles, offsets, sigma * np.array(DEFOCUSED))
-    total = lights.sum(axis=1) + 1e-30
-    shares = lights / total[:, None]
-    weight = 1 / (((2 * noise + 3 * texture) / total) ** 2 + 0.06**2)
-    smooth = shares
-    for _ in range(3):  # a crossing or a blob spoils a single window
-        bands = difference_bands(windows, 2) * 3 * np.median(weight) + difference_bands(windows, 1) * 5
-        trusted = weight / (1 + weight * (shares[:, 0] - smooth[:, 0]) ** 2 / 4)
-        bands[0] += trusted
-        smooth = np.clip(solve_bands(bands, trusted[:, None] * shares)[0], 1e-4, 1)
-    smooth /= smooth.sum(axis=1, keepdims=True)
+    widths, error = sigma * np.array(DEFOCUSED), 2 * noise + 3 * texture
+    smooth, trusted = _smooth_shares(_lights(profiles, offsets, widths[:-1]), error)
     core = smooth[:, 0]
     if (
         core.max() < _IN_FOCUS
@@ -68,7 +60,22 @@ def find_focus(seen: Survey, strangers: Array, cargo: bool, curve: Curve, psf: P
         or trusted @ (core - np.average(core, weights=trusted)) ** 2 < _CLEAR
     ):
         return None
+    if smooth[:, -1].max() > _FAR:
+        smooth = _smooth_shares(_lights(profiles, offsets, widths), error)[0]
     return Focus(arc, smooth, sigma)
+
+
+def _smooth_shares(lights: Array, error: float) -> tuple[Array, Array]:
+    """Each width's share of the light along the curve, and how far each window was trusted."""
+    total = lights.sum(axis=1) + 1e-30
+    smooth = shares = lights / total[:, None]
+    weight = 1 / ((error / total) ** 2 + 0.06**2)
+    for _ in range(3):  # a crossing or a blob spoils a single window
+        bands = difference_bands(len(total), 2) * 3 * np.median(weight) + difference_bands(len(total), 1) * 5
+        trusted = weight / (1 + weight * (shares[:, 0] - smooth[:, 0]) ** 2 / 4)
+        bands[0] += trusted
+        smooth = np.clip(solve_bands(bands, trusted[:, None] * shares)[0], 1e-4, 1)
+    return smooth / smooth.sum(axis=1, keepdims=True), trusted
 
 
 def _passing_profiles(frames: Array, mean: Patch, points: Array, offsets: Array, parts: list[Array]) -> Array:
