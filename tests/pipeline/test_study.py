@@ -160,14 +160,18 @@ def test_typed_labels_outrank_the_table_and_outlast_a_missing_file(study):
         ('"folder": "ko day 1 a"', '"folder": "../elsewhere"', "plain name"),
         ('"excluded": {}', '"excluded": 3', "members.0.excluded"),
         ('"eta": 0.005', '"eta": -1', "eta"),
+        ('"excluded": {}', '"exclude": {"": "dead"}', "members.0.exclude: this name is unknown"),
+        ('"control"', '"controls"', "controls: this name is unknown"),
+        ('"text": "ko"', '"text": "k\xf6"', "line 13, has a character that is not UTF-8"),
+        ('"control": ""', '"control": "",', "not valid JSON.*start afresh"),
     ],
 )
 def test_a_study_file_that_was_edited_is_refused_and_kept(study, old, new, message):
     path = study.out / "study.json"
-    path.write_text(text := path.read_text().replace(old, new, 1))
+    path.write_text(text := path.read_text().replace(old, new, 1), "cp1252")
     with pytest.raises(InputError, match=message):
         opened(study.source)
-    assert path.read_text() == text
+    assert path.read_text("cp1252") == text
 
 
 def test_each_stage_position_is_a_movie(tmp_path):

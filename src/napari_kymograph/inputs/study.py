@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import ConfigDict, with_config
+
 from .search import CurveSearch
 from .settings import Settings
 
@@ -13,8 +15,10 @@ LabelOrigin = Literal["subfolders", "file names", "table", "given"]
 WHOLE_MOVIE = ""  # in place of a curve's name
 NO_CONDITION = "no condition"
 _CONTROL = re.compile(r"(?<![a-z])(control|ctrl|ctl|wt|wild[ _-]?type|dmso|untreated|vehicle|mock)(?![a-z])", re.I)
+_stored = with_config(ConfigDict(extra="forbid"))  # or a slip in a name would silently lose what it holds
 
 
+@_stored
 @dataclass(frozen=True)
 class Label:
     """A condition or a replicate, and where its name came from."""
@@ -27,6 +31,7 @@ class Label:
         return bool(self.text) and self.origin in ("subfolders", "file names")
 
 
+@_stored
 @dataclass(frozen=True)
 class Member:
     """One movie, which counts as one cell."""
@@ -47,6 +52,7 @@ class Member:
         return self.excluded.get(WHOLE_MOVIE) or self.excluded.get(curve, "")
 
 
+@_stored
 @dataclass(frozen=True)
 class Shared:
     """What was estimated once for all movies, by the names of `Settings`."""
@@ -56,6 +62,7 @@ class Shared:
     doubts: tuple[str, ...] = ()
 
 
+@_stored
 @dataclass(frozen=True)
 class Study:
     source: Path  # a folder of movies, or a table of them

@@ -62,16 +62,36 @@ def decode(content: bytes, name: str) -> str:
 
 
 def is_in_code_page(path: Path) -> bool:
-    """Then the file does not say which, so letters beyond ASCII are a guess."""
+    """Then the file does not say which, so letters beyond ASCII are a guess.
+
+    Raises InputError if other letters are UTF-8, since any code page would garble those.
+    """
     content = read_bytes(path)
-    return b"\0" not in content and content.decode(errors="ignore").encode() != content
+    if (line := _line_not_in_utf8(content)) and not content.decode(errors="ignore").isascii():
+        raise _not_utf8(path, line)
+    return bool(line)
+
+
+def _line_not_in_utf8(content: bytes) -> int | None:
+    try:
+        content.decode()
+    except UnicodeDecodeError as error:
+        if b"\0" not in content.rstrip(b"\0"):  # else it is UTF-16 or UTF-32
+            return len(content[: error.start + 1].splitlines())
+    return None
+
+
+def _not_utf8(path: Path, line: int) -> InputError:
+    return InputError(
+        f"{path.name}, line {line}, has a character that is not UTF-8. Type it again, and save the file as UTF-8."
+    )
 
 
 def read_text(path: Path) -> str:
     return decode(read_bytes(path), path.name)
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, remedy: str = "Correct it, or use a result's run.json.") -> dict[str, Any]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         content: dict[str, Any] = {}
         for key, value in pairs:
@@ -79,11 +99,13 @@ def read_json(path: Path) -> dict[str, Any]:
                 raise ValueError(f"{key!r} is given twice")
         return content
 
-    text = read_text(path)
+    if line := _line_not_in_utf8(raw := read_bytes(path)):  # JSON has no code pages
+        raise _not_utf8(path, line)
+    text = decode(raw, path.name)
     try:
         content = json.loads(text, object_pairs_hook=without_repeats)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path.name} is not valid JSON: {error}. Correct it, or use a result's run.json.") from None
+        raise InputError(f"{path.name} is not valid JSON: {error}. {remedy}") from None
     if not isinstance(content, dict):
         raise InputError(f'{path.name} should hold names and values, such as {{"sigma_xy": 0.13}}.')
     return content

@@ -38,3 +38,13 @@ def test_movies_are_named_by_path_name_or_position(tmp_path):
 def test_what_is_ambiguous_is_refused(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, f"movie,condition\n{rows}")
+
+
+def test_a_code_page_is_noted_and_a_stray_byte_in_utf8_is_refused(tmp_path):
+    path, text = tmp_path / "c.csv", "movie,condition\ntwo,10 µM\n"
+    path.write_bytes(text.encode("cp1252"))
+    labels, notices = read_conditions(path, MEMBERS)
+    assert labels["3"] == {"condition": "10 µM"} and "encoding" in notices[-1]
+    path.write_bytes(text.encode() + b"plate,wt\x92")
+    with pytest.raises(InputError, match="line 3, has a character that is not UTF-8"):
+        read_conditions(path, MEMBERS)

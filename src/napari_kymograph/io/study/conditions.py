@@ -28,6 +28,7 @@ def read_conditions(path: Path, members: Sequence[Member]) -> tuple[Labels, list
         found = {name: [header.index(one) for one in words if one in header] for name, words in _HEADINGS.items()}
         return {name: places[0] for name, places in found.items() if places}
 
+    guessed_letters = is_in_code_page(path)
     table = read_table(
         path, lambda header: {"movie", "condition"} <= set(columns(header)), "columns named movie and condition"
     )
@@ -61,7 +62,7 @@ def read_conditions(path: Path, members: Sequence[Member]) -> tuple[Labels, list
     notices = [f"{path.name} names movies that are not in the study: {_first_of(unknown)}."] * bool(unknown)
     if missing := [member.name for member in members if member.folder not in labels]:
         notices.append(f"{path.name} does not name {_first_of(missing)}.")
-    if is_in_code_page(path):
+    if guessed_letters:
         notices.append(f"{path.name} does not say its encoding, so check its accents, or save it as CSV UTF-8.")
     return labels, notices
 

@@ -30,21 +30,22 @@ def save_study(study: Study) -> None:
 def load_study(out: Path) -> Study | None:
     if not (path := out / STUDY_FILE).exists():
         return None
-    stored = read_json(path)
+    remedy = "Correct it, or move it away to start afresh; the curves and results stay."
+    stored = read_json(path, remedy)
     if "members" not in stored:
         raise InputError(f"{path} was not written by us, so it is kept. Choose another folder for the results.")
     if (version := stored.pop("format_version", None)) != FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version!r:.20}, which this release cannot read. Update napari-kymograph."
         )
-    remedy = "Correct it, or move it away to start afresh; the curves and results stay."
     try:
         source = Path(os.path.normpath(out / str(stored["source"])))
         study = _STUDY.validate_python(stored | {"source": source, "out": out})
         study.used_settings  # noqa: B018 - it checks the shared values
     except ValidationError as error:
         problem = error.errors()[0]
-        raise InputError(f"{path}, at {'.'.join(map(str, problem['loc']))}: {problem['msg']}. {remedy}") from None
+        what = "this name is unknown" if problem["type"] == "unexpected_keyword_argument" else problem["msg"]
+        raise InputError(f"{path}, at {'.'.join(map(str, problem['loc']))}: {what}. {remedy}") from None
     except (KeyError, InputError) as error:
         raise InputError(f"{path} is incomplete or was edited ({error}). {remedy}") from None
     folders = [member.folder for member in (*study.members, *study.absent)]

@@ -34,7 +34,7 @@ def states_of(study: Study) -> dict[str, State]:
         origin, inputs = _inputs(study, member, settings)
         ran, error = memo.get(member.folder, ("", ""))
         stage: Stage
-        if WHOLE_MOVIE in member.excluded:
+        if member.reason_against(WHOLE_MOVIE):
             stage = "excluded"
         elif origin == "removed" or (origin == "none" and not study.find_curves):
             stage = "no curve"
