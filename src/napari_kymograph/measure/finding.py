@@ -15,7 +15,7 @@ from ..support.compiled import Array
 from ..support.errors import InputError
 from ..support.progress import Progress
 from .line_light import LineLight
-from .tracks import per_row
+from .tracks import HOP_ROWS, per_row
 
 _LEAST_RUN = 1.0  # in σ; a shorter run is part of a pause
 _STRAYS = 1.5  # in σ, the most that a spot lies beside its straight piece
@@ -61,7 +61,7 @@ def spot_tracks(line: LineLight, traffic: Traffic) -> list[FoundTrack]:
 def _with_dashes_marked(track: FoundTrack, fastest: float) -> FoundTrack:
     """A brief piece that is far faster than the spots usually run may be a hop to another spot."""
     rows, columns = np.diff(track.vertices, axis=0).T
-    dashes = track.vertices[:-1, 0][(rows <= 2) & (np.abs(columns) > fastest * rows)]
+    dashes = track.vertices[:-1, 0][(rows <= HOP_ROWS) & (np.abs(columns) > fastest * rows)]
     return replace(track, doubtful=tuple(sorted({*track.doubtful, *map(int, dashes)})))
 
 

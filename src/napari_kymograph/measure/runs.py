@@ -24,6 +24,17 @@ class Phase:
     distance: float  # never negative
     start_seen: bool
     end_seen: bool
+    hop_duration: float  # of those, what may be a hop to another spot
+    hop_distance: float
+
+    @property
+    def sure_duration(self) -> float:
+        """With `sure_distance`, what speeds are taken from."""
+        return self.duration - self.hop_duration
+
+    @property
+    def sure_distance(self) -> float:
+        return self.distance - self.hop_distance
 
 
 def spot_sigma(traced: Traced) -> float:
@@ -60,6 +71,7 @@ def _phases(traced: Traced, name: str, ends: Array) -> list[Phase]:
         beyond, margin = column + columns / abs(rows), _END_SIGMAS * spot_sigma(traced)
         return bool(high > low and (beyond < high - margin if columns > 0 else beyond > low + margin))
 
+    hops = traced.hops(name)
     groups = [(state, list(pieces)) for state, pieces in groupby(traced.segments(name), lambda piece: piece.state)]
     return [
         Phase(
@@ -70,6 +82,8 @@ def _phases(traced: Traced, name: str, ends: Array) -> list[Phase]:
             # Only movement bounds a pause: a spot that appears or vanishes at rest may have rested for longer.
             start_seen=number > 0 or (state is not Motion.PAUSE and in_view(0, 1, -1)),
             end_seen=number < len(groups) - 1 or (state is not Motion.PAUSE and in_view(-1, -2, 1)),
+            hop_duration=sum(piece.duration for piece in pieces if piece.segment in hops),
+            hop_distance=abs(sum(piece.distance for piece in pieces if piece.segment in hops)),
         )
         for number, (state, pieces) in enumerate(groups)
     ]

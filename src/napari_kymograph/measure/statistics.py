@@ -93,15 +93,21 @@ def _distributions(traced: Traced, spots: list[Phase]) -> list[Distribution]:
         survival, whole = Survival.of(values, ended, np.array([phase.track for phase in begun])), int(ended.sum())
         return Distribution(name, _unit(traced, dimension), survival, whole, len(found) - whole, counted)
 
+    timed = _timed(runs)
     return [
-        Distribution("speed", _unit(traced, Dimension.SPEED), _speeds(runs), len(runs), 0, "runs"),
+        Distribution("speed", _unit(traced, Dimension.SPEED), _speeds(timed), len(timed), 0, "runs"),
         censored("run length", Dimension.LENGTH, runs, "runs"),
         censored("pause time", Dimension.TIME, pauses, "pauses"),
     ]
 
 
+def _timed(runs: list[Phase]) -> list[Phase]:
+    """A run that is nothing but a doubtful hop has no speed."""
+    return [run for run in runs if run.sure_duration > 0]
+
+
 def _speeds(runs: list[Phase]) -> Survival:
-    speeds = np.array([run.distance / run.duration for run in runs])
+    speeds = np.array([run.sure_distance / run.sure_duration for run in runs])
     return Survival.of(speeds, np.ones(len(runs), bool), np.array([run.track for run in runs]))
 
 
@@ -143,7 +149,7 @@ def _motion(traced: Traced, spots: list[Phase]) -> list[_Line]:
         for kind, estimate in (("mean", one.survival.mean()), ("median", one.survival.median()))
     ]
     for number, way in enumerate(_WAYS, 2):
-        runs = [phase for phase in spots if phase.state is way]
+        runs = _timed([phase for phase in spots if phase.state is way])
         lines.insert(number, _Line(f"mean speed {way}", _speeds(runs).mean(), lines[0].unit, len(runs), "runs", 0))
     return lines
 

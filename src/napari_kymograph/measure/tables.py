@@ -1,6 +1,7 @@
 """A kymograph's tracks as the rows of tracks.csv, segments.csv and points.csv."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..results.found import Found, Tracks, details, origin
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from .columns import Column, Dimension, Row, cells, unitless
-from .tracks import CalibratedImage, Segment, per_row, segments, summary, tip_summary
+from .tracks import HOP_ROWS, CalibratedImage, Segment, in_time_order, per_row, segments, summary, tip_summary
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ class Traced:
         if (known := details(name, self.tracks, self.found)) is None or known.corrected:
             return ""
         return " and ".join(["doubtful crossing"] * bool(known.doubtful) + ["weak"] * known.weak)
+
+    def hops(self, name: str) -> set[int]:
+        """The numbers of a track's brief segments that start at a doubtful crossing, until the user accepts it."""
+        if (known := details(name, self.tracks, self.found)) is None or known.corrected:
+            return set()
+        pieces = enumerate(pairwise(in_time_order(known.vertices)[:, 0]), 1)
+        return {number for number, (start, stop) in pieces if stop - start <= HOP_ROWS and int(start) in known.doubtful}
 
     def track_rows(self) -> list[Row]:
         return [self._track_row(name) for name in self.tracks]

@@ -12,6 +12,7 @@ from ..support.compiled import Array
 from .columns import CALIBRATED, Dimension, Units, measured
 
 PAUSE_SHARE = 0.1  # of a track's typical speed in its slower direction, below which a segment is a pause by default
+HOP_ROWS = 2  # the longest that a track takes to hop to another spot
 _REAL_MOVE, _REAL_MOVE_PX = 0.4, 3.0  # µm or pixels; a drawn pause slopes by less
 
 

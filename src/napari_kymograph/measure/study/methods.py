@@ -86,7 +86,7 @@ def _tracks(answer: Answer) -> list[str]:
         *["Other tracks that had been found were removed by hand."] * bool(origins["removed"]),
         *[f"Movement of at most {threshold or 0:g} µm/{answer.units.time} counted as a pause."]
         * (threshold is not None),
-        *["Speed is the distance covered per time spent moving."] * ("speed" in names),
+        *["Speed is the distance covered per time spent moving, without doubtful hops."] * ("speed" in names),
         *[
             "Run lengths are Kaplan-Meier means, in which runs whose end was not seen are censored and those whose "
             "start was not seen are left out."

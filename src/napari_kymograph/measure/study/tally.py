@@ -107,9 +107,9 @@ class Tally:
         }
         for ending, some in (("", runs), *((f"_{way}", [one for one in runs if one.state is way]) for way in _WAYS)):
             # In a plain mean of the runs' speeds, one false jump between two frames could outweigh a cell's other runs.
-            distance = sum(one.distance for one in some)
-            values[f"speed{ending}"] = _per(distance, sum(one.duration for one in some))
-            values[f"flux{ending}"] = _per(distance, sums["watched"])
+            distance, duration = sum(one.sure_distance for one in some), sum(one.sure_duration for one in some)
+            values[f"speed{ending}"] = _per(distance, duration)
+            values[f"flux{ending}"] = _per(sum(one.distance for one in some), sums["watched"])
         return values
 
 
