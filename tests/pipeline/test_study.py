@@ -27,6 +27,7 @@ from napari_kymograph.pipeline.study.progress import states_of
 from napari_kymograph.pipeline.study.reviewing import cards_of, report_folder, report_study
 from napari_kymograph.pipeline.study.running import run_study, set_aside
 from napari_kymograph.pipeline.study.sharing import estimate_shared
+from napari_kymograph.results.concerns import Concern, Kind
 
 DATA = Path(__file__).parents[1] / "data"
 SPEEDS = {"wt/day 1/a": 0.4, "wt/day 2/a": 0.5, "ko/day 1/a": 0.6, "ko/day 2/a": 0.72}
@@ -86,6 +87,16 @@ def test_corrected_tracks_outlast_a_new_curve_beside_theirs_and_are_kept_if_thei
     save_drawings(study, member, [Drawing({0: ALONG + np.array([0, 2])}, "a.csv")], False)
     assert "kept" in set_aside(run_study(study, Monitor(1)))[0]
     assert "mine" in load(kept_in(folder)[-1])[0].tracks
+
+
+def test_frames_in_doubt_count_and_the_card_says_so(study):
+    before = answer_of(study).cells[0].values
+    (kymograph,) = load(folder := study.out / study.members[0].folder)
+    kymograph.record.warn(Concern(Kind.POOR_FIT, "Poor.", frames=(0, 2, 4, 6)))
+    save_in_place([kymograph], folder, None)
+    answer = answer_of(study)
+    assert answer.cells[0].values == pytest.approx(before, nan_ok=True)
+    assert answer.cards[0].verdict == "Check 4 of its 9 frames: all frames count."
 
 
 class Page(HTMLParser):

@@ -29,12 +29,13 @@ class Finding:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`severity` is NOTICE if nothing is in doubt."""
+    """`severity` is NOTICE if nothing is in doubt. `excepted` names the frames that alone are in serious doubt."""
 
     severity: Severity
     headline: str
     warnings: tuple[Finding, ...]
     notices: tuple[Finding, ...]
+    excepted: str = ""
 
 
 def verdict_on(kymographs: Sequence[Kymograph]) -> Verdict:
@@ -45,7 +46,9 @@ def verdict_on(kymographs: Sequence[Kymograph]) -> Verdict:
     warnings = tuple(Finding(concern, tuple(having[concern])) for concern in worst_first(having))
     notices = tuple(Finding(one, tuple(having[one])) for one in having if one.severity is Severity.NOTICE)
     severity = warnings[0].concern.severity if warnings else Severity.NOTICE
-    return Verdict(severity, _headline(warnings, kymographs), warnings, notices)
+    excepted = _excepted(kymographs[0]) if len(kymographs) == 1 else ""
+    headline = f"Usable, except for {excepted}." if excepted else _headline(warnings, kymographs)
+    return Verdict(severity, headline, warnings, notices, excepted)
 
 
 def worst_first(concerns: Iterable[Concern]) -> list[Concern]:
@@ -69,9 +72,13 @@ def _headline(warnings: Sequence[Finding], kymographs: Sequence[Kymograph]) -> s
         doubted = len({kymograph for finding in serious for kymograph in finding.kymographs})
         which = "these" if doubted == len(kymographs) else f"{doubted} of these {len(kymographs)}"
         return f"Check {which} results before you rely on them."
-    everything = kymographs[0].frames
-    frames = sorted({frame for finding in serious for frame in finding.concern.frames or everything})
-    if 2 * len(frames) > len(everything):
-        return "Do not rely on this result yet."
-    some = frame_list(frames) if len(frames) <= _FEW_FRAMES else f"{len(frames)} of its {len(everything)} frames"
-    return f"Usable, except for {some}."
+    return "Do not rely on this result yet."
+
+
+def _excepted(kymograph: Kymograph) -> str:
+    serious = [concern for concern in kymograph.record.concerns if concern.severity is Severity.SERIOUS]
+    everything = kymograph.frames
+    frames = sorted({frame for concern in serious for frame in concern.frames or everything})
+    if not frames or 2 * len(frames) > len(everything):
+        return ""
+    return frame_list(frames) if len(frames) <= _FEW_FRAMES else f"{len(frames)} of its {len(everything)} frames"
