@@ -164,6 +164,25 @@ def test_typed_labels_outrank_the_table_and_outlast_a_missing_file(study):
     assert (third.condition, third.replicate) == (Label("y", "table"), Label("day 1", "subfolders"))
 
 
+def test_what_was_decided_follows_a_movie_that_is_renamed_or_moved(study):
+    first, second, third, fourth = study.members
+    study = labelled(study, {one.folder: {"condition": one.condition.text} for one in study.members}, "given")
+    save_study(study.excluding(study.members[0], WHOLE_MOVIE, "dead"))
+    # The last takes the name of one that is deleted, and the first was filed under the wrong condition.
+    for old, new in (("wt/day 2/a", "wt/day 1/a"), ("ko/day 1/a", "wt/day 1/b")):
+        for ending in ("tif", "csv"):
+            (study.source / f"{old}.{ending}").replace(study.source / f"{new}.{ending}")
+    study, notices = open_study(study.source, None, Monitor())
+    assert [(one.folder, one.condition, one.replicate.text, one.excluded) for one in study.members] == [
+        (second.folder, Label("ko", "given"), "day 2", {}),
+        (fourth.folder, Label("wt", "given"), "day 1", {}),
+        (first.folder, Label("wt", "subfolders"), "day 1", {WHOLE_MOVIE: "dead"}),
+    ]
+    assert [one.folder for one in study.absent] == [third.folder] and "ko/day 1/a.tif to wt/day 1/b.tif" in notices[0]
+    assert made_again(study) == []
+    assert [one.values["speed"] for one in answer_of(study).cells] == pytest.approx([0.72, 0.5], abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -75,6 +75,7 @@ class Study:
     same_settings: bool = False
     shared: Shared | None = None
     control: str = ""
+    marks: dict[str, str] = field(default_factory=dict)  # of each member's file, by its folder
 
     def path(self, text: str) -> Path:
         return (self.source if self.source.is_dir() else self.source.parent) / text

@@ -59,9 +59,9 @@ def read_conditions(path: Path, members: Sequence[Member]) -> tuple[Labels, list
         raise InputError(
             f"{path.name} names none of the study's movies, such as {members[0].source}. It begins with {unknown[0]}."
         )
-    notices = [f"{path.name} names movies that are not in the study: {_first_of(unknown)}."] * bool(unknown)
+    notices = [f"{path.name} names movies that are not in the study: {first_of(unknown)}."] * bool(unknown)
     if missing := [member.name for member in members if member.folder not in labels]:
-        notices.append(f"{path.name} does not name {_first_of(missing)}.")
+        notices.append(f"{path.name} does not name {first_of(missing)}.")
     if guessed_letters:
         notices.append(f"{path.name} does not say its encoding, so check its accents, or save it as CSV UTF-8.")
     return labels, notices
@@ -83,5 +83,5 @@ def _spellings(source: str, position: int | None) -> set[str]:
     return {_plain(text + ending) for text in (source, bare) for ending in endings}
 
 
-def _first_of(names: Sequence[str]) -> str:
+def first_of(names: Sequence[str]) -> str:
     return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)

@@ -11,6 +11,7 @@ from ...inputs.study import Study
 from ...support.errors import InputError
 from ..atomic import is_safe_name, make_folder, write_file
 from ..text import read_json
+from .marks import read_marks, write_marks
 
 STUDY_FILE = "study.json"
 FORMAT_VERSION = 1
@@ -22,9 +23,10 @@ def save_study(study: Study) -> None:
     source = study.source
     with suppress(ValueError):  # on another drive
         source = Path(os.path.relpath(source, study.out))
-    stored = _STUDY.dump_python(study, mode="json", exclude={"out", "source"})
+    stored = _STUDY.dump_python(study, mode="json", exclude={"out", "source", "marks"})
     content = {"format_version": FORMAT_VERSION, "source": source.as_posix(), **stored}
     write_file(make_folder(study.out) / STUDY_FILE, json.dumps(content, indent=1).encode() + b"\n")
+    write_marks(study.out, study.marks)
 
 
 def load_study(out: Path) -> Study | None:
@@ -40,7 +42,7 @@ def load_study(out: Path) -> Study | None:
         )
     try:
         source = Path(os.path.normpath(out / str(stored["source"])))
-        study = _STUDY.validate_python(stored | {"source": source, "out": out})
+        study = _STUDY.validate_python(stored | {"source": source, "out": out, "marks": read_marks(out)})
         study.used_settings  # noqa: B018 - it checks the shared values
     except ValidationError as error:
         problem = error.errors()[0]

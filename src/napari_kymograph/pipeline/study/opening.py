@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ...inputs.labelling import guess_labels
 from ...inputs.study import Label, LabelOrigin, Member, Study
 from ...io.movies import formats
 from ...io.movies.opening import movie_files, natural_order, open_movie
@@ -18,7 +17,8 @@ from ...io.table import read_table
 from ...support.errors import InputError
 from ...support.progress import Progress
 from ..batch.summary import SUMMARY, earlier_folders
-from ..batch.tasks import Task, find_tasks, in_folders, movies_in, tasks_in
+from ..batch.tasks import Task, find_tasks, movies_in, tasks_in
+from .members import with_movies
 
 DEFAULT_OUT = "kymograph study"
 
@@ -41,8 +41,7 @@ def open_study(source: Path, out: Path | None, monitor: Progress) -> tuple[Study
         raise InputError(f"{source} holds a batch's results. Open its movies, and keep the results here (--out).")
     if not tasks:
         raise InputError(f"{source} holds no movies, nor do its subfolders. Choose the folder that the movies lie in.")
-    study = _with_members(replace(load_study(out) or _new(source, out, tasks), source=source), tasks)
-    notices = [f"Movies that are no longer there: {len(study.absent)}."] * bool(study.absent)
+    study, notices = with_movies(replace(load_study(out) or _new(source, out, tasks), source=source), tasks)
     table = source / CONDITIONS_FILE if source.is_dir() else source
     if table.is_file() and (table != source or _names_conditions(source)):
         labels, more = read_conditions(table, study.members)
@@ -101,32 +100,3 @@ def _new(source: Path, out: Path, tasks: list[Task]) -> Study:
             with suppress(InputError):
                 return Study(source, out, settings=read_settings(result / "run.json").replace(position=None))
     return Study(source, out)
-
-
-def _with_members(study: Study, tasks: list[Task]) -> Study:
-    known: dict[tuple[str, int | None], list[Member]] = {}
-    for member in (*study.members, *study.absent):
-        known.setdefault((tidy_label(member.source), member.position), []).append(member)
-    taken = [member.folder for some in known.values() for member in some]
-    files = [tuple(Path(os.path.relpath(path, study.path(""))).as_posix() for path in task.curves) for task in tasks]
-    earlier: list[Member | None] = [None] * len(tasks)
-    for same_curve in (True, False):  # a table may list a movie twice
-        for i, task in enumerate(tasks):
-            candidates = known.get((tidy_label(task.source), task.position), [])
-            if not earlier[i] and (
-                fits := [one for one in candidates if one.curve_files == files[i] or not same_curve]
-            ):
-                earlier[i] = candidates.pop(candidates.index(fits[0]))
-    of_batch, in_summary = earlier_folders(tasks, study.out)
-    folders = [one.folder if one else old * (old not in taken) for one, old in zip(earlier, of_batch, strict=True)]
-    in_use = [task.source.split("/")[0] for task in tasks] * (study.out == study.source)
-    placed = in_folders(tasks, folders, taken + in_summary + in_use, nested=study.source.is_dir())
-    members = []
-    for task, own, before, guesses in zip(placed, files, earlier, guess_labels([t.source for t in tasks]), strict=True):
-        member = replace(before or Member("", task.position, task.folder), source=task.source, curve_files=own)
-        condition, replicate = (
-            label if label.origin == "given" else replace(guess, text=tidy_label(guess.text))
-            for label, guess in zip((member.condition, member.replicate), guesses, strict=True)
-        )
-        members.append(replace(member, condition=condition, replicate=replicate))
-    return replace(study, members=tuple(members), absent=tuple(member for some in known.values() for member in some))

@@ -52,8 +52,8 @@ def _inputs(study: Study, member: Member, settings: str) -> tuple[CurveOrigin, s
     if origin in ("found", "none"):
         digest.update(study.search.model_dump_json(exclude_defaults=True).encode())
     with suppress(OSError):
-        if (movie := study.path(member.source)).is_file():
-            digest.update(f"{movie.stat().st_size} {movie.stat().st_mtime_ns}".encode())
+        movie = study.path(member.source).stat()  # a folder's changes when a frame is added or removed
+        digest.update(f"{movie.st_size} {movie.st_mtime_ns}".encode())
         for path in () if origin == "found" else files:
             digest.update(path.read_bytes())
     return origin, digest.hexdigest()[:24]

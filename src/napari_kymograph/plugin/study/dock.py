@@ -143,7 +143,7 @@ class StudyDock(Dock):
         self._visit.save()
         self.movies.options.read_search()
         save_study(study := state.needed)
-
+        state.refresh()  # another program may have changed a movie or a curve file
         sought = {one.folder for one in state.at("to run") if state.states[one.folder].curves in ("none", "found")}
 
         def estimated(shared: Shared) -> None:
