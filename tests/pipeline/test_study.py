@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 import tifffile
 from file_sets import ome_set
-from scenes import ALONG, EXACT, INTERVAL, PIXEL, film, line, two_islands, write_curve, write_movie
+from scenes import ALONG, EXACT, INTERVAL, PIXEL, even, film, line, two_islands, write_curve, write_movie
 from studies import QUICK, cell, table, write_study
 
 from napari_kymograph import Drawing, InputError, Monitor, Settings, load
 from napari_kymograph.cli.main import main
+from napari_kymograph.inputs.search import CurveSearch
 from napari_kymograph.inputs.study import WHOLE_MOVIE, Label
 from napari_kymograph.io.atomic import kept_in
 from napari_kymograph.io.results.folder import save_in_place
@@ -20,7 +21,8 @@ from napari_kymograph.io.study.study_json import save_study
 from napari_kymograph.measure.study.answer import Answer
 from napari_kymograph.measure.study.cards import doubtful_first
 from napari_kymograph.measure.study.methods import study_methods
-from napari_kymograph.pipeline.batch import find_tasks
+from napari_kymograph.pipeline.batch import Task, find_tasks
+from napari_kymograph.pipeline.batch.planning import plan_task
 from napari_kymograph.pipeline.study.curves import save_drawings
 from napari_kymograph.pipeline.study.opening import labelled, open_study
 from napari_kymograph.pipeline.study.progress import states_of
@@ -136,6 +138,19 @@ def test_the_report_is_right_and_whole_and_keeps_text_as_text(study):
     assert all(link.startswith(("data:", "#")) for link in page.links)
     for text in (odd, reason, "cannot be read", "2 replicates are too few", "guessed from the subfolders", "paired by"):
         assert text in page.text
+
+
+def test_a_filament_keeps_its_name_and_so_its_exclusion_when_the_search_changes(tmp_path):
+    movie = film(lambda _: [(line((0, 1.5, 1.5)), 3, even(3000)), (line((0, 4, 1.5)), 6, even(400))], shape=(1, 56, 90))
+    task = Task(write_movie(tmp_path / "two.tif", movie), (), "two")
+
+    def rows(**search):
+        job = plan_task(task, QUICK, tmp_path, CurveSearch(**search), Monitor(1))
+        return {one.name: round(next(iter(one.keyframes.values()))[:, -2].mean()) for one in job.drawings}
+
+    assert rows() == {"filament 1": 15, "filament 2": 40}
+    assert rows(min_length=5) == {"filament 2": 40}
+    assert rows() == {"filament 1": 15, "filament 2": 40}
 
 
 def test_a_copy_of_a_movie_does_not_count_twice(study):

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
+from itertools import compress
 from pathlib import Path
 
 from ...inputs.identity import content_digest
@@ -10,8 +11,9 @@ from ...inputs.movie import Movie
 from ...inputs.search import UNDECIDED, CurveSearch
 from ...inputs.settings import Settings
 from ...io.atomic import make_folder, write_file
-from ...io.curves.files import curve_csv
+from ...io.curves.files import curve_csv, read_curves
 from ...io.movies.opening import open_movie
+from ...measure.likeness import named_as_before
 from ...results.concerns import Concern, Kind
 from ...support.errors import InputError
 from ..job import Job, plan
@@ -59,12 +61,16 @@ def _find(movie: Movie, settings: Settings, search: CurveSearch, path: Path, mon
     if not (drawings := proposer.everything()):
         path.unlink(missing_ok=True)
         raise InputError(f"No filament was found in {movie.name}. Draw a curve on it, or leave it out.")
+    doubted = [one.name in proposer.unsure for one in drawings]
+    with suppress(InputError):  # a study's exclusions and corrected tracks go by the name
+        drawings = named_as_before(drawings, read_curves(path, proposer.movie)[0])
+    unsure = [one.name for one in compress(drawings, doubted)]
     make_folder(path.parent)
     content = curve_csv(drawings, named=True)
     mark.unlink(missing_ok=True)
     write_file(path, content)
-    write_file(mark, json.dumps([asked, _digest(content), *proposer.unsure]).encode())
-    return proposer.unsure
+    write_file(mark, json.dumps([asked, _digest(content), *unsure]).encode())
+    return unsure
 
 
 def _digest(content: bytes) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...inputs.drawing import Drawing
 from ...inputs.search import Point
+from ...measure.likeness import outline, overlap
 from ...model.curve import Curve, arc_lengths
 from ...support.compiled import Array
 from ...support.errors import InputError
@@ -19,6 +20,7 @@ from .listing import remove
 from .marks import KEY, Helper
 
 _REACH = 14  # pixels of the screen
+_SAME = 0.9  # of each of two curves lies on the other
 _DROPPED, _REGION = "#b583ff", "#7dff9b"
 
 
@@ -40,7 +42,7 @@ class CurveTools:
     def add(self, drawings: Sequence[Drawing]) -> int:
         """Those that are there already are left out. Returns how many were new."""
         present = self.present()
-        new = [one for one in drawings if not any(_is_same(one, other) for other in present)]
+        new = [one for one in drawings if not any(min(overlap(one, other)) > _SAME for other in present)]
         taken = {one.name for one in (*present, *self._dropped)}
         names = (name for i in range(1, len(taken) + len(new) + 1) if (name := f"filament {i}") not in taken)
         self._curves.replace([*present, *(replace(one, name=next(names)) for one in new)])
@@ -84,7 +86,7 @@ class CurveTools:
     def mark(self, place: Array | None) -> None:
         """A cross where a curve is about to start. It shows until the next call."""
         shown, movie = self._curves.movie()
-        lines = [(_outline(one), _DROPPED) for one in self._dropped]
+        lines = [(outline(one), _DROPPED) for one in self._dropped]
         if place is not None:
             lines += [(place + 4 * line_width(movie) * np.array([-arm, arm]), _REGION) for arm in np.eye(2)]
         self._lines.draw(lines, line_width(movie), **placement(shown.layer, 2))
@@ -132,13 +134,3 @@ class CurveTools:
         if not distances or min(distances) > max(_REACH, 2 * on_screen.max()):
             raise InputError("There is no curve there. Click on one.")
         return drawings[int(np.argmin(distances))]
-
-
-def _outline(drawing: Drawing) -> Array:
-    return Curve(next(iter(drawing.keyframes.values()))[:, -2:]).sample(2)
-
-
-def _is_same(first: Drawing, second: Drawing) -> bool:
-    """Whether nearly all of each lies on the other."""
-    apart = np.linalg.norm(_outline(first)[:, None] - _outline(second), axis=2)
-    return all((apart.min(axis=axis) < 2.5).mean() > 0.9 for axis in (0, 1))
