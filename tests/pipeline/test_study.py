@@ -11,13 +11,16 @@ from file_sets import ome_set
 from scenes import ALONG, EXACT, INTERVAL, PIXEL, even, film, line, two_islands, write_curve, write_movie
 from studies import QUICK, cell, table, write_study
 
-from napari_kymograph import Drawing, InputError, Monitor, Settings, load
+from napari_kymograph import Drawing, InputError, Monitor, Settings, export_figure, load
 from napari_kymograph.cli.main import main
 from napari_kymograph.inputs.search import CurveSearch
 from napari_kymograph.inputs.study import WHOLE_MOVIE, Label
 from napari_kymograph.io.atomic import kept_in
+from napari_kymograph.io.results.channel_names import names_for
 from napari_kymograph.io.results.folder import save_in_place
+from napari_kymograph.io.study.figure import write_comparison
 from napari_kymograph.io.study.study_json import save_study
+from napari_kymograph.io.study.tables import file_stem
 from napari_kymograph.measure.study.answer import Answer
 from napari_kymograph.measure.study.cards import doubtful_first
 from napari_kymograph.measure.study.methods import study_methods
@@ -238,6 +241,32 @@ def test_each_stage_position_is_a_movie(tmp_path):
     assert [member.name for member in study.members] == names
     run_study(study, Monitor(1))
     assert [one.values["speed"] for one in answer_of(study).cells] == pytest.approx([0.4, 0.7], abs=0.01)
+
+
+def test_figures_call_channels_what_their_movies_do(tmp_path):
+    def write(name, seed, *channels):
+        pixels = np.stack([cell(0.4, seed).pixels, cell(0.7, seed + 1).pixels], axis=1)
+        header = {"axes": "TCYX", "PhysicalSizeX": PIXEL, "TimeIncrement": INTERVAL, "Channel": {"Name": channels}}
+        tifffile.imwrite(tmp_path / f"{name}.ome.tif", pixels, metadata=header)
+        write_curve(tmp_path / f"{name}.csv")
+
+    def drawn(path):
+        return Page(path.read_text("utf-8")).text
+
+    odd = "$x^$/GFP"
+    write("a", 0, odd, "mCherry")
+    write("b", 2, odd, "DAPI")
+    run_study(study := opened(tmp_path).with_settings(QUICK.replace(channel="all")), Monitor(1))
+    answer = answer_of(study)
+    speeds = [one for one in answer.shown if one.measure.name == "speed"]
+    assert [one.title for one in speeds] == [f"Speed, {odd}", "Speed, channel 1"]
+    assert "Channel 1 pools “DAPI” and “mCherry”" in " ".join(answer.cautions)
+    write_comparison(speeds[0], [""], figure := tmp_path / f"{file_stem(speeds[0])}.svg")
+    assert figure.name == "speed channel 0.svg" and odd in drawn(figure)
+    export_figure(kymograph := load(study.out / "a/a.csv channel 0")[0], figure)
+    assert f"a.csv, {odd}" in drawn(figure)
+    write("a", 4, "another", "movie")
+    assert names_for(kymograph) == {}
 
 
 def test_settings_that_were_estimated_once_make_brightness_comparable(tmp_path):

@@ -20,6 +20,7 @@ from ...results.record import product_version
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ..atomic import write_file
+from .channel_names import channel_name, names_for
 from .folder import Extras
 from .track_figure import draw_distributions, draw_tracks
 
@@ -161,8 +162,8 @@ def _draw(kymograph: Kymograph, fade: bool, join: bool) -> Any:
             axes.axvspan(*stretch, ymin=0.98, color=_SHARED, linewidth=0)
         axes.set_xlim(lengths[0], lengths[-1])
     row_of_axes[0].set_ylabel("Time (s)" if kymograph.times is not None else "Frame")
-    title = f"{kymograph.movie_name}: {kymograph.name}, channel {kymograph.channel}"
-    figure.suptitle(title, parse_math=False)
+    channel = channel_name(names_for(kymograph), kymograph.channel)
+    figure.suptitle(f"{kymograph.movie_name}: {kymograph.name}, {channel}", parse_math=False)
     if legend := _legend(kymograph, fade, widths):
         figure.supxlabel(legend, fontsize=8, wrap=True)
     return page

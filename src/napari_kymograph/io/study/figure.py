@@ -36,7 +36,7 @@ def _draw(comparison: Comparison, replicates: list[str]) -> Any:
     panels = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     unit = f" ({comparison.unit})" * bool(comparison.unit)
     handles = _draw_cells(panels[0], comparison, replicates)
-    panels[0].set_ylabel(textwrap.fill(comparison.title + unit, 30))
+    panels[0].set_ylabel(textwrap.fill(comparison.title + unit, 30), parse_math=False)
     if differences:
         _draw_differences(panels[1], comparison)
         panels[1].set_ylabel(f"Difference{unit}")

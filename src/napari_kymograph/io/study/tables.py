@@ -36,7 +36,8 @@ def write_tables(answer: Answer, folder: Path) -> None:
 
 
 def file_stem(comparison: Comparison) -> str:
-    return comparison.title.lower().replace(",", "")
+    """With the channel's number, since its name may be none that a file can have."""
+    return comparison.column.label.lower() + f" channel {comparison.channel}" * (comparison.channel is not None)
 
 
 def _labels(member: Member) -> dict[str, Any]:

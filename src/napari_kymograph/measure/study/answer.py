@@ -42,10 +42,12 @@ class Comparison:
     channel: int | None  # None if the study has only one
     groups: dict[str, dict[str, list[float]]]
     caveat: str
+    channel_name: str = ""  # if all movies agree on one
 
     @property
     def title(self) -> str:
-        return self.column.label.capitalize() + f", channel {self.channel}" * (self.channel is not None)
+        channel = self.channel_name or f"channel {self.channel}"
+        return self.column.label.capitalize() + f", {channel}" * (self.channel is not None)
 
     @property
     def control(self) -> str:
@@ -148,7 +150,12 @@ class Answer:
             )
         column = measure.column(self.units)
         unit = "photons/µm" if measure is BRIGHTNESS else column.unit
-        return Comparison(measure, column, unit, channel if len(self.channels) > 1 else None, groups, " ".join(caveats))
+        number, names = channel if len(self.channels) > 1 else None, self._names_of(channel)
+        return Comparison(measure, column, unit, number, groups, " ".join(caveats), names[0] * (len(names) == 1))
+
+    def _names_of(self, channel: int) -> list[str]:
+        """With an empty one if some movie gives it none."""
+        return sorted({reading.channel_name for _, reading in self.counted if reading.channel == channel})
 
     @property
     def cautions(self) -> list[str]:
@@ -177,6 +184,9 @@ class Answer:
             lines.append(f"Kymographs that count although they are in serious doubt: {doubted}. Review them.")
         if failed := sum(not card.excluded for card in self.left_out):
             lines.append(f"Movies or kymographs that could not be used: {failed}.")
+        for channel in self.channels:
+            if len(names := list(filter(None, self._names_of(channel)))) > 1:
+                lines.append(f"Channel {channel} pools “{'” and “'.join(names)}”. Check that they show the same.")
         if self.units.time != "s":
             lines.append("No movie states its frame interval, so time is in frames.")
         if len({f"{one.record.frame_interval.value:.2g}" for _, one in self.counted}) > 1:

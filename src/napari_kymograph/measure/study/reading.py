@@ -18,6 +18,7 @@ from .tally import Tally
 class Reading:
     curve: str
     channel: int
+    channel_name: str  # the movie's own, if it has one
     content: str  # the same for the same movie, under any name
     path: bytes  # the same for the same curve
     units: Units
@@ -32,13 +33,18 @@ class Reading:
     picture: bytes  # JPEG
     extent: tuple[float, float]  # of the picture's panels, in `units`
 
+    @property
+    def channel_title(self) -> str:
+        return self.channel_name or f"channel {self.channel}"
+
     @classmethod
-    def of(cls, kymograph: Kymograph, picture: bytes) -> "Reading":
+    def of(cls, kymograph: Kymograph, picture: bytes, channel_name: str) -> "Reading":
         traced, verdict, identity = Traced.of(kymograph), verdict_on([kymograph]), kymograph.movie_identity
         image, drawing = traced.image, kymograph.drawing or kymograph.curve()
         return cls(
             kymograph.name,
             kymograph.channel,
+            channel_name,
             identity.content if identity else f"{kymograph.movie_path} {kymograph.settings.position}",
             b"".join(points.tobytes() for points in drawing.keyframes.values()),
             image.units,

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...inputs.study import Member, Study
+from ...io.results.channel_names import names_for, own_name
 from ...io.results.folder import load, result_folders
 from ...io.study.report import write_report
 from ...io.study.thumbnail import thumbnail
@@ -35,20 +36,26 @@ def cards_of(study: Study, monitor: Progress, read: Readings | None = None) -> l
     read, states, cards = {} if read is None else read, states_of(study), []
     for done, member in enumerate(study.members):
         monitor.step("Reading the results", done, len(study.members))
-        cards += _cards(study.out / member.folder, member, states[member.folder], read)
+        cards += _cards(study, member, states[member.folder], read)
     return comparable(cards)
 
 
-def _cards(folder: Path, member: Member, state: State, read: Readings) -> list[Card]:
-    obstacle = state.error or _OBSTACLES.get(state.stage, "")
+def _cards(study: Study, member: Member, state: State, read: Readings) -> list[Card]:
+    folder, obstacle = study.out / member.folder, state.error or _OBSTACLES.get(state.stage, "")
     try:
         if state.stage in ("failed", "no curve") or not (version := version_of(folder)):
             return [Card(member, state.curves, obstacle=obstacle.replace(" since it changed", " yet") or "No result.")]
         if folder not in read or read[folder][0] != version:
-            read[folder] = version, [Reading.of(kymograph, thumbnail(kymograph)) for kymograph in load(folder)]
+            read[folder] = version, _readings(folder, study.path(member.source))
     except InputError as error:
         return [Card(member, state.curves, obstacle=str(error))]
     return [Card(member, state.curves, reading, obstacle) for reading in read[folder][1]]
+
+
+def _readings(folder: Path, movie: Path) -> list[Reading]:
+    kymographs = load(folder)
+    names = names_for(kymographs[0], movie)
+    return [Reading.of(one, thumbnail(one), own_name(names, one.channel)) for one in kymographs]
 
 
 def report_folder(study: Study) -> Path:

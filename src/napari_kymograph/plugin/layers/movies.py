@@ -14,11 +14,11 @@ from ...inputs.settings import Settings
 from ...io.movies.opening import MOVIE_SUFFIXES
 from ...io.movies.tiff_file import RGB_COLOURS
 from ...io.movies.tiff_pixels import PickedPixels, PiecedPixels
+from ...io.results.channel_names import channel_name
 from ...io.units import micrometres, seconds
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ..state.movie import KnownMovie
-from ..state.results import channel_name
 from .contrast import movie_contrast
 from .coordinates import from_world, to_world
 from .marks import KEY, Attachment, LayerData, attached

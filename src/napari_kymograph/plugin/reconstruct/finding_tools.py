@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QPushButton, QWidget
 from ...inputs.drawing import Drawing
 from ...inputs.movie import Movie
 from ...inputs.search import CurveSearch
+from ...io.results.channel_names import channel_name
 from ...pipeline.monitor import Monitor
 from ...pipeline.proposing import Proposer
 from ...support.compiled import Array
@@ -17,7 +18,6 @@ from ...support.errors import InputError
 from ..layers.listing import stop_editing
 from ..session import Session
 from ..shared.activity import Activity
-from ..state.results import channel_name
 from ..state.settings import ARRANGEMENT
 from ..widgets.arranging import row
 from ..widgets.binding import bound, listen

@@ -1,11 +1,12 @@
 """The results of one viewer, and which of them is current."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from psygnal import Signal
 
 from ...inputs.movie import Movie
+from ...io.results.channel_names import channel_name
 from ...pipeline.monitor import Monitor
 from ...pipeline.reconstruction import restored_model
 from ...problem.frame_model import FrameModel
@@ -88,9 +89,3 @@ class Results:
             self._all.remove(result)
             self.unreported = [other for other in self.unreported if other is not result]
             self.choose(self.current if self.current is not result else next(reversed(self._all), None))
-
-
-def channel_name(names: Mapping[int, str], channel: int) -> str:
-    """The file's own, if it tells the channel from the others."""
-    name = names.get(channel)
-    return name if name and list(names.values()).count(name) == 1 else f"channel {channel}"

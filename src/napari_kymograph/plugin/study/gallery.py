@@ -128,7 +128,7 @@ class _CardPainter(QStyledItemDelegate):
         metrics = QFontMetrics(font)
         painter.setFont(font)
         painter.setPen(ink)
-        channel = f", channel {card.reading.channel}" if card.reading and view.several_channels else ""
+        channel = f", {card.reading.channel_title}" if card.reading and view.several_channels else ""
         curve = card.curve + channel + ", found" * (card.curves == "found" and bool(card.reading))
         labels = ", ".join(filter(None, [card.condition, card.member.replicate.text]))
         for number, line in enumerate(filter(None, [card.member.name, labels, curve, card.summary])):
