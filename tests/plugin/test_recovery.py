@@ -39,10 +39,11 @@ os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 """
 
 
-def test_curves_and_tracks_come_back_after_the_window_is_killed(user, tmp_path):
+def test_curves_tracks_and_settings_come_back_after_the_window_is_killed(user, tmp_path):
     path = write_movie(tmp_path / "first.tif", islands_movie())
+    settings = EXACT.replace(pixel_size=0.11, frame_interval=2.0)  # not the file's
     done = subprocess.run(
-        [sys.executable, "-c", DOOMED, path, EXACT.model_dump_json()], capture_output=True, timeout=200
+        [sys.executable, "-c", DOOMED, path, settings.model_dump_json()], capture_output=True, timeout=200
     )
     assert abs(done.returncode) in (9, signal.SIGTERM), done.stderr.decode()
 
@@ -50,7 +51,9 @@ def test_curves_and_tracks_come_back_after_the_window_is_killed(user, tmp_path):
     assert user.main.recovery.isHidden()
     user.open(islands_movie(), "renamed.tif")
     assert "left unsaved" in user.main.recovery.note.text()
+    assert user.settings.parsed().eta == "auto"
     user.press(user.main.recovery.restore_button)
+    assert user.settings.parsed() == settings
     assert user.main.curve.drawings()[0].keyframes[1] == pytest.approx(ALONG), "on the frame that was shown"
     assert user.session.results.current.kymograph.tracks["mine"].tolist() == [[0, 30], [3, 60]]
     assert user.main.recovery.isHidden()
