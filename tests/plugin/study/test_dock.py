@@ -25,6 +25,13 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     user.settings.load(QUICK)
     dock.movies.options.take_button.click()
 
+    interval = dock.movies.options.sizes["frame_interval"]
+    qtbot.keyClicks(interval, "-1")
+    user.press(dock.run_button)
+    assert "“Interval” cannot be" in said(dock)
+    interval.clear()
+    qtbot.keyClicks(interval, "0,25\r")  # half the files' own
+
     dock.movies.table.selectColumn(2)
     qtbot.keyClicks(dock.movies.table, "1")
     qtbot.keyClick(dock.movies.table.focusWidget() or QApplication.focusWidget(), Qt.Key.Key_Return)
@@ -60,7 +67,7 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     user.dock("Batch")
     user.press(dock.report_button)
     cells = table(folder / "kymograph study/study report/cells.csv")
-    assert [float(row["speed_um_per_s"]) for row in cells] == pytest.approx([(0.6 + 0.2) / 2, 0.4], abs=0.01)
+    assert [float(row["speed_um_per_s"]) for row in cells] == pytest.approx([0.6 + 0.2, 2 * 0.4], abs=0.02)
     assert "Too few" in dock.answer.cautions.text() and not dock.answer.picture.pixmap().isNull()
 
     curves = user.session.curve_layers.layer

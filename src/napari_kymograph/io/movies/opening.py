@@ -19,7 +19,7 @@ from .tiff_pixels import PiecedPixels
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".tf8", ".btf", ".stk", ".lsm")
 MOVIE_SUFFIXES = (*TIFF_SUFFIXES, COMPANION_SUFFIX, *formats.SUFFIXES)
-VIDEO_SUFFIXES = (".avi", ".mp4", ".mov")  # opening one reads all of it
+_VIDEO = (".avi", ".mp4", ".mov")
 
 
 def open_movie(path: str | os.PathLike[str], position: int | None = None) -> Movie:
@@ -53,7 +53,7 @@ def open_movie(path: str | os.PathLike[str], position: int | None = None) -> Mov
 def positions_in(path: Path) -> list[int]:
     """The stage positions that are movies of their own. None for a single movie, or one that cannot be read."""
     with suppress(InputError, OSError):
-        if path.suffix.lower() in VIDEO_SUFFIXES:
+        if path.suffix.lower() in _VIDEO:  # opening one reads all of it
             return []
         if path.is_file() and not formats.handles(path):
             return positions_held(path)

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...inputs.identity import content_digest
 from ...results.kymograph import Kymograph
 from ...support.errors import InputError
-from ..movies.opening import VIDEO_SUFFIXES, open_movie
+from ..movies.opening import open_movie
 
 
 def own_name(names: Mapping[int, str], channel: int) -> str:
@@ -23,7 +23,7 @@ def channel_name(names: Mapping[int, str], channel: int) -> str:
 def names_for(kymograph: Kymograph, path: Path | None = None) -> Mapping[int, str]:
     """Those of its movie, which lies at `path` or where it did. None if it is gone, or another has taken its place."""
     source, identity = path or kymograph.movie_path, kymograph.movie_identity
-    if source and identity and Path(source).suffix.lower() not in VIDEO_SUFFIXES:
+    if source and identity:
         with suppress(InputError, OSError):
             movie = open_movie(source, kymograph.settings.position).arranged(kymograph.settings)
             if movie.channel_names and content_digest(movie) == identity.content:

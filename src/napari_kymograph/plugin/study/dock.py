@@ -141,6 +141,7 @@ class StudyDock(Dock):
         if state.running.value:
             raise InputError("The study is running already.")
         self._visit.save()
+        self.movies.options.read_sizes()
         self.movies.options.read_search()
         save_study(study := state.needed)
         state.refresh()  # another program may have changed a movie or a curve file

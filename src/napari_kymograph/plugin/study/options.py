@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QSizePolicy
 
 from ...inputs.search import CurveSearch
 from ...inputs.settings import Settings
@@ -21,6 +22,7 @@ from ..widgets.messages import Note
 
 _TRACKS = [("Spots, such as cargo or comets", "spots"), ("The filament's tip", "tip"), ("None", "")]
 _STARTS = [("the left end", "left"), ("the brighter end", "bright"), ("where most cargo starts", "forward")]
+_SIZES = ("pixel_size", "frame_interval")
 _PLACES = {"marker": "the marker channel", "point": "a point"}  # these need a value as well
 
 
@@ -31,6 +33,7 @@ class Options(FoldingGroup):
     def __init__(self, session: Session, activity: Activity) -> None:
         super().__init__()
         self._typed, self._state, guarded = session.settings, session.study, activity.guarded
+        self._visit, self._messages = session.visit, activity.messages
         self.tracks = Choice("What is followed on each kymograph.", _TRACKS)
         self.find_curves = checkbox(
             "Find filaments where a movie has no curve", "They can be reviewed, and the report marks them as found."
@@ -39,6 +42,10 @@ class Options(FoldingGroup):
             "Estimate camera and blur once for all",
             "Needed to compare brightness. The camera, PSF, prior and η of a few movies are used for all.",
         )
+        about = "For movies that do not state it. What you type here overrides every movie's own."
+        self.sizes = {name: Field(about, "from files") for name in _SIZES}
+        for field in self.sizes.values():  # or their usual width would widen the dock
+            field.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.note = Note()
         about = "Use the settings that the Reconstruct dock shows, for every movie."
         self.take_button = button("From Reconstruct", about, guarded(self._take_settings))
@@ -63,7 +70,13 @@ class Options(FoldingGroup):
         self.table_button = button("Open a table…", about, self.table_requested.emit)
         self.fill(
             "For all movies",
-            [row("Tracks", self.tracks), self.find_curves, self.same_settings, self.note],
+            [
+                row("Pixel (µm)", self.sizes["pixel_size"], "Interval (s)", self.sizes["frame_interval"]),
+                row("Tracks", self.tracks),
+                self.find_curves,
+                self.same_settings,
+                self.note,
+            ],
             [
                 row("Settings", self.take_button, self.load_button),
                 row("Shortest (µm)", self.numbers["min_length"], "Filaments at most", self.numbers["most"]),
@@ -77,6 +90,8 @@ class Options(FoldingGroup):
             signal.connect(lambda *_: guarded(self._read_choices)())
         for signal in (self.start.activated, *(field.editingFinished for field in self.numbers.values())):
             signal.connect(lambda *_: guarded(self.read_search)())
+        for field in self.sizes.values():
+            field.editingFinished.connect(guarded(self.read_sizes))
         for signal in (self._state.changed, self._state.running.changed):
             listen(self, signal, self._show)
         self._show()
@@ -85,7 +100,7 @@ class Options(FoldingGroup):
         study = self._state.study
         free = study is not None and not self._state.running.value
         choices = self.tracks, self.find_curves, self.same_settings, self.take_button, self.load_button, self.out_button
-        for one in (*choices, self.start, *self.numbers.values()):
+        for one in (*choices, self.start, *self.numbers.values(), *self.sizes.values()):
             one.setEnabled(free)
         self.table_button.setEnabled(not self._state.running.value)
         self.start.offer(_STARTS)
@@ -103,7 +118,11 @@ class Options(FoldingGroup):
         for name, field in self.numbers.items():
             if not field.hasFocus():
                 field.setText(f"{given[name]:g}" if name in given else "")
-        typed = study.settings.model_dump(exclude_defaults=True) | {"geometry": study.settings.geometry}
+        for name, field in self.sizes.items():
+            if not field.isModified():
+                field.setText(f"{getattr(study.settings, name) or '':.10}")
+        typed = study.settings.model_dump(exclude_defaults=True, exclude=set(_SIZES))
+        typed |= {"geometry": study.settings.geometry}
         text = f"Settings: {_in_words(typed) or 'all automatic'}."
         if shared := study.in_force:
             text += f" Estimated once: {_in_words(shared.values) or 'nothing'}."
@@ -120,6 +139,18 @@ class Options(FoldingGroup):
         finally:
             self._show()
 
+    def read_sizes(self) -> None:
+        """A slip stays in its field, and stops each run until it is mended."""
+        fields = {name: field for name, field in self.sizes.items() if field.isModified()}
+        if fields and (study := self._state.study):
+            typed = {name: with_decimal_point(field.text().strip()) or None for name, field in fields.items()}
+            self._state.change(study.with_settings(settings := study.settings.replace(**typed)))
+            for field in fields.values():
+                field.setModified(False)
+            if self._visit.on_screen:
+                self._typed.load(settings, list(fields))
+            self._messages.clear_error()
+
     def read_search(self) -> None:
         if (study := self._state.study) is None:
             return
@@ -131,6 +162,7 @@ class Options(FoldingGroup):
     def _use(self, settings: Settings) -> None:
         study = self._state.needed
         kept = {"position": None, "find": settings.find or study.settings.find}
+        kept |= {name: getattr(settings, name) or getattr(study.settings, name) for name in _SIZES}
         # A result that is on screen shows the shared estimates as if they had been typed.
         for name in study.shared.values if study.shared else ():
             if getattr(settings, name) == getattr(study.used_settings, name):
