@@ -101,7 +101,7 @@ def test_frames_in_doubt_count_and_the_card_says_so(study):
     save_in_place([kymograph], folder, None)
     answer = answer_of(study)
     assert answer.cells[0].values == pytest.approx(before, nan_ok=True)
-    assert answer.cards[0].verdict == "Check 4 of its 9 frames: all frames count."
+    assert answer.cards[0].verdict == "In doubt, but counted: 4 of its 9 frames."
 
 
 class Page(HTMLParser):

@@ -107,12 +107,19 @@ class Visit:
 
     def leave(self) -> None:
         self.save()
-        self.put_results_away()
+        self._put_results_away()
         curves, self._curves, self.folder.value, self.problem.value = self._curves, None, "", ""
         if curves:
             remove_sketches(self._viewer, [sketch for sketch in curves.sketches if sketch])
 
-    def put_results_away(self) -> None:
+    def show_movie_alone(self) -> None:
+        """Before its result is made again."""
+        if self._tracks and self.on_screen and (member := self.member):
+            with suppress(InputError):  # the run will say what is wrong with it
+                self.go(member)
+        self._put_results_away()
+
+    def _put_results_away(self) -> None:
         tracks, self._tracks = self._tracks, None
         for result in tracks.shown if tracks else ():
             self._results.drop(result)

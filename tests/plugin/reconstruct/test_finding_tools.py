@@ -59,6 +59,12 @@ def test_finding_and_editing_by_clicks(user, tmp_path):
     click(user, 28, 80)
     assert ends(user) == near((15, 55, 10), (40, 50, 10))
 
+    tools.start.choose("left")
+    tools.start.activated.emit(0)
+    user.session.curve_tools.drop(np.array([40.0, 30]))  # while the rule is at work
+    user.wait()
+    assert ends(user) == near((15, 10, 55))
+
     check_a_region_and_two_clicks(user, tmp_path)
 
 

@@ -48,6 +48,14 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     user.press(dock.run_button)
     assert "2 of 2 movies done" in said(dock)
 
+    user.press(dock.review.open_button)  # the movie with no curve
+    dock.movies.options.numbers["marker_channel"].setText("0")
+    dock.movies.options.read_search()
+    user.press(trace_button := dock.movies.tools.buttons["Trace"])
+    assert user.session.search.parsed().start == "marker" and trace_button.isChecked()
+    dock.pages.setCurrentWidget(dock.review)
+    assert not user.main.curve.finding.buttons["Trace"].isChecked(), "no tool stays in use out of sight"
+
     dock.movies.options.scheduler.setText(" ")
     dock = user.reopen(dock, "Batch")  # the released name
     assert column(dock, 4) == ["done", "done", "no curve"] and dock.movies.options.scheduler.text() == " "

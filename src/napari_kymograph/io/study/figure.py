@@ -16,6 +16,7 @@ _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#
 _MARKERS = "osD^vP"  # one fewer, so that pairs of the two repeat only after 42
 _SPREAD = 0.72  # of the distance between conditions, over which their replicates lie
 _MOST_IN_LEGEND = 12
+_LEAST_RANGE = 0.1  # of the control, to each side of 0, or a trifling difference would fill its panel
 _HEIGHT = 3.2  # inches
 
 
@@ -95,5 +96,7 @@ def _draw_differences(axes: Any, comparison: Comparison) -> None:
         labels.append(_wrapped(condition) + ("\n95% interval" if bounded else "\nno interval"))
     axes.set_xticks(range(len(labels)), labels, parse_math=False)
     axes.set_xlim(-0.6, len(labels) - 0.4)
+    least = _LEAST_RANGE * np.nan_to_num(mean_of(comparison.groups[comparison.control]).value)
+    axes.update_datalim([(0, -least), (0, least)])
     axes.margins(y=0.12)
     axes.set_title(f"Against {_wrapped(comparison.control)}", fontsize=9, parse_math=False)

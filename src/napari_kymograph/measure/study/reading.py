@@ -51,7 +51,7 @@ class Reading:
             replace(kymograph.record, solver=None),
             verdict.severity,
             # A study leaves out no frames, so it must not seem to.
-            f"Check {verdict.excepted}: all frames count." if verdict.excepted else verdict.headline,
+            f"In doubt, but counted: {verdict.excepted}." if verdict.excepted else verdict.headline,
             tuple(finding.concern.text for finding in verdict.warnings),
             Tally.of(traced, kymograph.settings.find == "spots"),
             [keyed(row) for row in traced.track_rows()],

@@ -82,6 +82,8 @@ class FindingTools(QObject):
         ]
         listen(self, session.cursor.clicked, guarded(self._on_click))
         listen(self, session.movie.changed, self._on_movie_changed)
+        for signal in (fields.start.changed, fields.marker_channel.changed):
+            listen(self, signal, self._list_channels)
         self._list_channels()
 
     def find(self) -> None:
@@ -197,12 +199,13 @@ class FindingTools(QObject):
         )
 
     def _on_rule(self) -> None:
-        self._list_channels()
         if self.start.value == "point":
             self._take_up(_POINT)
             self._activity.messages.say(_POINT)
-        else:
-            self._turn()
+            return
+        if self._tool == _POINT:
+            self.put_down()
+        self._turn()
 
     def _on_marker(self) -> None:
         self._session.search.marker_channel.value = self.marker.value
@@ -210,11 +213,16 @@ class FindingTools(QObject):
 
     def _turn(self) -> None:
         def take(drawings: list[Drawing]) -> str:
-            self._session.curve_layers.replace(drawings)
+            # The curves may have been edited while the rule was at work.
+            flipped = {new.name for old, new in zip(present, drawings, strict=True) if new is not old}
+            now = self._tools.present()
+            self._session.curve_layers.replace([one.reversed() if one.name in flipped else one for one in now])
             return "The ring marks where each curve starts."
 
         if present := self._tools.present():
             self._ask(lambda proposer: proposer.turned(present), take)
+        else:
+            self._activity.messages.say("Curves that you find or trace will start there.")
 
     def _draw_region(self) -> None:
         self.put_down()
@@ -226,7 +234,7 @@ class FindingTools(QObject):
         names, count = (movie.channel_names, movie.count("C")) if movie else ({}, 1)
         self.marker.offer([(channel_name(names, number), number) for number in range(count)])
         self.marker.choose(self._session.search.marker_channel.value)
-        self.marker.setVisible(self.start.value == "marker")
+        self.marker.setVisible(self._session.search.start.value == "marker")
 
     def _on_movie_changed(self) -> None:
         self._kept, fields = None, self._session.search

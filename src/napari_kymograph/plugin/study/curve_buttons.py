@@ -26,7 +26,12 @@ _CLICKS = {
 class CurveButtons(QWidget):
     def __init__(self, session: Session, activity: Activity) -> None:
         super().__init__()
-        self._viewer, self._activity = session.viewer, activity
+        self._viewer, self._activity, self._study, self._search = (
+            session.viewer,
+            activity,
+            session.study,
+            session.search,
+        )
         self._dock: Any = None
         self._in_use = False
         self.buttons = {
@@ -51,6 +56,12 @@ class CurveButtons(QWidget):
             for name in _CLICKS:
                 self._original(name).toggled.connect(self.buttons[name].setChecked)
 
+    def hideEvent(self, event: Any) -> None:
+        """Out of sight, a tool would go on changing the study's curves at each click on the movie."""
+        if not event.spontaneous() and self._in_use and isalive(self._dock):
+            self._dock.curve.finding.put_down()
+        super().hideEvent(event)
+
     def _original(self, name: str) -> QPushButton:
         step = self._dock.curve
         return {"Find": step.finding.find_button, "Draw": step.draw_button, **step.finding.buttons}[name]
@@ -58,6 +69,8 @@ class CurveButtons(QWidget):
     def _press(self, name: str) -> None:
         self.prepare()
         self._in_use, original = True, self._original(name)
+        if name in ("Find", "Trace"):  # or these curves would start at another end than those that a run finds
+            self._search.load(self._study.needed.search)
         original.click()
         self.buttons[name].setChecked(original.isChecked())
         if not original.isEnabled():

@@ -167,7 +167,7 @@ class StudyDock(Dock):
             then([])
         else:
             if self._visit.member in state.at("to run"):
-                self._visit.put_results_away()
+                self._visit.show_movie_alone()
             scheduler = state.scheduler.value.strip() or None
             self._start(lambda monitor: run_study(study, monitor, scheduler), done)
 

@@ -52,7 +52,7 @@ class Options(FoldingGroup):
         self.load_button = button(
             "From a file…", "Use the settings in a result's run.json.", guarded(self._ask_settings)
         )
-        self.start = Choice("The end that found curves start at. Forward is away from it.")
+        self.start = Choice("The end that found and traced curves start at. Forward is away from it.")
         self.numbers = {
             name: Field(str(CurveSearch.model_fields[name].description), empty)
             for name, empty in (

@@ -92,7 +92,8 @@ class ReviewPage(QWidget):
         # A Measure dock that is made later would mark tracks on panels that have no place yet.
         dock_behind(self._session.viewer, "Measure", self)
         self.open()
-        show_dock(self._session.viewer, "Measure")
+        messages = show_dock(self._session.viewer, "Measure").activity.messages
+        messages.say("Corrections are saved in the study as you make them. The Study tab leads back.")
 
     def _exclude(self) -> None:
         card, study = self._chosen(), self._state.needed
