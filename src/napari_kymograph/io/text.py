@@ -4,6 +4,7 @@ import codecs
 import gzip
 import json
 import zlib
+from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,10 @@ _MARKS = {
 
 def too_large(name: str) -> InputError:
     return InputError(f"{name} is larger than the limit of {MAX_TEXT_BYTES >> 20} MB. Check that it is the right file.")
+
+
+def first_of(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
 
 
 def read_bytes(path: Path) -> bytes:

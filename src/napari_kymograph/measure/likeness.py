@@ -1,6 +1,6 @@
 """Whether two curves lie on the same filament."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -24,13 +24,15 @@ def overlap(first: Drawing, second: Drawing) -> tuple[float, ...]:
     return tuple(float((apart.min(axis=axis) < _NEAR).mean()) for axis in (1, 0))
 
 
-def named_as_before(drawings: Sequence[Drawing], earlier: Sequence[Drawing]) -> list[Drawing]:
+def named_as_before(
+    drawings: Sequence[Drawing], earlier: Sequence[Drawing], in_use: Collection[str] = ()
+) -> list[Drawing]:
     """Each takes the name of the earlier curve that it mostly shares its path with, or else one that none had."""
     shares = [(overlap(new, old), i, old.name) for i, new in enumerate(drawings) for old in earlier]
     names: dict[int, str] = {}
     for share, i, name in sorted(shares, key=lambda one: -sum(one[0])):
         if max(share) > 0.6 and i not in names and name not in names.values():
             names[i] = name
-    taken = {old.name for old in earlier}
+    taken = {*in_use, *(old.name for old in earlier)}
     unused = (name for number in count(1) if (name := f"filament {number}") not in taken)
     return [replace(new, name=names.get(i) or next(unused)) for i, new in enumerate(drawings)]

@@ -37,8 +37,10 @@ def test_finding_and_editing_by_clicks(user, tmp_path):
     user.viewer.dims.set_current_step(0, 0)
     user.wait()
     assert "projection" not in user.viewer.layers
-    user.press(tools.find_button)
-    assert "0 of them new" in user.message
+    for shortest, expected in (("5", [(15, 10, 70)]), ("", [(15, 10, 70), (40, 10, 50)])):
+        tools.min_length.setText(shortest)
+        user.press(tools.find_button)
+        assert ends(user) == near(*expected), "in place of the last proposals"
     for tool, place, expected in (
         ("Drop", (40, 30), [(15, 10, 70)]),
         ("Keep", (40, 30), [(15, 10, 70), (40, 10, 50)]),
@@ -64,6 +66,13 @@ def test_finding_and_editing_by_clicks(user, tmp_path):
     user.session.curve_tools.drop(np.array([40.0, 30]))  # while the rule is at work
     user.wait()
     assert ends(user) == near((15, 10, 55))
+
+    user.session.search.start.value = "forward"
+    user.press(tools.find_button)
+    trimmed, found = user.main.job().drawings
+    assert ends(user)[0] == pytest.approx([15, 10, 55], abs=3.5) and "1 had a curve" in user.message
+    assert f"direction of {found.name}:" in user.message and trimmed.name not in user.message
+    user.session.search.start.value = "left"
 
     check_a_region_and_two_clicks(user, tmp_path)
 

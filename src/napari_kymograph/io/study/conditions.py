@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 from ...inputs.study import Member
 from ...support.errors import InputError
 from ..table import from_text, read_table
-from ..text import is_in_code_page
+from ..text import first_of, is_in_code_page
 
 CONDITIONS_FILE = "conditions.csv"
 _HEADINGS = {
@@ -81,7 +81,3 @@ def _spellings(source: str, position: int | None) -> set[str]:
     bare = re.sub(r"(\.ome)?\.\w+$", "", source, flags=re.IGNORECASE)
     endings = ("",) if position is None else ("", f", position {position}")
     return {_plain(text + ending) for text in (source, bare) for ending in endings}
-
-
-def first_of(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)

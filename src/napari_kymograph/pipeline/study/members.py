@@ -7,8 +7,9 @@ from pathlib import Path
 
 from ...inputs.labelling import guess_labels
 from ...inputs.study import Label, Member, Study
-from ...io.study.conditions import first_of, tidy_label
+from ...io.study.conditions import tidy_label
 from ...io.study.marks import mark_of
+from ...io.text import first_of
 from ..batch.summary import earlier_folders
 from ..batch.tasks import Task, in_folders
 

@@ -1,14 +1,13 @@
 """Keeping, dropping, flipping and trimming curves by clicking, and the region to find them in."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...inputs.drawing import Drawing
 from ...inputs.search import Point
-from ...measure.likeness import outline, overlap
+from ...measure.likeness import named_as_before, outline, overlap
 from ...model.curve import Curve, arc_lengths
 from ...support.compiled import Array
 from ...support.errors import InputError
@@ -32,6 +31,8 @@ class CurveTools:
         self._dropped: list[Drawing] = []
         self._lines = Lines(viewer, "dropped curves", Helper(listed=False))
         self._region: Any = None
+        # All curves after the last proposals, the names of those, and whether they were of a region.
+        self._proposed: tuple[object, set[str], bool] = None, set(), False
 
     def place_of(self, position: Array) -> Array | None:
         """Of a point of the canvas, if it is on the movie."""
@@ -39,14 +40,27 @@ class CurveTools:
         place = from_world(shown.layer, position[-2:])
         return place if (place > -3).all() and (place < [movie.count("Y") + 2, movie.count("X") + 2]).all() else None
 
-    def add(self, drawings: Sequence[Drawing]) -> int:
-        """Those that are there already are left out. Returns how many were new."""
+    def add(self, drawings: Sequence[Drawing]) -> dict[str, str]:
+        """Those that are there already are left out. Returns what each of the others is called now."""
         present = self.present()
         new = [one for one in drawings if not any(min(overlap(one, other)) > _SAME for other in present)]
-        taken = {one.name for one in (*present, *self._dropped)}
-        names = (name for i in range(1, len(taken) + len(new) + 1) if (name := f"filament {i}") not in taken)
-        self._curves.replace([*present, *(replace(one, name=next(names)) for one in new)])
-        return len(new)
+        return self._join(present, new, [])
+
+    def propose(self, drawings: Sequence[Drawing]) -> dict[str, str]:
+        """As `add`, but in place of the last proposals if nothing was edited since. Several regions add up."""
+        present, (curves_then, last, in_region) = self.present(), self._proposed
+        outdated = last if _places(present) == curves_then and not (in_region and self.region) else set()
+        kept, gone = ([one for one in present if (one.name in outdated) == going] for going in (False, True))
+        # A filament of which a part has a curve gets no second one, or its cargo would count twice.
+        new = [one for one in drawings if not any(max(overlap(one, other)) > _SAME for other in kept)]
+        names = self._join(kept, new, gone)
+        self._proposed = _places(self.present()), {*names.values()}, bool(self.region)
+        return names
+
+    def _join(self, kept: Sequence[Drawing], new: Sequence[Drawing], gone: Sequence[Drawing]) -> dict[str, str]:
+        named = named_as_before(new, gone, [one.name for one in (*kept, *self._dropped)])
+        self._curves.replace([*kept, *named])
+        return {before.name: now.name for before, now in zip(new, named, strict=True)}
 
     def keep(self, place: Array) -> None:
         """A dropped curve comes back; any other becomes the only one."""
@@ -134,3 +148,8 @@ class CurveTools:
         if not distances or min(distances) > max(_REACH, 2 * on_screen.max()):
             raise InputError("There is no curve there. Click on one.")
         return drawings[int(np.argmin(distances))]
+
+
+def _places(drawings: Sequence[Drawing]) -> dict[str, list[list[float]]]:
+    """The same whichever end they start at."""
+    return {one.name: sorted(np.concatenate([*one.keyframes.values()]).round(1).tolist()) for one in drawings}

@@ -9,8 +9,9 @@ from qtpy.QtWidgets import QPushButton, QWidget
 
 from ...inputs.drawing import Drawing
 from ...inputs.movie import Movie
-from ...inputs.search import CurveSearch
+from ...inputs.search import UNDECIDED, CurveSearch
 from ...io.results.channel_names import channel_name
+from ...io.text import first_of
 from ...pipeline.monitor import Monitor
 from ...pipeline.proposing import Proposer
 from ...support.compiled import Array
@@ -37,7 +38,7 @@ _STARTS = [
     ("the left end", "left"),
     ("the brighter end", "bright"),
     ("the end nearest a point…", "point"),
-    ("the end nearest a marker", "marker"),
+    ("the marker in…", "marker"),
     ("where most cargo comes from", "forward"),
 ]
 _LOOKED_AT = (*ARRANGEMENT, "channel", "geometry_channel", "first_frame", "last_frame")
@@ -50,6 +51,7 @@ class FindingTools(QObject):
         super().__init__(step)
         self._session, self._activity, self._tools = session, activity, session.curve_tools
         self._tool, self._first_click = "", list[Array]()
+        self._unsure: list[str] = []  # the curves whose start the rule could not decide
         self._kept: tuple[object, Proposer] | None = None  # with what it was made for
         fields, guarded = session.search, activity.guarded
         self.find_button = button(
@@ -104,12 +106,17 @@ class FindingTools(QObject):
             return "No filament shows. Try another channel or a shorter length (More), or trace or draw it."
         assert self._kept is not None
         movie = self._kept[1].movie
-        new, self._kept = self._tools.add(drawings), None if self._tools.region else self._kept
+        self._renamed(names := self._tools.propose(drawings))
+        self._kept = None if self._tools.region else self._kept
         self._tools.forget_region()
         found = f"Found {len(drawings)} filament{'s' * (len(drawings) > 1)}"
-        found += f", {new} of them new" * (new < len(drawings))
+        found += f", of which {len(drawings) - len(names)} had a curve" * (len(names) < len(drawings))
         found += self._show_evidence(drawings, movie)
         return f"{found}. To choose among them, press Keep or Drop and click on a curve."
+
+    def _renamed(self, names: dict[str, str]) -> None:
+        """A warning must name the curves as they are called on screen."""
+        self._unsure = [names[name] for name in self._unsure if name in names]
 
     def _show_evidence(self, drawings: list[Drawing], movie: Movie) -> str:
         """A path of cargo shows in no single frame, and a moving filament lies under its curve in only one."""
@@ -149,7 +156,14 @@ class FindingTools(QObject):
 
         def done(drawings: list[Drawing]) -> None:
             if session.movie.known is known:
-                self._activity.messages.say(take(drawings), proposer.notices)
+                self._unsure = proposer.unsure
+                text = take(drawings)
+                doubts = (
+                    [f"Check the direction of {first_of(self._unsure)}: {UNDECIDED[search.start]}."]
+                    if self._unsure
+                    else []
+                )
+                self._activity.messages.say(text, doubts)
 
         self._activity.start(work, done, compiled=False)
 
@@ -192,11 +206,8 @@ class FindingTools(QObject):
             self._ask(lambda proposer: [proposer.clicked(clicks, frame)], self._on_traced)
 
     def _on_traced(self, drawings: list[Drawing]) -> str:
-        return (
-            "Traced. Click another, or press Reconstruct."
-            if self._tools.add(drawings)
-            else "That filament has a curve already."
-        )
+        self._renamed(names := self._tools.add(drawings))
+        return "Traced. Click another if you like." if names else "That filament has a curve already."
 
     def _on_rule(self) -> None:
         if self.start.value == "point":
@@ -205,6 +216,9 @@ class FindingTools(QObject):
             return
         if self._tool == _POINT:
             self.put_down()
+        marker, own = self._session.search.marker_channel, self._session.settings["channel"]
+        if self.start.value == "marker" and marker.value == own and self.marker.count() > 1:
+            marker.value = int(own == 0)  # the filaments' own channel marks nothing
         self._turn()
 
     def _on_marker(self) -> None:
