@@ -38,7 +38,7 @@ _STARTS = [
     ("the left end", "left"),
     ("the brighter end", "bright"),
     ("the end nearest a point…", "point"),
-    ("the marker in…", "marker"),
+    ("a marker in…", "marker"),
     ("where most cargo comes from", "forward"),
 ]
 _LOOKED_AT = (*ARRANGEMENT, "channel", "geometry_channel", "first_frame", "last_frame")

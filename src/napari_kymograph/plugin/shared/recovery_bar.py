@@ -32,7 +32,7 @@ class RecoveryBar(QWidget):
         copy, text = self._recovery.offer.value, self._recovery.problem.value
         if copy is not None:
             when = time.strftime("%d %B at %H:%M", time.localtime(copy.changed))
-            text = f"Work on this image was left unsaved on {when}."
+            text = f"Work was left unsaved on {when}."
         self.note.say(text)
         for one in (self.restore_button, self.discard_button):
             one.setVisible(copy is not None)

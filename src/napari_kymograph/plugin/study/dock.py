@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QLineEdit, QTabWidget
 
 from ...inputs.study import Shared, Study
@@ -27,6 +28,8 @@ from ..worker import Run
 from .answer_page import AnswerPage
 from .movies_page import MoviesPage
 from .review_page import ReviewPage
+
+_WIDEST = 660  # pixels, until the user drags it wider
 
 
 class StudyDock(Dock):
@@ -56,6 +59,11 @@ class StudyDock(Dock):
         self.setMinimumWidth(DOCK_WIDTH + 20)
         self._connect()
         self._show()
+
+    def sizeHint(self) -> QSize:
+        """On a large screen there is room for the movies' paths, two columns of cards and a readable figure."""
+        hint = super().sizeHint()
+        return hint.expandedTo(QSize(min(self.screen().availableGeometry().width() // 4 + 20, _WIDEST), 0))
 
     def _connect(self) -> None:
         state, guarded = self._state, self.activity.guarded
@@ -113,7 +121,8 @@ class StudyDock(Dock):
             if show_first:
                 self.movies.go(0)
             advice = "Click one to draw on it, or tick “Find filaments”." if self._state.at("no curve") else ""
-            self.activity.messages.say(f"{len(study.members)} movie(s). {advice}", notices)
+            count = len(study.members)
+            self.activity.messages.say(f"{count} movie{'s' * (count > 1)}. {advice}", notices)
 
         self._visit.save()
         self.activity.start(lambda monitor: open_study(source, out, monitor), done, compiled=False)

@@ -13,7 +13,8 @@ from ..widgets.controls import accent, tooltip
 from ..widgets.messages import ERROR, ESTIMATE, GOOD, WARNING
 
 _TITLES = ("Movie", "Condition", "Replicate", "Curves", "State")
-_WIDTHS = (62, 58, 52, 56)  # pixels, of all but the first
+_NARROW = 350  # pixels
+_WIDTHS = ((62, 0.3), (58, 0.1), (52, 0), (56, 0))  # of all columns but the first, and their share of further room
 _LABELS = {1: "condition", 2: "replicate"}
 _STAGES = {"done": GOOD, "failed": ERROR, "no curve": WARNING}
 _CURVES = {
@@ -39,11 +40,16 @@ class MovieTable(QTableView):
         self.horizontalHeader().setMinimumSectionSize(30)
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.horizontalHeader().setStyleSheet("QHeaderView::section { padding: 2px 0px }")
-        for column, width in enumerate(_WIDTHS, 1):
-            self.setColumnWidth(column, width)
         self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.setMinimumHeight(90)
         self.clicked.connect(self._on_clicked)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():
+            spare = max(event.size().width() - _NARROW, 0)
+            for column, (width, share) in enumerate(_WIDTHS, 1):
+                self.setColumnWidth(column, width + round(share * spare))
 
     def _on_clicked(self, index: QModelIndex) -> None:
         if index.column() not in _LABELS and QApplication.keyboardModifiers() == Qt.KeyboardModifier.NoModifier:

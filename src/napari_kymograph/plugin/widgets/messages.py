@@ -4,6 +4,7 @@ import html
 from collections.abc import Callable, Sequence
 
 from qtpy.QtCore import QEvent, Qt
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTextEdit
 
 from .controls import accent
@@ -74,4 +75,11 @@ class Messages(QTextEdit):
         if content != self._said:
             self._said = content
             self.setHtml(content)
-            self.setFixedHeight(min(max(self._least, int(self.document().size().height()) + 10), _TALLEST))
+            self._fit()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._fit()  # while it was hidden, it did not know its width
+
+    def _fit(self) -> None:
+        self.setFixedHeight(min(max(self._least, int(self.document().size().height()) + 10), _TALLEST))
