@@ -111,7 +111,7 @@ def appearance_of(
     if found.sections.shares is not None:
         log.least_in_focus = Known(float(found.sections.shares[:, 0].min()), "estimated")
         if len(far := np.asarray(found.sections.arc)[found.sections.shares[:, 0] < _OUT_OF_FOCUS]):
-            message = f"The filament is far out of focus around {far.mean():.1f} µm, and light is lost there."
+            message = f"The filament is far out of focus around {far.mean():.1f} µm, and light may be lost there."
             log.warn(Concern(Kind.OUT_OF_FOCUS, message, "Do not compare brightness with that stretch."))
     if measured.offset > _OFF_THE_LIGHT * np.hypot(psf.sigma_xy, thickness) and stack.channel == job.geometry_channel:
         log.warn(_beside_the_light(measured.offset, geometry.mode, len(job.frames)))
