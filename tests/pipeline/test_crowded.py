@@ -195,3 +195,12 @@ def test_cargo_in_a_hazy_crowded_stack_gives_the_path_the_psf_and_no_still_line(
     assert kymograph.used["sigma_xy"] == pytest.approx(0.13, rel=0.1)
     assert 0.28 < kymograph.used["sigma_z"] < 0.4  # the haze lengthens a spot
     assert np.median(kymograph.map, axis=0).max() < 100 + 0.15 * 2000
+
+
+def test_a_parked_spot_that_is_too_faint_for_a_track_still_shows_beside_tracks():
+    movie = film(lambda t: [*cargo(t, light=1500), (line(), 4.0, spot(2.0, 45))], 40)
+    (kymograph,) = reconstruct(movie, ALONG, KNOWN.replace(prior="tracks", find="spots"))
+    usual = np.median(kymograph.map, axis=0)
+    assert all(np.ptp(vertices[:, 1]) * kymograph.bin_size > 0.4 for vertices in kymograph.tracks.values())
+    assert kymograph.lengths[usual.argmax()] == pytest.approx(2.0, abs=0.1)
+    assert usual.max() > 3 * np.median(usual)

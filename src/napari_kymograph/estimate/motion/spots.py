@@ -14,6 +14,7 @@ from ...support.compiled import Array
 from ...support.progress import Progress
 from ...support.smoothing import blur, filtered
 from . import paths
+from .baseline import baseline_of, lingering
 from .gait import Habits, brightness_cost, follow, smoothed
 from .linking import relinked, sightings, stitched
 from .strip import Spot, draw, measure, nearest_others, running_level
@@ -23,8 +24,6 @@ _DIMMEST = 2.2  # standard errors in one frame; a dimmer path cannot be told fro
 _MOST_GAIN = 5.0  # nats a frame, so that however bright the spots are, their gait decides which is which
 _MODEL_ERROR = 0.1  # share of the light by which a Gaussian spot on a smooth baseline may be wrong
 _LEAST_CONTRAST = 0.2  # of the baseline; a lattice's own unevenness is less
-_BASELINE = 8.0  # in σ, to each side
-_BLOCK = 16  # rows that share a baseline
 WINDOW = 256  # rows that are searched at once
 _MOST_CELLS = 200_000  # in those rows, which takes 50 MB
 _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
@@ -43,7 +42,7 @@ _WANDERS, _FLICKERS = (0.04, 0.08, 0.14, 0.25, 0.45), (0.02, 0.05, 0.1, 0.2, 0.3
 @dataclass(frozen=True)
 class Traffic:
     spots: list[Spot]
-    baseline: Array  # (row, cell)
+    baseline: Array  # (row, cell), with what lingers too faintly for a track
     sigma: float  # of the spots' images, in cells
     habits: Habits
     unexplained: float  # χ² of what is left, at a spot's scale; 1 for noise
@@ -101,27 +100,8 @@ class Search:
         return filtered(values, shape, -1)
 
     def update_baseline(self) -> None:
-        """A median along the curve, of a few rows' mean without the spots: it keeps steps, but no parked spot."""
-        from scipy.ndimage import median_filter
-
-        light, precision, rows = self.residual + self.baseline, self.strip.precision, len(self.baseline)
-        blocks = np.array_split(np.arange(rows), max(rows // _BLOCK, 1))
-        seen = blur(precision, (0, 0.5 * self.sigma))
-        smooth = blur(light * precision, (0, 0.5 * self.sigma)) / (seen + 1e-30)
-        pool = np.mean if self.spots else np.median
-        levels = np.array([pool(smooth[block], axis=0) for block in blocks])
-        levels = np.array(
-            [median_filter(level, 2 * int(_BASELINE * self.sigma) + 1, mode="nearest") for level in levels]
-        )
-        place = np.interp(np.arange(rows), [block.mean() for block in blocks], np.arange(len(blocks)))
-        before = place.astype(int)
-        self.baseline = levels[before] + (place - before)[:, None] * (
-            levels[np.minimum(before + 1, len(blocks) - 1)] - levels[before]
-        )
-        if light.shape[1] > 4 * _BASELINE * self.sigma:  # the lamp flickers
-            self.baseline += np.median(
-                np.where(seen > 0, smooth - self.baseline, 0), axis=1, keepdims=True
-            ) * self._flickers(smooth)
+        light, rows = self.residual + self.baseline, len(self.baseline)
+        self.baseline = baseline_of(light, self.strip.precision, self.sigma, spotless=bool(self.spots))
         self._redraw()
         # Filtering and compression leave noise that is larger at a spot's scale than from pixel to pixel.
         # So does filtering in time, which lets noise make paths. The lower tail has no spots in it.
@@ -134,11 +114,6 @@ class Search:
         spreads = [np.diff(np.quantile(sample, [0.07, 0.5]))[0] / 1.476 for sample in samples if sample.size > 50]
         self.noise = float(max([1.0, *spreads])) ** 2
         self._weigh()
-
-    def _flickers(self, light: Array) -> bool:
-        """Whether the two halves of each row rise and fall together."""
-        left, right = (np.diff(np.median(half, axis=1)) for half in np.array_split(light, 2, axis=1))
-        return bool(left @ right > 0.5 * np.linalg.norm(left) * np.linalg.norm(right) and len(left) > 10)
 
     def _usual_width(self) -> float:
         return float(np.quantile(np.repeat([s.width for s in self.spots], [len(s.places) for s in self.spots]), 0.4))
@@ -162,8 +137,9 @@ class Search:
         )
         explained = (before - left) / max(before - 1, before - left, 1e-9)
         spots = sorted(self.spots, key=lambda spot: (spot.first, spot.places[0]))
+        steady = self.baseline + lingering(self.matched(self.precision * self.residual), norm)
         return Traffic(
-            spots, self.baseline, self.sigma, self.habits, left, explained, finished and self.are_points(), finished
+            spots, steady, self.sigma, self.habits, left, explained, finished and self.are_points(), finished
         )
 
     def _weigh(self) -> None:
