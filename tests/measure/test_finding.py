@@ -166,3 +166,18 @@ def test_a_spot_that_leaves_is_not_joined_to_one_that_lands_much_later(height):
     tracks = found_in(picture(truths, [height] * 4))
     assert sorted(len(track.rows) for track in tracks) == pytest.approx([15, 16, 35, 53], abs=1)
     assert min(share_followed(truth, tracks) for truth in truths) > 0.9
+
+
+def test_a_spot_that_waits_just_beyond_the_curves_end_has_left():
+    movie = film(lambda t: [(line(), 6.0, spot(min(1.6 + 0.2 * t, 4.8), 3000))], 32, (1, 32, 80))
+    (kymograph,) = reconstruct(movie, ALONG, KNOWN.replace(prior="spots", eta=0.05, find="spots"))
+    (vertices,) = kymograph.tracks.values()
+    assert vertices[-1, 0] == pytest.approx(15, abs=1)
+
+
+def test_a_spot_that_flickers_swells_and_dashes_stays_one_track():
+    truth, rng = path((0, 10), (20, 40), (35, 40), (41, 75), (55, 80), (79, 150)), np.random.default_rng(3)
+    heights = 30 * np.exp(rng.normal(0, 0.35, (80, 1))) * np.where(ROWS < 38, 1, 3)[:, None]
+    swollen = np.where((ROWS > 58) & (ROWS < 68), truth + 3, np.nan)
+    tracks = found_in(picture([truth, swollen], [heights, 90]))
+    assert [len(track.rows) for track in tracks] == [80]

@@ -24,6 +24,7 @@ def strip_row(data: Data, lengths: Array, ruler: Ruler, dispersion: float) -> tu
     spread = forward(data.rows, cells**2) / (response + 1e-300) - place**2
     # A voxel that sees two parts of a crossing curve has no one place.
     kept = (response > 0.01 * response.max(initial=0)) & (data.weight > 0) & (spread < (8 * CELLS_PER_SIGMA) ** 2)
+    kept &= (place > -0.5) & (place < ruler.count - 0.5)  # or a spot that has left would seem to wait at the end
     response, place, background = response[kept], np.clip(place[kept], 0, ruler.count - 1.001), data.background[kept]
     cell, excess = place.astype(int), data.counts[kept] - background
 

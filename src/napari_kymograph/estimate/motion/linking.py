@@ -228,7 +228,11 @@ def stitched(spots: list[Spot], sigma: float) -> list[Spot]:
 def _seam(early: Spot, late: Spot) -> float:
     """How far apart two are where one takes over from the other."""
     overlap = early.stop - late.first
-    if late.stop <= early.stop or not -_LONGEST_GAP / 2 <= overlap <= min(_WINDOW, len(early.places)):
+    if late.stop <= early.stop or not -_LONGEST_GAP / 2 <= overlap <= len(early.places):
         return np.inf
-    shared = max(overlap, 1)
-    return float(np.abs(early.places[-shared:] - late.places[:shared]).mean())
+    if overlap > 0:
+        apart = np.abs(early.places[-overlap:] - late.places[:overlap])
+        return float(apart.min() if overlap <= 2 * _SCRAP else apart.mean())
+    # Over a row or two, it may have run on at the pace of either.
+    paces = [np.diff(part).mean() for part in (early.places[-3:], late.places[:3]) if len(part) > 1 and overlap > -2]
+    return float(np.abs(late.places[0] - early.places[-1] - (1 - overlap) * np.array([0, *paces])).min())

@@ -17,7 +17,7 @@ from . import paths
 from .baseline import baseline_of, lingering
 from .gait import Habits, brightness_cost, follow, smoothed
 from .linking import relinked, sightings, stitched
-from .strip import Spot, draw, measure, nearest_others, running_level
+from .strip import Spot, draw, measure, nearest_longer, nearest_others, running_level
 
 _STAGE = "Following the spots"
 _DIMMEST = 2.2  # standard errors in one frame; a dimmer path cannot be told from one through noise
@@ -30,6 +30,7 @@ _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, w
 STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
 _ROUNDS = 3
+_OUTLASTS = 3.0  # times as many rows
 _POOLED = 4  # rows
 _SPECKLE, _JOURNEY = 0.15, 15.0  # share of the usual height, and σ of travel; dimmer and shorter is the lattice's own
 _LEAP, _DASH = 3.0, 4  # times the usual speed, and the rows for which a real run would keep that up
@@ -69,6 +70,7 @@ def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Tr
             search.find_again()
     search.relink()
     search.drop_weak()
+    search.drop_riders()
     search.drop_speckles()
     return search.traffic(finished=True)
 
@@ -354,6 +356,17 @@ class Search:
             ):
                 self.draw(spot, 1)
                 self.spots.remove(spot)
+
+    def drop_riders(self) -> None:
+        """One that lies on a much longer track for all of its life is that spot, brighter or larger for a while."""
+        reach = (2.5 if self.error > _MODEL_ERROR else 1.2) * self.sigma
+        apart = nearest_longer(self.spots, _OUTLASTS)
+        riders = [spot for spot, away in zip(self.spots, apart, strict=True) if np.mean(away < reach) > 0.8]
+        for spot in riders:
+            self.draw(spot, 1)
+            self.spots.remove(spot)
+        if riders:
+            self.polish()
 
     def drop_speckles(self) -> None:
         """Beside far brighter spots, a faint one that goes nowhere is label that lies on the lattice."""

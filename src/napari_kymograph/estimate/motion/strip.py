@@ -7,6 +7,7 @@ import numpy as np
 from ...support.compiled import Array, kernel
 
 _RADIUS = 3.5  # in σ
+_STEP = 2.0  # times the level; spots that cross add less, or for fewer rows
 
 
 @dataclass(eq=False)
@@ -70,7 +71,7 @@ def measure(residual: Array, precision: Array, first: int, places: Array, height
 
 @kernel
 def running_level(values: Array, weights: Array, half: int) -> Array:
-    """A weighted mean over a window, in which values far from that window's middle count for little."""
+    """A weighted mean over a window, in which values far from that window's middle count for little. It keeps a step."""
     result = np.empty(len(values))
     for i in range(len(values)):
         start = max(min(i - half, len(values) - 2 * half - 1), 0)
@@ -82,18 +83,32 @@ def running_level(values: Array, weights: Array, half: int) -> Array:
                 total, weight = total + share * values[k], weight + share
             level = total / weight
             scale = 0.08 * abs(level) + 0.5 / np.sqrt(weights[i] + 1e-300)
-        result[i] = level
+        # Dim rows weigh more, so beside a dim stretch the mean would put out a bright one.
+        first, clear, total = max(min(i - 3, len(values) - 7), 0), 0, 0.0
+        for k in range(first, min(first + 7, len(values))):
+            if values[k] > _STEP * level + 3 / np.sqrt(weights[k] + 1e-300):
+                clear, total = clear + 1, total + values[k]
+        result[i] = total / clear if clear >= 4 and values[i] > _STEP * level else level
     return result
 
 
 def nearest_others(spots: list[Spot], brighter: float) -> list[Array]:
     """For each spot in each of its rows, how far off the nearest other is that is at least `brighter` times as high."""
+    return _nearest_greater(spots, [spot.heights for spot in spots], brighter)
+
+
+def nearest_longer(spots: list[Spot], longer: float) -> list[Array]:
+    """The same, for others that last at least `longer` times as long."""
+    return _nearest_greater(spots, [np.full(len(spot.places), float(len(spot.places))) for spot in spots], longer)
+
+
+def _nearest_greater(spots: list[Spot], sizes: list[Array], factor: float) -> list[Array]:
     if not spots:
         return []
     rows = np.concatenate([np.arange(spot.first, spot.stop) for spot in spots])
-    places, heights = (np.concatenate([getattr(spot, name) for spot in spots]) for name in ("places", "heights"))
+    places, heights = np.concatenate([spot.places for spot in spots]), np.concatenate(sizes)
     order, distances = np.lexsort((places, rows)), np.empty(len(rows))
-    distances[order] = _nearest_others(rows[order], places[order], heights[order], brighter)
+    distances[order] = _nearest_others(rows[order], places[order], heights[order], factor)
     return np.split(distances, np.cumsum([len(spot.places) for spot in spots])[:-1])
 
 
