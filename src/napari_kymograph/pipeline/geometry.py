@@ -27,6 +27,7 @@ from ..support.progress import Progress
 from .job import Job
 from .memory import Memory
 
+STAGE = "Placing the curve"
 _REDRAW = "Check that the curve lies on the filament, in the right channel."
 _NEAR = 2.0  # µm
 _SPOT_FRAMES = 40  # enough spots for a first width
@@ -52,6 +53,7 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
     if mode == "fixed" and not without_depth:
         return Geometry(drawing.name, job.through_time(keyframes), CurveHistory(), log.concerns)
 
+    monitor.step(STAGE)
     trails = {key: (memory or Memory()).trail(job, key, curve) for key, curve in keyframes.items()}
     stack = job.movie.stack(job.geometry_channel)
     stated = stated_psf(stack, job.settings)

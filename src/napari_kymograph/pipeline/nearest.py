@@ -11,6 +11,8 @@ from ..results.record import RunRecord
 from ..support.compiled import Array
 from ..support.progress import Progress
 
+STAGE = "Reading along the curve"
+
 
 def nearest_neighbour(recording: Recording, layout: Layout, frames: range, log: RunRecord, monitor: Progress) -> Array:
     nn, outside = np.full(layout.shape, np.nan, np.float32), False
@@ -21,7 +23,7 @@ def nearest_neighbour(recording: Recording, layout: Layout, frames: range, log: 
         return voxels[inside], inside
 
     for row, frame in enumerate(frames):
-        monitor.step("Reading along the curve", row, len(frames))
+        monitor.step(STAGE, row, len(frames))
         voxels, inside = nearest(bins := layout.bins(row))
         nn[row, bins.columns][inside] = recording.grey_at(frame, voxels)
         outside |= bool((~inside & (bins.centres > 0) & (bins.centres < bins.curve.length)).any())

@@ -4,10 +4,13 @@ import time
 from collections.abc import Callable
 
 from .draft import STAGE as DRAFTING
+from .geometry import STAGE as PLACING
 from .job import Job
+from .nearest import STAGE as READING
 
 # Rough seconds: for the stage, and for each frame. Only their ratios last beyond the first moments.
 _FITTING = {
+    PLACING: (0.1, 0.0),
     "Finding the depth": (0.3, 0.0),
     "Measuring the PSF": (0.2, 0.0),
     "Looking for drift": (0.3, 0.0),
@@ -16,7 +19,7 @@ _FITTING = {
     "Tracking": (0.3, 0.08),
 }
 _RECONSTRUCTING = {
-    "Reading along the curve": (0.1, 0.0005),
+    READING: (0.1, 0.0005),
     "Looking around the curve": (0.4, 0.0),
     "Fitting the background": (0.1, 0.003),
     "Reading the frames": (0.0, 0.004),
@@ -25,6 +28,7 @@ _RECONSTRUCTING = {
     "Solving": (0.0, 0.015),
     "Telling features from noise": (0.1, 0.001),
 }
+_OPENINGS = (PLACING, READING)  # the pipeline reports these for each curve, even if it has nothing to do there
 _PRIOR = 1.0  # s that are taken to have gone as usual
 _SURE = 0.15  # share of a stage, from which its own pace is believed
 
@@ -45,24 +49,23 @@ class Outlook:
         self._behind = 0.0  # the usual cost of the stages that have run
 
     def hear(self, stage: str, done: int, total: int) -> None:
-        names, self._heard = [name for name, _ in self._stages], self._heard or stage == DRAFTING
-        again = self._index >= 0 and names[self._index] == stage
-        # Stages also recur within a later one, so only a block's first stages may lie in the next block.
-        starts = stage in list(_FITTING)[:4] or stage == next(iter(_RECONSTRUCTING))
-        ahead = range(self._index + 1, len(names))
-        index = next((i for i in ahead if names[i] == stage), None)
-        if index is not None and not again:
-            between = names[self._index + 1 : index]
-            if (
-                starts
-                or self._index < 0
-                or names[self._index] in _FITTING
-                or next(iter(_RECONSTRUCTING)) not in between
-            ):
-                self._enter(index)
-                again = True
-        if again and total:
+        self._heard |= stage == DRAFTING
+        if self._index < 0 or self._stages[self._index][0] != stage:
+            if (index := self._next(stage)) is None:
+                return
+            self._enter(index)
+        if total:
             self._share = max(self._share, done / total)
+
+    def _next(self, stage: str) -> int | None:
+        """Stages also recur within later ones, so only the first of a curve's stages leads on to that curve."""
+        for index in range(self._index + 1, len(self._stages)):
+            name = self._stages[index][0]
+            if name == stage:
+                return index
+            if name in _OPENINGS and stage not in _OPENINGS:
+                break
+        return None
 
     def _enter(self, index: int) -> None:
         self._entered = self._clock()

@@ -23,6 +23,7 @@ from .job import CurvesLike, Job, MovieLike, plan
 from .memory import Memory, Prepared
 from .modelling import build_model
 from .monitor import Monitor
+from .nearest import STAGE as READING
 from .nearest import nearest_neighbour
 from .recognition import as_used_by
 from .solving import solve_rows
@@ -133,6 +134,7 @@ def _reconstruct_one(
     log = (known.log if known else job.log).copy()
     kymograph = job.blank(drawing, job.layout(geometry.curves), channel, log, Kymograph)
     if known:
+        monitor.step(READING)
         kymograph.nn = known.nn.copy()
         monitor.show(kymograph)
         model = replace(known.model, solver=job.settings.solver, tolerance=job.settings.tolerance)

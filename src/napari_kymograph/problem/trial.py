@@ -105,7 +105,8 @@ class Trial:
 
         def one_frame(item: tuple[int, Folds]) -> float:
             row, folds = item
-            total, start, penalty = 0.0, self.model.guide(row, regularisation), self.model.penalty(row, regularisation)
+            total, start = 0.0, self.model.guide(row, regularisation)
+            penalty = regularisation.penalty(self.model.layout.bin_size, folds[0][0].rows.columns, start)
             for train, test in folds:
                 self.monitor.check()
                 start = solve_frame(train, penalty, "exact", 0.02 * self.dispersion, start, _ROUNDS).density

@@ -71,7 +71,7 @@ def measure(residual: Array, precision: Array, first: int, places: Array, height
 
 @kernel
 def running_level(values: Array, weights: Array, half: int) -> Array:
-    """A weighted mean over a window, in which values far from that window's middle count for little. It keeps a step."""
+    """A weighted mean over a window, in which values far from its middle count for little. It keeps a step."""
     result = np.empty(len(values))
     for i in range(len(values)):
         start = max(min(i - half, len(values) - 2 * half - 1), 0)
