@@ -204,3 +204,16 @@ def test_a_parked_spot_that_is_too_faint_for_a_track_still_shows_beside_tracks()
     assert all(np.ptp(vertices[:, 1]) * kymograph.bin_size > 0.4 for vertices in kymograph.tracks.values())
     assert kymograph.lengths[usual.argmax()] == pytest.approx(2.0, abs=0.1)
     assert usual.max() > 3 * np.median(usual)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_vesicles_that_wander_across_are_no_lanes_but_cargo_beside_the_middle_is(seed):
+    rng = np.random.default_rng(seed)
+
+    def spread(arc, offsets):
+        arc, offsets = np.r_[rng.uniform(0, 14, 300), arc], np.r_[rng.normal(0, 0.01, 300), offsets]
+        unknown = np.full(len(arc), np.nan)
+        return lanes_of(Placed(arc, offsets, 0 * arc, np.full(len(arc), 15.0), unknown, unknown), 0.1).spread
+
+    assert spread(rng.choice([3, 8, 12], 800) + rng.normal(0, 0.3, 800), rng.uniform(-0.9, 0.9, 800)) == 0
+    assert spread(rng.uniform(0, 14, 100), rng.choice([-0.16, 0.16], 100)) > 0.05

@@ -9,7 +9,8 @@ from .survey import Placed
 
 _ENOUGH = 14  # spots
 _IN_LANE, _NEXT_LANE = 0.7, 2.2  # in σ; a line's spots lie within the first, and a neighbour's beyond the second
-_THICK = 0.35  # spots in the next lanes per spot in lane; passing vesicles alone give about half of that
+_THICK, _THICK_ALL_ALONG = 0.35, 0.23  # spots in the next lanes per spot in lane
+_STRETCH = 8.0  # in σ
 _DIM = 0.4  # of the bright spots' significance; dimmer peaks may be noise, which is in every lane
 _GATHERED = 3.0  # times as many spots on a path as beside it
 _WIDEST = 4.0  # in σ, to each side
@@ -41,13 +42,30 @@ def lanes_of(spots: Placed, sigma: float) -> Lanes:
     if weight[near].sum() / _NEXT_LANE < _GATHERED * around and np.median(away[near]) > _IN_LANE:
         return Lanes(unrelated=True)
     in_lane = away < np.hypot(_IN_LANE, 2 / spots.significance[clear])
-    if weight[near & ~in_lane].sum() < _THICK * weight[in_lane].sum():
+    if not _is_thick(spots.arc[clear] / sigma, away, weight, in_lane):
         return Lanes(0.0, 1.483 * float(np.median(away[near])) * sigma, width, doubt=doubt, sigma_z=depth)
     spread = _NEXT_LANE
     for _ in range(5):
         within = away < min(2.5 * spread, _WIDEST)
         spread = float(np.sqrt(np.average(away[within] ** 2, weights=weight[within])))
     return Lanes(spread * sigma, spread * sigma, width, doubt=doubt, sigma_z=depth)
+
+
+def _is_thick(arc: Array, away: Array, weight: Array, in_lane: Array) -> bool:
+    """Whether many spots take the next lanes. Lengths are in σ.
+
+    Vesicles that wander across are as often further out, so they are discounted. They keep to a few places, so less
+    is needed when each stretch counts the same.
+    """
+    stretch, near, around = (
+        (arc / _STRETCH).astype(int).clip(0),
+        away < _NEXT_LANE,
+        (away > _WIDEST) & (away < 2 * _WIDEST),
+    )
+    on, off, wandering = (np.bincount(stretch, weight * where) for where in (in_lane, near & ~in_lane, around))
+    total = on + off + 2 * np.median(weight)
+    off = np.maximum(off - wandering * (_NEXT_LANE - _IN_LANE) / _WIDEST, 0)
+    return bool(off.sum() >= _THICK * on.sum() or (off / total).sum() >= _THICK_ALL_ALONG * (on / total).sum())
 
 
 def _usual(widths: Array) -> tuple[float | None, float]:

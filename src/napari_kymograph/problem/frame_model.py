@@ -119,11 +119,14 @@ class FrameModel:
         return FrameResult(solution, self.visible(solution.density), quality, float(unexplained))
 
     def _quality_along(self, frame: Frame, mean: Array, counted: Array) -> float:
+        """As χ² per voxel, but with only the misfit that is left in sums across the curve."""
         rows, count = frame.data.rows, frame.bins.count
         place = forward(rows, np.arange(count, dtype=float)) / (forward(rows, np.ones(count)) + 1e-300)
-        slab = (place[counted] * frame.bins.size / self.psf.sigma_xy).astype(int)
+        width = max(self.psf.sigma_xy, 2 * self.recording.stack.grid.voxel[2])  # a thinner slab would miss some lanes
+        slab = (place[counted] * frame.bins.size / width).astype(int)
         seen, foreseen = (np.bincount(slab, values[counted]) for values in (frame.data.counts, mean))
-        return float(np.mean((seen - foreseen)[foreseen > 0] ** 2 / foreseen[foreseen > 0]) / self.recording.dispersion)
+        errors = (seen - foreseen)[foreseen > 0] ** 2 / foreseen[foreseen > 0] / self.recording.dispersion
+        return float(1 + (errors - 1).sum() / counted.sum())
 
     def solve_data(self, row: int, data: Data, regularisation: Regularisation, start: Array | None = None) -> Solution:
         guide = self.guide(row, regularisation)
