@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import ALONG, EXACT, KNOWN, even, film, line, spot
+from scipy.signal import lfilter
 
 from napari_kymograph import Drawing, InputError, Monitor, find_tracks, load, reconstruct, save
 from napari_kymograph.measure import finding
 from napari_kymograph.measure.columns import keyed
 from napari_kymograph.measure.finding import add_found, follow_from, search
 from napari_kymograph.measure.line_light import LineLight
+from napari_kymograph.measure.study.tally import Tally
 from napari_kymograph.measure.tables import Traced
 from napari_kymograph.measure.tracks import CalibratedImage, segments, tip_summary
 from napari_kymograph.results.found import FoundTrack, origin
@@ -181,3 +183,38 @@ def test_a_spot_that_flickers_swells_and_dashes_stays_one_track():
     swollen = np.where((ROWS > 58) & (ROWS < 68), truth + 3, np.nan)
     tracks = found_in(picture([truth, swollen], [heights, 90]))
     assert [len(track.rows) for track in tracks] == [80]
+
+
+def measures_of(paths, seed):
+    values, tracks, found = picture(paths, [12] * len(paths), seed), {}, {}
+    light = LineLight.of_image(values)
+    add_found(tracks, found, search(light, "spots", Monitor()), "spots", light)
+    return Tally.of(Traced(CalibratedImage(values, 1, ROWS), tracks, found), True).values()
+
+
+def jiggle(seed, step):
+    """As of a tethered spot."""
+    return lfilter([step], [1, -0.9], np.random.default_rng(seed).normal(size=len(ROWS)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_creeping_and_jiggling_are_rest_whichever_way_the_curve_points(seed):
+    creeps = path((0, 10), (10, 10), (20, 35), (55, 40), (65, 65), (79, 65))
+    truths = [creeps, 70 + creeps[::-1], path((0, 150), (79, 150))]
+    truths = [truth + jiggle(3 * seed + k, 0.4) for k, truth in enumerate(truths)]
+    for paths in (truths, [159 - truth for truth in truths]):
+        values = measures_of(paths, seed)
+        assert (values["speed"], values["run_length"]) == pytest.approx((2.5, 26), rel=0.12)
+        assert values["share_of_time_paused"] == pytest.approx(59 / 79, abs=0.05)
+
+
+@pytest.mark.parametrize(("speed", "step"), [(0.04, 0), (0.2, 0.3)])
+def test_slow_but_steady_transport_is_motion(speed, step):
+    values = measures_of([20 + 50 * k + speed * ROWS + jiggle(k, step) for k in range(3)], 0)
+    assert values["speed"] == pytest.approx(speed, rel=0.15)
+    assert values["share_of_time_paused"] < 0.1
+
+
+def test_a_slow_stretch_of_a_fast_spot_is_motion_if_it_leads_far():
+    (track,) = found_in(picture([path((0, 10), (20, 90), (79, 105))], [12]))
+    assert set(states(track)) == {"forward"}

@@ -1,7 +1,7 @@
 """Tracks found by themselves: spots, or a filament's tip."""
 
 from dataclasses import replace
-from itertools import count, pairwise
+from itertools import count
 
 import numpy as np
 
@@ -15,10 +15,9 @@ from ..support.compiled import Array
 from ..support.errors import InputError
 from ..support.progress import Progress
 from .line_light import LineLight
+from .pauses import runs_and_pauses
 from .tracks import HOP_ROWS, per_row
 
-_LEAST_RUN = 1.0  # in σ; a shorter run is part of a pause
-_STRAYS = 1.5  # in σ, the most that a spot lies beside its straight piece
 _DASH = 1.7  # times the usual speed
 _WEAK = 50.0  # nats of evidence
 _SAME = 2.0  # in σ, between a new track and one that the user has dealt with
@@ -55,7 +54,8 @@ def search(line: LineLight, kind: TrackKind, monitor: Progress) -> list[FoundTra
 
 def spot_tracks(line: LineLight, traffic: Traffic) -> list[FoundTrack]:
     fastest = _DASH * traffic.habits.speed * traffic.sigma * line.cell_columns
-    return [_with_dashes_marked(_spot_track(line, spot, traffic.sigma), fastest) for spot in traffic.spots]
+    tracks = (_spot_track(line, spot, traffic.sigma, traffic.habits.wander) for spot in traffic.spots)
+    return [_with_dashes_marked(track, fastest) for track in tracks]
 
 
 def _with_dashes_marked(track: FoundTrack, fastest: float) -> FoundTrack:
@@ -65,47 +65,17 @@ def _with_dashes_marked(track: FoundTrack, fastest: float) -> FoundTrack:
     return replace(track, doubtful=tuple(sorted({*track.doubtful, *map(int, dashes)})))
 
 
-def _spot_track(line: LineLight, spot: Spot, sigma: float) -> FoundTrack:
+def _spot_track(line: LineLight, spot: Spot, sigma: float, wander: float) -> FoundTrack:
     area = sigma * spot.width * line.cell_size * np.sqrt(2 * np.pi)
-    corners, paused = _runs_and_pauses(spot, sigma)
-    vertices = np.column_stack([spot.first + corners, spot.places[corners]])
-    kept = np.ones(len(corners), bool)
-    for start, stop in np.flatnonzero(np.diff(paused, prepend=False, append=False)).reshape(-1, 2):
-        vertices[start : stop + 1, 1] = spot.places[corners[start] : corners[stop] + 1].mean()
-        kept[start + 1 : stop] = False
+    vertices = runs_and_pauses(spot, sigma, wander)
     vertices[:, 1] = line.columns(vertices[:, 1])
     errors = np.sqrt(spot.place_variances) * line.cell_columns
     unseen = np.where(spot.measured[:, 3] < 1e20, 1.0, np.nan)
     light, light_errors = spot.measured[:, 2] * area * unseen, np.sqrt(spot.measured[:, 3]) * area * unseen
     doubtful, weak = tuple(spot.doubtful), spot.evidence < _WEAK
     return FoundTrack(
-        "spots", vertices[kept], spot.first, line.columns(spot.places), errors, light, light_errors, doubtful, weak
+        "spots", vertices, spot.first, line.columns(spot.places), errors, light, light_errors, doubtful, weak
     )
-
-
-def _runs_and_pauses(spot: Spot, sigma: float) -> tuple[Array, Array]:
-    """The rows where the pieces meet, and which pieces are pauses. Wandering counts as moving once it leads far."""
-    places, changes = spot.places, np.flatnonzero(np.diff(spot.velocities[1:])) + 1
-
-    def pieces(start: int, stop: int, rests: bool) -> list[tuple[int, bool]]:
-        part, move = places[start : stop + 1], abs(places[stop] - places[start]) / sigma
-        rests = rests or move < _LEAST_RUN * (1 if stop - start < 8 else 0.5)
-        if rests and np.abs(part - part.mean()).max() < _STRAYS * sigma:
-            return [(stop, True)]
-        away = np.abs(part - np.linspace(part[0], part[-1], len(part)))
-        if away.max() < _STRAYS * sigma * (0.5 if rests else 1):
-            return [(stop, False)]
-        cut = start + int(away.argmax())
-        return pieces(start, cut, rests) + pieces(cut, stop, rests)
-
-    found = [one for a, b in pairwise([0, *changes, len(places) - 1]) for one in pieces(a, b, spot.velocities[b] == 0)]
-    corners, paused, since = np.array([0, *(stop for stop, _ in found)]), np.array([rests for _, rests in found]), 0
-    for i, stop in enumerate(corners[1:]):  # pauses in a row are one, so they must be in one place
-        part = places[since : stop + 1]
-        if paused[i] and since < corners[i] and np.abs(part - part.mean()).max() > _STRAYS * sigma:
-            paused[i] = False
-        since = since if paused[i] else stop
-    return corners, paused
 
 
 def _tip_tracks(line: LineLight) -> list[FoundTrack]:
@@ -165,4 +135,6 @@ def follow_from(line: LineLight, row: float, column: float, tracks: Tracks) -> F
         known += [Spot(int(rows[0]), line.cells(columns), np.zeros(len(rows)))] if len(rows) else []
     searching = Search(line.strip, Progress(), known)
     spot = spot_through(searching, round(row), float(line.cells(np.array(column))))
-    return None if spot is None else replace(_spot_track(line, spot, searching.sigma), corrected=True)
+    if spot is None:
+        return None
+    return replace(_spot_track(line, spot, searching.sigma, searching.habits.wander), corrected=True)
