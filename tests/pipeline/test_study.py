@@ -24,7 +24,7 @@ from napari_kymograph.io.study.tables import file_stem
 from napari_kymograph.measure.study.answer import Answer
 from napari_kymograph.measure.study.cards import doubtful_first
 from napari_kymograph.measure.study.methods import study_methods
-from napari_kymograph.pipeline.batch import Task, find_tasks
+from napari_kymograph.pipeline.batch import Task, find_tasks, one_movie
 from napari_kymograph.pipeline.batch.planning import plan_task
 from napari_kymograph.pipeline.study.curves import save_drawings
 from napari_kymograph.pipeline.study.opening import labelled, open_study
@@ -92,6 +92,27 @@ def test_corrected_tracks_outlast_a_new_curve_beside_theirs_and_are_kept_if_thei
     save_drawings(study, member, [Drawing({0: ALONG + np.array([0, 2])}, "a.csv")], False)
     assert "kept" in set_aside(run_study(study, Monitor(1)))[0]
     assert "mine" in load(kept_in(folder)[-1])[0].tracks
+
+
+def test_settings_for_measuring_reconstruct_nothing_and_lose_no_correction(study, monkeypatch):
+    monkeypatch.setattr(one_movie, "run", lambda *_: pytest.fail("it was reconstructed again"))
+    (before,) = load(folder := study.out / study.members[0].folder)
+    found = before.tracks["1"]
+    before.tracks["mine"] = np.array([[0, 10.0], [8, 30.0]])
+    save_in_place([before], folder, None)
+    (study.out / study.members[3].folder / ".inputs").unlink()  # as when it is saved from the window
+    study = study.with_settings(QUICK.replace(pause_speed=0.55))
+    assert not set_aside(run_study(study, Monitor(1)))
+    assert (stages(study), made_again(study)) == (["done"] * 4, [])
+    speeds = [one.values["speed"] for one in answer_of(study).cells]
+    assert speeds == pytest.approx([0.6, 0.72, np.nan, np.nan], abs=0.01, nan_ok=True)
+    assert [row["pauses"] for row in table(folder / "tracks.csv")] == ["0", "1"]
+
+    assert len(set_aside(run_study(study.with_settings(QUICK.replace(find=None)), Monitor(1)))) == 1
+    assert not load(folder)[0].tracks and "mine" in load(kept_in(folder)[-1])[0].tracks
+    run_study(study.with_settings(QUICK), Monitor(1))
+    (after,) = load(folder)
+    assert after.tracks["1"] == pytest.approx(found, abs=0.01) and np.array_equal(after.map, before.map)
 
 
 def test_frames_in_doubt_count_and_the_card_says_so(study):

@@ -13,6 +13,7 @@ from .settings import Settings
 
 LabelOrigin = Literal["subfolders", "file names", "table", "given"]
 WHOLE_MOVIE = ""  # in place of a curve's name
+MEASURING = {"find", "pause_speed"}  # the settings that change no kymograph
 NO_CONDITION = "no condition"
 _CONTROL = re.compile(r"(?<![a-z])(control|ctrl|ctl|wt|wild[ _-]?type|dmso|untreated|vehicle|mock)(?![a-z])", re.I)
 _stored = with_config(ConfigDict(extra="forbid"))  # or a slip in a name would silently lose what it holds
@@ -94,8 +95,7 @@ class Study:
 
     def with_settings(self, settings: Settings) -> "Study":
         """What was estimated under other settings must be estimated again."""
-        measuring = {"find", "pause_speed"}
-        same = settings.model_dump(exclude=measuring) == self.settings.model_dump(exclude=measuring)
+        same = settings.model_dump(exclude=MEASURING) == self.settings.model_dump(exclude=MEASURING)
         return replace(self, settings=settings, shared=self.shared if same else None)
 
     def sharing(self, same_settings: bool) -> "Study":

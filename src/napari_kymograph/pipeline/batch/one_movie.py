@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...inputs.drawing import Drawing
 from ...inputs.settings import Settings
+from ...inputs.study import MEASURING
 from ...io.atomic import complete_pending, our_files
 from ...io.curves.files import curve_csv
 from ...io.movies.opening import movie_files
@@ -22,6 +24,7 @@ from ..monitor import Monitor
 from ..recognition import as_used_by
 from ..reconstruction import run
 from .planning import plan_task
+from .remeasuring import can_remeasure, remeasure
 from .tasks import Handling, Outcome, Task
 
 _FINGERPRINT = ".inputs"
@@ -37,7 +40,7 @@ def run_task(
         fingerprint, marks = _fingerprint(job), _marks_of_whole_results(folder)
         resumed = marks == {fingerprint} or (marks == {_fingerprint_1(task, settings)} and _are_of(folder, job))
         # Saving a result again, as after drawing tracks on it, leaves no mark.
-        if resumed := resumed or (not marks and _is_as_asked(folder, job)):
+        if resumed := resumed or (not marks and _is_as_asked(folder, job, own_pauses=not handling.carry_tracks)):
             kymographs = load(folder)
         else:
             if not overwrite and our_files(folder):
@@ -48,9 +51,12 @@ def run_task(
                     export_figure(kymograph, target / "preview.png")
                 (target / _FINGERPRINT).write_text(fingerprint, encoding="ascii")
 
-            kymographs = [solved.kymograph for solved in run(job, monitor)]
+            if kymographs := _measured_otherwise(folder, job, marks):
+                set_aside = not remeasure(kymographs, job.settings, monitor) and handling.carry_tracks
+            else:
+                kymographs = [solved.kymograph for solved in run(job, monitor)]
+                set_aside = handling.carry_tracks and not _carry_tracks(folder, kymographs)
             monitor.check()
-            set_aside = handling.carry_tracks and not _carry_tracks(folder, kymographs)
             save_with(kymographs, folder, overwrite, extras)
     except Cancelled:
         raise
@@ -62,6 +68,17 @@ def run_task(
     count = sum(len(kymograph.tracks) for kymograph in kymographs)
     tracks = count if count or settings.find else None
     return Outcome(task, "done", len(kymographs), warnings, "", resumed, tracks, notices, set_aside)
+
+
+def _measured_otherwise(folder: Path, job: Job, marks: set[str]) -> list[Kymograph]:
+    """The folder's kymographs, if they are this job's but for how they were measured."""
+    try:
+        kymographs = load(folder)
+    except InputError:
+        return []
+    before = replace(job, settings=job.settings.replace(**kymographs[0].settings.model_dump(include=MEASURING)))
+    same = marks == {_fingerprint(before)} if marks else _is_as_asked(folder, before, own_pauses=True)
+    return kymographs if same and can_remeasure(kymographs, job.settings) else []
 
 
 def _carry_tracks(folder: Path, kymographs: Sequence[Kymograph]) -> bool:
@@ -112,9 +129,12 @@ def _marks_of_whole_results(folder: Path) -> set[str]:
     return {mark.read_text("ascii") for mark in marks} if whole else set()
 
 
-def _is_as_asked(folder: Path, job: Job) -> bool:
+def _is_as_asked(folder: Path, job: Job, own_pauses: bool) -> bool:
+    """With `own_pauses`, it may keep a threshold that it was saved with. A study has one for all."""
+    ignored = {"pause_speed"} if own_pauses else None
+
     def asked(settings: Settings, drawing: Drawing | None, channel: int) -> tuple[str, bytes, int]:
-        return settings.model_dump_json(exclude={"pause_speed"}), curve_csv([drawing]) if drawing else b"", channel
+        return settings.model_dump_json(exclude=ignored), curve_csv([drawing]) if drawing else b"", channel
 
     try:
         found = {asked(one.settings, one.drawing, one.channel) for one in load(folder)}
