@@ -155,6 +155,7 @@ def test_the_report_is_right_and_whole_and_keeps_text_as_text(study):
     speed = table(folder / "differences.csv")[0]
     assert (speed["condition"], speed["control"], speed["interval_from"]) == (f"'{odd}", "wt", "paired replicates")
     assert float(speed["difference"]) == pytest.approx(0.21, abs=0.01)
+    assert min(float(row["low"] or 0) for row in table(folder / "conditions.csv")) == 0
     assert list(table(folder / "prism/speed.csv")[0]) == ["replicate", "wt", f"'{odd}"]
     assert [row["by"] for row in table(folder / "exclusions.csv")] == ["hand", "the program"]
     page = Page((folder / "report.html").read_text("utf-8"))

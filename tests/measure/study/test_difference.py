@@ -4,7 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from napari_kymograph.measure.columns import Units
+from napari_kymograph.measure.study.answer import Comparison
 from napari_kymograph.measure.study.difference import Basis, difference
+from napari_kymograph.measure.study.tally import MEASURES
 
 
 def draw(rng, counts, first=0, between=0.0):
@@ -71,3 +74,13 @@ def test_swapping_conditions_and_changing_the_unit_change_nothing_else(control, 
     a, b = draw(rng, control), draw(rng, other, first)
     scaled = [{name: [factor * value for value in cells] for name, cells in one.items()} for one in (b, a)]
     assert interval(difference(*scaled)) == pytest.approx(-factor * np.array(interval(difference(a, b)))[::-1])
+
+
+@pytest.mark.parametrize(("name", "most"), [("share_of_time_paused", 1), ("speed", 0.27 + 12.706 * 0.09)])
+def test_an_interval_holds_only_values_that_can_be(name, most):
+    (measure,) = (one for one in MEASURES if one.name == name)
+    groups = {"wt": {"1": [0.18], "2": [0.36]}, "ko": {"1": [0.5], "2": [0.2]}, "alone": {"1": [0.3]}}
+    compared = Comparison(measure, measure.column(Units()), "", None, groups, "")
+    assert (compared.mean("wt").low, compared.mean("wt").high) == pytest.approx((0, most), abs=1e-3)
+    assert (compared.differences["ko"].estimate.low == -1) == (most == 1)
+    assert np.isnan(compared.mean("alone").low)

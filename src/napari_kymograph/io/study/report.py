@@ -9,7 +9,6 @@ from jinja2 import Environment, StrictUndefined
 
 from ...measure.study.answer import Answer, Comparison
 from ...measure.study.cards import doubtful_first
-from ...measure.study.difference import mean_of
 from ...measure.study.methods import study_methods
 from ...results.record import product_version
 from ...support.progress import Progress
@@ -42,7 +41,6 @@ def write_report(answer: Answer, folder: Path, formats: tuple[str, ...], monitor
             date=time.strftime("%Y-%m-%d"),
             version=product_version(),
             figures=figures,
-            mean_of=mean_of,
             exclusions=exclusion_rows(answer),
             gallery=[card for card in doubtful_first(answer.cards) if card.reading],
             methods=methods.strip().split("\n\n"),

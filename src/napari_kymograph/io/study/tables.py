@@ -9,7 +9,6 @@ import numpy as np
 
 from ...inputs.study import Member
 from ...measure.study.answer import Answer, Comparison
-from ...measure.study.difference import mean_of
 from ..table import as_text, table_bytes
 
 Rows = list[dict[str, Any]]
@@ -94,7 +93,7 @@ def _conditions(answer: Answer) -> Rows:
     return [
         _about(answer, one)
         | {"condition": condition, "replicates": len(group), "cells": sum(map(len, group.values()))}
-        | {"mean": (mean := mean_of(group)).value, "low": mean.low, "high": mean.high}
+        | {"mean": (mean := one.mean(condition)).value, "low": mean.low, "high": mean.high}
         for one in answer.comparisons
         for condition, group in one.groups.items()
     ]

@@ -1,7 +1,7 @@
 """Cells from kymographs, and for each measure the conditions side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from ...inputs.study import Member, Study
 from ...results.concerns import Severity
 from ..columns import Column, Units
-from ..intervals import ENOUGH
+from ..intervals import ENOUGH, Estimate
 from .cards import Card
-from .difference import Difference, difference
+from .difference import Difference, difference, mean_of
 from .reading import Reading
 from .tally import BRIGHTNESS, MEASURES, RUN_LENGTH, Measure, Tally
 
@@ -55,8 +55,12 @@ class Comparison:
 
     @cached_property
     def differences(self) -> dict[str, Difference]:
-        control = self.groups[self.control]
-        return {name: difference(control, group) for name, group in self.groups.items() if name != self.control}
+        control, most = self.groups[self.control], self.measure.most
+        found = {name: difference(control, group) for name, group in self.groups.items() if name != self.control}
+        return {name: replace(one, estimate=_within(one.estimate, -most, most)) for name, one in found.items()}
+
+    def mean(self, condition: str) -> Estimate:
+        return _within(mean_of(self.groups[condition]), 0, self.measure.most)
 
     def sentence(self, condition: str) -> str:
         found = self.differences[condition]
@@ -69,6 +73,12 @@ class Comparison:
             return f"{text}."
         meaning = "includes 0, so these data show no clear difference" if low <= 0 <= high else "excludes 0"
         return f"{text}. The 95% interval, {_signed(low)} to {_signed(high)}{unit}, {meaning}."
+
+
+def _within(estimate: Estimate, least: float, most: float) -> Estimate:
+    """Student's t knows no bounds. Leaving out what cannot be true costs no coverage."""
+    low, high = np.clip([estimate.low, estimate.high], least, most).tolist()
+    return replace(estimate, low=low, high=high)
 
 
 def _signed(value: float, form: str = ".3g") -> str:

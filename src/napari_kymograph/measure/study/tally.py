@@ -21,6 +21,7 @@ class Measure:
     name: str
     dimension: Dimension
     meaning: str = ""  # only those that have one get a figure
+    most: float = np.inf  # none is below 0
 
     def column(self, units: Units) -> Column:
         return Column.of(self.name, self.dimension, units)
@@ -34,7 +35,7 @@ MEASURES = (
     Measure("speed", Dimension.SPEED, "The distance that a cell's spots cover, per time spent moving."),
     RUN_LENGTH,
     Measure("flux", Dimension.RATE, "How many spots pass a point of the filament, in either direction."),
-    Measure("share_of_time_paused", Dimension.NONE, "Spots that never move do not count."),
+    Measure("share_of_time_paused", Dimension.NONE, "Spots that never move do not count.", most=1.0),
     Measure("growth_speed", Dimension.SPEED, "A tip's speed while it grows."),
     Measure("shrinkage_speed", Dimension.SPEED, "A tip's speed while it shrinks."),
     Measure("catastrophe_frequency", Dimension.RATE, "Per time spent growing."),
