@@ -37,10 +37,19 @@ def test_the_eta_slider_changes_the_profile_then_the_kymograph_and_loses_nothing
     user.wait()
     assert compare.plot.line.get_ydata() == pytest.approx(smoother[2], abs=1)
     assert user.panels(result)["MAP"].data == pytest.approx(smoother, abs=1)
+    compare.slider.setValue(50)
+    compare.follow.stop()
+    compare.follow.timeout.emit()
+    user.press(compare.activity.cancel_button)
+    assert compare.eta == 0.05, "the slider shows the kymograph's own"
     user.press(compare.keep_button)
     assert np.array_equal(user.panels(result)["MAP"].data, before)
     assert user.panels(user.session.results.current)["MAP"].data == pytest.approx(smoother, abs=1)
     assert user.session.results.current.kymograph.settings.eta == compare.eta == 0.05
+    compare.slider.setValue(25)
+    user.session.results.choose(result)
+    user.wait()
+    assert result.kymograph is result.original, "the η was meant for the other"
 
 
 def test_views_links_and_trust(user):
@@ -84,3 +93,10 @@ def test_views_links_and_trust(user):
     user.wait()
     user.press(compare.fit_button)
     assert [row["end_um"] for row in rows(compare.fits)] == pytest.approx([3] * 4, abs=0.02)
+    assert compare.fits.isVisible()
+    sharp = np.nanmax(user.viewer.layers["predicted curve"].data[1, 6])
+    compare.band.setChecked(False)
+    compare.slider.setValue(75)
+    user.wait()
+    assert not compare.fits.isVisible(), "they are of another η"
+    assert np.nanmax(user.viewer.layers["predicted curve"].data[1, 6]) < 0.9 * sharp

@@ -18,7 +18,7 @@ from ...support.compiled import Array
 from ...support.errors import InputError
 from ..layers.trust import Check
 from ..shared.activity import Activity
-from ..shared.checking import show_check
+from ..shared.checking import renew_checks, show_check
 from ..shared.dock import Dock
 from ..shared.savable_table import SavableTable
 from ..state.results import Result
@@ -99,8 +99,10 @@ class CompareDock(Dock):
         self.live.failed.connect(self.activity.messages.fail)
         self._outdated = False
         self._result: Result | None = None
+        self._fitted: tuple[Kymograph, str] | None = None  # what the table of fits is of
         self.follow = QTimer(self, singleShot=True, interval=250)
         self.follow.timeout.connect(guarded(self._solve_all))
+        self.activity.worker.ended.connect(self._settle_soon)
         listen(self, session.results.changed, self._on_results_changed)
         listen(self, session.movie.changed, self._on_movie_changed)
         listen(self, session.cursor.moved, self.refresh_profile)
@@ -128,14 +130,24 @@ class CompareDock(Dock):
     def _on_results_changed(self) -> None:
         self.results.offer([(result.title, result) for result in self.session.results])
         self.results.choose(self.session.results.current)
-        self._result = result = self.session.results.ready
+        before, self._result = self._result, (result := self.session.results.ready)
         self._body.setEnabled(result is not None)
         if result is not None:
-            if not self.slider.isSliderDown() and not self.follow.isActive() and not self.activity.busy:
+            if result is not before:  # an η that was asked for was meant for the other
+                self.follow.stop()
                 self._place_slider(result)
             self.view.show_current()
             self.plot.set_kymograph(result.original, result.logarithmic)
-        self.session.chores.later(self.refresh_profile)
+        self._settle_soon()
+
+    def _settle_soon(self) -> None:
+        self.session.chores.later(self._settle)
+
+    def _settle(self) -> None:
+        """Unless one is on its way, the slider must not show an η that the kymograph does not have."""
+        if self._result and not (self.slider.isSliderDown() or self.follow.isActive() or self.activity.busy):
+            self._place_slider(self._result)
+        self.refresh_profile()
 
     def _place_slider(self, result: Result) -> None:
         original, now = result.original.record.eta.value, result.kymograph.record.eta.value
@@ -156,7 +168,9 @@ class CompareDock(Dock):
         self.follow.start()
 
     def refresh_profile(self) -> None:
-        if (result := self._result) is None or not self.isVisible():
+        result = self._result
+        self.fits.setVisible(result is not None and self._fitted == (result.kymograph, self.shapes.value))
+        if result is None or not self.isVisible():
             return
         kymograph, index, eta, shape = result.kymograph, self.session.cursor.row_of(result), self.eta, self.shapes.value
         self._eta_label.setText(f"η {eta:.3g}")
@@ -211,9 +225,7 @@ class CompareDock(Dock):
         eta = self.eta
 
         def done(kymograph: Kymograph) -> None:
-            result.kymograph = kymograph
-            self._layers[result].refresh_map(rescale=False)
-            self._layers.redraw()
+            self._show_instead(result, kymograph)
             self.refresh_profile()
             new = [concern for concern in kymograph.record.concerns if concern not in result.original.record.concerns]
             self.activity.messages.say("", [concern.text for concern in worst_first(new)])
@@ -225,18 +237,22 @@ class CompareDock(Dock):
         try:
             get_model = self._movies.model_of(result)
         except InputError:
-            self._place_slider(result)  # it must not show an η that the kymograph does not have
-            self.refresh_profile()
+            self._settle_soon()
             raise
         self.activity.start(lambda monitor: solved_again(result.original, get_model(monitor), eta, monitor), done)
+
+    def _show_instead(self, result: Result, kymograph: Kymograph) -> None:
+        result.kymograph = kymograph
+        self._layers[result].refresh_map(rescale=False)
+        self._layers.redraw()
+        renew_checks(self.session, result)
 
     def keep(self) -> None:
         assert self._result is not None
         result = self._result
         title = f"{result.title}, η {result.kymograph.record.eta.value:.3g}"
         kept = replace(result.kymograph, name=title, tracks={}, found={})
-        result.kymograph = result.original
-        self._layers[result].refresh_map(rescale=False)
+        self._show_instead(result, result.original)
         self._layers.add(Result(kept, title, result.colour, logarithmic=result.logarithmic, model=result.model))
 
     def add_layer(self, check: Check) -> None:
@@ -258,6 +274,7 @@ class CompareDock(Dock):
 
         def done(rows: list[Row]) -> None:
             self.fits.fill(rows)
-            self.fits.show()
+            self._fitted = kymograph, shape
+            self.refresh_profile()
 
         self.activity.start(work, done)

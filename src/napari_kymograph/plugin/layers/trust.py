@@ -28,6 +28,14 @@ class Check(StrEnum):
     SET_ASIDE = "set aside"
 
 
+def _name(result: Result, check: Check) -> str:
+    return f"{check} {result.title}"
+
+
+def trust_layer(viewer: Any, result: Result, check: Check) -> Image | None:
+    return next((one for one in viewer.layers if one.name == _name(result, check) and attached(one, Helper)), None)
+
+
 def add_trust_layer(
     viewer: Any, result: Result, model: FrameModel, shown: MovieLayer, movie: Movie, check: Check
 ) -> None:
@@ -56,11 +64,10 @@ def add_trust_layer(
         Check.RESIDUAL: {"colormap": _RESIDUAL_COLOURS, "contrast_limits": (-5, 5)},
         Check.SET_ASIDE: {"colormap": _SET_ASIDE_COLOURS, "contrast_limits": (0, (high - low) / 2)},
     }
-    name = f"{check} {result.title}"
-    remove(viewer, *(layer for layer in viewer.layers if layer.name == name and attached(layer, Helper)))
+    remove(viewer, trust_layer(viewer, result, check))
     layer = Image(
         shown.lazy_like(movie, plane),
-        name=name,
+        name=_name(result, check),
         metadata={KEY: Helper()},
         rgb=False,
         multiscale=False,

@@ -1,7 +1,8 @@
 """Add a layer by which a result can be checked, from whichever dock asks for it."""
 
 from ...problem.frame_model import FrameModel
-from ..layers.trust import Check, add_trust_layer
+from ..layers.listing import remove
+from ..layers.trust import Check, add_trust_layer, trust_layer
 from ..session import Session
 from ..state.results import Result
 from .activity import Activity
@@ -26,3 +27,14 @@ def show_check(session: Session, activity: Activity, result: Result, check: Chec
 
     session.compare.enlarged.value = False  # it is drawn on the movie
     activity.start(movies.model_of(result), done)
+
+
+def renew_checks(session: Session, result: Result) -> None:
+    """After a change of η. Those that are hidden, or whose movie is gone, are removed."""
+    for check in (Check.PREDICTED, Check.RESIDUAL):
+        if (layer := trust_layer(session.viewer, result, check)) is None:
+            continue
+        if layer.visible and result.model and (found := session.movie_layers.find(result)):
+            add_trust_layer(session.viewer, result, result.model, *found, check)
+        else:
+            remove(session.viewer, layer)
