@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scenes import ALONG, EXACT, islands_movie, write_movie
 
+from napari_kymograph import load
 from napari_kymograph.plugin.recovery import Recovery
 
 DOOMED = """
@@ -60,6 +61,14 @@ def test_curves_tracks_and_settings_come_back_after_the_window_is_killed(user, t
 
     # The restored work is itself unsaved, until it is saved.
     assert len(list(tmp_path.glob("config/recovery/*/*/*.json"))) == 2
+    user.main.results.save(tmp_path / "too early")
+    assert user.main.activity.cancel_button.isHidden()
+    drawn = user.session.result_layers.track_layer(user.session.results.current)
+    drawn.tracks["late"] = np.array([[0, 10.0], [3, 20.0]])
+    drawn.commit()
+    user.wait()
+    assert "changed meanwhile" in user.message and list(load(tmp_path / "too early")[0].tracks) == ["mine"]
+    assert len(list(tmp_path.glob("config/recovery/*/*/*.json"))) == 1
     user.main.results.save(tmp_path / "result")
     user.wait()
     assert not list(tmp_path.glob("config/recovery/*/*/*.json"))

@@ -1,7 +1,7 @@
 """Keep a copy of curves and tracks as they change, and offer what another window left unsaved."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
@@ -57,11 +57,11 @@ class Recovery:
     def settled(self) -> bool:
         return all(write.done() for write in self._pending)
 
-    def saved(self, kymographs: Sequence[Kymograph]) -> None:
-        for result in self._results:
-            if result.kymograph in kymographs:
-                self._on_disk[result] = tracks_text(result.kymograph.tracks, result.kymograph.found)
-        drawings = {kymograph.drawing: None for kymograph in kymographs if kymograph.drawing}
+    def saved(self, written: Mapping[Result, Kymograph]) -> None:
+        """The results may have changed since."""
+        for result, kymograph in written.items():
+            self._on_disk[result] = tracks_text(kymograph.tracks, kymograph.found)
+        drawings = {kymograph.drawing: None for kymograph in written.values() if kymograph.drawing}
         self.exported(list(drawings))
         self._on_tracks_changed()
 

@@ -25,7 +25,7 @@ from .layers.visiting import holds_lines, remove_sketches, show_with_results
 from .recovery import Recovery
 from .state.movie import KnownMovie, OpenMovie
 from .state.observable import Observable
-from .state.results import Result
+from .state.results import Result, snapshot
 from .state.study import OpenStudy
 
 
@@ -80,6 +80,11 @@ class Visit:
     def on_screen(self) -> bool:
         """Not if another movie was opened since."""
         return bool(self._curves and self._movie.known and self._movie.known.content == self._curves.content)
+
+    def passes_over(self, result: Result) -> bool:
+        """Whether it is of the study's movie, but not the study's own, so that corrections to it do not count."""
+        own, known = self._tracks and result in self._tracks.shown, self._movie.known
+        return bool(self.on_screen and not own and known and known.as_used_by(result.original))
 
     def go(self, member: Member, curve: str = WHOLE_MOVIE, with_results: bool = False) -> None:
         self.leave()
@@ -177,7 +182,7 @@ class Visit:
         if (tracks := self._tracks) is None or (texts := tracks.texts()) == tracks.saved:
             return
         copies = [
-            replace(one, tracks=dict(one.tracks), found=dict(one.found), settings=settings)
+            replace(snapshot(one), settings=settings)
             for one, settings in zip(tracks.kymographs, tracks.settings, strict=True)
         ]
 
@@ -198,5 +203,5 @@ class Visit:
             self._writing.pop().result()
             self.problem.value = ""
             if self._tracks and self._tracks.texts() == self._tracks.saved:
-                self._recovery.saved([result.kymograph for result in self._tracks.shown])
+                self._recovery.saved({result: result.kymograph for result in self._tracks.shown})
             self._study.refresh()

@@ -18,7 +18,7 @@ from ...support.errors import InputError
 from ..shared.activity import Activity
 from ..shared.dock import Dock
 from ..shared.recovery_bar import RecoveryBar
-from ..shared.wording import for_window
+from ..shared.wording import NOT_IN_THE_STUDY, for_window
 from ..state.presets import PRESET_FIELDS
 from ..state.settings import ARRANGEMENT
 from ..widgets.arranging import column, scrolling
@@ -231,7 +231,8 @@ class ReconstructDock(Dock):
     def _report(self, kymographs: Sequence[Kymograph], message: str) -> None:
         if self._suits_movie(first := kymographs[0]):
             self.session.settings.found.value = [one.record for one in kymographs if one.name == first.name]
-        self.activity.messages.say(message)
+        apart = (result := self.session.results.current) is not None and self.session.visit.passes_over(result)
+        self.activity.messages.say(message, [NOT_IN_THE_STUDY] * apart)
 
     def _report_reopened_soon(self) -> None:
         self.session.chores.later(self._report_reopened)

@@ -5,6 +5,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QWidget
 
 from ...io.atomic import our_files, safe_names, write_file
+from ...io.recovery import tracks_text
 from ...io.results.figure import export_figure
 from ...io.results.folder import save
 from ...results.concerns import Severity
@@ -15,6 +16,7 @@ from ..layers.saved import result_layer_data
 from ..session import Session
 from ..shared.activity import Activity
 from ..shared.dock import show_dock
+from ..state.results import snapshot
 from ..widgets.arranging import column, row
 from ..widgets.binding import listen
 from ..widgets.controls import button, stress, wait_for
@@ -67,30 +69,38 @@ class ResultBar(QWidget):
     def save(self, folder: Path, overwrite: bool = False) -> None:
         assert self._results.current is not None
         shown = self._session.result_layers.visible or [self._results.current]
-        kymographs = [result.kymograph for result in shown]
+        written = {result: snapshot(result.kymograph) for result in shown}
         left_out = [
             f"{result.title} is hidden, so it and its {len(result.kymograph.tracks)} track(s) were not saved."
             for result in self._results
             if result not in shown
         ]
 
-        def done(_: None) -> None:
-            self._session.recovery.saved(kymographs)
-            self._activity.messages.say(f"Saved {len(kymographs)} result(s) in {folder}.", left_out)
+        def done() -> None:
+            self._session.recovery.saved(written)
+            changed = [
+                f"The tracks of {result.title} changed meanwhile. Save again to keep that."
+                for result, one in written.items()
+                if tracks_text(one.tracks, one.found) != tracks_text(result.kymograph.tracks, result.kymograph.found)
+            ]
+            self._activity.messages.say(f"Saved {len(written)} result(s) in {folder}.", [*changed, *left_out])
 
-        self._activity.start(lambda _: save(kymographs, folder, overwrite), done)
+        self._activity.write(lambda: save([*written.values()], folder, overwrite), done)
 
     def export(self, path: Path) -> None:
         assert self._results.current is not None
-        kymograph, methods = self._results.current.kymograph, path.with_name(f"{path.stem} methods.txt")
+        kymograph, methods = snapshot(self._results.current.kymograph), path.with_name(f"{path.stem} methods.txt")
         text, view = methods_text(kymograph), self._session.compare
         fade, join = view.fade.value, view.join.value
-        if not methods.exists() or confirm(self, f"{methods.name} exists. Replace it?"):
-            write_file(methods, text.encode())
-        self._activity.start(
-            lambda _: export_figure(kymograph, path, fade, join),
-            lambda _: self._activity.messages.say(f"Wrote {path} and {methods.name}: {text}"),
-        )
+        wanted = not methods.exists() or confirm(self, f"{methods.name} exists. Replace it?")
+
+        def work() -> None:
+            export_figure(kymograph, path, fade, join)
+            if wanted:
+                write_file(methods, text.encode())
+
+        also = f" and {methods.name}" if wanted else f", and left {methods.name} as it was. Its methods are"
+        self._activity.write(work, lambda: self._activity.messages.say(f"Wrote {path}{also}: {text}"))
 
     def open(self, folder: Path) -> None:
         show_instead(self._session.viewer, result_layer_data(folder))

@@ -63,8 +63,14 @@ class Activity(QWidget):
         self.worker.start(work, done, compiled, outlook)
         self._began, self._left, self._said = time.monotonic(), None, 0.0
         self.bar.reset()
+        self.cancel_button.show()
         self._progress.show()
         self.changed.emit()
+
+    def write(self, work: Callable[[], object], done: Callable[[], None]) -> None:
+        """Without Cancel, since the files would be written all the same."""
+        self.start(lambda _: work(), lambda _: done())
+        self.cancel_button.hide()
 
     def cancel(self) -> None:
         self.worker.cancel()

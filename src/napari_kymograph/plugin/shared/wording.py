@@ -46,6 +46,10 @@ FIELDS = {
     "region": ("Only in a region", "", ""),
     "overwrite": ("Replace other results", "", ""),
 }
+NOT_IN_THE_STUDY = (
+    "This result and its tracks do not count in the study, which makes its own. "
+    "To correct those, use Study > Review > Correct tracks."
+)
 
 
 def for_window(message: str) -> str:

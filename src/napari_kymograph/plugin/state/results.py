@@ -1,7 +1,7 @@
 """The results of one viewer, and which of them is current."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from psygnal import Signal
 
@@ -44,6 +44,11 @@ class Result:
             assert movie is not None
             self.model = restored_model(self.original, movie, monitor)
         return self.model
+
+
+def snapshot(kymograph: Kymograph) -> Kymograph:
+    """For a thread to write, while the user goes on with the tracks."""
+    return replace(kymograph, tracks=dict(kymograph.tracks), found=dict(kymograph.found))
 
 
 class Results:
