@@ -1,10 +1,15 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from plugin.common import MOVING, TRACE, rows, trace
 from qtpy.QtWidgets import QApplication
-from scenes import ALONG, EXACT
+from scenes import ALONG, EXACT, islands_movie
 
 from napari_kymograph import reconstruct, save
+from napari_kymograph.plugin.measure.subjects import Subjects
+from napari_kymograph.plugin.state.results import Result
 
 
 def test_two_movies_with_two_tracks_each_make_one_table(user):
@@ -27,6 +32,11 @@ def test_two_movies_with_two_tracks_each_make_one_table(user):
     measure.table.copy()
     assert QApplication.clipboard().text().count("b.tif\t") == 2
 
+    before = rows(measure.table)[-2]["intensity"]
+    user.dock("Compare").slider.setValue(75)
+    user.wait()
+    assert rows(measure.table)[-2]["intensity"] < 0.9 * before
+
 
 def test_slow_speeds_on_a_kymograph_from_elsewhere(user):
     y, x = np.indices((100, 200))
@@ -38,6 +48,7 @@ def test_slow_speeds_on_a_kymograph_from_elsewhere(user):
     assert rows(measure.table)[0]["speed_px_per_frame"] == pytest.approx(0.06)
     measure.calibration.size_field.setText("1,200")
     assert "could mean two numbers" in measure.activity.messages.toPlainText()
+    assert not rows(measure.table)
     measure.calibration.size_field.setText("0,2")
     measure.calibration.interval.setText("2")
     drawn = user.viewer.layers.selection.active
@@ -57,3 +68,13 @@ def test_a_loaded_result_keeps_its_pause_threshold(user, tmp_path):
     user.main.results.open(tmp_path / "saved")
     user.wait()
     assert (measure.pause.text(), rows(measure.table)[0]["pauses"]) == ("0.5", 1)
+    measure.pause.clear()
+    user.session.results.add(Result(replace(kymograph, tracks={}), "of a later run", finished=False))
+    assert measure.pause.text() == ""
+
+
+def test_channels_are_of_one_movie_whatever_its_name():
+    (one,), (other,) = (reconstruct(islands_movie(seed=seed), ALONG, EXACT) for seed in (0, 1))
+    results = [Result(kymograph, "") for kymograph in (one, replace(one, channel=1), replace(other, channel=1))]
+    subjects = Subjects(SimpleNamespace(results=results, foreign_layers=SimpleNamespace(layers={})))
+    assert subjects.channels(results[0]) == results[:2]

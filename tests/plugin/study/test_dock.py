@@ -8,6 +8,7 @@ from studies import QUICK, table, write_study
 
 from napari_kymograph import load
 from napari_kymograph.plugin import contributions
+from napari_kymograph.plugin.widgets.messages import Note
 
 
 def column(dock, number):
@@ -71,6 +72,11 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     assert (result / "run.json").stat().st_mtime_ns == stamp, "looking changes nothing"
     trace(user, user.dock("Measure"), user.panels(user.session.results.current)["MAP"], np.array([[0, 5], [8, 13.0]]))
     assert len(load(result)[0].tracks) == 2
+    assert not user.session.visit.passes_over(user.session.results.current)
+    user.dock("Reconstruct")
+    user.reconstruct()
+    notes = [note.text() for note in user.dock("Measure").findChildren(Note)]
+    assert "do not count in the study" in user.message and any("do not count in the study" in one for one in notes)
 
     user.dock("Batch")
     user.press(dock.report_button)

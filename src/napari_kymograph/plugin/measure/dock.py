@@ -7,11 +7,14 @@ from qtpy.QtWidgets import QLabel
 from ...io.results.foreign import SUFFIXES
 from ...measure.columns import Column, Dimension, Row
 from ...measure.tracks import in_time_order, summary
+from ...results.kymograph import Kymograph
 from ...support.errors import InputError
 from ..shared.activity import Activity
 from ..shared.dock import Dock
 from ..shared.recovery_bar import RecoveryBar
+from ..shared.wording import NOT_IN_THE_STUDY
 from ..state.measure import ForeignKymograph, Target, tracks_of, units_of
+from ..state.results import Result
 from ..widgets.arranging import column, row
 from ..widgets.binding import bound, listen
 from ..widgets.controls import Choice, Field, button, checkbox
@@ -35,6 +38,7 @@ _KINDS = [
     ("Brightness in each channel", "brightness"),
     ("Travelling together", "together"),
 ]
+_LONELY = "This lists pairs of tracks in two channels of one curve. Find tracks in both."
 _PAUSE = (
     "Anything slower is a pause. Empty: a found track's own evidence decides, and for a drawn one it is a tenth of "
     "its speed in its slower direction. It holds for the kymographs that have this unit."
@@ -87,7 +91,7 @@ class MeasureDock(Dock):
             margin=4,
         )
         self.layout().setStretchFactor(self.table, 1)
-        self._on_screen = session.result_layers.visible
+        self._on_screen = self._kymographs_on_screen()
         self._list_targets()
         self._connect()
         self._refresh_soon()
@@ -112,10 +116,12 @@ class MeasureDock(Dock):
     def _refresh_soon(self) -> None:
         self.session.chores.later(self.refresh)
 
+    def _kymographs_on_screen(self) -> set[Kymograph]:
+        return {result.kymograph for result in self.session.result_layers.visible}
+
     def _on_drawn(self) -> None:
-        """The tracks of a hidden result leave the movie."""
-        changed = set(self._on_screen) ^ set(self.session.result_layers.visible)
-        if any(result.kymograph.tracks for result in changed):
+        """The tracks of a hidden result leave the movie, and another η changes their brightness."""
+        if any(kymograph.tracks for kymograph in self._on_screen ^ self._kymographs_on_screen()):
             self._refresh_soon()
 
     def _ask_open(self) -> None:
@@ -185,15 +191,23 @@ class MeasureDock(Dock):
         self._show_target()
         self.editor.enable()
         self.selection.mark()
-        self.activity.guarded(self._fill_table)()
+        try:
+            self._fill_table()
+        except InputError as error:
+            self.table.list_rows([])  # they are of other values, or of another kymograph
+            self.extras.close_plots()
+            self.activity.messages.fail(str(error))
 
     def _fill_table(self) -> None:
         session, fields, subjects = self.session, self.session.measure, self._subjects
         rows, flat = list[tuple[Target, Row]](), list[str]()
         fields.pause_speed(units_of(self.targets.value))  # a slip is reported even before there are tracks
         for target in filter(tracks_of, subjects.all):
+            listed = fields.list_all.value or target is self.targets.value
+            if not listed and isinstance(target, ForeignKymograph):  # a slip in its sizes is no concern of this table
+                continue
             traced = subjects.traced(target)
-            if not (fields.list_all.value or target is self.targets.value):
+            if not listed:
                 continue
             rows += [(target, one) for one in self._rows(target)]
             flat += [name for name, vertices in traced.tracks.items() if len(in_time_order(vertices)) < len(vertices)]
@@ -204,14 +218,15 @@ class MeasureDock(Dock):
                 )
         self.table.list_rows(rows)
         lonely = fields.kind.value == "together" and not rows
-        self._hint.say("This lists pairs of tracks in two channels of one curve. Find tracks in both." * lonely)
+        apart = isinstance(chosen := self.targets.value, Result) and session.visit.passes_over(chosen)
+        self._hint.say(" ".join([_LONELY] * lonely + [NOT_IN_THE_STUDY] * apart))
         self.activity.messages.clear_error()
         if flat:
             text = f"Track {', '.join(flat)} stands still or goes back in time; those vertices were left out."
             self.activity.messages.say("", [text])
         self.extras.refresh()
-        self._on_screen = session.result_layers.visible
-        session.tracks_on_movie.show(self._on_screen if fields.on_movie.value else [])
+        self._on_screen = self._kymographs_on_screen()
+        session.tracks_on_movie.show(session.result_layers.visible if fields.on_movie.value else [])
 
     def _rows(self, target: Target) -> list[Row]:
         fields, subjects = self.session.measure, self._subjects

@@ -54,6 +54,10 @@ class Extras(QWidget):
         if self.plots is not None and self.plots.isVisible():
             self._draw_plots()
 
+    def close_plots(self) -> None:
+        if self.plots is not None:
+            self.plots.hide()
+
     def put_away(self) -> None:
         self._view.clear()
 

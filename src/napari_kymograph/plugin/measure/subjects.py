@@ -42,7 +42,8 @@ class Subjects:
             return [*self._foreign.channels(target)]
 
         def source(result: Result) -> object:
-            return result.original.movie_name, result.original.name, result.original.map.shape
+            one = result.original  # every cell's movie may have the same name
+            return one.movie_identity or one.movie_name, one.name, one.frames, one.map.shape
 
         same = [one for one in self.all if isinstance(one, Result) and source(one) == source(target)]
         by_channel = {one.kymograph.channel: one for one in [*same, target]}

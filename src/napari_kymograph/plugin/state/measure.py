@@ -86,6 +86,6 @@ class MeasureFields:
 
     def _on_result(self, result: Result) -> None:
         self.foreign.value = None
-        # Or the next table would overwrite a loaded result's threshold.
-        if (speed := result.kymograph.settings.pause_speed) is not None:
+        # Or the next table would overwrite a loaded result's threshold. A run's is only that of an earlier one.
+        if result.finished and (speed := result.kymograph.settings.pause_speed) is not None:
             self.pauses[units_of(result)] = repr(speed)
