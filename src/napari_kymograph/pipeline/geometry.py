@@ -1,6 +1,6 @@
 """From a drawing to the curve that is used in each frame: as drawn, snapped, or tracked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from ..estimate.geometry.pull import examine
 from ..estimate.geometry.snap import patch_margin, snap, trimmed
 from ..estimate.geometry.track import Tracker, Trails
 from ..estimate.lanes import lanes_of
-from ..estimate.psf.cross_section import CrossSection, measure_cross_section, section_of_spots, stated_psf
+from ..estimate.psf.cross_section import AGREES, CrossSection, measure_cross_section, section_of_spots, stated_psf
 from ..estimate.recording import Recording
 from ..estimate.sampling import is_still, spread
-from ..estimate.survey import survey
+from ..estimate.survey import Survey, survey
 from ..inputs.drawing import Drawing
-from ..inputs.movie import Box
+from ..inputs.movie import Box, Stack
 from ..model.curve import Curve
 from ..model.psf import Psf
 from ..results.concerns import Concern, Kind, frame_list
@@ -104,8 +104,12 @@ def _rough_widths(
 ) -> CrossSection:
     """Passing spots come first, since a neighbour or a second lane does not widen them."""
     seen = survey(recording, frames[:_SPOT_FRAMES], _box(recording, curve, psf), psf, monitor)
-    of_spots = section_of_spots(lanes_of(seen.spots.beside(curve, psf), 2 * psf.sigma_xy), recording.stack)
+    of_spots = _spots_section(seen, curve, psf, recording.stack)
     return of_spots or measure_cross_section(recording.patch, recording.stack, samples, psf, monitor)
+
+
+def _spots_section(seen: Survey, curve: Curve, psf: Psf, stack: Stack) -> CrossSection | None:
+    return section_of_spots(lanes_of(seen.spots.beside(curve, psf), 2 * psf.sigma_xy), stack)
 
 
 def _box(recording: Recording, curve: Curve, psf: Psf) -> Box:
@@ -180,6 +184,8 @@ class _Fitter:
         shifts = find_drift(recording, overall, key, frames, psf, monitor)
         monitor.step("Snapping")
         seen = survey(recording, frames, _box(recording, overall, psf), psf, monitor, shifts)
+        if shifts is not None and (steady := self._without_drift(seen, overall)):
+            return steady.follow(key, drawn, overall, must_track)
         if (
             shifts is not None
             and (path := snap(overall, seen, psf, monitor))
@@ -207,6 +213,15 @@ class _Fitter:
         if tracked:
             return "track", self.track({key: drawn})
         return "refine" if shifts is None or pooled is None else "drift", self._in_place(overall, pooled, shifts)
+
+    def _without_drift(self, seen: Survey, curve: Curve) -> "_Fitter | None":
+        """With the PSF that the aligned frames show, if that is another: a drifting lattice makes spots look narrow."""
+        stack = self.recording.stack
+        stated = stated_psf(stack, self.job.settings)
+        psf = stated.psf(
+            stack, _spots_section(seen, curve, stated.psf(stack), stack) or CrossSection(self.psf.sigma_xy)
+        )
+        return replace(self, psf=Psf(psf.sigma_xy, psf.sigma_z)) if psf.sigma_xy > AGREES * self.psf.sigma_xy else None
 
     def track(self, keyframes: dict[int, Curve]) -> Fitted:
         return _track(self.job, keyframes, Tracker(self.recording, self.psf, self.monitor, self.trails), self.log)

@@ -41,8 +41,10 @@ def measure_levels(tiles: list[Tile], noise: Noise, slope: float, saturation: fl
 def refined_slope(levels: Levels, slope: float, error: float) -> tuple[float, float]:
     """A slope and its relative error, pooled with that of these levels, which rest on many more frames."""
     own, _, own_error = fit_line(levels.mean, levels.variance, levels.variance_error)
-    if own is None or abs(np.log(own / slope)) > _AGREEMENT * np.hypot(error, own_error):
+    if own is None:
         return slope, error
+    if abs(np.log(own / slope)) > _AGREEMENT * np.hypot(error, own_error):
+        return min((slope, error), (own, own_error))  # sharp spots that move can only add to a variance
     weights = np.array([error, own_error]) ** -2
     return float(np.average([slope, own], weights=weights)), float(weights.sum() ** -0.5)
 
