@@ -218,3 +218,12 @@ def test_slow_but_steady_transport_is_motion(speed, step):
 def test_a_slow_stretch_of_a_fast_spot_is_motion_if_it_leads_far():
     (track,) = found_in(picture([path((0, 10), (20, 90), (79, 105))], [12]))
     assert set(states(track)) == {"forward"}
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_dense_bright_traffic_is_not_taken_for_noise(seed):
+    rng = np.random.default_rng(seed)
+    truths = [start + rng.uniform(1.1, 1.5) * ROWS for start in np.arange(-100, 150, 10) + rng.uniform(-2, 2, 25)]
+    truths = [np.where((truth > 0) & (truth < 159), truth, np.nan) for truth in truths]
+    tracks = found_in(picture(truths, rng.uniform(25, 45, 25), seed))
+    assert np.mean([share_followed(truth, tracks) for truth in truths if np.isfinite(truth).sum() > 5]) > 0.75

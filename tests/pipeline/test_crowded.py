@@ -217,3 +217,10 @@ def test_vesicles_that_wander_across_are_no_lanes_but_cargo_beside_the_middle_is
 
     assert spread(rng.choice([3, 8, 12], 800) + rng.normal(0, 0.3, 800), rng.uniform(-0.9, 0.9, 800)) == 0
     assert spread(rng.uniform(0, 14, 100), rng.choice([-0.16, 0.16], 100)) > 0.05
+
+
+@pytest.mark.parametrize(("off", "warned"), [(1.0, False), (4.0, True)])
+def test_a_fit_that_ends_far_from_the_drawing_says_so(off, warned):
+    found = fitted(film(lambda _: [(line(), 4.0, even(1500))], 4, TALL), ALONG + np.array([off, 0]))
+    assert found.curves[0].landmarks[4, 1] == pytest.approx(1.6, abs=0.03)
+    assert [concern.kind for concern in found.concerns] == [Kind.MOVED_FAR] * warned

@@ -30,6 +30,7 @@ from .memory import Memory
 STAGE = "Placing the curve"
 _REDRAW = "Check that the curve lies on the filament, in the right channel."
 _NEAR = 2.0  # µm
+_FAR = 2.5  # in σ or pixels, whichever is larger; clicks are seldom further off all along
 _SPOT_FRAMES = 40  # enough spots for a first width
 _ONE_PATH = 0.35  # in σ, the scatter of cargo about a filament that holds still
 _PSF_SAMPLES = 6
@@ -95,8 +96,30 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
     else:
         mode, (curves, lost) = fitter.follow(key, keyframes[key], for_all_frames[key], must_track=mode == "track")
     fitted = len(lost) < len(curves) and not any(concern.kind is Kind.NO_FILAMENT for concern in log.concerns)
+    if fitted and key in job.frames:
+        _doubt_if_far(
+            keyframes[key],
+            [curves[row] for row in {job.frames.index(key), *spread(len(curves), 5)}],
+            psf,
+            stack.grid.voxel[2],
+            log,
+        )
     history = CurveHistory(fitted, bool(without_depth), tuple(lost))
     return Geometry(drawing.name, curves, history, log.concerns, mode)
+
+
+def _doubt_if_far(drawn: Curve, fitted: list[Curve], psf: Psf, pixel: float, log: RunRecord) -> None:
+    """Where the filament that was meant does not show, the fit finds its neighbour.
+
+    A drawing on a projection belongs to no one frame, so several are tried.
+    """
+    from scipy.spatial import KDTree
+
+    outline = KDTree(drawn.sample(pixel / 4)[:, 1:])
+    moved = min(float(np.median(outline.query(curve.sample(pixel)[:, 1:])[0])) for curve in fitted)
+    if moved > _FAR * max(psf.sigma_xy, pixel):
+        message = f"The fitted curve lies about {moved / pixel:.0f} pixels from the one that was drawn."
+        log.warn(Concern(Kind.MOVED_FAR, message, "Check that it is on the filament that you meant."))
 
 
 def _rough_widths(

@@ -42,6 +42,7 @@ class Kind(StrEnum):
     POOR_FIT = auto()
     UNSOLVED = auto()
     DIRECTION_UNSURE = auto()
+    MOVED_FAR = auto()
     OTHER = auto()
 
 

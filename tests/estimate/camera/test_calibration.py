@@ -158,3 +158,11 @@ def test_saturated_pixels_saw_at_least_the_ceiling(frames, severity):
     assert counts[saturated] == pytest.approx(recording.camera.counts(np.full(3, 1023)))
     assert np.array_equal(np.where(saturated, np.nan, counts), recording.counts_at(0, ON_CURVE), equal_nan=True)
     assert [concern.severity for concern in log.concerns] == [severity]
+
+
+def test_sharp_bright_spots_that_move_do_not_raise_the_gain():
+    rng, cell = np.random.default_rng(0), 5 + 12 * np.exp(-0.5 * ((X - 60) / 25) ** 2)
+    starts, speeds = rng.uniform(0, 120, 6), rng.uniform(2, 3, 6)
+    frames = (cell + sum(500 * spot(ROW, x, 0.7) for x in (starts + speeds * t) % 120) for t in range(40))
+    recording, _ = calibrated(np.concatenate([expose(photons, frames=1, seed=t) for t, photons in enumerate(frames)]))
+    assert recording.camera.grey_per_photon == pytest.approx(SCMOS.grey_per_photon, rel=0.08)

@@ -12,12 +12,12 @@ import numpy as np
 from ...results.strip import Strip
 from ...support.compiled import Array
 from ...support.progress import Progress
-from ...support.smoothing import blur, filtered
+from ...support.smoothing import blur
 from . import paths
 from .baseline import baseline_of, lingering
 from .gait import Habits, brightness_cost, follow, smoothed
 from .linking import relinked, sightings, stitched
-from .strip import Spot, draw, measure, nearest_longer, nearest_others, running_level
+from .strip import Spot, draw, matched, measure, nearest_longer, nearest_others, running_level
 
 _STAGE = "Following the spots"
 _DIMMEST = 2.2  # standard errors in one frame; a dimmer path cannot be told from one through noise
@@ -31,7 +31,6 @@ STEADY = 10  # rows to each side, over which a spot's brightness is taken to hol
 _SHORTEST = 3  # rows
 _ROUNDS = 3
 _OUTLASTS = 3.0  # times as many rows
-_POOLED = 4  # rows
 _SPECKLE, _JOURNEY = 0.15, 15.0  # share of the usual height, and σ of travel; dimmer and shorter is the lattice's own
 _LEAP, _DASH = 3.0, 4  # times the usual speed, and the rows for which a real run would keep that up
 _WIDER, _WIDEST = 1.2, 3.0  # times the usual width, from which and up to which a spot gets its own
@@ -50,6 +49,7 @@ class Traffic:
     explained: float  # share of what stands out from the baseline
     points: bool  # whether they look like separate points, and not like pieces of something larger
     finished: bool = True
+    noise: float = 1.0  # the variance that `unexplained` is measured in, over the stated one
 
 
 def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Traffic:
@@ -64,7 +64,7 @@ def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Tr
         search.learn(width=turn < 2)
         if only_points and not search.are_points(leniency=1.3 if turn == 0 else 1.1):
             return search.traffic(finished=False)
-        search.update_baseline()
+        search.update_baseline(hopeful=turn == 0)
         for _ in range(1 if turn else 2):
             search.relink()
             search.find_again()
@@ -86,7 +86,7 @@ class Search:
         self._scores: Array | None = None
         self.baseline: Array = np.zeros(strip.light.shape)
         self._redraw()
-        self.update_baseline()
+        self.update_baseline(hopeful=True)
 
     def _redraw(self) -> None:
         self.residual = self.strip.light - self.baseline
@@ -97,24 +97,12 @@ class Search:
         draw(self.residual, spot.first, spot.places, spot.heights, self.sigma * spot.width, float(factor))
 
     def matched(self, values: Array, power: int = 1, width: float = 1.0) -> Array:
-        half = int(3 * self.sigma * width)
-        shape = np.exp(-0.5 * power * (np.arange(-half, half + 1) / (self.sigma * width)) ** 2)
-        return filtered(values, shape, -1)
+        return matched(values, self.sigma * width, power)
 
-    def update_baseline(self) -> None:
-        light, rows = self.residual + self.baseline, len(self.baseline)
-        self.baseline = baseline_of(light, self.strip.precision, self.sigma, spotless=bool(self.spots))
+    def update_baseline(self, hopeful: bool = False) -> None:
+        light = self.residual + self.baseline
+        self.baseline, self.noise = baseline_of(light, self.strip.precision, self.sigma, bool(self.spots), hopeful)
         self._redraw()
-        # Filtering and compression leave noise that is larger at a spot's scale than from pixel to pixel.
-        # So does filtering in time, which lets noise make paths. The lower tail has no spots in it.
-        norm = self.matched(self.strip.precision, 2)
-        errors = self.matched(self.strip.precision * self.residual) / np.sqrt(norm + 1e-300)
-        pooled = errors[: rows // _POOLED * _POOLED].reshape(-1, _POOLED, errors.shape[1]).sum(axis=1) / np.sqrt(
-            _POOLED
-        )
-        samples = (errors[norm > 0], pooled[pooled != 0])
-        spreads = [np.diff(np.quantile(sample, [0.07, 0.5]))[0] / 1.476 for sample in samples if sample.size > 50]
-        self.noise = float(max([1.0, *spreads])) ** 2
         self._weigh()
 
     def _usual_width(self) -> float:
@@ -141,7 +129,15 @@ class Search:
         spots = sorted(self.spots, key=lambda spot: (spot.first, spot.places[0]))
         steady = self.baseline + lingering(self.matched(self.precision * self.residual), norm)
         return Traffic(
-            spots, steady, self.sigma, self.habits, left, explained, finished and self.are_points(), finished
+            spots,
+            steady,
+            self.sigma,
+            self.habits,
+            left,
+            explained,
+            finished and self.are_points(),
+            finished,
+            self.noise,
         )
 
     def _weigh(self) -> None:

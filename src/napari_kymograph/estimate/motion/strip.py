@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...support.compiled import Array, kernel
+from ...support.smoothing import filtered
 
 _RADIUS = 3.5  # in σ
 _STEP = 2.0  # times the level; spots that cross add less, or for fewer rows
@@ -31,6 +32,12 @@ class Spot:
     @property
     def rows(self) -> slice:
         return slice(self.first, self.stop)
+
+
+def matched(values: Array, sigma: float, power: int = 1) -> Array:
+    """Each row filtered with a spot's shape, or a power of it."""
+    half = int(3 * sigma)
+    return filtered(values, np.exp(-0.5 * power * (np.arange(-half, half + 1) / sigma) ** 2), -1)
 
 
 @kernel
