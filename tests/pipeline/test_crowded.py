@@ -88,6 +88,16 @@ def test_auto_tells_a_still_filament_from_a_drift_and_from_a_swing():
     assert [curve.landmarks[4, 1] for curve in drift.curves] == pytest.approx(1.6 + 0.04 * np.arange(16), abs=0.03)
 
 
+@pytest.mark.parametrize("turn", [0.02, 0.05])
+def test_a_filament_that_swings_is_tracked_though_only_islands_on_it_are_lit(turn):
+    def islands(arc):
+        return 2500.0 * ((arc < 0.5) | (arc > 3.6))
+
+    found = fitted(film(lambda t: [(line(angle=turn * t), 4.0, islands)], 10, TALL))
+    assert found.mode == "track"
+    assert found.curves[-1].vertices[-1] == pytest.approx(line(angle=turn * 9)(np.array([4.0]))[0], abs=0.1)
+
+
 def test_a_comet_that_moves_along_a_still_filament_is_no_drift():
     movie = film(lambda t: [(line(), 4.0, lambda arc: 300 + spot(1 + 0.08 * t, 3000, 0.3)(arc))], 16)
     assert fitted(movie).mode == "refine"

@@ -28,7 +28,7 @@ def baseline_of(light: Array, precision: Array, sigma: float, spotless: bool, ho
     """
     seen = blur(precision, (0, 0.5 * sigma))
     smooth = blur(light * precision, (0, 0.5 * sigma)) / (seen + 1e-30)
-    baseline = _blockwise(smooth, partial(np.mean if spotless else np.median, axis=0), sigma)
+    baseline = _blockwise(smooth, lambda rows: rows.mean(axis=0) if spotless else np.median(rows, axis=0), sigma)
     if light.shape[1] > 4 * _ALONG * sigma and _flickers(smooth):
         baseline += np.median(np.where(seen > 0, smooth - baseline, 0), axis=1, keepdims=True)
 
