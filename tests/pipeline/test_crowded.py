@@ -234,3 +234,14 @@ def test_a_fit_that_ends_far_from_the_drawing_says_so(off, warned):
     found = fitted(film(lambda _: [(line(), 4.0, even(1500))], 4, TALL), ALONG + np.array([off, 0]))
     assert found.curves[0].landmarks[4, 1] == pytest.approx(1.6, abs=0.03)
     assert [concern.kind for concern in found.concerns] == [Kind.MOVED_FAR] * warned
+
+
+def test_slow_clusters_that_fill_a_short_movie_all_keep_their_size():
+    def clusters(frame):
+        places = (0.5, 1.3 + 0.09 * frame, 2.4 - 0.06 * frame, 3.6 - 0.1 * frame)
+        return lambda arc: sum(spot(place, 1500, 0.07)(arc) for place in places)
+
+    (kymograph,) = reconstruct(film(lambda t: [(line(), 4.0, clusters(t))], 12), ALONG, KNOWN.replace(find="spots"))
+    truth = np.array([clusters(frame)(kymograph.lengths) for frame in range(12)])
+    assert len(kymograph.tracks) == 4
+    assert np.abs(kymograph.map - truth).sum() < 0.2 * truth.sum()

@@ -29,7 +29,9 @@ _MOST_CELLS = 200_000  # in those rows, which takes 50 MB
 _BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
 STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold
 _SHORTEST = 3  # rows
-_ROUNDS = 3
+_ROUNDS, _MOST_ROUNDS = 3, 6
+_STILL = 0.01  # a cell's variances, by which a baseline that has settled still changes
+_SETTLED = 0.85  # of the noise before; while it falls faster, spots are still coming out of the baseline
 _OUTLASTS = 3.0  # times as many rows
 _SPECKLE, _JOURNEY = 0.15, 15.0  # share of the usual height, and σ of travel; dimmer and shorter is the lattice's own
 _LEAP, _DASH = 3.0, 4  # times the usual speed, and the rows for which a real run would keep that up
@@ -55,19 +57,22 @@ class Traffic:
 def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Traffic:
     """With `only_points`, the search ends early if the light is clearly not that of separate points."""
     search = Search(strip, monitor, [])
-    for turn in range(_ROUNDS):
-        monitor.step(_STAGE, turn, _ROUNDS)
+    for turn in range(_MOST_ROUNDS):
+        monitor.step(_STAGE, min(turn, _ROUNDS - 1), _ROUNDS)
+        noise = search.noise
         search.add_spots(thoroughly=turn == 0)
         if not search.spots:
             break
         search.polish()
-        search.learn(width=turn < 2)
+        search.learn(width=True)
         if only_points and not search.are_points(leniency=1.3 if turn == 0 else 1.1):
             return search.traffic(finished=False)
-        search.update_baseline(hopeful=turn == 0)
+        search.settle_baseline(hopeful=turn == 0)
         for _ in range(1 if turn else 2):
             search.relink()
             search.find_again()
+        if turn + 1 >= _ROUNDS and search.noise > _SETTLED * noise:
+            break
     search.relink()
     search.drop_weak()
     search.drop_riders()
@@ -104,6 +109,15 @@ class Search:
         self.baseline, self.noise = baseline_of(light, self.strip.precision, self.sigma, bool(self.spots), hopeful)
         self._redraw()
         self._weigh()
+
+    def settle_baseline(self, hopeful: bool) -> None:
+        """Spots on too high a baseline are fitted too low, which keeps it high."""
+        for _ in range(4):
+            before = self.baseline
+            self.update_baseline(hopeful)
+            if np.mean(self.precision * (self.baseline - before) ** 2) < _STILL:
+                break
+            self.polish()
 
     def _usual_width(self) -> float:
         return float(np.quantile(np.repeat([s.width for s in self.spots], [len(s.places) for s in self.spots]), 0.4))
