@@ -31,6 +31,7 @@ STEADY = 10  # rows to each side, over which a spot's brightness is taken to hol
 _SHORTEST = 3  # rows
 _ROUNDS, _MOST_ROUNDS = 3, 6
 _STILL = 0.01  # a cell's variances, by which a baseline that has settled still changes
+_SUSPECT = 4.0  # times the stated variance
 _SETTLED = 0.85  # of the noise before; while it falls faster, spots are still coming out of the baseline
 _OUTLASTS = 3.0  # times as many rows
 _SPECKLE, _JOURNEY = 0.15, 15.0  # share of the usual height, and σ of travel; dimmer and shorter is the lattice's own
@@ -59,8 +60,10 @@ def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Tr
     search = Search(strip, monitor, [])
     for turn in range(_MOST_ROUNDS):
         monitor.step(_STAGE, min(turn, _ROUNDS - 1), _ROUNDS)
-        noise = search.noise
+        noise, known = search.noise, len(search.spots)
         search.add_spots(thoroughly=turn == 0)
+        if turn < _ROUNDS - 1:
+            search.look_deeper(known)
         if not search.spots:
             break
         search.polish()
@@ -196,6 +199,13 @@ class Search:
                 self.learn(width=False)
             if len(self.spots) > before or height == top:
                 self._weigh()
+
+    def look_deeper(self, known: int) -> None:
+        """Bright spots that fill a kymograph can pass for noise. If what this adds is noise, it is dropped later."""
+        while len(self.spots) == known and self.noise > _SUSPECT:
+            self.noise /= _SUSPECT
+            self._weigh()
+            self.add_spots(thoroughly=False)
 
     def adopt(self, spot: Spot) -> None:
         self.fit(spot)
