@@ -102,7 +102,8 @@ def appearance_of(
         ):  # a neighbour passes for a wide PSF, and draws the curve to it
             clean = less(seen.still, found.staying.counts)
             again = measure_cross_section(lambda *_: clean, stack, [(curve, job.frames)], psf, monitor)
-            measured = replace(again, offset=min(again.offset, measured.offset)) if again.sigma_xy else measured
+            if again.sigma_xy and again.sigma_xy < 2 * psf.sigma_xy:  # a much wider one is the cell's
+                measured = replace(again, offset=min(again.offset, measured.offset))
         if found.sections.shares is not None:
             measured = replace(measured, sigma_xy=found.psf.sigma_xy)
     psf = settle_psf(stack, stated, measured, log)
@@ -129,7 +130,7 @@ def _cargo_and_widths(
         lanes = lanes_of(spots, max(rough or 0, 0.5 * stack.grid.voxel[2]) if rough else stated.psf(stack).sigma_xy)
         offset = 0.0 if geometry.history.fitted else lanes.scatter or 0.0
     of_spots = section_of_spots(lanes, stack, offset)
-    if of_spots and lanes.doubt < _SURE_WIDTH and (geometry.history.fitted or not lanes.spread):
+    if of_spots and stack.flat and lanes.doubt < _SURE_WIDTH and (geometry.history.fitted or not lanes.spread):
         return lanes, of_spots
     samples = psf_samples(geometry.curves, job.frames)
     samples = [sample for sample in samples if sample[1][0] not in geometry.history.lost] or samples
@@ -140,6 +141,8 @@ def _cargo_and_widths(
     typical = seen and typical_section(seen.still, geometry.curves[0], stated.psf(stack, measured))
     if typical and _WIDENED * typical[0] < (measured.sigma_xy or 0):  # by a stranger in one place
         measured = replace(measured, sigma_xy=typical[0], offset=typical[1])
+    if of_spots and not lanes.spread and not stack.flat:  # a neighbour's haze draws the fit aside, but not the spots
+        measured = replace(measured if measured.sigma_z else of_spots, offset=min(measured.offset, offset))
     if geometry.history.fitted and (lanes.scatter or job.settings.geometry == "auto"):
         measured = replace(measured, offset=0.0)  # a few dim frames know less than the fit to all of them
     if not geometry.history.fitted and measured.offset > _OFF_THE_LIGHT * stated.psf(stack, measured).sigma_xy:

@@ -97,9 +97,7 @@ def _likeness_to_cargo(model: FrameModel, monitor: Progress) -> Literal["clear",
 
 def _along_tracks(model: FrameModel, eta: float | None, temporal: float, monitor: Progress) -> Regularisation:
     """The more the tracks leave unexplained, the less they are believed."""
-    traffic, sigma = model.cargo(monitor).traffic, model.psf.sigma_xy
-    # Where pixels share no noise, what passed for more of it is spots that were missed.
-    unexplained = traffic.unexplained * (traffic.noise if model.recording.grain == 1 else 1)
+    unexplained, sigma = model.cargo(monitor).traffic.unexplained, model.psf.sigma_xy
     coarse = model.with_bin_size(sigma / 2)
     scales = scales_of([coarse.frame(row).data for row in model.sample_rows(8)], sigma / 2, sigma)
     believed = float(f"{_TRACKS_REACH * sigma / max(unexplained, 1):.3g}")

@@ -52,7 +52,6 @@ class Traffic:
     explained: float  # share of what stands out from the baseline
     points: bool  # whether they look like separate points, and not like pieces of something larger
     finished: bool = True
-    noise: float = 1.0  # the variance that `unexplained` is measured in, over the stated one
 
 
 def find_spots(strip: Strip, monitor: Progress, only_points: bool = False) -> Traffic:
@@ -146,15 +145,7 @@ class Search:
         spots = sorted(self.spots, key=lambda spot: (spot.first, spot.places[0]))
         steady = self.baseline + lingering(self.matched(self.precision * self.residual), norm)
         return Traffic(
-            spots,
-            steady,
-            self.sigma,
-            self.habits,
-            left,
-            explained,
-            finished and self.are_points(),
-            finished,
-            self.noise,
+            spots, steady, self.sigma, self.habits, left, explained, finished and self.are_points(), finished
         )
 
     def _weigh(self) -> None:
