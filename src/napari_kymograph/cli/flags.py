@@ -20,7 +20,7 @@ _GROUPS = {
     "first_frame last_frame",
     "curve": "curve_shape geometry geometry_channel keep_length align",
     "microscope (one PSF value, or one per channel separated by commas)": "sigma_xy sigma_z wavelength na microscope "
-    "camera quantum_efficiency gain adu_factor bias read_noise exposure",
+    "contrast camera quantum_efficiency gain adu_factor bias read_noise exposure",
     "reconstruction": "background bin_size extend prior eta temporal solver tolerance",
     "tracks": "find pause_speed",
 }

@@ -46,6 +46,7 @@ class Recording:
     flaws: Flaws = Flaws()
     fixed_variance: float = 0.0  # photons², of the pattern from pixel to pixel that all frames share
     copies: Repeats | None = None  # None if no frame was seen to repeat
+    mirror: float | None = None  # for a filament that is dark on light: grey values are subtracted from this
     _recent: list[tuple[Array, list[tuple[Box, Array]]]] = field(
         default_factory=list, init=False, repr=False, compare=False
     )
@@ -69,7 +70,12 @@ class Recording:
         return kept
 
     def grey(self, frame: int, box: Box) -> Array:
-        """Grey values, with NaN where there is no image."""
+        """Grey values in which the filament is bright."""
+        values = self._as_stored(frame, box)
+        return values if self.mirror is None else self.mirror - values
+
+    def _as_stored(self, frame: int, box: Box) -> Array:
+        """With NaN where there is no image."""
         stored = self.stack.read(frame, box)
         values = stored.astype(float)
         if stored.dtype.kind == "f":
@@ -100,7 +106,7 @@ class Recording:
 
     def grey_at(self, frame: int, voxels: Array, measured: bool = False) -> Array:
         """The values of voxels that are listed in their order along a curve."""
-        return self._gather(self.measured if measured else self.grey, frame, voxels)
+        return self._gather(self.measured if measured else self._as_stored, frame, voxels)
 
     def _gather(self, read: Callable[[int, Box], Array], frame: int, voxels: Array) -> Array:
         known = next((boxes for listed, boxes in self._recent[:] if listed is voxels), None)

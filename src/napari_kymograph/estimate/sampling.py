@@ -1,11 +1,8 @@
 """A bounded, evenly spread sample of a movie, so that estimates cost the same however long it is."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..model.curve import Curve, spaced
-from ..support.compiled import Array
 
 
 def spread(count: int, most: int) -> list[int]:
@@ -19,17 +16,3 @@ def stretch(curve: Curve, longest: float, turn: int) -> Curve:
         return curve
     start = (0.5 + turn * 0.618) % 1 * (curve.length - longest)
     return Curve(curve.at(spaced(start, start + longest, longest / 40)))
-
-
-def is_still(curves: Sequence[Curve]) -> bool:
-    return all(curve is curves[0] for curve in curves)
-
-
-def rigid_shifts(curves: Sequence[Curve]) -> Array | None:
-    """How far each curve lies from the first, in µm, if they differ in nothing else."""
-    first = curves[0].vertices
-    if is_still(curves):
-        return np.zeros((len(curves), 3))
-    if any(c.vertices.shape != first.shape or np.ptp(c.vertices - first, axis=0).max() > 1e-5 for c in curves):
-        return None
-    return np.array([curve.vertices[0] - first[0] for curve in curves])

@@ -83,6 +83,9 @@ class Settings(Optics):
     microscope: Literal["widefield", "confocal"] = about(
         "Kind of microscope: TIRF counts as widefield, spinning disk as confocal.", "widefield"
     )
+    contrast: Literal["auto", "bright", "dark"] = about(
+        "Whether the filament is bright on dark (fluorescence) or dark on light (IRM). auto looks at the movie.", "auto"
+    )
     channel_optics: dict[Index, Optics] = about("PSF values for single channels, which override the common ones.", {})
     camera: Literal["auto", "emccd", "scmos"] = about(
         "Kind of camera: emccd with EM gain on, scmos for sCMOS and ordinary CCDs. auto tells them by their noise.",
@@ -107,7 +110,7 @@ class Settings(Optics):
     prior: str = about(f"What the light is expected to look like: auto, {', '.join(PRIORS)}.", "auto")
     eta: NonNegative | Auto = about("η, the strength of the prior. Higher is smoother; lower shows more noise.", "auto")
     temporal: Annotated[float, Field(ge=0, le=8)] | Auto | None = about(
-        "How many frames to either side lend their light, following the motion. 0 treats every frame alone. "
+        "How many frames to either side are pooled, following the motion. 0 treats every frame alone. "
         "Default: auto, or 0 if η is given."
     )
     solver: Literal["asb+exact", "asb", "exact"] = about(

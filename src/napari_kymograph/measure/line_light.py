@@ -8,7 +8,7 @@ from ..results.kymograph import Kymograph
 from ..results.strip import CELLS_PER_SIGMA, Strip
 from ..support.compiled import Array
 from ..support.errors import InputError
-from ..support.smoothing import blur
+from ..support.smoothing import blur, local_mean
 
 _PEAKS = 300  # the highest, whose mean shape gives the spots' width
 _LEAST_NOISE = 0.004  # of the range: a picture's rounding to 8 bits
@@ -92,9 +92,7 @@ def _noise(values: Array, seen: Array) -> Array:
     usual = 1.05 * float(np.ma.median(changes)) if changes.count() else 0.0
     own = 1.05 * np.ma.median(changes, axis=0).filled(0)
     width = (max(60 / len(values), 2.0),)  # enough columns for a steady median
-    return np.maximum(
-        blur(own, width) / blur(np.ones(len(own)), width), max(usual, _LEAST_NOISE * np.ptp(values), 1e-30)
-    )
+    return np.maximum(local_mean(own, width), max(usual, _LEAST_NOISE * np.ptp(values), 1e-30))
 
 
 def _spot_width(values: Array) -> float:

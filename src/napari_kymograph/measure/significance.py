@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.prior import PRIORS, Regularisation
-from ..problem.coupling import reach
 from ..problem.frame_model import FrameModel
+from ..problem.pooling import reach
 from ..problem.traffic import Cargo
 from ..results.strip import Strip
 from ..support.compiled import Array
@@ -23,7 +23,7 @@ _MODEL_ERROR = 0.02  # share of the light by which a pixel grid and a slightly w
 # In standard errors, on each side. MAP picks the places where noise is highest, and a line is the best of many more.
 _ALONE, _POOLED = 2.7, 3.2
 _HINT = 0.0  # the frame itself must not speak against a feature that others vouch for
-_MOST_LENT = 2.5  # by one frame, so that a bright spot which crosses a line does not carry it
+_MOST_PER_FRAME = 2.5  # by one frame, so that a bright spot which crosses a line does not carry it
 _LEAST_CORE, _FLANK = 1.1, 4.0  # in σ: to each side of a point, which holds most of its light; and beyond that
 _HALF_WIDTHS = np.array([_LEAST_CORE, 2.2, 4.5])  # in σ, of the features that are looked for in other frames
 _FASTEST = 4.0  # σ a frame
@@ -109,7 +109,7 @@ class _Evidence:
             width, these = _HALF_WIDTHS[index] * self.sigma, scale == index
             flanks = np.full(2, max(2 * width, _FLANK * self.sigma))
             scores = self.contrasts(np.arange(count)[:, None], np.arange(cells)[None], np.array(width), flanks)
-            scores = np.pad(scores.clip(-_MOST_LENT, _MOST_LENT).astype(np.float32), ((0, 0), (0, 0), (1, 1)))
+            scores = np.pad(scores.clip(-_MOST_PER_FRAME, _MOST_PER_FRAME).astype(np.float32), ((0, 0), (0, 0), (1, 1)))
             # Neighbouring lines part by a feature's half width at their ends.
             steps = int(_FASTEST * self.sigma * lags / width)
             velocities, offsets = np.arange(-steps, steps + 1) * width / lags, np.arange(-lags, lags + 1)

@@ -17,8 +17,8 @@ BAND_LEVEL = 0.9
 _REPLICATES = 60
 _FINEST = 0.3  # in σ; a prior's own draws are rough from bin to bin, which no light is, and would widen the band
 _LEAST_POWER = 0.02  # a row that counts for less moves nothing
-# A row lent at a power below one may also be misplaced. 0 would add only its noise, and 1 all that the power implies.
-_LENT_DOUBT = 0.5
+# A row pooled at a power below one may also be misplaced. 0 would add only its noise, and 1 all that the power implies.
+_POOLED_ERROR = 0.5
 _WIDTH_DOUBT = 0.05  # share by which the width of the spots' images may be off, as that of the PSF may
 
 
@@ -41,7 +41,7 @@ def uncertainty_band(
     density = model.solve_data(row, data, regularisation).density
     mean, dispersion = (
         expected(data, density),
-        model.recording.dispersion / np.maximum(data.weight, _LEAST_POWER) ** _LENT_DOUBT,
+        model.recording.dispersion / np.maximum(data.weight, _LEAST_POWER) ** _POOLED_ERROR,
     )
 
     def replicate(seed: int) -> Array:

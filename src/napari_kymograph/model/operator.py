@@ -1,7 +1,6 @@
 """The paper's matrix M, from light in bins to photons in the voxels near the curve."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,10 @@ from ..support.compiled import Array, add_scaled, dot, kernel
 from ..support.errors import MAX_SOLVER_BYTES, InputError
 from .bins import Bins
 from .curve import sideways
-from .psf import CrossSections, Psf
+from .psf import CrossSection, Psf, quadrature
 
 REACH = 4.5  # in σ; a Gaussian has fallen to 4e-5 there
-_HALO_REACH = 2.8  # in its own σ; a fitted halo is not known well enough to follow further
+_DEFOCUS_REACH = 2.8  # in its own σ; light out of focus is not known well enough to follow further
 
 
 class Grid(NamedTuple):
@@ -41,34 +40,23 @@ class Operator:
     voxels: Array  # (z, y, x) index of each row
 
 
-@cache
-def _quadrature(order: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return nodes / 2, weights / 2
-
-
 def psf_reach(psf: Psf) -> float:
     """A measured PSF is only good to about 0.1% of its peak, and following its haze further is slow."""
     return 3.7 if len(psf.mixture) > 1 else REACH
 
 
-def build_operator(
-    bins: Bins, psf: Psf, grid: Grid, reach: float = REACH, sections: CrossSections | None = None
-) -> Operator:
+def build_operator(bins: Bins, psf: Psf | CrossSection, grid: Grid, reach: float = REACH) -> Operator:
     """Integrate the PSF over each bin, with virtual sources at Gauss-Legendre nodes."""
-    sections = sections or CrossSections()
-    components = np.array(sections.components(psf), dtype=float)
-    shares = sections.shares_at(bins.centres, len(components))
+    section = CrossSection.of(psf) if isinstance(psf, Psf) else psf
+    components, shares = np.array(section.components, dtype=float), section.shares_at(bins.centres)
     # Enough nodes for a relative error below 1e-5, up to the paper's ten.
-    nodes, weights = _quadrature(min(10, int(2 + 3 * bins.size / components[:, 1].min())))
+    nodes, weights = quadrature(min(10, int(2 + 3 * bins.size / components[:, 1].min())))
     sources = bins.curve.at(bins.centres[:, None] + nodes * bins.size)
-    if sections.lanes and bins.count > 1:
-        lanes, lane_weights = _quadrature(int(3 + 2 * sections.lanes / psf.sigma_xy))
-        across = np.sqrt(12) * sections.lanes * lanes[:, None] * sideways(sources[:, 0])[:, None, None]
-        sources, weights = (
-            (sources[:, :, None] + across).reshape(bins.count, -1, 3),
-            np.outer(weights, lane_weights).ravel(),
-        )
+    if section.spread and bins.count > 1:
+        lanes, lane_weights = section.lanes()
+        across = lanes[:, None] * sideways(sources[:, 0])[:, None, None]
+        sources = (sources[:, :, None] + across).reshape(bins.count, -1, 3)
+        weights = np.outer(weights, lane_weights).ravel()
     voxel = np.array(grid.voxel, dtype=float)
     if grid.shape[0] == 1:  # a single plane is in focus by definition
         components[:, 0] *= np.exp(-0.5 * (components[:, 3] / components[:, 2]) ** 2)
@@ -77,9 +65,9 @@ def build_operator(
 
     # Each component is followed until it is as faint as the brightest one is at `reach`.
     fading = np.sqrt(np.maximum(reach**2 + 2 * np.log(components[:, 0] / components[:, 0].max()), 1))
-    fading[1:] = np.minimum(fading[1:], _HALO_REACH if sections.shares is not None else np.inf)
+    fading[1:] = np.minimum(fading[1:], _DEFOCUS_REACH if len(section.arc) > 1 else np.inf)
     lateral, axial = (fading * components[:, 1]).max(), (fading * components[:, 2] + abs(components[:, 3])).max()
-    lateral += np.sqrt(3) * sections.lanes
+    lateral += np.sqrt(3) * section.spread
     radii = (np.array([axial, lateral, lateral]) + bins.size / 2) / voxel
     centres = sources.mean(axis=1) / voxel
     low = np.clip(np.ceil(centres.min(axis=0) - radii), 0, grid.shape).astype(np.int64)

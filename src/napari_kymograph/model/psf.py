@@ -1,12 +1,10 @@
 """The point spread function: one Gaussian, or a sum of them. Lengths are in µm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-
-# Times σxy: out of focus a spot keeps a core, and sheds light into ever wider rings. The last is seldom needed.
-DEFOCUSED = (1.0, 1.8, 3.0, 4.6)
 
 
 class Component(NamedTuple):
@@ -35,27 +33,43 @@ class Psf:
         """(z, y, x)"""
         return np.array([self.sigma_z, self.sigma_xy, self.sigma_xy])
 
-    def widened(self, factor: float) -> "Psf":
-        return Psf(self.sigma_xy * factor, self.sigma_z * factor)
-
 
 @dataclass(frozen=True, eq=False)
-class CrossSections:
-    """How a filament's image differs from a line seen through the PSF. Either way, all of its light is kept."""
+class CrossSection:
+    """The image of a filament, at each place along it: Gaussians with their shares of the light, spread sideways.
 
-    lanes: float = 0.0  # the standard deviation of a thick filament's light across it
-    arc: np.ndarray | None = None  # where `shares` are given
-    shares: np.ndarray | None = None  # (arc, width): how the light divides among the first few DEFOCUSED widths
+    The first `sharp` components are solved through. The others are the halo, which says little about where light came
+    from, and joins the background.
+    """
 
-    def components(self, psf: Psf) -> tuple[Component, ...]:
-        if self.shares is None:
-            return psf.components
-        return tuple(Component(1.0, psf.sigma_xy * width, psf.sigma_z) for width in DEFOCUSED[: self.shares.shape[1]])
+    components: tuple[Component, ...]
+    sharp: int
+    shares: np.ndarray  # (place, component), which multiply the components' weights
+    arc: np.ndarray = field(default_factory=lambda: np.zeros(1))  # µm, of those places
+    spread: float = 0.0  # µm, the standard deviation of a thick filament's even light across it
 
-    def shares_at(self, arc: np.ndarray, components: int) -> np.ndarray:
-        if self.shares is None or self.arc is None:
-            return np.ones((len(arc), components))
+    @classmethod
+    def of(cls, psf: Psf) -> "CrossSection":
+        return cls(psf.components, len(psf.components), np.ones((1, len(psf.components))))
+
+    def shares_at(self, arc: np.ndarray) -> np.ndarray:
         return np.column_stack([np.interp(arc, self.arc, share) for share in self.shares.T])
+
+    def without_halo(self) -> "CrossSection":
+        return replace(self, components=self.components[: self.sharp], shares=self.shares[:, : self.sharp])
+
+    def lanes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Sideways offsets in µm and their weights, which stand for the spread by Gauss-Legendre quadrature."""
+        count = int(3 + 2 * self.spread / self.components[0].sigma_xy) if self.spread else 1
+        nodes, weights = quadrature(count)
+        return np.sqrt(12) * self.spread * nodes, weights
+
+
+@cache
+def quadrature(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes and weights on [-1/2, 1/2]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return nodes / 2, weights / 2
 
 
 def psf_from_optics(na: float, wavelength: float, microscope: str, pixel_size: float) -> Psf:

@@ -7,9 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..estimate.camera.calibration import calibrate
-from ..estimate.geometry.depth import with_depth
-from ..estimate.geometry.snap import patch_margin
-from ..estimate.psf.cross_section import stated_psf
+from ..estimate.psf.stated import stated_psf
 from ..estimate.recording import Recording
 from ..inputs.drawing import Drawing
 from ..model.bins import Bins
@@ -17,7 +15,7 @@ from ..model.curve import Curve
 from ..model.operator import Operator, build_operator, forward
 from ..model.prior import PRIORS
 from ..model.psf import Psf
-from ..problem.trial import scales_of
+from ..problem.scales import scales_of
 from ..results.kymograph import Kymograph
 from ..results.record import RunRecord
 from ..solve.frame import solve_frame
@@ -25,6 +23,7 @@ from ..solve.likelihood import observed
 from ..support.compiled import Array
 from ..support.progress import Progress
 from ..support.smoothing import blur
+from .geometry import lifted_curve
 from .job import Job
 
 STAGE = "Drafting"
@@ -49,7 +48,9 @@ def draft(job: Job, drawing: Drawing, curves: list[Curve] | None, channel: int, 
     # With a background of its own, the sensor's flaws are not looked for.
     recording = calibrate(stack, rough, job.frames, job.settings.replace(background=0), log, Progress(1))
     if curves is None and without_depth:
-        keyframes |= {key: _lifted(keyframes[key], key, recording, psf, monitor) for key in without_depth}
+        for key in without_depth:
+            frames = range(key, min(key + _FRAMES_FOR_DEPTH, job.movie.count("T")))
+            keyframes[key] = lifted_curve(keyframes[key], recording, frames, psf, monitor)
         rough = job.through_time(keyframes)
     result = job.blank(drawing, job.layout(rough), channel, log, Draft)
     solver, done, deadline = _Solver(recording, psf, job.settings.extend), list[int](), 0.0
@@ -69,13 +70,6 @@ def draft(job: Job, drawing: Drawing, curves: list[Curve] | None, channel: int, 
     nearest = solved[np.searchsorted((solved[1:] + solved[:-1]) / 2, np.arange(len(job.frames)))]
     result.nn, result.map = result.nn[nearest], result.map[nearest]
     return result
-
-
-def _lifted(flat: Curve, key: int, recording: Recording, psf: Psf, monitor: Progress) -> Curve:
-    stack = recording.stack
-    _, y, x = stack.box_around(flat.sample(psf.sigma_xy), patch_margin(psf))
-    frames = range(key, min(key + _FRAMES_FOR_DEPTH, stack.movie.count("T")))
-    return with_depth(flat, recording.patch(frames, (slice(0, stack.grid.shape[0]), y, x), monitor), psf)
 
 
 def _interlaced(count: int) -> list[int]:

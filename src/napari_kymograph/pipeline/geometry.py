@@ -1,33 +1,36 @@
-"""From a drawing to the curve that is used in each frame: as drawn, snapped, or tracked."""
+"""From a drawing to the curve that is used in each frame: as drawn, fitted to pooled frames, or tracked."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..estimate.camera.calibration import calibrate
-from ..estimate.geometry.depth import with_depth
-from ..estimate.geometry.snap import patch_margin
-from ..estimate.psf.cross_section import CrossSection, measure_cross_section, stated_psf
+from ..estimate.geometry.path import with_depth
+from ..estimate.geometry.snap import STAGE as SNAPPING
+from ..estimate.geometry.snap import Snapped, snap, trimmed
+from ..estimate.geometry.track import Tracker
+from ..estimate.offsets import SHOWS
+from ..estimate.psf.stated import stated_psf
 from ..estimate.recording import Recording
-from ..estimate.sampling import is_still, spread
-from ..estimate.survey import survey
+from ..estimate.sampling import spread
+from ..estimate.tube import straighten
 from ..inputs.drawing import Drawing
 from ..model.curve import Curve
 from ..model.psf import Psf
-from ..results.concerns import Concern, Kind
+from ..results.concerns import AS_DRAWN, Concern, Kind, frame_list
 from ..results.record import CurveHistory, RunRecord
 from ..support.compiled import Array
 from ..support.progress import Progress
-from .fitter import Fitter, fitting_box, spots_section
 from .job import Job
 from .memory import Memory
 
 STAGE = "Placing the curve"
 _NEAR = 2.0  # µm
 _FAR = 2.5  # in σ or pixels, whichever is larger; clicks are seldom further off all along
-_SPOT_FRAMES = 40  # enough spots for a first width
-_PSF_SAMPLES = 6
-_PSF_POOL = 4  # consecutive frames of a still curve; more would blur a filament that moves after all
+_LIT, _SPAN = 0.6, 0.7  # shares of the curve that one frame must show, or that light which stays must span
+_STRETCH, _LEAP = 1.5, 0.7  # in σ: a change of length, and a step from one frame to the next
+_LEFT = 0.2  # share of the frames in which the curve has under half of its light
+_REDRAW = "Check that the curve lies on the filament, in the right channel."
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,11 @@ class Geometry:
     curves: list[Curve]
     history: CurveHistory
     concerns: list[Concern]
-    mode: str = "fixed"  # what was done: fixed, refine, drift or track
+    mode: str = "fixed"  # what was done: fixed, refine, drift, sway or track
 
 
 def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory | None = None) -> Geometry:
-    log, mode = RunRecord(), str(job.settings.geometry)
+    log, mode, frames = RunRecord(), str(job.settings.geometry), job.frames
     keyframes, without_depth = job.keyframes(drawing, log)
     if mode == "fixed" and not without_depth:
         return Geometry(drawing.name, job.through_time(keyframes), CurveHistory(), log.concerns)
@@ -50,55 +53,119 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
     monitor.step(STAGE)
     trails = {key: (memory or Memory()).trail(job, key, curve) for key, curve in keyframes.items()}
     stack = job.movie.stack(job.geometry_channel)
-    stated = stated_psf(stack, job.settings)
-    psf = stated.psf(stack)
-    somewhere = job.at_mid_depth(keyframes, without_depth)
+    stated, somewhere = stated_psf(stack, job.settings), job.through_time(job.at_mid_depth(keyframes, without_depth))
     # Warnings about the camera come from the reconstruction of each channel.
-    recording = calibrate(stack, job.through_time(somewhere), job.frames, job.settings, RunRecord(), monitor)
-    one, for_all_frames = len(keyframes) == 1, dict(keyframes)
-    for key in sorted(without_depth):
+    recording = calibrate(stack, somewhere, frames, job.settings, RunRecord(), monitor)
+
+    def lifted(key: int, seen_in: range) -> Curve:
         monitor.step("Finding the depth")
-        flat, around = keyframes[key], stack.box_around(keyframes[key].sample(stack.grid.voxel[2]), patch_margin(psf))
-        box = (slice(0, stack.grid.shape[0]), *around[1:])
-        if one and mode != "track":
-            spots = survey(recording, job.frames[:_SPOT_FRAMES], box, psf, monitor).spots
-            keyframes[key] = with_depth(flat, recording.patch(job.frames, box, monitor), psf, spots)
-        for_all_frames[key] = keyframes[key]
-        if not one or mode in ("track", "auto"):  # a filament that may move is where it is in this frame
-            keyframes[key] = with_depth(flat, recording.patch([key], box, monitor), psf)
-        if mode == "track":
-            for_all_frames[key] = keyframes[key]
-    curves = job.through_time(keyframes)
+        return (
+            lifted_curve(keyframes[key], recording, seen_in, stated.psf(stack), monitor)
+            if key in without_depth
+            else keyframes[key]
+        )
+
+    def snapped(curve: Curve, seen_in: range, key: int, moving: bool = False, stage: str = SNAPPING) -> Snapped:
+        row = int(np.clip(key - seen_in[0], 0, len(seen_in) - 1))
+        return snap(recording, seen_in, curve, row, stated, moving, monitor, stage)
+
+    key, one, lost = min(keyframes), len(keyframes) == 1, list[int]()
+    drawn = {key: lifted(key, frames)} if one else {key: lifted(key, range(key, key + 1)) for key in keyframes}
+    curves, found = job.through_time(drawn), True
     if mode == "fixed":
-        message = f"{drawing.name} has no z, so its depth was estimated from the brightest planes."
-        log.warn(Concern(Kind.DEPTH_ESTIMATED, message))
+        log.warn(
+            Concern(
+                Kind.DEPTH_ESTIMATED, f"{drawing.name} has no z, so its depth was estimated from the brightest planes."
+            )
+        )
         return Geometry(drawing.name, curves, CurveHistory(depth_estimated=True), log.concerns)
 
-    key = min(keyframes)
-    if not stated.complete(stack):
-        keys = [sorted(keyframes)[i] for i in spread(len(keyframes), _PSF_SAMPLES)]
-        pooled = len(keyframes) == 1 and mode == "refine"
-        samples = psf_samples(curves, job.frames) if pooled else [(keyframes[key], range(key, key + 1)) for key in keys]
-        psf = stated.psf(stack, _rough_widths(recording, samples, keyframes[key], job.frames, psf, monitor))
-    psf = Psf(psf.sigma_xy, psf.sigma_z)  # the core locates the filament
-    fitter = Fitter(job, recording, psf, log, monitor, trails)
-    if mode == "refine":
-        curves, lost = fitter.snap_still(curves[0]) if len(keyframes) == 1 else fitter.snap_each(curves)
-    elif len(keyframes) > 1:
-        mode, (curves, lost) = "track", fitter.track(keyframes)
-    else:
-        mode, (curves, lost) = fitter.follow(key, keyframes[key], for_all_frames[key], must_track=mode == "track")
-    fitted = len(lost) < len(curves) and not any(concern.kind is Kind.NO_FILAMENT for concern in log.concerns)
-    if fitted and key in job.frames:
-        _doubt_if_far(
-            keyframes[key],
-            [curves[row] for row in {job.frames.index(key), *spread(len(curves), 5)}],
-            psf,
-            stack.grid.voxel[2],
-            log,
+    if mode == "refine" and not one:
+        each = list(
+            monitor.map(
+                SNAPPING,
+                lambda row: _or_none(snapped(curves[row], frames[row : row + 1], 0, stage="")),
+                range(len(frames)),
+            )
         )
-    history = CurveHistory(fitted, bool(without_depth), tuple(lost))
-    return Geometry(drawing.name, curves, history, log.concerns, mode)
+        if lost := [frame for frame, curve in zip(frames, each, strict=True) if curve is None]:
+            message = f"No filament shows near the curve in {frame_list(lost)}, so it was used as drawn there."
+            log.warn(Concern(Kind.LOST, message, _REDRAW, tuple(lost)))
+        curves = [fitted or as_drawn for fitted, as_drawn in zip(each, curves, strict=True)]
+    else:
+        pooled = snapped(drawn[key], frames, key, moving=mode != "refine") if one else None
+        if pooled is None or (mode != "refine" and _calls_for_tracking(pooled, key - frames[0], asked=mode == "track")):
+            drawn = {key: lifted(key, range(key, key + 1))} if one else drawn
+            section = snapped(drawn[key], range(key, key + 1), key, stage="").model.line.section
+            mode, (curves, lost) = (
+                "track",
+                _track(job, drawn, Tracker(recording, stated, section, monitor, trails), log),
+            )
+        elif found := pooled.found:
+            placement, curves = pooled.placement, pooled.curves
+            mode = "sway" if placement.bends.any() else "drift" if placement.shifts.any() else "refine"
+        else:
+            mode = "refine"
+            log.warn(Concern(Kind.NO_FILAMENT, "No filament shows near the curve, so it was used as drawn.", _REDRAW))
+    fitted = found and len(lost) < len(curves)
+    if fitted and key in frames:
+        some = [curves[row] for row in {frames.index(key), *spread(len(curves), 5)}]
+        _doubt_if_far(drawn[key], some, stated.psf(stack), stack.grid.voxel[2], log)
+    return Geometry(drawing.name, curves, CurveHistory(fitted, bool(without_depth), tuple(lost)), log.concerns, mode)
+
+
+def lifted_curve(flat: Curve, recording: Recording, frames: range, psf: Psf, monitor: Progress) -> Curve:
+    return with_depth(
+        flat, recording.stack.grid, psf, lambda tube, at: straighten(recording, frames, lambda _: at, tube, monitor)
+    )
+
+
+def _or_none(snapped: Snapped) -> Curve | None:
+    return snapped.curves[0] if snapped.found else None
+
+
+def _calls_for_tracking(pooled: Snapped, row: int, asked: bool) -> bool:
+    """Tracking follows turns, leaps and ends, but needs a filament that single frames show from end to end."""
+    model, curves = pooled.model, pooled.curves
+    offsets, sigma, rows = model.offsets, model.line.width, model.movie.rows
+    inside = (model.line.arc > 0) & (model.line.arc < curves[0].length)
+    nearest = np.argsort(np.abs(rows - row), kind="stable")[:3]
+    lit = (offsets.light > SHOWS * offsets.error)[nearest].mean(axis=0)[inside] > 0.5
+    stays = np.flatnonzero((offsets.staying > SHOWS * np.median(offsets.error, axis=0))[inside] & lit)
+    if lit.mean() < _LIT and (not len(stays) or np.ptp(stays) < _SPAN * len(lit)):
+        return asked and not pooled.found
+    light = offsets.light[:, inside].sum(axis=1) / np.maximum(model.movie.gains[:, 0], 0.1)
+    steps = np.diff([curve.landmarks for curve in curves], axis=0)[..., 1:]
+    return bool(
+        asked
+        or np.ptp([curve.length for curve in curves]) > _STRETCH * sigma
+        or np.linalg.norm(steps, axis=2).mean(axis=1).max(initial=0) > _LEAP * sigma
+        or (lit.mean() > _LIT and np.mean(light < light[nearest].mean() / 2) > _LEFT)
+    )
+
+
+def _track(job: Job, keyframes: dict[int, Curve], tracker: Tracker, log: RunRecord) -> tuple[list[Curve], list[int]]:
+    """A curve for each frame, and the frames in which no filament was found."""
+    found = tracker.track(keyframes, job.frames)
+    sightings, align = [found[frame] for frame in job.frames], job.settings.align
+    if lost := [frame for frame in job.frames if found[frame].lost]:
+        message = f"The filament was lost in {frame_list(lost)}; the curve stays where it was last seen."
+        remedy = "If the filament is there, draw it on one of these frames and track again."
+        log.warn(Concern(Kind.LOST, message, remedy, tuple(lost)))
+    anchors = {"start": [0], "centre": [0, 1], "end": [1]}[align]
+    if any(seen.ends[side] is None for seen in sightings if not seen.lost for side in anchors):
+        message = (
+            f"The curve's {align} is not tied to a visible end of the filament, so it was held in place. "
+            "If the filament itself slides along its length, that shows as motion in the kymograph."
+        )
+        log.warn(Concern(Kind.UNANCHORED, message, "Align the rows on an end that shows."))
+    curves = [seen.curve for seen in sightings]
+    if job.settings.keep_length:
+        share = sum(anchors) / len(anchors)
+        lengths = [curve.length for curve in job.through_time(keyframes)]
+        starts = [share * (curve.length - length) for curve, length in zip(curves, lengths, strict=True)]
+        curves = [trimmed(c, s, s + n, tracker.psf.sigma_xy) for c, s, n in zip(curves, starts, lengths, strict=True)]
+    return curves, lost
 
 
 def _doubt_if_far(drawn: Curve, fitted: list[Curve], psf: Psf, pixel: float, log: RunRecord) -> None:
@@ -112,16 +179,7 @@ def _doubt_if_far(drawn: Curve, fitted: list[Curve], psf: Psf, pixel: float, log
     moved = min(float(np.median(outline.query(curve.sample(pixel)[:, 1:])[0])) for curve in fitted)
     if moved > _FAR * max(psf.sigma_xy, pixel):
         message = f"The fitted curve lies about {moved / pixel:.0f} pixels from the one that was drawn."
-        log.warn(Concern(Kind.MOVED_FAR, message, "Check that it is on the filament that you meant."))
-
-
-def _rough_widths(
-    recording: Recording, samples: list[tuple[Curve, range]], curve: Curve, frames: range, psf: Psf, monitor: Progress
-) -> CrossSection:
-    """Passing spots come first, since a neighbour or a second lane does not widen them."""
-    seen = survey(recording, frames[:_SPOT_FRAMES], fitting_box(recording, curve, psf), psf, monitor)
-    of_spots = spots_section(seen, curve, psf, recording.stack)
-    return of_spots or measure_cross_section(recording.patch, recording.stack, samples, psf, monitor)
+        log.warn(Concern(Kind.MOVED_FAR, message, "Check that it is on the filament that you meant.", fix=AS_DRAWN))
 
 
 def neighbours_of(geometry: Geometry, everyone: list[Geometry]) -> list[list[Curve]]:
@@ -135,9 +193,3 @@ def neighbours_of(geometry: Geometry, everyone: list[Geometry]) -> list[list[Cur
 
     others = [other for other in everyone if other is not geometry]
     return [one.curves for one in others if KDTree(outline(geometry)).query(outline(one))[0].min() < _NEAR]
-
-
-def psf_samples(curves: list[Curve], frames: range) -> list[tuple[Curve, range]]:
-    pool = _PSF_POOL if is_still(curves) else 1
-    blocks = spread(-(-len(frames) // pool), _PSF_SAMPLES)
-    return [(curves[block * pool], frames[block * pool : (block + 1) * pool]) for block in blocks]

@@ -1,27 +1,28 @@
-"""From a curve and a calibrated recording to the model of its frames: the PSF, the background and the strangers."""
+"""From a curve and a calibrated recording to the model of its frames: the cross-section and the surroundings."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 
-from ..estimate.background.uneven import fit_uneven
 from ..estimate.background.uniform import Background, Uniform, fit_bleaching
+from ..estimate.imaging import ImagingModel, first_look, start_model, with_cross_section, with_sources
+from ..estimate.line import Line
+from ..estimate.psf.cross_section import usual_cross_section
+from ..estimate.psf.stated import StatedPsf, Widths, settle_psf, stated_psf
 from ..estimate.recording import Recording
-from ..estimate.strangers import points
-from ..estimate.strangers.set_aside import StayingLight, WithStrangers
+from ..estimate.surroundings import Surroundings, places_on
 from ..model.curve import Curve
-from ..model.operator import psf_reach
 from ..problem.frame_model import FrameModel
-from ..results.concerns import Concern, Kind
 from ..results.record import Known, Origin, RunRecord
 from ..support.progress import Progress
-from .appearance import Appearance, appearance_of
+from .diagnosis import doubts_of_curve, doubts_of_surroundings, shared_stretches
 from .geometry import Geometry
 from .job import Job
 
+STAGE = "Fitting the background"
 _GUARD = 3.0  # in σ
+_TURNS = 3
 
 
 def build_model(
@@ -33,83 +34,78 @@ def build_model(
     others: Sequence[list[Curve]] = (),
 ) -> FrameModel:
     """`others` are the user's other curves, in each frame."""
-    seen, layout = appearance_of(job, recording, geometry, others, log, monitor), job.layout(geometry.curves)
-    settings, frames, pedestal, psf = job.settings, job.frames, recording.camera.pedestal, seen.psf
-    guard = _GUARD * psf.sigma_xy if settings.background == "auto" else 0.0
+    settings, frames, stack, pedestal = job.settings, job.frames, recording.stack, recording.camera.pedestal
+    stated, automatic = stated_psf(stack, settings), settings.background == "auto"
+    imaging = None
+    if job.measures_the_filament or not stated.complete(stack):
+        imaging = _fit_imaging(job, recording, geometry, stated, others, monitor)
+    psf = settle_psf(stack, stated, imaging.widths if imaging else Widths(), log)
+    if imaging and stack.channel == job.geometry_channel:
+        log.warn(*doubts_of_curve(imaging, geometry))
+
     background: Background
-    if settings.background == "auto":
-        background = _surroundings(job, recording, geometry, seen, guard, others, monitor)
-        log.tube = Known(float(seen.tube * psf.sigma_xy), "estimated")
-        log.shared_stretches = seen.shared
-        if seen.shared:
-            places = ", ".join(f"{start:.1f} to {stop:.1f}" for start, stop in seen.shared[:6])
-            message = (
-                f"Another filament crosses or touches this one at {places} µm{' and more' * (len(seen.shared) > 6)}. "
-                "Its steady light was set aside, but anything that it carries there cannot be told apart."
-            )
-            log.warn(Concern(Kind.SHARED_STRETCH, message, "Distrust brief events in the marked stretches."))
-    elif settings.background == "uniform":
-        background = fit_bleaching(recording, frames, monitor)
-    else:
-        background = Uniform(np.full(len(frames), settings.background + pedestal))
     origin: Origin = "estimated" if isinstance(settings.background, str) else "given"
-    log.background = Known(settings.background, origin)
-    if exposure := settings.exposure or job.movie.exposures.get(recording.stack.channel):
+    if imaging and automatic:
+        background = Surroundings(imaging, recording, frames, geometry.curves, others)
+        _record(imaging, stated, log)
+        log.shared_stretches = shared_stretches(imaging, geometry.curves[0].length)
+        log.warn(*doubts_of_surroundings(imaging, log.shared_stretches))
+        level = background.level(0)
+    else:
+        given = np.full(len(frames), 0 if isinstance(settings.background, str) else settings.background + pedestal)
+        background = fit_bleaching(recording, frames, monitor) if settings.background == "uniform" else Uniform(given)
+        level = float(background.levels[0])
+    log.background, log.background_level = Known(settings.background, origin), Known(level - pedestal, origin)
+    if exposure := settings.exposure or job.movie.exposures.get(stack.channel):
         log.exposure = Known(exposure, "given" if settings.exposure else "file")
-    summed = settings.background == "auto"
-    lost = frozenset(frame - frames[0] for frame in geometry.history.lost)
-    model = FrameModel(
+    return FrameModel(
         recording,
         psf,
         background,
-        layout,
+        job.layout(geometry.curves),
         frames,
-        guard,
-        lost,
-        settings.solver,
-        settings.tolerance,
-        seen.sections,
-        summed,
+        guard=_GUARD * psf.sigma_xy * automatic,
+        lost=frozenset(frame - frames[0] for frame in geometry.history.lost),
+        solver=settings.solver,
+        tolerance=settings.tolerance,
+        section=imaging.line.section.without_halo() if imaging and automatic else None,
+        summed=automatic,
     )
-    first = model.frame(0)
-    if first.core.any():
-        level = first.data.background - model.set_aside(0, first.voxels)
-        log.background_level = Known(float(level[first.core].mean() - pedestal), origin)
-    return model
 
 
-def _surroundings(
+def _fit_imaging(
     job: Job,
     recording: Recording,
     geometry: Geometry,
-    seen: Appearance,
-    guard: float,
+    stated: StatedPsf,
     others: Sequence[list[Curve]],
     monitor: Progress,
-) -> Background:
-    psf, layout, frames, sections = seen.psf, job.layout(geometry.curves), job.frames, seen.sections
-    parts = sections.components(psf)
-    widest = np.max([[part.sigma_z + abs(part.z_offset), part.sigma_xy, part.sigma_xy] for part in parts], axis=0)
-    reach = (
-        np.maximum(psf_reach(psf) * widest, points.REACH * psf.sigmas)
-        + 2 * layout.bin_size
-        + 2 * psf.sigma_xy
-        + 2 * sections.lanes
-    )
-    # The background is measured beyond the filament's whole image, which may be wider than the PSF.
-    imaged = replace(
-        psf,
-        sigma_xy=np.hypot(psf.sigma_xy, sections.lanes)
-        * (1 if sections.shares is None else widest[1] / psf.sigma_xy / 1.5),
-    )
-    extend = job.settings.extend + guard
-    staying = None if seen.staying is None or seen.shifts is None else StayingLight(seen.staying, seen.shifts)
-    # In one plane, what stays beside the curve may be the rim of a blurred blob, which the background must span.
-    strangers = staying.at if staying and not recording.stack.flat else None
-    fit = partial(fit_uneven, recording, layout.curves, frames, imaged, extend, reach, monitor, strangers)
-    smooth = fit()
-    if len(psf.mixture) > 1:  # a real PSF's haze reaches the voxels that give the background
-        smooth = fit(
-            FrameModel(recording, psf, smooth, replace(layout, bin_size=psf.sigma_xy), frames, guard).rough_light
-        )
-    return WithStrangers(smooth, recording, frames, layout.curves, extend, psf, sections, seen.tube, staying, others)
+) -> ImagingModel:
+    monitor.step(STAGE, 0, _TURNS)
+    stack, curves = recording.stack, geometry.curves
+    margin = job.settings.extend + 2 * _GUARD * stated.psf(stack).sigma_xy
+    arc = np.arange(-margin, max(curve.length for curve in curves) + margin, stack.grid.voxel[2])
+    stations = lru_cache(1)(lambda curve: curve.at(arc))
+    movie = first_look(recording, job.frames, lambda row: stations(curves[row]), stated, monitor)
+    psf = stated.psf(stack, Widths(movie.tube.psf.sigma_xy))
+    model = start_model(movie, Line(movie.tube, usual_cross_section(psf, stated, stack.flat), arc))
+    drawn = places_on([other[0] for other in others], model.line, stations(curves[0]))
+    for turn in range(_TURNS):
+        monitor.step(STAGE, turn, _TURNS)
+        if turn == 1:
+            model = start_model(movie, model.line, model)
+        elif turn == 0 and len(drawn):
+            model = with_sources(model, drawn)
+        model = with_sources(with_cross_section(model, stated), drawn)
+    return model
+
+
+def _record(imaging: ImagingModel, stated: StatedPsf, log: RunRecord) -> None:
+    section = imaging.line.section
+    log.tube = Known(imaging.radius, "estimated")
+    if not stated.mixture:
+        log.halo = Known(float(1 - section.shares[:, 0].max()), "estimated")
+    if section.spread:
+        log.thickness = Known(float(np.sqrt(12) * section.spread), "estimated")
+    if len(section.arc) > 1:
+        log.least_in_focus = Known(float(section.shares[:, 0].min() / section.shares[:, 0].max()), "estimated")

@@ -12,17 +12,13 @@ from .nearest import STAGE as READING
 _FITTING = {
     PLACING: (0.1, 0.0),
     "Finding the depth": (0.3, 0.0),
-    "Measuring the PSF": (0.2, 0.0),
-    "Looking for drift": (0.3, 0.0),
-    "Snapping": (0.6, 0.0),
-    "Looking for motion": (0.4, 0.0),
+    "Snapping": (1.2, 0.0),
     "Tracking": (0.3, 0.08),
 }
 _RECONSTRUCTING = {
     READING: (0.1, 0.0005),
-    "Looking around the curve": (0.4, 0.0),
-    "Fitting the background": (0.1, 0.003),
-    "Reading the frames": (0.0, 0.004),
+    "Fitting the background": (0.7, 0.0),
+    "Reading the frames": (0.0, 0.007),
     "Following the spots": (0.1, 0.006),
     "Choosing the prior and η": (1.0, 0.0),
     "Solving": (0.0, 0.015),

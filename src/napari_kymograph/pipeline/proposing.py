@@ -10,14 +10,16 @@ from ..estimate.filaments.clicking import line_between, line_through
 from ..estimate.filaments.clues import Clues, Line
 from ..estimate.filaments.finding import all_lines
 from ..estimate.filaments.views import look
-from ..estimate.geometry.depth import with_depth
-from ..estimate.psf.cross_section import stated_psf
-from ..estimate.recording import Patch
+from ..estimate.geometry.path import with_depth
+from ..estimate.psf.stated import stated_psf
+from ..estimate.recording import Patch, Recording
+from ..estimate.tube import Straightened, Tube
 from ..inputs.drawing import Drawing
 from ..inputs.movie import Box, Movie, corner
 from ..inputs.search import UNDECIDED, CurveSearch
 from ..inputs.settings import Settings
 from ..io.movies.opening import open_movie
+from ..model.camera import Camera
 from ..model.curve import Curve, arc_lengths
 from ..model.psf import Psf
 from ..support.compiled import Array
@@ -179,4 +181,10 @@ class Proposer:
         noise = 1.05 * np.median(np.abs(np.diff(near))) + 1e-3 * np.ptp(near) + 1e-12
         counts = np.maximum((near - np.median(near)) / noise * 100 + 1e4, 0)
         patch = Patch(counts, corner(self._box) + corner(box) * (0, 1, 1), stack, 1.0)
-        return with_depth(flat, patch, Psf(width, stated_psf(stack, self._settings).psf(stack).sigma_z))
+
+        def read(tube: Tube, stations: Array) -> Straightened:
+            return Straightened.of(
+                tube, tube.sample(patch, stations)[None], np.zeros(1), Recording(stack, Camera(1, 0))
+            )
+
+        return with_depth(flat, stack.grid, Psf(width, stated_psf(stack, self._settings).psf(stack).sigma_z), read)

@@ -9,6 +9,7 @@ from ..results.concerns import Concern, Kind, frame_list
 from ..results.kymograph import Kymograph
 from ..results.record import SolverRun
 from ..support.progress import Progress
+from .diagnosis import POOLED_FRAMES, doubts_of_solution
 
 _MATTERS = 0.15  # share of the squared light; in a bright movie, a real PSF's rings alone are far above the noise
 
@@ -16,11 +17,13 @@ _MATTERS = 0.15  # share of the squared light; in a bright movie, a real PSF's r
 def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regularisation, monitor: Progress) -> None:
     rows, iterations, rounds, log = range(len(model.frames)), [], [], kymograph.record
     unexplained: list[float] = []
+    sums = np.zeros((3, -(-len(rows) // POOLED_FRAMES), model.layout.shape[1]))
     for row, result in enumerate(monitor.map("Solving", lambda row: model.solve(row, regularisation), rows)):
         columns = model.layout.bins(row).columns
         kymograph.map[row, columns] = np.where(np.isnan(kymograph.nn[row, columns]), np.nan, result.density)
         kymograph.gap[row], kymograph.fit_quality[row] = result.solution.gap, result.fit_quality
         unexplained.append(result.unexplained)
+        sums[:, row // POOLED_FRAMES, columns] += result.sums
         iterations.append(result.solution.asb_iterations)
         rounds.append(result.solution.finish_rounds)
     if kymograph.noise_like is not None or not _all_given(kymograph):
@@ -43,6 +46,7 @@ def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regulari
             "The curve may be off, the PSF wrong, η too large or a neighbour close."
         )
         log.warn(Concern(Kind.POOR_FIT, message, "Do not trust fine detail there.", poor))
+    log.warn(*(one for one in doubts_of_solution(model, sums) if not (poor and one.kind is Kind.POOR_FIT)))
 
 
 def _all_given(kymograph: Kymograph) -> bool:

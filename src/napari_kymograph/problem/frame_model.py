@@ -11,24 +11,25 @@ from ..estimate.background.uniform import Background
 from ..estimate.motion.spots import find_spots
 from ..estimate.recording import Recording
 from ..estimate.sampling import spread
-from ..estimate.strangers.set_aside import WithStrangers
+from ..estimate.surroundings import Surroundings
 from ..model.bins import Bins, Layout
 from ..model.operator import Operator, adjoint, build_operator, forward, psf_reach
 from ..model.prior import PRIORS, Penalty, Regularisation
-from ..model.psf import CrossSections, Psf
+from ..model.psf import CrossSection, Psf
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.censoring import censored, completed
 from ..solve.frame import TOLERANCE, Solution, solve_frame
-from ..solve.likelihood import Data, expected, observed, rough_density
+from ..solve.likelihood import Data, expected, observed
 from ..support.compiled import Array
 from ..support.progress import Progress
-from .coupling import FrameLight, borrowed, frame_light, reach
-from .digest import CELL, Digest, digest, merged, stacked, without
+from .binning import CELL, BinnedCounts, binned, merged, stacked, without
+from .pooling import FrameLight, aligned_rows, frame_light, reach
 from .traffic import Cargo, strip_row
 
 POOR_FIT = 1.5  # χ² per voxel
 _CENSORED_ROUNDS = 3
 _FEW_SATURATED = 0.01  # of the voxels near the curve; so few are completed well enough by a rough fit
+_SUMMED_REACH = 3.5  # in σ; binned counts are cut off there anyway
 _CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
 
 
@@ -47,6 +48,7 @@ class FrameResult:
     density: Array  # on the kymograph's own bins
     fit_quality: float  # χ² per voxel near the curve; 1 if only noise is left
     unexplained: float  # what is left beyond noise, as a share of the filament's squared light
+    sums: Array  # (3, bin): the scores of the residual and of the filament's light, and their Fisher information
 
 
 @dataclass
@@ -66,11 +68,11 @@ class FrameModel:
     layout: Layout
     frames: range
     guard: float = 0.0  # µm of hidden bins at each end, for the light of a filament that goes on
-    lost: frozenset[int] = frozenset()  # rows, which neither lend nor borrow light
+    lost: frozenset[int] = frozenset()  # rows, which are not pooled with others
     solver: str = "asb+exact"
     tolerance: float = TOLERANCE
-    sections: CrossSections | None = None
-    summed: bool = False  # solve digests, which is several times quicker and loses about 3% of the information
+    section: CrossSection | None = None  # without the halo, which is in the background
+    summed: bool = False  # solve binned counts, which is several times quicker and loses about 3% of the information
     found: _Found = field(default_factory=_Found, repr=False)
     _guard_bins: int = field(init=False)
 
@@ -78,8 +80,8 @@ class FrameModel:
         self._guard_bins = int(np.ceil(self.guard / self.layout.bin_size))
         self._operator = lru_cache(2)(self._build_operator)
         self.frame = lru_cache(4)(self._read_frame)
-        self._folded = lru_cache(40)(lambda row: self._digest(row, with_folds=True))
-        self.frame_light = lru_cache(40)(lambda row: self._frame_light(row, self._digest(row, with_folds=False)))
+        self._folded = lru_cache(40)(lambda row: self._binned(row, with_folds=True))
+        self.frame_light = lru_cache(40)(lambda row: self._frame_light(row, self._binned(row, with_folds=False)))
         times = self.recording.stack.movie.times
         self._times = np.array(self.frames, dtype=float)
         if times is not None and len(times) > 1:
@@ -112,11 +114,14 @@ class FrameModel:
         if frame.ceiling is not None:
             counted &= np.isnan(frame.ceiling)
         quality = float(np.mean(self.residual(frame, mean)[counted] ** 2)) if counted.any() else np.nan
-        if self.sections and self.sections.lanes and counted.any():  # which lane a spot is in is no misfit
+        if self.section and self.section.spread and counted.any():  # which lane a spot is in is no misfit
             quality = self._quality_along(frame, mean, counted)
         signal = np.mean(((mean - frame.data.background) ** 2 / mean)[counted]) if counted.any() else np.nan
         unexplained = (quality - 1) / (signal / self.recording.camera.excess_noise + 1)
-        return FrameResult(solution, self.visible(solution.density), quality, float(unexplained))
+        rows, weight = frame.data.rows, counted / mean
+        terms = frame.data.counts - mean, mean - frame.data.background, forward(rows, np.ones(rows.columns))
+        sums = np.array([adjoint(rows, weight * term) for term in terms]) / self.recording.dispersion
+        return FrameResult(solution, self.visible(solution.density), quality, float(unexplained), self.visible(sums))
 
     def _quality_along(self, frame: Frame, mean: Array, counted: Array) -> float:
         """As χ² per voxel, but with only the misfit that is left in sums across the curve."""
@@ -133,16 +138,10 @@ class FrameModel:
         penalty = regularisation.penalty(self.layout.bin_size, data.rows.columns, guide)
         return solve_frame(data, penalty, self.solver, self.tolerance, guide if start is None else start)
 
-    def rough_light(self, row: int) -> tuple[Array, Array]:
-        """The voxels near the curve, and about how many counts the filament gives each."""
-        frame = self.frame(row)
-        density = rough_density(frame.data, adjoint(frame.data.rows, frame.data.weight), 8)
-        return frame.voxels, forward(frame.data.rows, density)
-
     def set_aside(self, row: int, voxels: Array) -> Array:
-        """The counts in some voxels that were given to strangers."""
+        """The counts in some voxels that were given to off-curve sources."""
         found = self.background
-        return found.light(row, voxels) if isinstance(found, WithStrangers) else np.zeros(len(voxels))
+        return found.sources(row, voxels) if isinstance(found, Surroundings) else np.zeros(len(voxels))
 
     def lengths(self, row: int) -> Array:
         """Of each of a row's bins, the hidden ones too, in µm from the start of the longest curve."""
@@ -194,29 +193,29 @@ class FrameModel:
         return density[..., self._guard_bins : density.shape[-1] - self._guard_bins]
 
     def pose(self, row: int, temporal: float, apart: bool = False) -> Data:
-        """The frame's own voxels, followed by what its neighbours lend: merged, or with `apart` each by itself."""
+        """The frame's own voxels, followed by those of its neighbours: merged, or with `apart` each by itself."""
         others = self.neighbours(row, temporal)
-        lent = borrowed(self.frame_light(row), others, temporal, self._cell_bins) if others else []
+        pooled = aligned_rows(self.frame_light(row), others, temporal, self._cell_bins) if others else []
         frame = self.frame(row)
-        own = self._digest(row, with_folds=False).whole if self._sums(frame) else frame.data
-        return stacked([own, *lent]) if apart else self._with_lent(own, lent)
+        own = self._binned(row, with_folds=False).whole if self._sums(frame) else frame.data
+        return stacked([own, *pooled]) if apart else self._with_pooled(own, pooled)
 
-    def _with_lent(self, own: Data, lent: list[Data]) -> Data:
-        return stacked([own, merged(lent, self._cell_bins)]) if lent else own
+    def _with_pooled(self, own: Data, pooled: list[Data]) -> Data:
+        return stacked([own, merged(pooled, self._cell_bins)]) if pooled else own
 
     def _sums(self, frame: Frame) -> bool:
         saturated = 0 if frame.ceiling is None else np.isfinite(frame.ceiling).sum()
         return self.summed and saturated < _FEW_SATURATED * frame.core.sum()
 
     def neighbours(self, row: int, temporal: float) -> list[FrameLight]:
-        return [self.frame_light(other) for other in self._lenders(row, temporal)]
+        return [self.frame_light(other) for other in self._pooled_rows(row, temporal)]
 
-    def _lenders(self, row: int, temporal: float) -> list[int]:
+    def _pooled_rows(self, row: int, temporal: float) -> list[int]:
         near = range(max(row - reach(temporal), 0), min(row + reach(temporal) + 1, len(self.frames)))
-        return [other for other in near if self._lends(other, row)]
+        return [other for other in near if self._may_pool(other, row)]
 
-    def _lends(self, other: int, row: int) -> bool:
-        """A copy of a frame has no photons of its own to lend."""
+    def _may_pool(self, other: int, row: int) -> bool:
+        """A copy of a frame has no photons of its own."""
         repeats, frames = self.recording.repeats, self.frames
         twins = all(repeats(frames[between]) for between in range(min(row, other) + 1, max(row, other) + 1))
         return not (twins or {row, other} & self.lost or (other and repeats(frames[other])))
@@ -226,15 +225,15 @@ class FrameModel:
         whole, others = self._folded(row), self.neighbours(row, temporal)
         # A camera's fixed pattern would let the same voxels of other frames give the answer away.
         shared = (
-            [self._folded(other) for other in self._lenders(row, temporal)] if self.recording.fixed_variance else []
+            [self._folded(other) for other in self._pooled_rows(row, temporal)] if self.recording.fixed_variance else []
         )
         pairs = []
         for k, held_out in enumerate(whole.folds):
             for i, other in enumerate(shared):
                 others[i] = replace(others[i], data=without(other.whole, other.folds[k]))
             rest = replace(whole, whole=without(whole.whole, held_out))
-            lent = borrowed(self._frame_light(row, rest), others, temporal, self._cell_bins) if others else []
-            pairs.append((self._with_lent(rest.whole, lent), held_out))
+            pooled = aligned_rows(self._frame_light(row, rest), others, temporal, self._cell_bins) if others else []
+            pairs.append((self._with_pooled(rest.whole, pooled), held_out))
         return pairs
 
     @property
@@ -242,7 +241,12 @@ class FrameModel:
         return CELL * self.psf.sigma_xy / self.layout.bin_size
 
     def _build_operator(self, bins: Bins) -> tuple[Operator, Array]:
-        operator = build_operator(bins, self.psf, self.recording.stack.grid, psf_reach(self.psf), self.sections)
+        operator = build_operator(
+            bins,
+            self.section or self.psf,
+            self.recording.stack.grid,
+            _SUMMED_REACH if self.summed else psf_reach(self.psf),
+        )
         closeness = forward(operator.rows, np.ones(bins.count))
         return operator, closeness > _CORE * closeness.max(initial=0)
 
@@ -254,19 +258,17 @@ class FrameModel:
         bins = self._bins(row)
         operator, core = self._operator(bins)
         counts, saturated = self.recording.censored_at(self.frames[row], operator.voxels)
-        background, crowded = self.background.at(row, operator.voxels)
-        counts[crowded & ~core] = np.nan
-        data = observed(operator.rows, counts, background)
+        data = observed(operator.rows, counts, self.background.at(row, operator.voxels))
         if not saturated.any():
             return Frame(bins, operator.voxels, data, core)
         ceiling = np.where(saturated, counts, np.nan)
         return Frame(bins, operator.voxels, completed(data, ceiling, self.recording.dispersion), core, ceiling)
 
-    def _digest(self, row: int, with_folds: bool) -> Digest:
+    def _binned(self, row: int, with_folds: bool) -> BinnedCounts:
         frame = self.frame(row)
-        return digest(frame.data, frame.voxels, self._cell_bins, self.recording.grain, with_folds)
+        return binned(frame.data, frame.voxels, self._cell_bins, self.recording.grain, with_folds)
 
-    def _frame_light(self, row: int, summary: Digest) -> FrameLight:
+    def _frame_light(self, row: int, summary: BinnedCounts) -> FrameLight:
         cells = int((self.layout.shape[1] + 2 * self._guard_bins) / self._cell_bins) + 2
         dispersion = self.recording.dispersion
         first_column = self.layout.bins(row).first_column

@@ -43,15 +43,19 @@ class Kind(StrEnum):
     UNSOLVED = auto()
     DIRECTION_UNSURE = auto()
     MOVED_FAR = auto()
+    DARK_FILAMENT = auto()
+    UNLIT_STRETCH = auto()
+    SET_ASIDE = auto()
     OTHER = auto()
 
 
 _NOTICES = {
     *(Kind.MOVIE_FILE, Kind.CURVE_FILE, Kind.NO_INTERVAL, Kind.DEPTH_ESTIMATED, Kind.PADDING),
     *(Kind.RELATIVE_UNITS, Kind.CAMERA_INCOMPLETE, Kind.REPEATED_FRAMES, Kind.DEFECTIVE_PIXELS),
-    Kind.SLIGHTLY_SATURATED,
+    *(Kind.SLIGHTLY_SATURATED, Kind.DARK_FILAMENT),
 }
 _SERIOUS = {Kind.NO_FILAMENT, Kind.LOST, Kind.BESIDE_THE_LIGHT, Kind.POOR_FIT, Kind.UNSOLVED}
+AS_DRAWN = {"geometry": "fixed"}  # the fix for a fit that is in doubt
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,11 @@ _ORIGINS = {
     "estimated": " (estimated from the movie)",
     "assumed": " (assumed)",
 }
+_MOTIONS = {
+    "drift": " and moved with the drift of the stage",
+    "sway": " and bent with the filament's sway, from pooled frames",
+    "track": " and tracked from frame to frame",
+}
 _WORDING = {
     "sigma_xy": "σxy {:.3g} µm",
     "sigma_z": "σz {:.3g} µm",
@@ -68,9 +73,7 @@ def methods_text(kymograph: Kymograph) -> str:
         else "Frames were linked by the tracks alone."
         if PRIORS[record.prior.value].guided and usable > 1
         else "Each frame was solved on its own.",
-        "Intensities are relative."
-        if record.relative.value
-        else "Intensities are in-focus photons per µm per exposure.",
+        "Intensities are relative." if record.relative.value else "Intensities are photons per µm per exposure.",
         *_tracks(
             kymograph.tracks,
             kymograph.found,
@@ -142,10 +145,7 @@ def _curve(record: RunRecord, usable: int) -> list[str]:
         if history.depth_estimated:
             drawn = "The curve's x and y were drawn, and its depth was estimated from the brightest planes"
         return [drawn + ("." if mode == "fixed" else ", since no filament showed that it could be fitted to.")]
-    moved = {"track": " and tracked from frame to frame", "drift": " and moved with the drift of the stage"}.get(
-        mode, ""
-    )
-    moved *= usable > 1
+    moved = _MOTIONS.get(mode, "") * (usable > 1)
     sentences = [f"The drawn curve was fitted to the image through the forward model{moved}."]
     if history.lost:
         instead = "kept its last known place" if mode == "track" else "was used as drawn"
@@ -159,11 +159,13 @@ def _model(record: RunRecord) -> list[str]:
     else:
         widths = (_stated(record, name) for name in ("sigma_xy", "sigma_z") if getattr(record, name))
         psf = "a Gaussian with " + " and ".join(widths)
+        psf += f", and a wider halo that held {record.halo.value:.0%} of the light" * (record.halo.value > 0.005)
     background = {
         "auto": "estimated around the curve as a smooth pattern that changes slowly in time",
         "uniform": "taken as uniform, with an exponential fit to its bleaching",
     }.get(str(record.background.value), f"set to {record.background.value} photons per pixel")
     return [
+        *["The filament was dark on light, so the grey values were inverted."] * (record.contrast.value == "dark"),
         f"The point spread function was {psf}.",
         f"The camera was modelled with {_stated(record, 'grey_per_photon')} and {_stated(record, 'bias')}.",
         *_sensor(record),

@@ -65,6 +65,7 @@ class RunRecord:
     align: Known[str] = NO_TEXT
     curve_shape: Known[str] = NO_TEXT
 
+    contrast: Known[str] = NO_TEXT
     camera: Known[str] = NO_TEXT
     quantum_efficiency: Known[float] = NO_NUMBER
     gain: Known[float] = NO_NUMBER
@@ -84,6 +85,7 @@ class RunRecord:
     sigma_z: Known[float] = NO_NUMBER
     measured_sigma_xy: Known[float] = NO_NUMBER  # across the filament
     measured_sigma_z: Known[float] = NO_NUMBER
+    halo: Known[float] = NO_NUMBER  # the share of a source's in-focus light that lies outside the PSF's core
     psf_gaussians: Known[int] = Known(1, None)
 
     thickness: Known[float] = NO_NUMBER  # µm, of a filament that is more than a line

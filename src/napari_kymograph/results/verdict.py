@@ -9,12 +9,13 @@ from .kymograph import Kymograph
 # A cause comes before its symptoms, since mending it may end them too.
 _ORDER = (
     *(Kind.NO_FILAMENT, Kind.BESIDE_THE_LIGHT, Kind.LOST, Kind.UNSOLVED, Kind.POOR_FIT),
-    *(Kind.CAMERA_CONTRADICTED, Kind.PSF_CONTRADICTED, Kind.SHARED_STRETCH, Kind.SATURATED),
+    *(Kind.CAMERA_CONTRADICTED, Kind.PSF_CONTRADICTED, Kind.SET_ASIDE, Kind.SHARED_STRETCH, Kind.SATURATED),
 )
 _FEW_FRAMES = 3  # more are counted, not listed
 _FITS = {
     "refine": "The filament lies still, so the curve was snapped onto it.",
     "drift": "The image drifts, so the curve was snapped and moved with it.",
+    "sway": "The filament sways, so the curve was snapped and bent with it.",
     "track": "The filament moves or grows, so it was tracked.",
 }
 

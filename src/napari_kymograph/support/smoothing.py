@@ -20,6 +20,14 @@ def blur(values: Array, sigmas: Array | tuple[float, ...]) -> Array:
     return values.copy() if result is values else result
 
 
+def local_mean(values: Array, sigmas: Array | tuple[float, ...], weights: Array | None = None) -> Array:
+    """A Gaussian filter that neither edges nor gaps darken (normalised convolution). It is 0 where nothing weighs."""
+    if weights is None:
+        extent = np.where(np.broadcast_to(sigmas, values.ndim) > 0, values.shape, 1)
+        return np.asarray(blur(values, sigmas) / blur(np.ones(extent, np.result_type(values, np.float32)), sigmas))
+    return np.asarray(blur(values * weights, sigmas) / (blur(weights + np.zeros_like(values), sigmas) + 1e-30))
+
+
 def filtered(values: Array, weights: Array, axis: int) -> Array:
     """With symmetric weights along one axis, and zeros beyond the edges. Several times quicker than SciPy's."""
     kind = np.float32 if values.dtype == np.float32 else np.float64

@@ -14,16 +14,16 @@ _UNIFORM_FRAMES = 100  # enough for three parameters; each is a whole stack to r
 
 
 class Background(Protocol):
-    def at(self, row: int, voxels: Array) -> tuple[Array, Array]:
-        """The level at these voxels in a row of the kymograph, and which of them a neighbour shines on."""
+    def at(self, row: int, voxels: Array) -> Array:
+        """The level at these voxels in a row of the kymograph."""
 
 
 @dataclass(frozen=True)
 class Uniform:
     levels: Array
 
-    def at(self, row: int, voxels: Array) -> tuple[Array, Array]:
-        return np.full(len(voxels), self.levels[row]), np.zeros(len(voxels), bool)
+    def at(self, row: int, voxels: Array) -> Array:
+        return np.full(len(voxels), self.levels[row])
 
 
 def fit_bleaching(recording: Recording, frames: range, monitor: Progress) -> Uniform:

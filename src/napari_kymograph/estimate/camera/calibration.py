@@ -24,6 +24,7 @@ from .defects import NARROWEST_SIGMA, find_defects
 from .kind import DECISIVE, odds_of_emccd
 from .noise import Noise, has_padding, measure_noise, saturation_level
 from .pattern import fixed_variance, line_offsets
+from .polarity import is_dark
 from .survey import Tile, survey
 
 _RUNS = 8
@@ -35,6 +36,7 @@ _SEARCH = 64  # frames to either side, in which to look for distinct ones
 _MUCH_SATURATED = 0.02  # share of the curve at or beside a saturated pixel; less is the odd peak, which its flanks fix
 _BIAS_SLOPE_ERROR = 0.05  # relative, of a slope through a given bias; it allows for a little read noise
 _USUAL_EXCESS = (0.6, 3.5)  # real cameras have 1 to 2; the rest allows for the estimate's error
+_CAMERA_VALUES = ("gain", "adu_factor", "quantum_efficiency", "bias")
 
 
 class _Sample(NamedTuple):
@@ -68,6 +70,9 @@ def calibrate(
         recording = replace(recording, padded=True)
         message = "Blocks of zeros at the image's rim, as left by registration, were left out of the fit."
         log.warn(Concern(Kind.PADDING, message))
+    if _dark_on_light(stack, samples, runs, settings, log):
+        recording = replace(recording, mirror=max(float(np.nanmax(run, initial=0)) for run in runs) * 2)
+        runs, settings = read(recording), settings.replace(**dict.fromkeys((*_CAMERA_VALUES, "read_noise")))
 
     inspect = settings.background == "auto"  # with a background of the user's, the problem stays the paper's
     tiles = survey(recording, curves, frames, monitor) if inspect or not (settings.gain and settings.adu_factor) else []
@@ -111,6 +116,22 @@ def _distinct_run(recording: Recording, start: int) -> list[int]:
     run = [start, *islice((frame for frame in later if not recording.repeats(frame)), _RUN_LENGTH - 1)]
     earlier = (frame - 1 for frame in range(start, max(start - _SEARCH, 0), -1) if not recording.repeats(frame))
     return sorted([*run, *islice(earlier, _RUN_LENGTH - len(run))])
+
+
+def _dark_on_light(stack: Stack, samples: list[_Sample], runs: list[Array], settings: Settings, log: RunRecord) -> bool:
+    log.contrast = Known(settings.contrast, "given")
+    if settings.contrast == "auto":
+        points = [sample.points / stack.grid.voxel - corner(sample.box) for sample in samples]
+        # A background in photons, as in the paper's problem, says that the light adds to it.
+        dark = isinstance(settings.background, str) and is_dark([run.mean(axis=(0, 1)) for run in runs], points)
+        log.contrast = Known("dark" if dark else "bright", "estimated")
+        if dark:
+            message = (
+                "The filament is dark on light, so MAP shows how much light it takes away. NN shows the raw values."
+            )
+            remedy = "If it is bright, check that the curve lies on it (--contrast bright)."
+            log.warn(Concern(Kind.DARK_FILAMENT, message, remedy, fix={"contrast": "bright"}))
+    return log.contrast.value == "dark"
 
 
 def _defects(tiles: list[Tile], stack: Stack, settings: Settings, log: RunRecord) -> Array:
@@ -200,8 +221,7 @@ def _camera(
     if scale and not _USUAL_EXCESS[0] < excess < _USUAL_EXCESS[1] and noise.variance > 0:
         message = f"The noise is {slope / scale:.2g} times what the given camera values imply (1 to 3 is usual)."
         remedy = "Check the gain, ADU factor and bias, or leave them to be estimated."
-        unknown = dict.fromkeys(("gain", "adu_factor", "quantum_efficiency", "bias"))
-        log.warn(Concern(Kind.CAMERA_CONTRADICTED, message, remedy, fix=unknown))
+        log.warn(Concern(Kind.CAMERA_CONTRADICTED, message, remedy, fix=dict.fromkeys(_CAMERA_VALUES)))
     grey_per_photon, zero = float(scale or slope / excess), float(offset if bias is None else bias)
     log.grey_per_photon = Known(grey_per_photon, "given" if scale else "estimated")
     log.bias = Known(zero, "estimated" if bias is None else "given")
@@ -220,6 +240,7 @@ def _camera(
 
 def _judge_scale(noise: Noise, values: Array, stack: Stack, log: RunRecord) -> None:
     reasons = {
+        "the filament is dark on light": log.contrast.value == "dark",
         "it has only 8 bits": np.dtype(stack.movie.pixels.dtype).itemsize == 1,
         "its grey values are not whole numbers": bool((values != np.round(values)).any()),
         "neighbouring pixels share their noise, as after compression, filtering or registration": noise.sharing > 1,

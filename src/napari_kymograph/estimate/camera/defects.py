@@ -5,7 +5,8 @@ from scipy import ndimage
 
 from ...inputs.movie import corner
 from ...support.compiled import Array
-from .survey import Tile, finest, robust_variance
+from ...support.robust import robust_sd
+from .survey import Tile, finest
 
 NARROWEST_SIGMA = 0.55  # pixels; a spot that is any sharper cannot be told from a hot pixel
 _LEAST_SPILL = 0.14  # of a peak's height, in the pixels beside it; a spot with a σ of 0.6 pixels spills 0.25 if alone
@@ -36,7 +37,7 @@ def _in_tile(images: Array) -> Array:
     mean, fine = images.mean(axis=0, dtype=float), finest(images)
     # Noise is pooled over neighbours, since a few frames measure one pixel's badly. A fixed pattern is a floor to it.
     noise = ndimage.uniform_filter(np.nan_to_num(fine.var(axis=0, ddof=1)), 5)[1:-1, 1:-1] / len(images)
-    error = np.sqrt(np.maximum(noise, robust_variance(finest(mean))))
+    error = np.sqrt(np.maximum(noise, robust_sd(finest(mean)) ** 2))
     found = []
     for sign in (1, -1):
         y, x = np.nonzero(_too_sharp(sign * mean, error) & (error > 0))

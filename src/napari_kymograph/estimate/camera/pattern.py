@@ -4,7 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from ...support.compiled import Array
-from .survey import Tile, finest, robust_variance
+from ...support.robust import robust_sd
+from ...support.smoothing import local_mean
+from .survey import Tile, finest
 
 _ERRORS = 4  # standard errors by which two independent measurements of a pattern must agree
 _LEAST_SHARE = 0.01  # of one frame's variance; a weaker pattern would show only in a mean of hundreds of frames
@@ -43,7 +45,7 @@ def line_offsets(tiles: list[Tile], axis: int, count: int) -> Array | None:
         detail = ndimage.correlate1d(image, _LINE_DETAIL, axis=1, mode="constant", cval=np.nan)
         # With no bound on structure, since strong offsets count as structure themselves.
         quiet = _quiet(image) & np.isfinite(detail)
-        bound = _CLIP * np.sqrt(robust_variance(detail[quiet]))
+        bound = _CLIP * robust_sd(detail[quiet])
         detail = np.where(quiet, detail.clip(-bound, bound), 0)
         for half, rows in enumerate(np.array_split(np.arange(len(image)), 2)):
             sums[half, tile.box[axis]] += detail[rows].sum(axis=0)
@@ -58,7 +60,7 @@ def line_offsets(tiles: list[Tile], axis: int, count: int) -> Array | None:
     # Offsets differ on most lines, and from each to the next. Light along the lines, such as a faint filament or a
     # cell's edge, is on a few and is smooth.
     both, apart = (np.diff(part, 2) / np.sqrt(6) for part in (first + second, first - second))
-    if (robust_variance(both) - robust_variance(apart)) / 4 < _ROUGH * variance:
+    if (robust_sd(both) ** 2 - robust_sd(apart) ** 2) / 4 < _ROUGH * variance:
         return None
     # Each offset is shrunk by its own doubt, so that subtracting it adds no noise.
     per_pixel = np.mean((first - second) ** 2 / (1 / seen[:, measured]).sum(axis=0))
@@ -66,7 +68,7 @@ def line_offsets(tiles: list[Tile], axis: int, count: int) -> Array | None:
 
 
 def _frame_variance(tiles: list[Tile]) -> float:
-    return robust_variance(np.concatenate([finest(tile.grey[-1] - tile.grey[0]).ravel() for tile in tiles])) / 2
+    return robust_sd(np.concatenate([finest(tile.grey[-1] - tile.grey[0]).ravel() for tile in tiles])) ** 2 / 2
 
 
 def _quiet(image: Array, over_calm: float = np.inf) -> Array:
@@ -82,15 +84,14 @@ def _quiet(image: Array, over_calm: float = np.inf) -> Array:
 
 
 def _smoothed(image: Array, sigma: float) -> Array:
-    weight = ndimage.gaussian_filter(np.isfinite(image).astype(float), sigma)
-    return np.asarray(ndimage.gaussian_filter(np.nan_to_num(image), sigma) / np.where(weight > 1e-6, weight, np.nan))
+    return local_mean(np.nan_to_num(image), np.broadcast_to(sigma, image.ndim), 1.0 * np.isfinite(image))
 
 
 def _common_variance(first: Array, second: Array, sharing: float) -> float:
     """The covariance of two measurements of one pattern, or 0 if chance could have made it."""
     known = np.isfinite(first + second)
     both, apart = (first + second)[known] / 2, (first - second)[known] / 2
-    bound = _CLIP * np.sqrt(robust_variance(both))
+    bound = _CLIP * robust_sd(both)
     if not bound:
         return 0.0
     total, noise = (float(np.mean(part.clip(-bound, bound) ** 2)) for part in (both, apart))

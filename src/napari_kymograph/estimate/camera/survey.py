@@ -70,9 +70,3 @@ def _boxes(stack: Stack, curves: Sequence[Curve]) -> list[Box]:
 def finest(images: Array) -> Array:
     """Second differences along y and x, which keep white noise's variance and little light. The rim is lost."""
     return np.asarray(np.diff(np.diff(images, 2, axis=-1), 2, axis=-2) / 6)
-
-
-def robust_variance(values: Array) -> float:
-    """Of values around zero, unmoved by a minority of large ones."""
-    values = values[np.isfinite(values)]
-    return float((1.4826 * np.median(np.abs(values))) ** 2) if len(values) else 0.0

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...support.compiled import Array
+from ...support.robust import robust_sd
 
 DIRECTIONS = 18  # in half a turn
 _ELONGATION = 2.5  # of the filter
@@ -90,4 +91,4 @@ def ridge_strength(image: Array, width: float, noise: float | None = None) -> Ar
 def _scatter(values: Array) -> float:
     """Texture counts as noise; lines are too few to matter. Blank borders are left out."""
     sample = np.abs(values[::2, ::2])
-    return 1.483 * float(np.median(sample[sample > 1e-4 * sample.max()])) if sample.any() else 0.0
+    return robust_sd(sample[sample > 1e-4 * sample.max(initial=0)])

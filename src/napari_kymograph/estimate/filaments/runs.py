@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...support.compiled import Array
+from ...support.robust import robust_sd
 from .views import smoothed
 
 _SPOT = 4.0  # standard errors
@@ -44,7 +45,7 @@ def _spots(image: Array, width: float) -> Array:
         smoothed(image, width)
         - smoothed(image[::2, ::2], 1.5 * width).repeat(2, 0).repeat(2, 1)[: len(image), : image.shape[1]]
     )
-    noise = 1.483 * np.median(np.abs(band[::3, ::3]))
+    noise = robust_sd(band[::3, ::3])
     y, x = np.array(np.nonzero(band[1:-1, 1:-1] > max(_SPOT * noise, 0.02 * band.max()))) + 1
     here, sides = band[y, x], np.array([[band[y - 1, x], band[y + 1, x]], [band[y, x - 1], band[y, x + 1]]])
     peaks = np.flatnonzero(here > sides.max(axis=(0, 1), initial=0))

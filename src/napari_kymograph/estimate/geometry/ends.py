@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.smoothing import blur
-from .pull import Pull
+from ...support.compiled import Array
 
 _NEAR = 6.0  # in σ: how far from a drawn end the real one may be
 _RETREAT = 12.0  # in σ: how far an end may shrink in one frame
@@ -22,13 +21,17 @@ class End:
     open: bool = False  # the light goes on past what was examined
 
 
-def find_end(pull: Pull, limits: tuple[float, float], side: int, sigma: float, before: End | None) -> End | None:
-    """The half-height edge nearest to limits[side], or None if there is no light near it."""
+def find_end(
+    arc: Array, light: Array, error: Array, limits: tuple[float, float], side: int, sigma: float, before: End | None
+) -> End | None:
+    """The half-height edge nearest to limits[side], or None if there is no light near it.
+
+    `light` is the density as the PSF blurs it.
+    """
     outwards = slice(None, None, 1 if side else -1)
     sign = 1 if side else -1
-    arc, error = sign * pull.arc[outwards], pull.density_error[outwards]
+    arc, light, error = sign * arc[outwards], light[outwards], error[outwards]
     step = arc[1] - arc[0]
-    light = blur(pull.density[outwards], (0.6 * sigma / step,)) / blur(np.ones(len(arc)), (0.6 * sigma / step,))
     expected, other = sign * limits[side], sign * limits[1 - side]
     body = (arc >= other) & (arc <= expected)
     tip = (arc >= max(expected - _NEAR * sigma, (expected + other) / 2)) & (arc <= expected + 2 * sigma)

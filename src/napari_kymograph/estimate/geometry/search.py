@@ -5,9 +5,9 @@ import numpy as np
 from ...model.curve import Curve, sideways, spaced
 from ...model.psf import Psf
 from ...support.compiled import Array
-from ...support.smoothing import best_path, blur, interpolated
+from ...support.smoothing import best_path, interpolated, local_mean
 from ..recording import Patch
-from .depth import ridge_strength
+from ..ridges import ridge_strength
 
 _SAMPLES = 48
 _SHARPEST_TURN = np.radians(75)
@@ -30,7 +30,10 @@ class Ridges:
         depth = patch.coordinates(curve.vertices)[:, 0]
         slack = 2 * psf.sigma_z / patch.stack.grid.voxel[0]
         first = int(np.clip(depth.min() - slack, 0, len(patch.counts) - 1))
-        near = ridge_strength(patch, psf)[first : max(int(depth.max() + slack) + 2, first + 1)]
+        counts = patch.counts[first : max(int(depth.max() + slack) + 2, first + 1)]
+        seen, sigmas = np.isfinite(counts), psf.sigmas / patch.stack.grid.voxel
+        counts = np.where(seen, counts, np.median(counts[seen]) if seen.any() else 0).astype(np.float32)
+        near = seen * ridge_strength(counts, patch.dispersion * local_mean(counts, 3 * sigmas * [0, 1, 1]), sigmas, 0)
         self._image = np.pad(near.max(axis=0), 1)[None]  # nothing shows beyond the patch
 
     def along(self, curve: Curve) -> Array:
@@ -39,7 +42,7 @@ class Ridges:
     def search(self, curve: Curve, strength: Array) -> Curve:
         # Half of what is expected is spread evenly, since spots move along the filament.
         strength = np.maximum(strength, 0)
-        smooth = blur(strength, (2.0,)) / blur(np.ones(len(strength)), (2.0,))
+        smooth = local_mean(strength, (2.0,))
         expected = _ENOUGH * np.minimum(strength, (smooth + strength.mean()) / 2) + 1e-9
         if _match(self.along(curve), expected) > _STILL:
             return curve
@@ -84,7 +87,7 @@ class Ridges:
         found = self._at(points[:, None] + offsets[:, None] * normals[:, None])
         gain = np.clip(found, 0, wanted) / max(wanted.mean(), 4.0) - _BEND_COST * np.abs(offsets) / travel(self._psf)
         path = offsets[best_path(gain, 0.8 * (sigma / 3 / arc[1]) ** 2, 4)]
-        path = blur(path, (2.0,)) / blur(np.ones(len(path)), (2.0,))
+        path = local_mean(path, (2.0,))
         return Curve(points + path[:, None] * normals)
 
 

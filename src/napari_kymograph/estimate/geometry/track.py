@@ -2,23 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from ...model.curve import Curve, runs_against
-from ...model.psf import Psf
+from ...model.curve import Curve, arc_lengths, runs_against
+from ...model.psf import CrossSection, Psf
 from ...support.compiled import Array
 from ...support.progress import Progress
+from ...support.smoothing import local_mean
+from ..imaging import ImagingModel, start_model
+from ..line import Line
+from ..psf.stated import StatedPsf
 from ..recording import Patch, Recording
-from ..survey import Survey
+from ..tube import Straightened, Tube
 from .ends import End, find_end
-from .pull import Pull, examine
+from .placement import Placement, stepped
 from .search import Ridges, travel
-from .snap import FOUND, extended, matching_ends, patch_margin, relax, snap, trimmed
+from .snap import FOUND, matching_ends, snap, stations_on, trimmed, within_stack
 
 _LOOK_AHEAD = 6.0  # in σ, past each end
-_MISFIT_DOUBT = 1.0  # less than a snap's: here misfit mostly means a bend that the curve has yet to follow
+_TUBE = (7.0, 3.0)  # in σ, sideways and in depth
+_STEPS, _SETTLED = 6, 0.15  # the latter in σ
 _OUTSHINES = 1.5
 _FADED = 0.3  # of the recent light per µm, below which the filament counts as lost
 
@@ -41,9 +47,19 @@ Trails = dict[int, dict[int, Sighting]]  # for each keyframe, the frames that we
 @dataclass(frozen=True)
 class Tracker:
     recording: Recording
-    psf: Psf
+    stated: StatedPsf
+    section: CrossSection
     monitor: Progress
     trails: Trails = field(default_factory=dict)
+
+    @cached_property
+    def psf(self) -> Psf:
+        core = max(self.section.components[: self.section.sharp], key=lambda part: part.weight / part.sigma_xy**2)
+        return Psf(float(np.hypot(core.sigma_xy, self.section.spread)), core.sigma_z)
+
+    @cached_property
+    def _tube(self) -> Tube:
+        return Tube.around(self.recording.stack.grid, self.psf, *_TUBE)
 
     def track(self, keyframes: dict[int, Curve], frames: range) -> dict[int, Sighting]:
         """Follow outwards from each keyframe. Between two, each frame takes the side that explains more."""
@@ -87,7 +103,9 @@ class Tracker:
         return {frame: trail[frame] for frame in frames}
 
     def _patch(self, frame: int, curve: Curve) -> Patch:
-        margin = patch_margin(self.psf, travel(self.psf))
+        margin = self.psf.sigmas * [_TUBE[1] + 2, _TUBE[0] + _LOOK_AHEAD, _TUBE[0] + _LOOK_AHEAD] + np.array(
+            [0, 1, 1]
+        ) * travel(self.psf)
         box = self.recording.stack.box_around(curve.sample(self.psf.sigma_xy), margin)
         return self.recording.patch([frame], box, self.monitor)
 
@@ -95,10 +113,10 @@ class Tracker:
         """A keyframe is snapped, but never searched for: the user has said where the filament is."""
         self.monitor.step("Tracking")
         patch = self._patch(frame, drawn)
-        curve = snap(drawn, Survey.of(patch), self.psf, self.monitor)
-        if curve is None:
+        snapped = snap(self.recording, range(frame, frame + 1), drawn, 0, self.stated, False, self.monitor, "")
+        if not snapped.found:
             return Sighting(drawn, lost=True)
-        return self._settle(curve, None, patch, Ridges(patch, self.psf, curve))
+        return self._settle(snapped.curves[0], None, patch, Ridges(patch, self.psf, snapped.curves[0]))
 
     def _advance(self, last: Sighting, frame: int) -> Sighting:
         patch = self._patch(frame, last.curve)
@@ -117,35 +135,58 @@ class Tracker:
         psf, margin = self.psf, _LOOK_AHEAD * self.psf.sigma_xy
         inner = guess
         for _ in range(3):  # an end that has grown past the margin needs another look
-            guide = extended(inner, margin, psf)
-            curve, _ = relax(guide, guide, patch, psf, self.monitor, 6, doubt=_MISFIT_DOUBT)
-            pull = examine(curve, patch, psf)
+            curve, model = self._relaxed(stations_on(inner, margin, self._tube.step), patch)
+            arc, density = (
+                np.linspace(0, curve.length, len(model.line.arc)),
+                model.line.density(model.light, model.movie.weight)[0],
+            )
+            density = local_mean(density, (0.4 * self._tube.sigmas[0],))
             limits = matching_ends(curve, inner, margin)
-            ends = self._ends(pull, curve, limits, last)
+            ends = self._ends(arc, density, model.offsets.error[0], limits, last)
             beyond = [end is not None and end.open for end in ends]
             if last is None or not any(beyond):
                 break
-            inner = trimmed(curve, 0 if beyond[0] else limits[0], curve.length if beyond[1] else limits[1], psf)
+            inner = trimmed(
+                curve, 0 if beyond[0] else limits[0], curve.length if beyond[1] else limits[1], psf.sigma_xy
+            )
 
         # An end that does not show must not slide with the search: it stays as near as it can to where it was.
         held = limits if last is None else self._nearest(curve, last.curve, guess, limits)
         start, stop = (place if end is None or end.open else end.arc for end, place in zip(ends, held, strict=True))
         if stop - start < 2 * psf.sigma_xy:
             start, stop = limits
-        curve = trimmed(curve, start, stop, psf)
-        inside = (pull.arc >= start - psf.sigma_xy) & (pull.arc <= stop + psf.sigma_xy)
+        curve = trimmed(curve, start, stop, psf.sigma_xy)
+        inside = (arc >= start - psf.sigma_xy) & (arc <= stop + psf.sigma_xy)
         shown = [None if end is None or end.open else end for end in ends]
         if last is not None:  # an end that is hidden in one frame may show again
             shown = [end or before for end, before in zip(shown, last.ends, strict=True)]
-        light = float(pull.density[inside].mean()) if inside.any() else 0.0
-        return Sighting(curve, (shown[0], shown[1]), ridges.along(curve), light, pull.evidence)
+        light = float(density[inside].mean()) if inside.any() else 0.0
+        return Sighting(curve, (shown[0], shown[1]), ridges.along(curve), light, model.offsets.evidence)
 
-    def _ends(self, pull: Pull, curve: Curve, limits: tuple[float, float], last: Sighting | None) -> list[End | None]:
+    def _relaxed(self, guide: Array, patch: Patch) -> tuple[Curve, ImagingModel]:
+        tube, voxel = self._tube, np.array(self.recording.stack.grid.voxel)
+        placement, line = Placement.still(guide, 1, self.psf.sigma_xy), Line(tube, self.section, arc_lengths(guide))
+        model = None
+        for _ in range(_STEPS):
+            self.monitor.check()
+            movie = Straightened.of(tube, tube.sample(patch, placement.shape)[None], np.zeros(1), self.recording)
+            # The background is smooth, and need not follow a small step.
+            model = start_model(movie, line) if model is None else replace(model, movie=movie)
+            placement, moved = stepped(placement, model.offsets, movie.rows, guide, voxel, False, rounds=1)
+            placement = within_stack(placement, guide, self.recording)
+            if moved < _SETTLED:
+                break
+        assert model is not None
+        return Curve(placement.shape), model
+
+    def _ends(
+        self, arc: Array, density: Array, error: Array, limits: tuple[float, float], last: Sighting | None
+    ) -> list[End | None]:
         ends: list[End | None] = []
         for side in (0, 1):
             before = None if last is None else last.ends[side]
             follow = last is None or before is not None
-            ends.append(find_end(pull, limits, side, self.psf.sigma_xy, before) if follow else None)
+            ends.append(find_end(arc, density, error, limits, side, self.psf.sigma_xy, before) if follow else None)
         return ends
 
     def _nearest(self, curve: Curve, previous: Curve, guess: Curve, limits: tuple[float, float]) -> tuple[float, float]:

@@ -1,191 +1,192 @@
-"""The PSF: what the user gave, what the optics imply, or the filament's own cross-section."""
+"""The filament's cross-section: the PSF's widths and halo, the lateral spread, and the focus along the curve.
 
-from collections.abc import Callable, Sequence
+Each stretch gives two profiles across the curve. One is of the light that changes, and has no background under it.
+The other is of the light that stays, and there the background's prior counts as correlated noise.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
+from scipy import ndimage
+from scipy.linalg import cholesky, solve_triangular
 
-from ...inputs.movie import Box, Stack
-from ...inputs.settings import Settings
-from ...model.curve import Curve
-from ...model.psf import Component, Psf, psf_from_optics
-from ...results.concerns import Concern, Kind
-from ...results.record import Known, Origin, RunRecord
+from ...model.psf import Component, CrossSection, Psf
 from ...support.compiled import Array
-from ...support.progress import Progress
-from ..background.smooth_field import CELL_SCALE
-from ..geometry.pull import Pull, examine
-from ..geometry.snap import FOUND, extended, patch_margin, step
-from ..lanes import Lanes
-from ..recording import Patch
-from ..sampling import stretch
+from ..background.field import BackgroundField
+from ..line import Line, across_sum, line_spread
+from ..tube import Tube
+from .sharpness import Sharpness
+from .stated import StatedPsf, Widths
 
-_LONGEST = 80  # pixels of curve in one sample
-_WIDEST = 12.0  # pixels
-AGREES = 1.25  # a measured σ within this factor of the stated one costs too little to mention
-_LINE_WIDTH = 0.35  # µm; an objective above NA 0.4 images a line narrower than this σ
+# Gaussians as (σxy, σz, z offset) in the core's σ, fitted to the scalar diffraction PSF. Beside a core with 81% of the
+# light, its rings are a halo five times as wide. Out of focus the core sheds light into a skirt, and in a stack that
+# makes an hourglass.
+_CORE, _SKIRT, _HALO = (1.0, 1.0, 0.0), (2.6, 1.0, 0.0), (5.0, 1.0, 0.0)
+_HOURGLASS = ((2.6, 0.75, 1.6), (2.6, 0.75, -1.6), (6.0, 0.9, 3.2), (6.0, 0.9, -3.2))
+HALO_SHARE, _HALO_DOUBT = 0.18, 0.06
+_SHARE_DOUBT = 0.4  # of the skirt and the hourglass
+_FOCUS_SLOPE, _FOCUS_BEND = 0.2, 0.08  # how a share may change from one stretch to the next
+_STRETCH, _MOST_STRETCHES = 12.0, (24, 4)  # in σ; in one plane and in a stack
+_SHAPE_ERROR, _PEAK_ERROR = 0.04, 0.006  # shares of a profile's value and peak that Gaussians cannot follow
+_DEFOCUS_EVIDENCE, _DEFOCUS_MATTERS = 15.0, 0.15  # nats, and the skirt's largest share
+_THICK = 1.18  # times the PSF's width, from which a wider cross-section is the filament's own
 _PRECISE = 0.15  # relative standard error; a σ that is less sure is no better than the assumed one
-_NARROWEST = (0.3, 0.35)  # σz in planes and σxy in pixels; a voxel's own extent blurs about this much
-_USUAL_SIGMA = 0.12  # µm, of a high-NA objective in green light
-_USUAL_ELONGATION = 2.3  # σz over σxy, of the same
 
 
 @dataclass(frozen=True)
-class CrossSection:
-    """σ as measured across the filament, each None if the movie does not fix it; and how far off the curve was."""
+class Profile:
+    """A weighted mean across one stretch. `response` is the density that each component would give it."""
 
-    sigma_xy: float | None = None
-    sigma_z: float | None = None
-    offset: float = 0.0  # µm sideways, weighted by light
-    of_spots: bool = False  # they are round, so they are as wide along the curve as across it
+    stretch: int
+    values: Array  # (above, across)
+    response: Array
+    covariance: Array
+
+
+def stretches(line: Line) -> list[slice]:
+    count = np.clip(np.ptp(line.arc) // (_STRETCH * line.tube.psf.sigma_xy), 1, _MOST_STRETCHES[not line.tube.flat])
+    return [slice(*ends) for ends in pairwise(np.linspace(0, len(line.arc), int(count) + 1).astype(int).tolist())]
+
+
+def profiles(
+    line: Line, images: Array, weight: Array, variance: Array, light: Array, background: BackgroundField | None = None
+) -> Iterator[Profile]:
+    """Of images without their background, with each (image, station) weighted by its `light`."""
+    responses, slope = line.parts(line.density(images, weight), shared=False), line.slope(1)
+    for number, part in enumerate(stretches(line)):
+        if not (total := float((shares := light[:, part]).__abs__().sum())):
+            continue
+        shares = shares / total
+        values, seen = (np.tensordot(s, v[:, part], 2) for s, v in ((shares, images), (np.abs(shares), weight)))
+        response = np.tensordot(shares, responses[:, part], 2)
+        if response[0] <= 0:
+            continue
+        values = values / np.maximum(seen, 1e-3)
+        noise = np.tensordot((shares**2).sum(axis=0), variance[part], 1) / np.maximum(seen, 1e-3) ** 4
+        # A curve that is off must not pass for a wide PSF.
+        change = slope[part].mean(axis=0, keepdims=True)
+        offset = across_sum(values[None] * seen, change)[0] / (response[0] * np.sum(change**2))
+        values = ndimage.shift(
+            values, (0, -np.clip(offset, -2 * line.width, 2 * line.width) / line.tube.step), mode="nearest"
+        )
+        covariance = np.diag((noise + (_SHAPE_ERROR * values) ** 2 + (_PEAK_ERROR * values.max()) ** 2).ravel())
+        if background is not None:  # the filament's own light lies on both sides, and a neighbour's on one
+            values = np.minimum(values, values[:, ::-1] + 2 * np.sqrt(noise))
+            level = np.tensordot(shares[0], background.level[part], 1)
+            values, covariance = values + level - level.mean(), covariance + background.covariance(part)
+        yield Profile(number, values, response, covariance + np.mean(np.diag(covariance)))
+
+
+def usual_cross_section(psf: Psf, stated: StatedPsf, flat: bool) -> CrossSection:
+    """Before the movie has been looked at. A typed σ is that of a Gaussian, unless the movie shows a halo."""
+    if psf.mixture:
+        return CrossSection.of(psf)
+    shapes = _shapes(flat)
+    halo = HALO_SHARE * (not stated.typed)
+    shares = [{_CORE: 1 - halo, _HALO: halo}.get(shape, 0.0) for shape in shapes]
+    return CrossSection(_components(shapes, psf.sigma_xy, psf.sigma_z), 1, np.array([shares]))
+
+
+def _shapes(flat: bool) -> tuple[tuple[float, float, float], ...]:
+    return (_CORE, _SKIRT, _HALO) if flat else (_CORE, *_HOURGLASS, _HALO)
+
+
+def _components(shapes: tuple[tuple[float, ...], ...], sigma_xy: float, sigma_z: float) -> tuple[Component, ...]:
+    return tuple(Component(1.0, wide * sigma_xy, deep * sigma_z, rise * sigma_z) for wide, deep, rise in shapes)
 
 
 @dataclass(frozen=True)
-class StatedPsf:
-    """What is known without looking at the filament."""
+class _Fit:
+    cost: float  # nats
+    widths: Array  # µm: of the core with its spread, and σz
+    errors: Array  # relative
+    shares: Array  # (stretch, component)
 
-    sigma_xy: float | None
-    sigma_z: float | None
-    sources: tuple[Origin, Origin]
-    mixture: tuple[Component, ...] = ()
 
-    def complete(self, stack: Stack) -> bool:
-        return bool(self.sigma_xy and (self.sigma_z or stack.flat))
+def fit_cross_section(
+    found: list[Profile], line: Line, stated: StatedPsf, sharpest: Sharpness | None
+) -> tuple[CrossSection, Widths]:
+    """And the widths that the movie shows, whatever was stated. Light out of focus is allowed on evidence."""
+    tube, parts = line.tube, stretches(line)
+    if not found or stated.mixture:
+        return line.section, Widths()
+    narrowest = stated.sigma_xy or (sharpest.sigma if sharpest else np.inf)
+    problem = _Problem(found, tube, narrowest, HALO_SHARE * (not stated.typed), len(parts))
+    start = np.array([line.width, line.section.components[0].sigma_z])
+    fit = problem.fit(start, varying=False)
+    if tube.flat:
+        starts = {float(fit.widths[0]), min(narrowest, line.sigma)}
+        defocused = min((problem.fit(np.array([width, 1.0]), varying=True) for width in starts), key=lambda f: f.cost)
+        if defocused.cost < fit.cost - _DEFOCUS_EVIDENCE and defocused.shares[:, 1].max() > _DEFOCUS_MATTERS:
+            fit = defocused
+    across, deep = (float(w) if error < _PRECISE else None for w, error in zip(fit.widths, fit.errors, strict=True))
+    measured = Widths(across, deep)
+    if sharpest and (across is None or across > _THICK * sharpest.sigma * (1 + sharpest.error)):
+        measured = replace(measured, sigma_xy=sharpest.sigma if across or sharpest.error < _PRECISE else None)
+    sigma = stated.sigma_xy or measured.sigma_xy or tube.psf.sigma_xy
+    spread = float(np.sqrt(across**2 - sigma**2)) if across and across > _THICK * sigma else 0.0
+    components = _components(_shapes(tube.flat), sigma, stated.sigma_z or measured.sigma_z or tube.psf.sigma_z)
+    arc = np.array([line.arc[part].mean() for part in parts])[: len(fit.shares)]
+    return CrossSection(components, 1 + bool(tube.flat and fit.shares[:, 1].any()), fit.shares, arc, spread), measured
 
-    def psf(self, stack: Stack, measured: CrossSection = CrossSection()) -> Psf:
-        """Gaps are filled by measurement, or else on the narrow side: too wide a PSF invents detail."""
-        z_step, _, pixel = stack.grid.voxel
-        sigma_xy = self.sigma_xy or measured.sigma_xy or max(0.85 * pixel, min(_USUAL_SIGMA, 3 * pixel))
-        sigma_z = (
-            1.0 if stack.flat else self.sigma_z or measured.sigma_z or max(_USUAL_ELONGATION * sigma_xy, 0.6 * z_step)
+
+class _Problem:
+    """Least squares for the two widths, with the shares solved for at each step (variable projection)."""
+
+    def __init__(self, found: list[Profile], tube: Tube, narrowest: float, halo: float, count: int) -> None:
+        self._found, self._tube, self._narrowest, self._halo, self._count = found, tube, narrowest, halo, count
+        self._shapes = _shapes(tube.flat)
+        self._in_focus = np.array([np.exp(-0.5 * (rise / deep) ** 2) for _, deep, rise in self._shapes])
+        factors = [cholesky(one.covariance, lower=True, check_finite=False) for one in found]
+        self._whitening = np.array([solve_triangular(f, np.eye(len(f)), lower=True) for f in factors])
+        self._values = np.concatenate([w @ one.values.ravel() for w, one in zip(self._whitening, found, strict=True)])
+
+    def fit(self, start: Array, varying: bool) -> _Fit:
+        from scipy.optimize import least_squares, nnls
+
+        tube, free = self._tube, 2 - self._tube.flat
+        prior, used = self._prior(varying), np.ones(len(self._shapes), bool)
+        used[1] = varying or not tube.flat
+        used, right = np.tile(used, self._count if varying else 1), np.r_[self._values, np.zeros(len(prior))]
+
+        def solved(logs: Array) -> tuple[Array, Array]:
+            design = np.vstack([self._design(np.exp(np.r_[logs, 0]), varying), prior])
+            shares = np.zeros(len(used))
+            shares[used] = nnls(design[:, used], right, maxiter=50 * len(used))[0]
+            # The widths are held loosely to those assumed, so that they stay defined where nothing shows.
+            return np.r_[design @ shares - right, logs - np.log(tube.psf.sigmas[[1, 0]][:free])], shares
+
+        bounds = np.log([[0.35 * tube.step, 0.3 * tube.z_step], [tube.across[-1] / 2.5, tube.above[-1] + tube.z_step]])
+        first = np.clip(np.log(start), bounds[0] + 0.01, bounds[1] - 0.01)[:free]
+        best = least_squares(lambda x: solved(x)[0], first, bounds=bounds[:, :free], xtol=2e-3, ftol=1e-3, max_nfev=10)
+        misfit = max(2 * best.cost / len(self._values), 1.0)  # if the model is wrong, the errors were too small
+        errors = np.sqrt(misfit * np.diag(np.linalg.pinv(best.jac.T @ best.jac)))
+        errors[np.abs(best.x - bounds[:, :free]).min(axis=0) < 0.02] = np.inf
+        shares = solved(best.x)[1].reshape(-1, len(self._shapes))
+        shares[:, 0] += 1e-3 * shares.max() + 1e-9
+        shares /= (shares @ self._in_focus)[:, None]  # ψ stays in in-focus photons
+        return _Fit(float(best.cost), np.exp(np.r_[best.x, 0])[:2], np.r_[errors, np.inf][:2], shares)
+
+    def _design(self, widths: Array, varying: bool) -> Array:
+        sigma, count = min(widths[0], self._narrowest), len(self._shapes)
+        components, spread = _components(self._shapes, sigma, widths[1]), float(np.sqrt(widths[0] ** 2 - sigma**2))
+        templates = line_spread(self._tube, CrossSection(components, 1, np.ones((1, count)), spread=spread))
+        columns = (
+            self._whitening @ templates.reshape(count, -1).T * np.array([p.response for p in self._found])[:, None]
         )
-        return Psf(sigma_xy, sigma_z, self.mixture)
+        design = np.zeros((*columns.shape[:2], self._count if varying else 1, count))
+        design[np.arange(len(columns)), :, [one.stretch * varying for one in self._found]] = columns
+        return design.reshape(len(self._values), -1)
 
-
-def stated_psf(stack: Stack, settings: Settings) -> StatedPsf:
-    optics, movie = settings.optics(stack.channel), stack.movie
-    if optics.psf_mixture:
-        mixture = tuple(Component(*part) for part in optics.psf_mixture)
-        core = max(mixture, key=lambda part: part.weight / part.sigma_xy**2)
-        return StatedPsf(core.sigma_xy, core.sigma_z, ("given", "given"), mixture)
-    wavelength = optics.wavelength or movie.wavelengths.get(stack.channel)
-    ideal = (
-        psf_from_optics(movie.na, wavelength, settings.microscope, stack.grid.voxel[2])
-        if movie.na and wavelength
-        else None
-    )
-    return StatedPsf(
-        optics.sigma_xy or (ideal.sigma_xy if ideal else None),
-        optics.sigma_z or (ideal.sigma_z if ideal else None),
-        ("given" if optics.sigma_xy else "optics", "given" if optics.sigma_z else "optics"),
-    )
-
-
-def section_of_spots(lanes: Lanes, stack: Stack, offset: float = 0.0) -> CrossSection | None:
-    """None unless the spots that pass give every width."""
-    z_step, _, pixel = stack.grid.voxel
-    if not (lanes.sigma and (stack.flat or lanes.sigma_z)):
-        return None
-    sigma_z = lanes.sigma_z and max(lanes.sigma_z, 0.5 * z_step)
-    return CrossSection(max(lanes.sigma, 0.5 * pixel), sigma_z, offset, of_spots=True)
-
-
-def measure_cross_section(
-    read: Callable[[range, Box, Progress], Patch],
-    stack: Stack,
-    samples: Sequence[tuple[Curve, range]],
-    start: Psf,
-    monitor: Progress,
-) -> CrossSection:
-    """Fit the widths on pooled frames. The curves move too: a curve that is off would pass for a wide PSF."""
-    psf = replace(start, mixture=())
-    z_step, _, pixel = stack.grid.voxel
-    drawn = [stretch(curve, _LONGEST * pixel, turn) for turn, (curve, _) in enumerate(samples)]
-    guides = curves = [extended(curve, 3 * psf.sigma_xy, psf) for curve in drawn]
-    patches, read_for = [], np.zeros(3)
-    errors = np.full(2, np.inf)
-    for turn in range(20):
-        monitor.step("Measuring the PSF")
-        if (psf.sigmas > read_for).any():
-            read_for = 1.5 * psf.sigmas
-            boxes = [stack.box_around(curve.sample(pixel), patch_margin(psf.widened(1.5))) for curve in drawn]
-            patches = [read(frames, box, monitor) for (_, frames), box in zip(samples, boxes, strict=True)]
-        pulls, moves = [], []
-        for curve, guide, patch in zip(curves, guides, patches, strict=True):
-            monitor.check()
-            pulls.append(examine(curve, patch, psf, refits=2))
-            moves.append(step(curve, pulls[-1], guide, patch, psf))
-        curves, moved = [curve for curve, _ in moves], float(np.median([distance for _, distance in moves]))
-        change, errors = _width_step(pulls, stack.flat)
-        if turn >= 3 and sum(pull.evidence for pull in pulls) < FOUND:
-            return CrossSection()
-        if turn >= 2:  # the curve goes first
-            sigma_xy = float(np.clip(psf.sigma_xy * np.exp(change[0]), _NARROWEST[1] * pixel, _WIDEST * pixel))
-            sigma_z = float(
-                np.clip(psf.sigma_z * np.exp(change[1]), _NARROWEST[0] * z_step, stack.grid.shape[0] * z_step / 2)
-            )
-            before, psf = psf, Psf(sigma_xy, 1.0 if stack.flat else sigma_z)
-            if psf.sigma_xy > max(CELL_SCALE, 3 * pixel):  # a dim line is no match for the cell around it
-                return CrossSection()
-            if np.allclose(psf.sigmas, before.sigmas, rtol=0.005) and moved < 0.1:
-                break
-    if sum(pull.evidence for pull in pulls) < (len(pulls) + 2) * FOUND:
-        return CrossSection()
-    return CrossSection(
-        psf.sigma_xy if errors[0] < _PRECISE and psf.sigma_xy < _WIDEST * pixel else None,
-        psf.sigma_z
-        if errors[1] < _PRECISE and _NARROWEST[0] * z_step < psf.sigma_z < stack.grid.shape[0] * z_step / 2
-        else None,
-        _offset(pulls, guides),
-    )
-
-
-def _width_step(pulls: list[Pull], flat: bool) -> tuple[Array, Array]:
-    """Newton's step for log σxy and log σz, and their standard errors."""
-    free = [0, 2] if flat else [0, 1, 2]
-    stiffness = sum(pull.width_stiffness for pull in pulls) + 4 * np.eye(3)
-    covariance = np.zeros((3, 3))
-    covariance[np.ix_(free, free)] = np.linalg.inv(stiffness[np.ix_(free, free)])
-    change = covariance @ sum(pull.width_force for pull in pulls)
-    return np.clip(change[:2], -0.3, 0.3), np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), np.inf))[:2]
-
-
-def _offset(pulls: list[Pull], guides: list[Curve]) -> float:
-    total = weight = 1e-30
-    for pull, guide in zip(pulls, guides, strict=True):
-        drawn = guide.at(pull.arc * guide.length / (pull.arc[-1] + pull.arc[0]))
-        sideways = np.einsum("pa,pa->p", pull.points - drawn, pull.normals[:, 0])
-        total, weight = total + pull.density @ sideways**2, weight + pull.density.sum()
-    return float(np.sqrt(total / weight))
-
-
-def settle_psf(stack: Stack, stated: StatedPsf, measured: CrossSection, log: RunRecord) -> Psf:
-    """Record the PSF that will be used, and warn where the movie contradicts it."""
-    psf = stated.psf(stack, measured)
-    if stated.mixture:
-        log.psf_gaussians = Known(len(stated.mixture), "given")
-    for name, source in zip(("sigma_xy", "sigma_z")[: 1 if stack.flat else 2], stated.sources, strict=False):
-        value, seen, label = getattr(psf, name), getattr(measured, name), name.replace("sigma_", "σ")
-        origin: Origin = source if getattr(stated, name) else "estimated" if seen else "assumed"
-        setattr(log, name, Known(float(value), origin))
-        if seen:
-            setattr(log, f"measured_{name}", Known(float(seen), "estimated"))
-        if origin == "assumed":
-            message = f"{label} could not be measured on this filament, so {value:.3g} µm was assumed."
-            log.warn(Concern(Kind.PSF_ASSUMED, message, "Give it if you can."))
-        elif seen and not stated.mixture and not 1 / AGREES < seen / value < AGREES:
-            cause = "the object is wider than a line, or the PSF is wider" if seen > value else "the PSF is narrower"
-            message = f"{label} is set to {value:.3g} µm, but the filament measures {seen:.3g} µm: {cause} than stated."
-            remedy = "Check the value, or leave it to be estimated."
-            log.warn(Concern(Kind.PSF_CONTRADICTED, message, remedy, fix={name: float(f"{seen:.3g}")}))
-    if (
-        log.sigma_xy.origin == "estimated"
-        and psf.sigma_xy > max(_LINE_WIDTH, 1.5 * stack.grid.voxel[2])
-        and not measured.of_spots
-    ):
-        message = (
-            f"The estimated σxy of {psf.sigma_xy:.2g} µm is more than a good objective blurs. If the object is wider "
-            "than a line, MAP will look sharper along it than it really is."
-        )
-        log.warn(Concern(Kind.WIDER_THAN_A_LINE, message, "Give the σxy of a bead."))
-    return psf
+    def _prior(self, varying: bool) -> Array:
+        """Rows of a linear system that should be 0, in standard deviations."""
+        each = np.eye(len(self._shapes))
+        rows = np.vstack([each[1:-1] / _SHARE_DOUBT, (each[-1] - self._halo * self._in_focus) / _HALO_DOUBT])
+        if not varying:
+            return rows
+        rows[-1, 1] -= 0.3 / _HALO_DOUBT  # far out of focus, the skirt reaches into the halo
+        along = np.eye(self._count)
+        smooth = np.vstack([np.diff(along, 1, axis=0) / _FOCUS_SLOPE, np.diff(along, 2, axis=0) / _FOCUS_BEND])
+        return np.vstack([np.kron(along, rows * [[1], [0.5]]), np.kron(smooth, each)])

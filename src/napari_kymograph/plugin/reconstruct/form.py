@@ -24,6 +24,7 @@ _CHOICES: dict[str, list[tuple[str, Any]]] = {
     "curve_shape": [("Smooth", "spline"), ("Straight", "straight")],
     "align": [("Start", "start"), ("Centre", "centre"), ("End", "end")],
     "microscope": [("Widefield or TIRF", "widefield"), ("Confocal", "confocal")],
+    "contrast": [("Automatic", "auto"), ("Bright on dark", "bright"), ("Dark on light (IRM)", "dark")],
     "prior": [
         ("Automatic", "auto"),
         *((prior.suits + f" ({name})" * (prior.suits.lower() != name), name) for name, prior in PRIORS.items()),

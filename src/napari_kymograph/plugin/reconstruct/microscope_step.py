@@ -34,7 +34,7 @@ class MicroscopeStep(FoldingGroup):
         )
         self.note, self.notices = Note(), Note()
         self.drop_beads = button("Use σ again", "Forget the measured PSF.", lambda: self._set_mixture(None))
-        optics = ("sigma_xy", "sigma_z", "na", "wavelength", "microscope")
+        optics = ("sigma_xy", "sigma_z", "na", "wavelength", "microscope", "contrast")
         camera = ("camera", "quantum_efficiency", "gain", "adu_factor", "bias", "read_noise", "exposure")
         self.summary = Summary(form, (*optics, *camera), "Automatic: blur and camera are estimated from the movie.")
         self.fill(
@@ -43,7 +43,7 @@ class MicroscopeStep(FoldingGroup):
             [
                 row(self.presets, self.estimate_button, stretch=0),
                 form.grid("sigma_xy", "sigma_z"),
-                form.grid("na", "wavelength", "microscope", columns=1),
+                form.grid("na", "wavelength", "microscope", "contrast", columns=1),
                 row(
                     button("PSF from beads…", "Fit the PSF to a bead stack.", guarded(self._ask_beads)), self.drop_beads
                 ),

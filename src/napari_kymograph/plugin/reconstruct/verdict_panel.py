@@ -26,6 +26,8 @@ _FIXES = {
     ("geometry", "auto"): "Fit the curve",
     ("geometry", "refine"): "Fit it as lying still",
     ("geometry", "track"): "Fit it as moving",
+    ("geometry", "fixed"): "Use the curve as drawn",
+    ("contrast", "bright"): "It is bright on dark",
     ("solver", "asb+exact"): "Use the default solver",
 }
 

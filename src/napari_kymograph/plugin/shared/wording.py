@@ -23,6 +23,7 @@ FIELDS = {
     "na": ("NA", "", "unknown"),
     "wavelength": ("Emission", "nm", "unknown"),
     "microscope": ("Microscope", "", ""),
+    "contrast": ("Filament", "", ""),
     "camera": ("Camera", "", ""),
     "quantum_efficiency": ("Quantum eff.", "0–1", "unknown"),
     "gain": ("EM gain", "×", "unknown"),

@@ -1,4 +1,4 @@
-"""A frame boiled down to a few hundred rows, for work that solves it many times.
+"""Binned counts: a frame in a few hundred rows, for work that solves it many times.
 
 Voxels that see the same stretch of curve about equally well are added up. A sum of Poisson counts is a Poisson
 count, so the result is a problem of the same kind, with nearly the same information.
@@ -20,7 +20,7 @@ _CLOSENESS = np.array([0.015, 0.12, 0.45])  # class limits, of the closest voxel
 
 
 @dataclass(frozen=True)
-class Digest:
+class BinnedCounts:
     """`folds` split the voxels for cross-validation; they and `whole` have the same rows in the same order."""
 
     whole: Data
@@ -28,7 +28,7 @@ class Digest:
     place: Array  # of each row, in bins
 
 
-def digest(data: Data, voxels: Array, cell_bins: float, grain: int, with_folds: bool) -> Digest:
+def binned(data: Data, voxels: Array, cell_bins: float, grain: int, with_folds: bool) -> BinnedCounts:
     count = data.rows.columns
     closeness = forward(data.rows, np.ones(count))
     place = forward(data.rows, np.arange(count, dtype=float)) / (closeness + 1e-300)
@@ -44,7 +44,7 @@ def digest(data: Data, voxels: Array, cell_bins: float, grain: int, with_folds: 
     fold = ((voxels[kept] // [1, grain, grain]) @ np.array([3, 2, 1]) + voxels[kept, 1] // grain // 2) % FOLDS
     folds = [_summed(data, kept, group, 1.0 * (fold == k), groups) for k in range(FOLDS if with_folds else 0)]
     centre = np.bincount(group, closeness[kept] * place[kept], groups) / np.bincount(group, closeness[kept], groups)
-    return Digest(_summed(data, kept, group, np.ones(len(kept)), groups), folds, centre)
+    return BinnedCounts(_summed(data, kept, group, np.ones(len(kept)), groups), folds, centre)
 
 
 def _summed(data: Data, kept: Array, group: Array, chosen: Array, groups: int) -> Data:
@@ -70,7 +70,7 @@ def merged(parts: Sequence[Data], cell_bins: float) -> Data:
 
 
 def without(whole: Data, part: Data) -> Data:
-    """The voxels of a digest that are not in one of its folds."""
+    """The binned counts that are not in one of its folds."""
     background = whole.background - part.background
     rows = whole.rows._replace(values=np.maximum(whole.rows.values - part.rows.values, 0))
     counts = np.maximum(whole.counts - part.counts, 0)

@@ -1,4 +1,4 @@
-"""The prior across time: neighbouring frames lend their photons, moved along with the light.
+"""Temporal pooling, the prior across time: neighbouring frames add their photons, moved along with the light.
 
 Each place in a frame gets the velocity that best explains the frames around it. A neighbour's likelihood, shifted
 by that velocity and raised to a power below one, is then the prior for this frame. The power falls with distance in
@@ -14,7 +14,7 @@ from ..model.operator import Rows, forward
 from ..solve.likelihood import Data
 from ..support.compiled import Array, kernel
 from ..support.smoothing import blur
-from .digest import CELL
+from .binning import CELL
 
 _SPEEDS = np.r_[np.arange(0.08, 1.6, 0.08), np.geomspace(1.6, 10, 36)] / CELL  # cells per frame, up to 10σ
 _VELOCITIES = np.r_[0, np.column_stack([_SPEEDS, -_SPEEDS]).ravel()]
@@ -23,12 +23,12 @@ _NEAR = np.exp(-0.5 * (np.arange(-int(2 * _WINDOW), int(2 * _WINDOW) + 1) / _WIN
 _NEAR /= _NEAR.sum()
 _MOTION_COST = 4.0  # χ² that a velocity must gain over standing still
 _NOISE_PER_CELL = 0.3  # χ² that noise gives after smoothing
-_DISAGREES = 3.0  # times that, where a neighbour lends half
+_DISAGREES = 3.0  # times that, where a neighbour counts half
 
 
 @dataclass(frozen=True)
 class FrameLight:
-    """A frame's digest, and its light without deblurring on a grid of cells that all frames share."""
+    """A frame's binned counts, and its light without deblurring on a grid of cells that all frames share."""
 
     data: Data
     column: Array  # of each row, in the kymograph
@@ -39,7 +39,7 @@ class FrameLight:
 
 
 def reach(temporal: float) -> int:
-    """How many frames to either side lend anything."""
+    """How many frames to either side are pooled."""
     return int(np.ceil(1.5 * temporal))
 
 
@@ -65,7 +65,7 @@ def frame_light(
     return FrameLight(data, column, first_column, time, light, information / dispersion)
 
 
-def borrowed(own: FrameLight, others: Sequence[FrameLight], temporal: float, cell_bins: float) -> list[Data]:
+def aligned_rows(own: FrameLight, others: Sequence[FrameLight], temporal: float, cell_bins: float) -> list[Data]:
     """The neighbours' rows as measurements of this frame's bins, weighted by their power."""
     if not others or temporal <= 0:
         return []
@@ -95,7 +95,9 @@ def borrowed(own: FrameLight, others: Sequence[FrameLight], temporal: float, cel
 
 
 @kernel
-def _agreement(light: Array, precision: Array, lent: Array, lent_precision: Array, shift: Array, near: Array) -> Array:
+def _agreement(
+    light: Array, precision: Array, other: Array, other_precision: Array, shift: Array, near: Array
+) -> Array:
     """From 1 where two frames differ as noise would, to 0 where they clearly differ more."""
     cells, half = len(light), len(near) // 2
     result = np.zeros(cells)
@@ -106,9 +108,9 @@ def _agreement(light: Array, precision: Array, lent: Array, lent_precision: Arra
             if 0 <= there <= cells - 1:
                 left = min(int(there), cells - 2)
                 part = there - left
-                theirs = (1 - part) * lent_precision[left] + part * lent_precision[left + 1]
+                theirs = (1 - part) * other_precision[left] + part * other_precision[left + 1]
                 both = precision[here] * theirs / (precision[here] + theirs + 1e-300)
-                difference = light[here] - (1 - part) * lent[left] - part * lent[left + 1]
+                difference = light[here] - (1 - part) * other[left] - part * other[left + 1]
                 surprise += near[here - cell + half] * both * difference**2
                 compared |= here == cell and both > 0
         if compared:

@@ -1,0 +1,100 @@
+"""A first guess at how a filament moves, by aligning profiles across it. Motion along it may be cargo, and never counts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.curve import sideways
+from ...support.compiled import Array
+from ...support.smoothing import blur
+from ..ridges import ridge_strength
+from ..tube import Straightened
+from .placement import PIECES, Placement, holds_all_along
+
+_MOST_BLOCKS = 32
+_NOISE = 1.5  # standard errors, below which a ridge counts for nothing
+_NEAR = 4.0  # in σ; what lies further from the drawing counts for ever less
+_FREEDOM = (4.0, 4.0, 2.0)  # in σ, from one block to the next: of the shift, the turn and the bend
+_CHANGE_COST, _BENT_COST = 0.6, 0.15  # nats per σ², for a change and for staying turned or bent
+_MOST_SAY = 6.0  # nats for one piece in one block, so that a bright object does not outvote the rest
+_BEND_COST = 30.0  # times that of a drift of the same size
+
+
+def registered(placement: Placement, movie: Straightened, key: int) -> Placement | None:
+    """Moved so that the images look as they do in the row `key`. None if that aligns held-out images no better."""
+    tube, count = movie.tube, len(movie.counts)
+    if count < 2:
+        return None
+    sigma = float(tube.sigmas[2])
+    variance = movie.dispersion * tube.in_focus(movie.level)[:, None] / max(2 * np.sqrt(np.pi) * tube.sigmas[1], 1)
+    strength = ridge_strength(tube.in_focus(movie.counts)[:, :, None], variance, tube.sigmas * [1, 0, 0.8], 1)[:, :, 0]
+    strength *= tube.in_focus(movie.weight)
+    halves = [np.arange(count)] * 2 if count < 8 else [np.arange(0, count, 2), np.arange(1, count, 2)]
+    blocks = [np.array_split(half, min(len(halves[1]), _MOST_BLOCKS)) for half in halves]
+    starts = np.linspace(0, strength.shape[1], min(PIECES, strength.shape[1]), endpoint=False).astype(int)
+    fitted, held_out = (np.array([_profiles(strength[block], starts, sigma) for block in half]) for half in blocks)
+    times, later = (np.array([movie.rows[block].mean() for block in half]) for half in blocks)
+
+    offsets = _aligned(fitted, int(np.abs(times - key).argmin()), sigma)
+    between = np.column_stack([np.interp(later, times, piece) for piece in offsets.T])
+    moved, held = (
+        np.sum(_template(_shifted(fitted, a).sum(axis=0), sigma) * _shifted(held_out, b).sum(axis=0), axis=1)
+        for a, b in ((offsets, between), (0 * offsets, 0 * between))
+    )
+    gains = np.log((moved + _MOST_SAY) / (held + _MOST_SAY))[moved + held > 0.1 * np.max(moved + held)]
+    if not holds_all_along(gains):
+        return None
+    middles = np.minimum(starts + starts[1] // 2, len(placement.shape) - 1) if len(starts) > 1 else starts
+    terms = np.column_stack([sideways(placement.shape)[:, 1:], placement.modes])[middles]
+    prior = 0.02 * np.diag(np.where(np.arange(terms.shape[1]) < 2, 1, _BEND_COST))
+    motion = np.linalg.solve(terms.T @ terms + prior, terms.T @ offsets.T * tube.step)
+    motion = np.column_stack([np.interp(np.arange(len(placement.shifts)), times, term) for term in motion])
+    shifts, bends = placement.shifts.copy(), placement.bends.copy()
+    shifts[:, 1:] += motion[:, :2]
+    bends[:, 1] += motion[:, 2:]
+    return replace(placement, shifts=shifts, bends=bends)
+
+
+def _profiles(strength: Array, starts: Array, sigma: float) -> Array:
+    """(piece, across), in about nats: of spots in single images, and of a faint line in all of them together."""
+
+    def compressed(scores: Array) -> Array:
+        return np.asarray(np.log1p(np.maximum(scores - _NOISE, 0) ** 2))
+
+    line = blur(strength.sum(axis=0), (3 * sigma, 0)) * np.sqrt(3 / len(strength))
+    total = np.add.reduceat(compressed(strength - 1).sum(axis=0) + compressed(line), starts) / (2 * sigma)
+    return np.asarray(total / (1 + total.max(axis=1, keepdims=True) / _MOST_SAY))
+
+
+def _template(total: Array, sigma: float) -> Array:
+    """Where light is expected: on the drawing at first, and then where it has been."""
+    across = (np.arange(total.shape[1]) - total.shape[1] // 2) / sigma
+    seen = blur(total, (0.7, 0.5 * sigma)) * np.exp(-0.5 * (across / _NEAR) ** 2) + 3 * np.exp(
+        -0.5 * (across / 1.5) ** 2
+    )
+    return np.asarray(seen / seen.max(axis=1, keepdims=True))
+
+
+def _shifted(profiles: Array, offsets: Array) -> Array:
+    """Each profile read from its offset on."""
+    columns = np.arange(profiles.shape[-1])
+    rows = zip(profiles.reshape(-1, len(columns)), offsets.ravel(), strict=True)
+    return np.array([np.interp(columns + offset, columns, row, 0, 0) for row, offset in rows]).reshape(profiles.shape)
+
+
+def _aligned(profiles: Array, first: int, sigma: float) -> Array:
+    """(block, piece), in samples. Blocks are taken outwards from the first, each against those before it."""
+    pieces, width = profiles.shape[1:]
+    steps = np.meshgrid(
+        *(np.arange(-most, most + 0.01, step) for most, step in zip(_FREEDOM, (0.25, 0.5, 0.5), strict=True))
+    )
+    changes = np.polynomial.legendre.legvander(np.linspace(-1, 1, pieces), 2) @ np.reshape(steps, (3, -1))
+    costs, lags = _CHANGE_COST * (changes**2).mean(axis=0), np.arange(1 - width, width)
+    offsets, total = np.zeros((len(profiles), pieces)), profiles[first].copy()
+    for block in sorted(range(len(profiles)), key=lambda block: abs(block - first))[1:]:
+        tried, template = offsets[block + np.sign(first - block), :, None] + sigma * changes, _template(total, sigma)
+        matches = (np.correlate(*pair, "full") for pair in zip(profiles[block], template, strict=True))
+        score = sum(np.interp(places, lags, match) for places, match in zip(tried, matches, strict=True)) / (2 * sigma)
+        offsets[block] = tried[:, (score - costs - _BENT_COST * tried.var(axis=0) / sigma**2).argmax()]
+        total += _shifted(profiles[block], offsets[block])
+    return offsets

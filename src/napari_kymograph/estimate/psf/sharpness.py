@@ -1,0 +1,84 @@
+"""The PSF's width, from the sharpest detail near a curve. It needs no model of the filament, and no exact curve.
+
+Detail of width σ has the power spectrum exp(−σ²k²), so σ follows from the energy that two band-pass filters let
+through. An object's own size can only add to it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.compiled import Array
+from ...support.smoothing import local_mean
+from ..tube import Straightened, Tube
+
+_SCALES = (0.6, 1.5)  # of the two filters, in assumed σ
+_WIDTHS = np.geomspace(0.35, 12, 120)  # pixels; a pixel's own extent blurs by nearly the first
+_PIECES = 12  # whose scatter gives the error
+_UNSURE = 0.2  # relative standard error
+
+
+@dataclass(frozen=True)
+class Sharpness:
+    sigma: float  # µm
+    error: float  # relative
+
+    @property
+    def at_most(self) -> float:
+        return self.sigma * float(np.exp(2 * self.error))
+
+
+def ridge_width(movie: Straightened) -> Sharpness | None:
+    """Across what stays. It is only a first guess, since the filament may be thick, and a neighbour makes fringes."""
+    tube = movie.tube
+    seen = tube.in_focus(movie.weight).min(axis=0, keepdims=True) > 0.5
+    return _sharpest([_width(tube.in_focus(movie.mean)[None], tube.in_focus(movie.level)[None], seen, 2, tube)])
+
+
+def sharpness(movie: Straightened) -> Sharpness | None:
+    """Of what changes both in time and along the curve, measured along the curve and across it."""
+    tube, usable = movie.tube, (~movie.saturated)[..., None] + np.float32(0.01)
+    if len(movie.counts) < 2:
+        return None
+    changes, counts, weight = (tube.in_focus(values) for values in (movie.changes, movie.counts, movie.weight))
+    slopes = np.gradient(changes, axis=1)
+    return _sharpest(
+        [_width(images, counts, (weight > 0.5) * usable, axis, tube) for axis, images in ((1, changes), (2, slopes))]
+    )
+
+
+def _sharpest(found: list[Sharpness | None]) -> Sharpness | None:
+    return min((one for one in found if one and one.error < _UNSURE), key=lambda one: one.at_most, default=None)
+
+
+def _width(images: Array, counts: Array, weight: Array, axis: int, tube: Tube) -> Sharpness | None:
+    """Arrays are (image, station, across), and the variance follows `counts`."""
+    assumed, inner = float(tube.sigmas[2]), (slice(None), slice(2, -2), slice(2, -2))
+    weight = (local_mean(weight.astype(np.float32), (0, 1, 1)) ** 8)[inner]
+    starts = np.linspace(0, weight.shape[1], min(_PIECES, weight.shape[1]), endpoint=False).astype(int)
+    waves, energies, responses = np.linspace(0, 2 * np.pi, 96), [], []  # with aliasing
+    for scale in np.multiply(_SCALES, assumed):
+        sigmas = np.where(np.arange(3) == axis, scale, 1.5 * assumed) * [0, 1, 1]
+        bends = np.diff(local_mean(images, sigmas), 2, axis=axis, prepend=0, append=0)[inner]
+        energy, variance = (
+            np.add.reduceat((values * weight).sum(axis=0, dtype=float), starts)
+            for values in (bends**2, local_mean(counts, 0.8 * sigmas)[inner])
+        )
+        # The quietest offsets show the noise. Other detail there has the same PSF, so it does not change the ratio.
+        ratios = energy.sum(axis=0) / (variance.sum(axis=0) + 1e-30)
+        noise = np.quantile(ratios[ratios > 0], 0.25) if ratios.any() else 0.0
+        offsets = np.arange(len(ratios)) - len(ratios) // 2
+        energies.append((energy - noise * variance) @ np.exp(-0.5 * (offsets / (5 * assumed)) ** 4))
+        taps = np.exp(-0.5 * (np.arange(-40, 41) / scale) ** 2)
+        gain = (1 - np.cos(waves)) * (np.cos(np.outer(waves, np.arange(-40, 41))) @ taps) / taps.sum()
+        responses.append(np.exp(-(np.outer(_WIDTHS, waves) ** 2)) @ gain**2)
+    # Leaving out each piece in turn gives the error (the jackknife).
+    fine, coarse = (np.r_[energy.sum(), energy.sum() - energy] for energy in energies)
+    if len(starts) < 3 or coarse[0] < 2 * np.sqrt(len(starts)) * np.std(np.minimum(energies[1], 0)) or coarse[0] <= 0:
+        return None
+    logs = np.interp(-fine / np.maximum(coarse, 1e-30), -responses[0] / responses[1], np.log(_WIDTHS))
+    if not np.log(_WIDTHS[1]) < logs[0] < np.log(_WIDTHS[-2]):
+        return None
+    return Sharpness(
+        float(np.exp(logs[0])) * tube.step, float(np.hypot(np.std(logs[1:]) * np.sqrt(len(starts) - 1), 0.04))
+    )

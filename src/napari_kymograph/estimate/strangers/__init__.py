@@ -1,1 +1,0 @@
-"""Sharp light near the curve that is not the filament's: neighbours, crossings and passing vesicles."""

@@ -1,0 +1,25 @@
+"""Statistics that a minority of outliers does not move."""
+
+import numpy as np
+
+from .compiled import Array
+
+
+def robust_sd(deviations: Array) -> float:
+    """The standard deviation of values around zero, from their median absolute size. NaN is left out."""
+    finite = deviations[np.isfinite(deviations)]
+    return float(1.4826 * np.median(np.abs(finite))) if finite.size else 0.0
+
+
+def garrote(scores: Array, threshold: float) -> Array:
+    """The share of each estimate to keep, given its z-score: none up to the threshold, and nearly all far above it.
+
+    This is the non-negative garrote of Breiman (1995).
+    """
+    return np.asarray(1 - threshold**2 / np.maximum(scores**2, threshold**2))
+
+
+def inlier_weight(scores: Array) -> Array:
+    """Near 1 for residuals below their scale, a half at it, and near 0 at twice that."""
+    squares = scores * scores
+    return np.asarray(1 / (1 + squares * squares))
