@@ -87,7 +87,8 @@ def test_the_papers_fit_follows_bleaching():
 def test_a_typed_psf_that_the_movie_contradicts_is_kept_but_warned_of():
     kymograph = one(islands_movie(), KNOWN.replace(sigma_xy=0.08))
     assert kymograph.used["sigma_xy"] == 0.08
-    assert says(kymograph, "the filament measures 0.13")
+    assert kymograph.used["measured_sigma_xy"] == pytest.approx(0.13, rel=0.1)
+    assert says(kymograph, "the filament measures 0.1")
 
 
 def test_an_object_wider_than_a_line_is_warned_of():

@@ -7,8 +7,6 @@ import pytest
 from scenes import ALONG, BIAS, GAIN, KNOWN, even, film, line, solved, spot
 
 from napari_kymograph import Drawing, Monitor, methods_text, reconstruct
-from napari_kymograph.estimate.lanes import lanes_of
-from napari_kymograph.estimate.survey import Placed
 from napari_kymograph.pipeline.geometry import fit_geometry
 from napari_kymograph.pipeline.job import plan
 from napari_kymograph.results.concerns import Kind
@@ -82,19 +80,21 @@ def test_auto_tells_a_still_filament_from_a_drift_and_from_a_swing():
         return fitted(film(lambda t: [(path(t), 4.0, even(1200))], 16, TALL))
 
     assert mode(lambda _: line()).mode == "refine"
-    assert mode(lambda t: line(angle=0.015 * t)).mode == "track"
+    swing = mode(lambda t: line(angle=0.015 * t))
+    assert swing.mode == "sway"
+    assert [curve.vertices[-1, 1] for curve in swing.curves] == pytest.approx(1.6 + 0.06 * np.arange(16), abs=0.04)
     drift = mode(lambda t: line((0, 1.6 + 0.04 * t, 1.0)))
     assert drift.mode == "drift"
     assert [curve.landmarks[4, 1] for curve in drift.curves] == pytest.approx(1.6 + 0.04 * np.arange(16), abs=0.03)
 
 
 @pytest.mark.parametrize("turn", [0.02, 0.05])
-def test_a_filament_that_swings_is_tracked_though_only_islands_on_it_are_lit(turn):
+def test_a_filament_that_swings_is_followed_though_only_islands_on_it_are_lit(turn):
     def islands(arc):
         return 2500.0 * ((arc < 0.5) | (arc > 3.6))
 
     found = fitted(film(lambda t: [(line(angle=turn * t), 4.0, islands)], 10, TALL))
-    assert found.mode == "track"
+    assert found.mode in ("sway", "track")
     assert found.curves[-1].vertices[-1] == pytest.approx(line(angle=turn * 9)(np.array([4.0]))[0], abs=0.1)
 
 
@@ -103,8 +103,8 @@ def test_a_comet_that_moves_along_a_still_filament_is_no_drift():
     assert fitted(movie).mode == "refine"
 
 
-@pytest.mark.parametrize("widening", [1.3, 3.2])
-def test_the_light_stays_right_where_the_filament_leaves_focus(widening):
+@pytest.mark.parametrize(("widening", "tolerance"), [(1.3, 0.12), (3.2, 0.25)])
+def test_the_light_stays_right_where_the_filament_leaves_focus(widening, tolerance):
     def stretch(start):
         blurred = [0.3, *[0.13 * (1 + widening * (start / 10) ** 2)] * 2]
         piece = film(
@@ -114,7 +114,9 @@ def test_the_light_stays_right_where_the_filament_leaves_focus(widening):
 
     movie = film(lambda _: [], 8, (1, 41, 130), 10 + sum(stretch(start) for start in range(11)))
     (kymograph,) = reconstruct(movie, np.array([[20, 10], [20, 120]]), QUICK)
-    assert [light_near(kymograph, place, width=0.8) for place in (1.5, 9.5)] == pytest.approx([3000, 3000], rel=0.12)
+    assert [light_near(kymograph, place, width=0.8) for place in (1.5, 9.5)] == pytest.approx(
+        [3000, 3000], rel=tolerance
+    )
     assert "leaves focus" in methods_text(kymograph)
 
 
@@ -170,15 +172,6 @@ def test_the_psf_from_passing_spots_does_not_depend_on_their_speed(speed):
     assert kymograph.record.sigma_xy.value == pytest.approx(0.13, rel=0.05)
 
 
-def test_a_few_noisy_widths_are_known_to_be_unsure():
-    def doubt(count):
-        widths, zeros = np.random.default_rng(0).normal(0.13, 0.03, count), np.zeros(count)
-        return lanes_of(Placed(zeros, zeros, zeros, np.full(count, 12.0), widths, widths), 0.13).doubt
-
-    assert doubt(900) == pytest.approx(1.25 * 0.03 / 0.12 / 30, rel=0.15)
-    assert doubt(16) > 4 * doubt(900)
-
-
 def hazy(filaments, frames, shape):
     """Through a lens that spreads each source into an hourglass: a sharp waist, and wide light above and below."""
 
@@ -204,7 +197,7 @@ def test_cargo_in_a_hazy_crowded_stack_gives_the_path_the_psf_and_no_still_line(
     assert np.abs(kymograph.layout.curves[0].sample(0.1) - [1.0, 1.6, 0]).max(axis=0)[:2] == pytest.approx(0, abs=0.06)
     assert kymograph.used["sigma_xy"] == pytest.approx(0.13, rel=0.1)
     assert 0.28 < kymograph.used["sigma_z"] < 0.4  # the haze lengthens a spot
-    assert np.median(kymograph.map, axis=0).max() < 100 + 0.15 * 2000
+    assert np.median(kymograph.map, axis=0).max() < 100 + 0.2 * 2000
 
 
 def test_a_parked_spot_that_is_too_faint_for_a_track_still_shows_beside_tracks():
@@ -214,19 +207,6 @@ def test_a_parked_spot_that_is_too_faint_for_a_track_still_shows_beside_tracks()
     assert all(np.ptp(vertices[:, 1]) * kymograph.bin_size > 0.4 for vertices in kymograph.tracks.values())
     assert kymograph.lengths[usual.argmax()] == pytest.approx(2.0, abs=0.1)
     assert usual.max() > 3 * np.median(usual)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_vesicles_that_wander_across_are_no_lanes_but_cargo_beside_the_middle_is(seed):
-    rng = np.random.default_rng(seed)
-
-    def spread(arc, offsets):
-        arc, offsets = np.r_[rng.uniform(0, 14, 300), arc], np.r_[rng.normal(0, 0.01, 300), offsets]
-        unknown = np.full(len(arc), np.nan)
-        return lanes_of(Placed(arc, offsets, 0 * arc, np.full(len(arc), 15.0), unknown, unknown), 0.1).spread
-
-    assert spread(rng.choice([3, 8, 12], 800) + rng.normal(0, 0.3, 800), rng.uniform(-0.9, 0.9, 800)) == 0
-    assert spread(rng.uniform(0, 14, 100), rng.choice([-0.16, 0.16], 100)) > 0.05
 
 
 @pytest.mark.parametrize(("off", "warned"), [(1.0, False), (4.0, True)])

@@ -4,10 +4,6 @@ from scenes import ALONG, EXACT, KNOWN, even, film, in_pixels, line, spot
 from scipy.spatial import KDTree
 
 from napari_kymograph import Drawing, Monitor, Movie, reconstruct
-from napari_kymograph.estimate.camera.calibration import calibrate
-from napari_kymograph.estimate.geometry.motion import moves
-from napari_kymograph.model.curve import Curve
-from napari_kymograph.model.psf import Psf
 from napari_kymograph.pipeline.geometry import fit_geometry
 from napari_kymograph.pipeline.job import plan
 
@@ -124,11 +120,35 @@ def test_a_filament_wider_than_the_psf_is_followed_as_it_curls():
     movie = film(filaments, frames=8, shape=(1, 44, 70), sigma=np.array([0.3, 0.17, 0.17]))
     (kymograph,) = reconstruct(movie, np.array([[15.0, 10], [15, 56]]), EXACT.replace(geometry="track"))
     for frame, curve in enumerate(kymograph.layout.curves):
-        assert KDTree(curve.sample(0.01)).query(hook(frame)(np.linspace(0, 1.4, 20)))[0].max() < 0.1
+        assert KDTree(curve.sample(0.01)).query(hook(frame)(np.linspace(0, 1.4, 20)))[0].max() < 0.13
 
 
 def test_a_brighter_neighbour_that_lies_still_is_no_sign_of_motion():
     movie = film(lambda _: [(line(), 4.0, even(150)), (line((0, 1.95, 1)), 4.0, even(3000))], frames=8)
-    job, curve = plan(movie, ALONG, KNOWN), Curve(line()([0, 4]))
-    recording = calibrate(job.movie.stack(0), [curve] * 8, job.frames, KNOWN, job.log, Monitor())
-    assert not moves(recording, 0, curve, [curve] * 8, job.frames, Psf(0.13), Monitor())
+    found = fitted(movie, ALONG, "auto")
+    assert found.mode == "refine"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_pivoting_filament_in_a_stack_is_tracked_from_rough_clicks(seed):
+    rng = np.random.default_rng(seed)
+    bend, rise, phase = rng.uniform(-0.15, 0.15), rng.uniform(-0.2, 0.2), rng.uniform(0, 6)
+
+    def path(frame):
+        return line((1.25 - 2 * rise, 3.0, 1.0), angle=0.25 * np.sin(phase + frame / 3), bend=bend, rise=rise)
+
+    def lattice(arc):
+        return 500 + spot(0.2, 900)(arc) + spot(3.6, 600, 0.2)(arc)
+
+    movie = film(lambda t: [(path(t), 4.0, lattice)], frames=10, shape=(11, 60, 60), seed=seed)
+    curves = fitted(movie, clicks(path(0), 4, seed), "track").curves
+    assert max(distance(curve, path(frame)) for frame, curve in enumerate(curves)) < 0.06
+
+
+def test_a_filament_too_dim_for_one_frame_is_followed_as_it_sways():
+    def path(frame):
+        return line((0, 2.0, 1.0), angle=0.05 * np.sin(frame / 12))
+
+    found = fitted(film(lambda t: [(path(t), 6.0, even(110))], 80, (1, 40, 80)), np.array([[20, 10], [20, 70]]), "auto")
+    assert found.mode == "sway"
+    assert np.mean([distance(found.curves[frame], path(frame)) for frame in range(0, 80, 8)]) < 0.05

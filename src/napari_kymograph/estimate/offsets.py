@@ -15,6 +15,7 @@ _CARGO_SIZE = 0.15  # in σ; how far a spot's middle lies from a thin filament
 _OUTLIER = 3.0  # standard deviations
 _MISFIT_LASTS, _LANE_LASTS = 3.0, 30.0  # stations times images that share an error of the model, and an object's lane
 _CAPTURE = 2.5  # in the line's widths
+_MIDDLE_BLOCKS = (8, 10)  # in time and along the curve
 _QUANTILE = (0.45, 0.598)  # of a normal variable's absolute value
 SHOWS = 3.0  # standard errors
 
@@ -61,6 +62,12 @@ class Offsets:
         weights = (self.light / (total + total.mean()))[lit]  # what lingers in one place has a limited say
         variance = np.quantile(beyond, _QUANTILE[0], weights=weights, method="inverted_cdf")
         return float(np.sqrt(np.clip(variance, 0, self.sigmas[axis] ** 2 + self.spread**2)))
+
+    @property
+    def lateral_spread(self) -> float:
+        """The scatter about the light's own middle, as of cargo that keeps to lanes. In µm."""
+        weight = self.light / (1 + self.variance[1] / self.sigmas[1] ** 2)
+        return self.scatter(1, local_mean(self.offset[1], np.array(weight.shape) / _MIDDLE_BLOCKS, weight))
 
     def membership(self, moved: Array | None = None) -> tuple[Array, Array]:
         """Near 1 for the filament's light and near 0 for what passes beside it; and each offset's information.

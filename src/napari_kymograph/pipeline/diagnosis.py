@@ -88,10 +88,6 @@ def doubts_of_solution(model: FrameModel, sums: Array) -> Iterator[Concern]:
     residual, light, information = (block_sums(term, 1, width) for term in sums)
     seen = information > 0
     misfit, signal = (np.sum(score[seen] ** 2 / information[seen]) for score in (residual, light))
-    import os
-
-    if os.environ.get("CV"):
-        print("    unexpl", round(misfit / seen.sum(), 2), round(np.sqrt(misfit / signal), 3))
     if misfit > 2 * seen.sum() and (share := np.sqrt((misfit - seen.sum()) / (signal + misfit))) > _UNEXPLAINED:
         message = f"MAP differs from the light on the curve by about {share:.0%}, which is more than noise explains."
         yield Concern(Kind.POOR_FIT, message, "Compare it with NN. Try a smaller η, or another prior.")

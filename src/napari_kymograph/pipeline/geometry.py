@@ -12,8 +12,9 @@ from ..estimate.geometry.track import Tracker
 from ..estimate.offsets import SHOWS
 from ..estimate.psf.stated import stated_psf
 from ..estimate.recording import Recording
+from ..estimate.ridges import ridge_strength
 from ..estimate.sampling import spread
-from ..estimate.tube import straighten
+from ..estimate.tube import Straightened, straighten
 from ..inputs.drawing import Drawing
 from ..model.curve import Curve
 from ..model.psf import Psf
@@ -131,6 +132,8 @@ def _calls_for_tracking(pooled: Snapped, row: int, asked: bool) -> bool:
     inside = (model.line.arc > 0) & (model.line.arc < curves[0].length)
     nearest = np.argsort(np.abs(rows - row), kind="stable")[:3]
     lit = (offsets.light > SHOWS * offsets.error)[nearest].mean(axis=0)[inside] > 0.5
+    if not (pooled.placement.shifts.any() or pooled.placement.bends.any()) and _moved_aside(pooled.as_drawn, row):
+        return True
     stays = np.flatnonzero((offsets.staying > SHOWS * np.median(offsets.error, axis=0))[inside] & lit)
     if lit.mean() < _LIT and (not len(stays) or np.ptp(stays) < _SPAN * len(lit)):
         return asked and not pooled.found
@@ -142,6 +145,18 @@ def _calls_for_tracking(pooled: Snapped, row: int, asked: bool) -> bool:
         or np.linalg.norm(steps, axis=2).mean(axis=1).max(initial=0) > _LEAP * sigma
         or (lit.mean() > _LIT and np.mean(light < light[nearest].mean() / 2) > _LEFT)
     )
+
+
+def _moved_aside(movie: Straightened, row: int) -> bool:
+    """Whether light that spans the drawing in its own row has later left it, and shows beside it instead."""
+    tube, middle = movie.tube, len(movie.tube.across) // 2
+    strength = tube.in_focus(ridge_strength(movie.counts, movie.dispersion * movie.level, tube.sigmas, 1))
+    first = strength[np.argsort(np.abs(movie.rows - row), kind="stable")[:2]].mean(axis=0)
+    lit = np.flatnonzero(first[:, middle] > 2 * SHOWS)
+    if not len(lit) or np.ptp(lit) < _SPAN * len(first):
+        return False
+    changes, half = (strength - first)[:, lit], first[lit, middle] / 2
+    return bool(np.mean((changes[..., middle] < -half) & (changes.max(axis=2) > half)) > _LEFT)
 
 
 def _track(job: Job, keyframes: dict[int, Curve], tracker: Tracker, log: RunRecord) -> tuple[list[Curve], list[int]]:

@@ -60,12 +60,7 @@ class CrossValidation:
 
         self._monitor.step(STAGE)
         items = list(zip(self.rows, self._folds(regularisation.temporal), strict=True))
-        scores = np.array(list(self._monitor.map("", one_frame, items))) / dispersion
-        if PRIORS[regularisation.prior].guided:
-            # The tracks have seen the held-out voxels. As in Akaike's criterion, each spot's place and height pay.
-            spots = self.model.cargo(self._monitor).traffic.spots
-            scores += [sum(spot.first <= row < spot.stop for spot in spots) for row in self.rows]
-        return scores
+        return np.asarray(np.array(list(self._monitor.map("", one_frame, items))) / dispersion)
 
     def score(self, regularisation: Regularisation) -> float:
         return float(self.scores(regularisation).sum())

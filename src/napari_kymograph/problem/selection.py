@@ -13,7 +13,7 @@ _CANDIDATES = ("smooth", "spots", "laplace")  # from the mildest claim to the st
 _POOLINGS = (0.0, 1.2, 2.5, 5.0)  # frames
 _FRAMES_FOR_TRACKS = 8
 _TRACKS_REACH = 20.0  # η in σ: the light may stray from the tracks by a factor of e over about 40σ
-_DECISIVE = 3.0  # standard errors, by which a prior may win before the others are tuned
+_USUAL_POOLING = 2  # where the search starts, as an index
 
 
 def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: Progress) -> Regularisation:
@@ -54,43 +54,37 @@ def _best(
     tracks: Regularisation | None,
 ) -> Regularisation:
     """First the pooling and then the prior. Of those within a standard error of the best, the mildest is taken."""
-    score = validation.score
-    index = min(2, len(poolings) - 1)
+    score, index = validation.score, min(_USUAL_POOLING, len(poolings) - 1)
     best = validation.best_eta(replace(start, prior="spots" if tracks else start.prior, temporal=poolings[index]))[1]
+    if tracks and _erases_nothing(validation, tracks := replace(tracks, temporal=best.temporal), best):
+        return tracks
     for way in (1, -1):
-        if tracks and score(best) - score(tracks) > _DECISIVE * validation.standard_error(best, tracks):
-            return tracks
-        while 0 <= index + way < len(poolings) and poolings[index + way] * way > best.temporal * way:
+        while 0 <= index + way < len(poolings) and (way > 0 or index <= _USUAL_POOLING):
             other = validation.pooled(best, poolings[index + way])
             if score(other) + way > score(best):  # a tie goes to less pooling
                 break
             best, index = other, index + way
-        if index > 2:
-            break
     tuned = [validation.best_eta(replace(best, prior=prior, eta=best.eta * (prior == best.prior))) for prior in priors]
-    tuned += [(tracks, tracks)] if tracks else []
     winner = min((on_grid for _, on_grid in tuned), key=score)
     chosen = next(
         one for one, on_grid in tuned if score(on_grid) - score(winner) <= validation.standard_error(on_grid, winner)
     )
-    import os
-
-    if os.environ.get("CV"):
-        print(
-            "   ",
-            [
-                (
-                    g.prior,
-                    g.temporal,
-                    round(score(g) - score(winner), 1),
-                    round(validation.standard_error(g, winner), 1),
-                )
-                for _, g in tuned
-            ],
-        )
     if len(priors) > 1 and validation.model.recording.fixed_variance and chosen.temporal == _POOLINGS[-1]:
         return validation.best_eta(chosen, still=True)[0]
     return chosen
+
+
+def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: Regularisation) -> bool:
+    """Whether the tracks predict clearly better than single frames do, which is what a plain line shows.
+
+    They need not beat the pooled rival: blurred voxels hardly reward a sharp spot, and they do reward a profile that
+    follows the background's small errors.
+    """
+    loss = validation.score(tracks) - validation.score(rival)
+    if loss <= 0:
+        return True
+    single = validation.best_eta(validation.pooled(rival, 0.0))[1]
+    return loss < (validation.score(single) - validation.score(rival)) / 2
 
 
 def _along_tracks(model: FrameModel, start: Regularisation, monitor: Progress) -> Regularisation:

@@ -35,6 +35,7 @@ _RUN_LENGTH = 4  # frames
 _SEARCH = 64  # frames to either side, in which to look for distinct ones
 _MUCH_SATURATED = 0.02  # share of the curve at or beside a saturated pixel; less is the odd peak, which its flanks fix
 _BIAS_SLOPE_ERROR = 0.05  # relative, of a slope through a given bias; it allows for a little read noise
+_FAR_OFF = 0.7  # a first slope that was this much too high let passing spots through as noise
 _USUAL_EXCESS = (0.6, 3.5)  # real cameras have 1 to 2; the rest allows for the estimate's error
 _CAMERA_VALUES = ("gain", "adu_factor", "quantum_efficiency", "bias")
 
@@ -203,6 +204,8 @@ def _camera(
         levels = measure_levels(tiles, noise, slope, saturation)
         if levels and slope == noise.slope:  # one through a given bias is better as it is
             slope, slope_error = refined_slope(levels, slope, slope_error)
+            if slope < _FAR_OFF * noise.slope and (levels := measure_levels(tiles, noise, slope, saturation)):
+                slope, slope_error = refined_slope(levels, noise.slope, noise.slope_error)
         odds = odds_of_emccd(levels, slope, slope_error)
     if stated := _stated_kind(settings):
         log.camera = Known(stated, "given")

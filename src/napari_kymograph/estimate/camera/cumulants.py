@@ -1,16 +1,20 @@
-"""The shape of the noise at each brightness, from the pixels whose light holds still through the movie."""
+"""The shape of the noise at each brightness, from the pixels whose light holds still, while nothing passes them."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...support.compiled import Array
+from ...support.smoothing import blur, local_mean
 from .noise import Noise, fit_line
 from .survey import Tile
 
 _QUANTILES = (0.1, 0.25, 0.45, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995)
 _LEAST_PER_LEVEL = 30  # pixels
 _MOVING = 2.5  # standard errors by which a pixel's neighbours may vary beyond their noise
+_SPOT, _PASSING = (0, 0, 0.7, 0.7), 4.0  # a blur in pixels, and the standard errors after it from which light passes
+_SPLIT = 12  # frames
 _RAY = 8  # standard deviations, each widened by a photon for the long tail of dim light; cosmic rays lie beyond
 _HEADROOM = 4  # standard deviations below saturation, which would cut off the tail that is measured
 _AGREEMENT = 3  # standard errors; two slopes further apart do not measure the same noise
@@ -50,31 +54,46 @@ def refined_slope(levels: Levels, slope: float, error: float) -> tuple[float, fl
 
 
 def _cumulants(grey: Array, noise: Noise, slope: float, saturation: float) -> Array:
-    """For each pixel whose light holds still: a brightness to sort by, and three cumulants, in units of the slope."""
-    count, mean = len(grey), grey.mean(axis=0)
-    level = _around(mean)
-    known = np.isfinite(level + mean[:, 1:-1, 1:-1])
+    """For each pixel whose light holds still: a brightness to sort by, and three cumulants, in units of the slope.
+
+    The odd frames are sorted by the even ones and the other way round, since sorting by noise would change its shape.
+    """
+    values = (grey - np.float32(noise.level)) / np.float32(slope)
+    usual = np.median(values[:: -(-len(values) // 16)], axis=0)
+    known = np.isfinite(_around(usual) + values.sum(axis=0)[:, 1:-1, 1:-1])
     if not known.any():
         return np.empty((4, 0))
-    changes = (grey - mean) / np.float32(slope)
-    own, around = changes[:, :, 1:-1, 1:-1][:, known], _around(changes)[:, known]
-    level = (level[known] - noise.level) / slope
+    floor = noise.variance / slope**2
+    variance = np.maximum(floor + local_mean(np.nan_to_num(usual), _SPOT[1:]), 0.1 * floor)
+    passing = blur(np.nan_to_num(values - usual), _SPOT) > _PASSING * (0.4 * np.sqrt(variance) + 0.15)
+    quiet = ~ndimage.maximum_filter(passing, (1, 1, 3, 3))[:, :, 1:-1, 1:-1][:, known]
+    own, around = values[:, :, 1:-1, 1:-1][:, known], _around(values)[:, known]
+    level = _mean(around, quiet)
     # Bleaching and flicker change all pixels together.
+    changes = (around - level) * quiet
     for pattern in (np.ones_like(level), level - level.mean()):
-        shared = np.outer(around @ pattern / max(pattern @ pattern, 1e-12), pattern)
-        own, around = own - shared, around - shared
-    expected = np.maximum(noise.variance / slope**2 + level, 0.1 * noise.variance / slope**2)
-    # Pixels are chosen by their neighbours, since choosing by their own noise would change its shape.
-    still = 8 * (around**2).sum(axis=0) / (count - 1) < expected * (1 + _MOVING * np.sqrt(2 / (count - 1)))
+        shared = np.outer(changes @ pattern / np.maximum(quiet @ pattern**2, 1e-12), pattern)
+        own, around, changes = own - shared, around - shared, changes - shared * quiet
+    expected, degrees = np.maximum(floor + level, 0.1 * floor), np.maximum(quiet.sum(axis=0) - 1, 1)
+    still = 8 * (changes**2).sum(axis=0) / degrees < expected * (1 + _MOVING * np.sqrt(2 / degrees))
     still &= level + _HEADROOM * np.sqrt(expected) < (saturation - noise.level) / slope
-    residual = own - around
-    still &= np.abs(residual).max(axis=0) < _RAY * (np.sqrt(expected) + 1)
-    squares = residual * residual
-    # Taking away the mean of eight neighbours adds 1/8 to the variance and takes 1/64 from the third cumulant.
-    second = squares.sum(axis=0) / (count - 1) / (1 + 1 / 8)
-    third = (squares * residual).sum(axis=0) * count / ((count - 1) * (count - 2)) / (1 - 1 / 64)
-    first = (mean[:, 1:-1, 1:-1][known] / slope + (level + noise.level / slope) / 8) / (1 + 1 / 8)
-    return np.stack([level, first, second, third])[:, still]
+    halves, parts = (slice(0, None, 2), slice(1, None, 2)), []
+    for used, other in (halves, halves[::-1]) if len(own) >= _SPLIT else ((slice(None), None),):
+        kept, count = quiet[used], quiet[used].sum(axis=0)
+        residual = (own[used] - around[used] - _mean(own[used] - around[used], kept)) * kept
+        guide = level if other is None else (level + _mean(own[other], quiet[other])) / 2
+        # Taking away the mean of eight neighbours adds 1/8 to the variance and takes 1/64 from the third cumulant.
+        first = (_mean(own[used], kept) + level / 8) / (1 + 1 / 8) + noise.level / slope
+        squares = residual * residual
+        second = squares.sum(axis=0) / np.maximum(count - 1, 1) / (1 + 1 / 8)
+        third = (squares * residual).sum(axis=0) * count / np.maximum((count - 1) * (count - 2), 1) / (1 - 1 / 64)
+        usable = still & (count > max(2, len(kept) / 4)) & (squares.max(axis=0) < (_RAY * (np.sqrt(expected) + 1)) ** 2)
+        parts.append(np.stack([guide, first, second, third])[:, usable])
+    return np.concatenate(parts, axis=1)
+
+
+def _mean(values: Array, kept: Array) -> Array:
+    return np.asarray((values * kept).sum(axis=0) / np.maximum(kept.sum(axis=0), 1), np.float32)
 
 
 def _around(images: Array) -> Array:

@@ -14,7 +14,6 @@ _SOLID = 1.5  # edges of zeros per line of pixels that ends in one; scattered ze
 _SHARED = 1.3  # motion alone raises the variance between frames by less than this
 _OUTLIER = 7  # standard deviations; cosmic rays lie beyond, and an EM-CCD's long tail within
 _MOTION = 0.02  # share of a variance that may be motion, which more pixels do not remove
-_LEAK = 0.05  # the usual share; it is larger where pixels are wider than the PSF
 _SLOPE_ERRORS = 4  # standard errors by which variance must grow with brightness to fix a scale
 
 
@@ -58,7 +57,7 @@ def measure_noise(runs: list[Array]) -> Noise:
     """`runs` are (t, z, y, x) boxes of up to four consecutive frames, with NaN where nothing was measured."""
     columns = [np.concatenate(parts) for parts in zip(*map(_pixel_statistics, runs), strict=True)]
     keep = np.isfinite(columns).all(axis=0)
-    guide, mean, fine, coarse, broad = (column[keep] for column in columns)
+    guide, mean, fine, coarse = (column[keep] for column in columns)
     if len(guide) < _LEAST_PER_LEVEL:
         values = np.concatenate([run[np.isfinite(run)] for run in runs] + [np.zeros(0)])
         return (
@@ -71,9 +70,6 @@ def measure_noise(runs: list[Array]) -> Noise:
     means, sizes = np.array([mean[g].mean() for g in groups]), np.array([len(g) for g in groups])
     variances = np.array([np.mean(_without_outliers(fine[g]) ** 2) for g in groups])
 
-    # A sharp spot that moves leaks into the finest residual, in proportion to what it adds to a broad one.
-    moving = np.array([np.mean(broad[g] ** 2) for g in groups]) - variances
-
     dim = order[: max(len(order) // 2, _LEAST_PER_LEVEL)]
     plain = _without_outliers(coarse[dim] - coarse[dim].mean())
     variance = float(np.mean(_without_outliers(fine[dim]) ** 2))
@@ -82,30 +78,26 @@ def measure_noise(runs: list[Array]) -> Noise:
     usual = [float(np.quantile(np.abs(residual), 0.6)) for residual in (plain, fine[dim])]
     sharing = sharing if sharing > _SHARED and usual[0] ** 2 > (_SHARED + 0.05 * sharing) * usual[1] ** 2 else 1.0
     # Neighbouring residuals share pixels, hence the 12.
-    slope, offset, error = fit_line(
-        means, variances * sharing, variances * sharing * np.sqrt(12 / sizes), moving * (sharing == 1)
-    )
+    slope, offset, error = fit_line(means, variances * sharing, variances * sharing * np.sqrt(12 / sizes))
     return Noise(float(mean[dim].mean()), variance * sharing, float(means.min()), slope, offset, error, sharing)
 
 
-def _pixel_statistics(run: Array) -> tuple[Array, ...]:
-    """Per pixel: a brightness to sort by, the mean, and unit-gain residuals: across all axes, across one, and across one
-    after averaging over the others."""
+def _pixel_statistics(run: Array) -> tuple[Array, Array, Array, Array]:
+    """Per pixel: a brightness to sort by, the mean, and unit-gain residuals across all axes and across one."""
     # Sorting by a frame that the residuals do not use keeps their noise out of the sorting.
     guide, run = (run[3:], run[:3]) if len(run) > 3 else (run.mean(axis=0, keepdims=True), run)
-    mean = fine = coarse = broad = run
+    mean = fine = coarse = run
     differenced = False
     if len(run) == 2:
         mean, fine = run.mean(axis=0, keepdims=True), np.diff(run, axis=0) / np.sqrt(2)
-        coarse, broad, differenced = fine, fine, True
+        coarse, differenced = fine, True
     for axis in (0, 3, 2, 1):
         if fine.shape[axis] >= 3:
             mean, fine = _filter(mean, axis, (1 / 6, 4 / 6, 1 / 6)), _filter(fine, axis, _SECOND_DIFFERENCE)
             coarse = _filter(coarse, axis, (0, 1, 0) if differenced else _SECOND_DIFFERENCE)
-            broad = _filter(broad, axis, (3**-0.5,) * 3 if differenced else _SECOND_DIFFERENCE)
             guide = _filter(guide, axis, (1 / 3, 1 / 3, 1 / 3)) if axis else guide
             differenced = True
-    return guide.ravel(), mean.ravel(), *(one.ravel() * differenced for one in (fine, coarse, broad))
+    return guide.ravel(), mean.ravel(), fine.ravel() * differenced, coarse.ravel() * differenced
 
 
 _SECOND_DIFFERENCE = (6**-0.5, -2 * 6**-0.5, 6**-0.5)
@@ -121,21 +113,19 @@ def _without_outliers(residuals: Array) -> Array:
     return np.clip(residuals, -bound, bound)
 
 
-def fit_line(
-    means: Array, variances: Array, errors: Array, moving: Array | None = None
-) -> tuple[float | None, float, float]:
-    """The slope, the offset, and the slope's relative error. An unknown share of `moving` is in the variances too."""
+def fit_line(means: Array, variances: Array, errors: Array) -> tuple[float | None, float, float]:
+    """The slope, the offset, and the slope's relative error."""
     if len(means) < 4 or variances.min() <= 0 or np.ptp(means) == 0:
         return None, 0.0, np.inf
-    errors, centre = np.hypot(errors, _MOTION * variances), means.mean()
-    design = np.column_stack([means - centre, np.ones(len(means)), 0 * means if moving is None else moving])
+    errors = np.hypot(errors, _MOTION * variances)
     weights = 1 / errors
     for _ in range(4):
-        covariance = np.linalg.inv(design.T * weights**2 @ design + np.diag([0, 0, _LEAK**-2]))
-        fitted = covariance @ (design.T * weights**2 @ variances)
-        weights = 1 / errors / np.hypot(1, (variances - design @ fitted) / errors / 3)
-    slope, error = float(fitted[0]), float(np.sqrt(covariance[0, 0]))
-    if slope < _SLOPE_ERRORS * error:
+        centre = np.average(means, weights=weights**2)
+        spread = np.sum((weights * (means - centre)) ** 2)
+        slope = float(np.sum(weights**2 * (means - centre) * variances) / spread)
+        at_centre = np.average(variances, weights=weights**2)
+        weights = 1 / errors / np.hypot(1, (variances - at_centre - slope * (means - centre)) / errors / 3)
+    if slope * np.sqrt(spread) < _SLOPE_ERRORS:
         return None, 0.0, np.inf
-    offset = float(centre - fitted[1] / slope)
-    return slope, min(offset, float(means.min() - 0.5 * variances.min() / slope)), error / slope
+    offset = float(centre - at_centre / slope)
+    return slope, min(offset, float(means.min() - 0.5 * variances.min() / slope)), float(1 / (slope * np.sqrt(spread)))

@@ -18,7 +18,7 @@ _TILE = 192  # pixels; a long curve is read in pieces, and not in one box around
 _RIM = 2  # pixels that tiles share, since filters cannot judge a tile's edge
 _CURVES = 24  # enough to outline where a moving curve goes
 _PLANES = 11
-_FRAMES = (4, 32)  # a third moment needs the first, and gains little past the second
+_FRAMES = (4, 64)  # a third moment needs the first, and gains little past the second
 _VOXELS = 600_000  # in all frames together; it bounds the time
 
 

@@ -120,6 +120,8 @@ def with_depth(flat: Curve, grid: Grid, psf: Psf, read: Callable[[Tube, Array], 
 
     rise = z_step / _STEPS / arc[1]
     path = best_path(slab / (slab.max(axis=1, keepdims=True) + _CLEAR), _SLOPE_COST * rise**2, max(1, int(2 / rise)))
+    # The path lags behind a slope, so it climbs to the top of its own ridge.
+    path = np.where(np.abs(np.arange(len(depths)) - path[:, None]) <= _STEPS, slab, -1).argmax(axis=1)
     weight = np.clip(slab[np.arange(len(path)), path] - 2, 0.02, 8) ** 2
     depth = np.clip(
         depths[-1] / 2 + _smoothed(depths[path] - depths[-1] / 2, weight, 64 * (0.25 / arc[1]) ** 4), 0, depths[-1]

@@ -19,7 +19,7 @@ UP = np.array([1.0, 0, 0])
 _LONGEST_STEP = 2.0  # in σ
 _FINEST_WIGGLE = 1.6  # in σ per radian; light that is wider than the PSF is fitted better by a curve that snakes
 _RIGIDITIES = 10.0 ** np.arange(0, 7.1, 0.5)
-_MISFIT = 0.08  # in σ; what a station's offset is wrong by, however many frames show it
+_MISFIT = 0.05  # in σ; what a station's offset is wrong by, however many frames show it
 _PARKED_LENGTH = 15.0  # in σ, over which an object that stays keeps to its lane
 _MOST_STRETCH = 1.4  # of the guide's length
 _TIME_WAVES = 36
@@ -95,7 +95,7 @@ def stepped(
     waves = np.cos(np.pi * np.outer(np.arange(count) + 0.5, np.arange(1, min(len(rows), _TIME_WAVES))) / count)
     nearest = rows.round().astype(int)
     shifts, bends, points = np.zeros((count, 3)), np.zeros(placement.bends.shape), shape
-    moved = np.zeros(offsets.offset.shape)
+    moved, offsets = np.zeros(offsets.offset.shape), _without_slope_bias(offsets, shape)
     for _ in range(rounds):
         information, points = offsets.membership(moved)[1], shape.copy()
         for axis in axes:
@@ -123,6 +123,14 @@ def stepped(
         return placement, 0.0
     distance = np.sqrt(np.average(((moved / sigmas[:, None, None]) ** 2).sum(axis=0), weights=offsets.light + 1e-30))
     return Placement(shape, shifts, bends).reshaped(points), float(distance)
+
+
+def _without_slope_bias(offsets: Offsets, shape: Array) -> Offsets:
+    """On a curve that rises, a station also sees the light of its brighter side, and at that side's depth."""
+    arc, sigma = arc_lengths(shape), offsets.sigmas[1]
+    lean = np.clip(sigma * np.gradient(offsets.light, arc, axis=1) / (offsets.light + 1e-30), -2, 2)
+    bias = np.gradient(shape[:, 0], arc) * sigma * lean
+    return replace(offsets, offset=offsets.offset - np.array([bias, 0 * bias]))
 
 
 def holds_all_along(gains: Array) -> bool:

@@ -19,7 +19,7 @@ from .registration import registered
 
 FOUND = 10.0  # nats of evidence that there is a filament
 _GUARD = 3.0  # in σ: light from past the ends must have stations of its own
-_TURNS, _SETTLED = 5, 0.12  # the latter in σ
+_TURNS, _SETTLED = 5, 0.08  # the latter in σ
 _REGISTRATIONS, _FAR = 4, 5.0  # another follows if the last moved the curve by this many σ
 STAGE = "Snapping"
 
@@ -29,6 +29,7 @@ class Snapped:
     curves: list[Curve]  # for each frame, between the drawing's ends
     placement: Placement
     model: ImagingModel
+    as_drawn: Straightened
 
     @property
     def found(self) -> bool:
@@ -54,7 +55,7 @@ def snap(
     margin = _GUARD * sigma
     placement = Placement.still(stations_on(drawn, margin, grid.voxel[2]), len(frames), sigma)
     monitor.step(stage)
-    movie = first_look(recording, frames, placement.stations, stated, monitor)
+    movie = as_drawn = first_look(recording, frames, placement.stations, stated, monitor)
     tube = movie.tube
 
     def straightened() -> Straightened:
@@ -83,7 +84,7 @@ def snap(
     assert model is not None
     start, stop = matching_ends(Curve(placement.stations(key)), drawn, margin)
     scale = arc_lengths(placement.shape)[-1] / Curve(placement.stations(key)).length
-    return Snapped(placement.curves(start * scale, stop * scale, tube.psf.sigma_xy), placement, model)
+    return Snapped(placement.curves(start * scale, stop * scale, tube.psf.sigma_xy), placement, model, as_drawn)
 
 
 def _farthest(first: Placement, second: Placement) -> float:

@@ -172,7 +172,8 @@ class Tracker:
             movie = Straightened.of(tube, tube.sample(patch, placement.shape)[None], np.zeros(1), self.recording)
             # The background is smooth, and need not follow a small step.
             model = start_model(movie, line) if model is None else replace(model, movie=movie)
-            placement, moved = stepped(placement, model.offsets, movie.rows, guide, voxel, False, rounds=1)
+            offsets = replace(model.offsets, spread=0.0)  # a filament that single frames show has no lanes
+            placement, moved = stepped(placement, offsets, movie.rows, guide, voxel, False, rounds=1)
             placement = within_stack(placement, guide, self.recording)
             if moved < _SETTLED:
                 break

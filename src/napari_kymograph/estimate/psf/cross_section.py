@@ -26,6 +26,7 @@ from .stated import StatedPsf, Widths
 _CORE, _SKIRT, _HALO = (1.0, 1.0, 0.0), (2.6, 1.0, 0.0), (5.0, 1.0, 0.0)
 _HOURGLASS = ((2.6, 0.75, 1.6), (2.6, 0.75, -1.6), (6.0, 0.9, 3.2), (6.0, 0.9, -3.2))
 HALO_SHARE, _HALO_DOUBT = 0.18, 0.06
+_MOST_HALO = 1.0  # times the sharp light; more is the cell's own glow
 _SHARE_DOUBT = 0.4  # of the skirt and the hourglass
 _FOCUS_SLOPE, _FOCUS_BEND = 0.2, 0.08  # how a share may change from one stretch to the next
 _STRETCH, _MOST_STRETCHES = 12.0, (24, 4)  # in σ; in one plane and in a stack
@@ -106,9 +107,12 @@ class _Fit:
 
 
 def fit_cross_section(
-    found: list[Profile], line: Line, stated: StatedPsf, sharpest: Sharpness | None
+    found: list[Profile], line: Line, stated: StatedPsf, sharpest: Sharpness | None, lanes: float
 ) -> tuple[CrossSection, Widths]:
-    """And the widths that the movie shows, whatever was stated. Light out of focus is allowed on evidence."""
+    """And the widths that the movie shows, whatever was stated. Light out of focus is allowed on evidence.
+
+    `lanes` is the lateral spread of passing light. The profiles favour what passes in the middle, and so miss it.
+    """
     tube, parts = line.tube, stretches(line)
     if not found or stated.mixture:
         return line.section, Widths()
@@ -126,7 +130,8 @@ def fit_cross_section(
     if sharpest and (across is None or across > _THICK * sharpest.sigma * (1 + sharpest.error)):
         measured = replace(measured, sigma_xy=sharpest.sigma if across or sharpest.error < _PRECISE else None)
     sigma = stated.sigma_xy or measured.sigma_xy or tube.psf.sigma_xy
-    spread = float(np.sqrt(across**2 - sigma**2)) if across and across > _THICK * sigma else 0.0
+    width = max(across or 0, np.hypot(sigma, lanes))
+    spread = float(np.sqrt(width**2 - sigma**2)) if width > _THICK * sigma else 0.0
     components = _components(_shapes(tube.flat), sigma, stated.sigma_z or measured.sigma_z or tube.psf.sigma_z)
     arc = np.array([line.arc[part].mean() for part in parts])[: len(fit.shares)]
     return CrossSection(components, 1 + bool(tube.flat and fit.shares[:, 1].any()), fit.shares, arc, spread), measured
@@ -166,6 +171,8 @@ class _Problem:
         errors[np.abs(best.x - bounds[:, :free]).min(axis=0) < 0.02] = np.inf
         shares = solved(best.x)[1].reshape(-1, len(self._shapes))
         shares[:, 0] += 1e-3 * shares.max() + 1e-9
+        sharp = shares[:, : 1 + tube.flat].sum(axis=1, keepdims=True)
+        shares[:, 1 + tube.flat :] = np.minimum(shares[:, 1 + tube.flat :], _MOST_HALO * sharp)
         shares /= (shares @ self._in_focus)[:, None]  # ψ stays in in-focus photons
         return _Fit(float(best.cost), np.exp(np.r_[best.x, 0])[:2], np.r_[errors, np.inf][:2], shares)
 

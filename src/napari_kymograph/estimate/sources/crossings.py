@@ -69,9 +69,9 @@ def _carried_through(
 
     tube, sigma = line.tube, line.sigma / line.tube.step
     offsets = np.arange(light.shape[2]) - light.shape[2] // 2
-    clear, along = np.abs(offsets) >= nearest - sigma / 2, offsets / offsets[-1]
+    clear, along = np.abs(np.abs(offsets) - nearest - 2.25 * sigma) <= 2.75 * sigma, offsets / offsets[-1]
     away = (np.arange(len(light))[:, None, None] - place - slope * offsets) / np.hypot(1, slope) / sigma
-    error = np.sqrt(variance + (0.05 * light) ** 2)[..., clear]
+    error = np.sqrt(variance.mean(axis=0) + 0 * light)[..., clear]
     parts = [part for part in line.point_spread if part.weight > 0.01]
 
     def terms(shape: Array) -> Array:
@@ -97,4 +97,9 @@ def _carried_through(
     target = levelled(light)
     shape = least_squares(lambda x: fitted(x)[1], np.zeros(5), bounds=(-4, 4), max_nfev=8, ftol=1e-2).x
     heights = fitted(shape)[0]
-    return None if heights.min() <= 0 else np.tensordot(heights, terms(shape), 1)
+    if heights.min() <= 0:
+        return None
+    # Further out, it may end or turn away.
+    image = np.tensordot(heights, terms(shape), 1)
+    shares = np.clip((image * light).sum(axis=(0, 1)) / ((image**2).sum(axis=(0, 1)) + 1e-30), 0, 1)
+    return np.asarray(image * np.where(np.abs(offsets) > nearest + 5 * sigma, shares, 1))
