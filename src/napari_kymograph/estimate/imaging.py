@@ -94,7 +94,7 @@ def with_cross_section(model: ImagingModel, stated: StatedPsf) -> ImagingModel:
         *profiles(line, movie.changes, movie.weight, variance, passing),
         *profiles(line, still, seen, movie.mean_variance * model.noise, staying, model.background),
     ]
-    section, widths = fit_cross_section(found, line, stated, model.sharpest, offsets.lateral_spread)
+    section, widths = fit_cross_section(found, line, stated, model.sharpest, offsets.lateral_spread, movie.raw)
     return replace(model, line=Line(line.tube, section, line.arc), widths=widths)
 
 

@@ -1,6 +1,6 @@
 """How far the light lies from a line, above it and to its side, in each image and at each station."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .line import Line, across_sum
 _PASSING, _STAYING = 3.2, 2.0  # standard errors, from which light counts in one image and in their mean
 _TEXTURE = 0.01  # of the background; a ridge this faint may be the cell's own
 _CARGO_SIZE = 0.15  # in σ; how far a spot's middle lies from a thin filament
+_STAYING_ERROR = 0.5  # in σ; light that stays this far off is more likely a bend that the curve has missed
 _OUTLIER = 3.0  # standard deviations
 _MISFIT_LASTS, _LANE_LASTS = 3.0, 30.0  # stations times images that share an error of the model, and an object's lane
 _CAPTURE = 2.5  # in the line's widths
@@ -55,7 +56,7 @@ class Offsets:
     def scatter(self, axis: int, moved: Array | float = 0.0) -> float:
         """The standard deviation of the light's offsets beyond their noise, from a quantile. In µm."""
         lit = np.isfinite(self.variance[axis])
-        if not lit.any():
+        if not self.light[lit].any():
             return 0.0
         beyond = ((self.offset[axis] - moved) ** 2 / _QUANTILE[1] ** 2 - self.variance[axis])[lit]
         total = self.light.sum(axis=0)
@@ -65,9 +66,12 @@ class Offsets:
 
     @property
     def lateral_spread(self) -> float:
-        """The scatter about the light's own middle, as of cargo that keeps to lanes. In µm."""
+        """The scatter of cargo that keeps to lanes, in µm. Those lie on both sides, and a neighbour on one."""
         weight = self.light / (1 + self.variance[1] / self.sigmas[1] ** 2)
-        return self.scatter(1, local_mean(self.offset[1], np.array(weight.shape) / _MIDDLE_BLOCKS, weight))
+        middle = local_mean(self.offset[1], np.array(weight.shape) / _MIDDLE_BLOCKS, weight)
+        about_middle, above = self.scatter(1, middle), self.offset[1] > 0
+        sides = (replace(self, light=self.light * side).scatter(1) for side in (above, ~above))
+        return min(about_middle, 1.3 * min(sides))
 
     def membership(self, moved: Array | None = None) -> tuple[Array, Array]:
         """Near 1 for the filament's light and near 0 for what passes beside it; and each offset's information.
@@ -77,8 +81,9 @@ class Offsets:
         moved = np.zeros((len(self.offset), 1, 1)) if moved is None else moved
         lanes = [max(self.scatter(axis, moved[axis]), self.spread * axis) for axis in (0, 1)]
         usual = np.hypot(lanes, _CARGO_SIZE * self.sigmas)[:, None, None] ** 2
+        allowed = usual + (_STAYING_ERROR * self.sigmas[:, None, None] * (1 - self.passing_share.clip(0, 1))) ** 2
         belongs = inlier_weight(
-            np.sqrt((((self.offset - moved) ** 2) / (self.variance + usual)).sum(axis=0)) / _OUTLIER
+            np.sqrt((((self.offset - moved) ** 2) / (self.variance + allowed)).sum(axis=0)) / _OUTLIER
         )
         return belongs, belongs / (self.variance + usual * (_MISFIT_LASTS + _LANE_LASTS * self.passing_share**2))
 

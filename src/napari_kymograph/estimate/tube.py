@@ -107,6 +107,7 @@ class Straightened:
     dispersion: float  # one image's variance over its mean
     fixed_variance: float = 0.0
     ceiling: float = np.inf  # the counts at which the camera saturates
+    raw: bool = True  # False if pixels share noise: filtering and compression have then changed the finest detail
 
     @classmethod
     def of(cls, tube: Tube, images: Array, rows: Array, recording: Recording, averaged: int = 1) -> "Straightened":
@@ -117,7 +118,16 @@ class Straightened:
             images = np.where(seen, images, mean)
         ceiling = float(recording.camera.counts(np.array(recording.saturation)))
         counts, weight = images.astype(np.float32, copy=False), seen.astype(np.float32)
-        return cls(tube, counts, weight, rows, recording.dispersion / averaged, recording.fixed_variance, ceiling)
+        return cls(
+            tube,
+            counts,
+            weight,
+            rows,
+            recording.dispersion / averaged,
+            recording.fixed_variance,
+            ceiling,
+            recording.grain == 1,
+        )
 
     @cached_property
     def exposure(self) -> Array:

@@ -30,7 +30,7 @@ _NEAR = 2.0  # µm
 _FAR = 2.5  # in σ or pixels, whichever is larger; clicks are seldom further off all along
 _LIT, _SPAN = 0.6, 0.7  # shares of the curve that one frame must show, or that light which stays must span
 _STRETCH, _LEAP = 1.5, 0.7  # in σ: a change of length, and a step from one frame to the next
-_LEFT = 0.2  # share of the frames in which the curve has under half of its light
+_LEFT = 0.2  # share of the light, over all frames
 _REDRAW = "Check that the curve lies on the filament, in the right channel."
 
 
@@ -132,18 +132,17 @@ def _calls_for_tracking(pooled: Snapped, row: int, asked: bool) -> bool:
     inside = (model.line.arc > 0) & (model.line.arc < curves[0].length)
     nearest = np.argsort(np.abs(rows - row), kind="stable")[:3]
     lit = (offsets.light > SHOWS * offsets.error)[nearest].mean(axis=0)[inside] > 0.5
-    if not (pooled.placement.shifts.any() or pooled.placement.bends.any()) and _moved_aside(pooled.as_drawn, row):
+    still = not (pooled.placement.shifts.any() or pooled.placement.bends.any())
+    if _moved_aside(model.movie, row) or (still and _moved_aside(pooled.as_drawn, row)):
         return True
     stays = np.flatnonzero((offsets.staying > SHOWS * np.median(offsets.error, axis=0))[inside] & lit)
     if lit.mean() < _LIT and (not len(stays) or np.ptp(stays) < _SPAN * len(lit)):
         return asked and not pooled.found
-    light = offsets.light[:, inside].sum(axis=1) / np.maximum(model.movie.gains[:, 0], 0.1)
     steps = np.diff([curve.landmarks for curve in curves], axis=0)[..., 1:]
     return bool(
         asked
         or np.ptp([curve.length for curve in curves]) > _STRETCH * sigma
         or np.linalg.norm(steps, axis=2).mean(axis=1).max(initial=0) > _LEAP * sigma
-        or (lit.mean() > _LIT and np.mean(light < light[nearest].mean() / 2) > _LEFT)
     )
 
 
@@ -156,7 +155,8 @@ def _moved_aside(movie: Straightened, row: int) -> bool:
     if not len(lit) or np.ptp(lit) < _SPAN * len(first):
         return False
     changes, half = (strength - first)[:, lit], first[lit, middle] / 2
-    return bool(np.mean((changes[..., middle] < -half) & (changes.max(axis=2) > half)) > _LEFT)
+    left, beside = changes[..., middle] < -half, changes.max(axis=2) > half
+    return bool(np.mean(left & beside) > max(_LEFT, np.mean(left & ~beside)))  # cargo leaves along the curve
 
 
 def _track(job: Job, keyframes: dict[int, Curve], tracker: Tracker, log: RunRecord) -> tuple[list[Curve], list[int]]:

@@ -40,6 +40,7 @@ class CrossValidation:
         self.scales = scales_of(held_out, self.model.layout.bin_size / FOLDS, sigma)
         self._measurements = max(sum(float(test.weight.sum()) for test in held_out), 1.0)
         self.floor = self.scales.floor(model.recording.dispersion)
+        self.pattern_price = _FIXED_PATTERN * self.scales.length / sigma
 
     def _make_folds(self, temporal: float) -> list[Folds]:
         return list(self._monitor.map(STAGE, lambda row: self.model.folds(row, temporal), self.rows))
@@ -74,7 +75,7 @@ class CrossValidation:
         return max(1.0, 2 * best_score / self._measurements)
 
     @cached_property
-    def _model_error(self) -> float:
+    def model_error(self) -> float:
         """0, or 1 if the model is wrong. Held-out voxels predict that, and shared noise, like real structure."""
         if self.model.recording.grain > 1:
             return _SHARED_NOISE
@@ -83,17 +84,15 @@ class CrossValidation:
         signal = scales.information * scales.light**2 * scales.length / self.model.recording.dispersion
         return float(np.clip(residual / (_UNEXPLAINED * signal + 1), 0, 1))
 
-    def best_eta(self, start: Regularisation, still: bool = False) -> tuple[Regularisation, Regularisation]:
+    def best_eta(self, start: Regularisation, tie: float = 1.0) -> tuple[Regularisation, Regularisation]:
         """By descent on a grid, from the η of `start` if it has one. Return the η to use, and the best on the grid.
 
-        Prediction is content with less smoothing than the profile needs, so a tie goes to the larger η. If the light
-        holds `still`, its detail may be the camera's own pattern, which must be worth its price in every frame.
+        Prediction is content with less smoothing than the profile needs, so a tie goes to the larger η. It is in nats.
         """
         factor = 2.0 if PRIORS[start.prior].absolute else 3.5
-        weakest = self._model_error * self.scales.cautious_eta(start.prior)
+        weakest = self.model_error * self.scales.cautious_eta(start.prior)
         typical = max(self.scales.typical_eta(start.prior), weakest)
         lowest = max(_STEPS[0], int(np.ceil(np.log(max(weakest / typical, 1e-9)) / np.log(factor))))
-        tie = _FIXED_PATTERN * self.scales.length / self.scales.sigma if still else 1.0
 
         def at(step: float) -> Regularisation:
             return replace(start, eta=float(typical * factor**step))
@@ -108,7 +107,11 @@ class CrossValidation:
         while True:
             best = min(best, top, key=score)
             limit = score(best) + tie * self._nat(score(best))
-            if score(top) > limit or top == _STEPS[1] or abs(score(top) - score(max(top - 2, lowest))) < _FLAT:
+            if (
+                score(top) > limit
+                or top == _STEPS[1]
+                or (top > 1 and abs(score(top) - score(max(top - 2, lowest))) < _FLAT)
+            ):
                 break
             top += 1
         steps = np.arange(max(top - 2, lowest), top + 1)

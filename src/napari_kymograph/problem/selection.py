@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..inputs.settings import Settings
 from ..model.prior import PRIORS, Regularisation
 from ..results.record import Known, Origin, RunRecord
@@ -32,7 +34,7 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
             chosen = min((replace(chosen, temporal=one) for one in poolings), key=validation.score)
         else:
             free = len(priors) > 1 and temporal == "auto" and len(model.frames) >= _FRAMES_FOR_TRACKS
-            points = free and model.cargo(monitor, only_points=True).traffic.points
+            points = free and _has_moving_points(model, monitor)
             chosen = _best(
                 validation, chosen, priors, poolings, _along_tracks(model, chosen, monitor) if points else None
             )
@@ -54,6 +56,8 @@ def _best(
     tracks: Regularisation | None,
 ) -> Regularisation:
     """First the pooling and then the prior. Of those within a standard error of the best, the mildest is taken."""
+    if len(priors) > 1 and validation.model_error >= 1:  # held-out voxels would take such errors for edges or spots
+        priors = priors[:1]
     score, index = validation.score, min(_USUAL_POOLING, len(poolings) - 1)
     best = validation.best_eta(replace(start, prior="spots" if tracks else start.prior, temporal=poolings[index]))[1]
     if tracks and _erases_nothing(validation, tracks := replace(tracks, temporal=best.temporal), best):
@@ -66,12 +70,14 @@ def _best(
             best, index = other, index + way
     tuned = [validation.best_eta(replace(best, prior=prior, eta=best.eta * (prior == best.prior))) for prior in priors]
     winner = min((on_grid for _, on_grid in tuned), key=score)
-    chosen = next(
+    if len(priors) > 1 and validation.model.recording.fixed_variance and best.temporal == _POOLINGS[-1]:
+        # Detail that holds still may be the camera's own pattern, which no number of frames averages away.
+        price = validation.pattern_price
+        chosen = validation.best_eta(next(one for _, one in tuned if score(one) < score(winner) + price), price)[0]
+        return replace(chosen, eta=max(chosen.eta, validation.scales.cautious_eta(chosen.prior)))
+    return next(
         one for one, on_grid in tuned if score(on_grid) - score(winner) <= validation.standard_error(on_grid, winner)
     )
-    if len(priors) > 1 and validation.model.recording.fixed_variance and chosen.temporal == _POOLINGS[-1]:
-        return validation.best_eta(chosen, still=True)[0]
-    return chosen
 
 
 def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: Regularisation) -> bool:
@@ -85,6 +91,12 @@ def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: 
         return True
     single = validation.best_eta(validation.pooled(rival, 0.0))[1]
     return loss < (validation.score(single) - validation.score(rival)) / 2
+
+
+def _has_moving_points(model: FrameModel, monitor: Progress) -> bool:
+    """Points that stay may be no more than a way to draw a lattice or an island."""
+    traffic = model.cargo(monitor, only_points=True).traffic
+    return traffic.points and any(np.ptp(spot.places) > 3 * traffic.sigma for spot in traffic.spots)
 
 
 def _along_tracks(model: FrameModel, start: Regularisation, monitor: Progress) -> Regularisation:

@@ -22,7 +22,7 @@ _SAG = 0.1  # how far a filament may leave the spline, per distance from the nea
 _RIDGE_WORTH = 4.0  # nats per σ of length; brightness beyond "clear" is worth none
 _CLEAR = 4.0  # standard errors
 _RING = 0.08  # of the brightest ridge beside it; a PSF's own rings are fainter
-_TURN_COST = 0.25  # nats per step² of offset, so that a path does not change ridges for one click
+_TURN_COST = 0.5  # nats per step² of offset, so that a path does not change ridges for one click
 _HAZE = 0.15  # share of a source's strength that its rings have, above and below it
 _SLOPE_COST = 0.5  # a slope of 1 in depth costs about as much as a lit stretch gains
 

@@ -12,11 +12,13 @@ from scipy.linalg import cho_factor, cho_solve
 
 from ...model.curve import Curve, arc_lengths, sideways
 from ...support.compiled import Array
+from ...support.robust import inlier_weight
 from ...support.smoothing import difference_bands, solve_bands
 from ..offsets import Offsets
 
 UP = np.array([1.0, 0, 0])
 _LONGEST_STEP = 2.0  # in σ
+_REACH = 1.5
 _FINEST_WIGGLE = 1.6  # in σ per radian; light that is wider than the PSF is fitted better by a curve that snakes
 _RIGIDITIES = 10.0 ** np.arange(0, 7.1, 0.5)
 _MISFIT = 0.05  # in σ; what a station's offset is wrong by, however many frames show it
@@ -83,11 +85,19 @@ class Placement:
 
 
 def stepped(
-    placement: Placement, offsets: Offsets, rows: Array, guide: Array, voxel: Array, moving: bool, rounds: int = 3
+    placement: Placement,
+    offsets: Offsets,
+    rows: Array,
+    guide: Array,
+    voxel: Array,
+    moving: bool,
+    rounds: int = 3,
+    reach: float = _REACH,
 ) -> tuple[Placement, float]:
     """A Gauss-Newton step with robust weights, and how far it moved the light in σ.
 
     `rows` are those of the offsets' images. Where the images are dark, the shape keeps that of the `guide`.
+    Light that lies over `reach` widths beside the guide is a neighbour's.
     """
     shape, count = placement.shape, len(placement.shifts)
     normals, sigmas = (np.broadcast_to(UP, shape.shape), sideways(shape)), offsets.sigmas
@@ -96,8 +106,11 @@ def stepped(
     nearest = rows.round().astype(int)
     shifts, bends, points = np.zeros((count, 3)), np.zeros(placement.bends.shape), shape
     moved, offsets = np.zeros(offsets.offset.shape), _without_slope_bias(offsets, shape)
+    strayed = np.einsum("sa,sa->s", shape - guide, normals[1])
+    beside = np.maximum(np.abs(offsets.offset[1] + strayed) - np.sqrt(offsets.variance[1]), 0)
+    near = inlier_weight(beside / (reach * np.hypot(sigmas[1], offsets.spread))) ** 2
     for _ in range(rounds):
-        information, points = offsets.membership(moved)[1], shape.copy()
+        information, points = offsets.membership(moved)[1] * near, shape.copy()
         for axis in axes:
             sigma, normal, directions = sigmas[axis], normals[axis], ([0], [1, 2])[axis]
             terms = np.column_stack([normal[:, directions], placement.modes])

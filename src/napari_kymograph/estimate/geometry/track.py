@@ -25,6 +25,7 @@ from .snap import FOUND, matching_ends, snap, stations_on, trimmed, within_stack
 _LOOK_AHEAD = 6.0  # in σ, past each end
 _TUBE = (7.0, 3.0)  # in σ, sideways and in depth
 _STEPS, _SETTLED = 6, 0.15  # the latter in σ
+_TOUCHING = 2.0  # in σ
 _OUTSHINES = 1.5
 _FADED = 0.3  # of the recent light per µm, below which the filament counts as lost
 
@@ -142,6 +143,7 @@ class Tracker:
             )
             density = local_mean(density, (0.4 * self._tube.sigmas[0],))
             limits = matching_ends(curve, inner, margin)
+            density *= ~_on_own_body(curve.at(arc), arc, limits, psf)
             ends = self._ends(arc, density, model.offsets.error[0], limits, last)
             beyond = [end is not None and end.open for end in ends]
             if last is None or not any(beyond):
@@ -173,7 +175,7 @@ class Tracker:
             # The background is smooth, and need not follow a small step.
             model = start_model(movie, line) if model is None else replace(model, movie=movie)
             offsets = replace(model.offsets, spread=0.0)  # a filament that single frames show has no lanes
-            placement, moved = stepped(placement, offsets, movie.rows, guide, voxel, False, rounds=1)
+            placement, moved = stepped(placement, offsets, movie.rows, guide, voxel, False, rounds=1, reach=np.inf)
             placement = within_stack(placement, guide, self.recording)
             if moved < _SETTLED:
                 break
@@ -199,3 +201,11 @@ class Tracker:
             for place, point in zip(limits, previous.vertices[[0, -1]], strict=True)
         )
         return start, stop
+
+
+def _on_own_body(points: Array, arc: Array, limits: tuple[float, float], psf: Psf) -> Array:
+    """Where the curve runs back over a part that is nearer to its middle. That light is not the end's."""
+    depth = np.minimum(arc - limits[0], limits[1] - arc)
+    near = np.linalg.norm((points[:, None] - points) / psf.sigmas, axis=2) < _TOUCHING
+    other = (np.abs(arc[:, None] - arc) > 3 * _TOUCHING * psf.sigma_xy) & (depth > np.maximum(depth[:, None], 0))
+    return np.asarray((near & other).any(axis=1))

@@ -73,8 +73,9 @@ def profiles(
             values, (0, -np.clip(offset, -2 * line.width, 2 * line.width) / line.tube.step), mode="nearest"
         )
         covariance = np.diag((noise + (_SHAPE_ERROR * values) ** 2 + (_PEAK_ERROR * values.max()) ** 2).ravel())
-        if background is not None:  # the filament's own light lies on both sides, and a neighbour's on one
-            values = np.minimum(values, values[:, ::-1] + 2 * np.sqrt(noise))
+        # The filament's own light lies on both sides, and a neighbour's on one.
+        values = np.minimum(values, values[:, ::-1] + 2 * np.sqrt(noise))
+        if background is not None:
             level = np.tensordot(shares[0], background.level[part], 1)
             values, covariance = values + level - level.mean(), covariance + background.covariance(part)
         yield Profile(number, values, response, covariance + np.mean(np.diag(covariance)))
@@ -107,7 +108,7 @@ class _Fit:
 
 
 def fit_cross_section(
-    found: list[Profile], line: Line, stated: StatedPsf, sharpest: Sharpness | None, lanes: float
+    found: list[Profile], line: Line, stated: StatedPsf, sharpest: Sharpness | None, lanes: float, raw: bool
 ) -> tuple[CrossSection, Widths]:
     """And the widths that the movie shows, whatever was stated. Light out of focus is allowed on evidence.
 
@@ -117,10 +118,12 @@ def fit_cross_section(
     if not found or stated.mixture:
         return line.section, Widths()
     narrowest = stated.sigma_xy or (sharpest.sigma if sharpest else np.inf)
-    problem = _Problem(found, tube, narrowest, HALO_SHARE * (not stated.typed), len(parts))
+    problem = _Problem(found, tube, narrowest, HALO_SHARE * (not stated.typed), len(parts), raw)
     start = np.array([line.width, line.section.components[0].sigma_z])
     fit = problem.fit(start, varying=False)
-    if tube.flat:
+    if fit.shares[0, -1] > HALO_SHARE + 2 * _HALO_DOUBT:  # the halo may be playing a wide core's part
+        fit = min(fit, problem.fit(fit.widths * [3, 1], varying=False), key=lambda one: one.cost)
+    if tube.flat and raw:
         starts = {float(fit.widths[0]), min(narrowest, line.sigma)}
         defocused = min((problem.fit(np.array([width, 1.0]), varying=True) for width in starts), key=lambda f: f.cost)
         if defocused.cost < fit.cost - _DEFOCUS_EVIDENCE and defocused.shares[:, 1].max() > _DEFOCUS_MATTERS:
@@ -140,7 +143,8 @@ def fit_cross_section(
 class _Problem:
     """Least squares for the two widths, with the shares solved for at each step (variable projection)."""
 
-    def __init__(self, found: list[Profile], tube: Tube, narrowest: float, halo: float, count: int) -> None:
+    def __init__(self, found: list[Profile], tube: Tube, narrowest: float, halo: float, count: int, raw: bool) -> None:
+        self._halo_doubt = _HALO_DOUBT if raw else _HALO_DOUBT / 20
         self._found, self._tube, self._narrowest, self._halo, self._count = found, tube, narrowest, halo, count
         self._shapes = _shapes(tube.flat)
         self._in_focus = np.array([np.exp(-0.5 * (rise / deep) ** 2) for _, deep, rise in self._shapes])
@@ -190,7 +194,7 @@ class _Problem:
     def _prior(self, varying: bool) -> Array:
         """Rows of a linear system that should be 0, in standard deviations."""
         each = np.eye(len(self._shapes))
-        rows = np.vstack([each[1:-1] / _SHARE_DOUBT, (each[-1] - self._halo * self._in_focus) / _HALO_DOUBT])
+        rows = np.vstack([each[1:-1] / _SHARE_DOUBT, (each[-1] - self._halo * self._in_focus) / self._halo_doubt])
         if not varying:
             return rows
         rows[-1, 1] -= 0.3 / _HALO_DOUBT  # far out of focus, the skirt reaches into the halo

@@ -38,7 +38,7 @@ def ridge_width(movie: Straightened) -> Sharpness | None:
 def sharpness(movie: Straightened) -> Sharpness | None:
     """Of what changes both in time and along the curve, measured along the curve and across it."""
     tube, usable = movie.tube, (~movie.saturated)[..., None] + np.float32(0.01)
-    if len(movie.counts) < 2:
+    if len(movie.counts) < 2 or not movie.raw:
         return None
     changes, counts, weight = (tube.in_focus(values) for values in (movie.changes, movie.counts, movie.weight))
     slopes = np.gradient(changes, axis=1)
