@@ -1,64 +1,61 @@
-"""Error against NN, a wide-line mean and Richardson-Lucy, on simulated scenes. Takes a few minutes.
+"""MAP's error on random scenes from the virtual microscope, beside a plain line's and Richardson-Lucy's.
 
-Our result gets the true curve and nothing else: camera, PSF, background, prior and η are all estimated. The others
-get the true curve, PSF and background, and whichever width, iteration count and smoothing in time suit the truth.
-Every method is given the gain that suits the truth best, and the others an offset too.
-
-The crowded table has cargo in a cell's troubles, seen through a diffraction PSF. There our result gets only rough
-clicks, the plain line is three pixels wide and not tuned, and Richardson-Lucy gets the Gaussian nearest to the PSF.
+MAP gets rough clicks and nothing else. The others get the true curve and background. The plain line is three pixels
+wide. The best digital method is a wide line on the movie or on its deconvolution, with the width, iterations and
+smoothing in time that suit the truth best. Errors are relative L1, at the scale that suits the truth unless stated.
 """
 
 import argparse
 from collections.abc import Iterable, Iterator
-from itertools import product
-from typing import Any
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from scipy.spatial import KDTree
 
 from napari_kymograph import Kymograph, Monitor, Movie, Scene, Settings, Simulation, reconstruct, simulate_movie
-from napari_kymograph.experiments.recovery import scaled_to_truth
 from napari_kymograph.measure.wide_line import wide_line
 from napari_kymograph.model.bins import Layout
 from napari_kymograph.model.psf import Psf, psf_from_optics
 from napari_kymograph.support.compiled import Array
 
-COMMON = Scene(frames=20, cell=True, bleaching=0.2, seed=7)
-MICROSCOPES = {
-    "3D, EM-CCD": COMMON.replace(planes=15, excess_noise=2, read_noise=0.3, grey_per_photon=30),
-    "2D, sCMOS": COMMON.replace(planes=1, pixel_size=0.1, sigma_xy=0.14, grey_per_photon=2, bias=100, read_noise=1.5),
-}
-LIGHTS = {
-    "comet": {"photometry": "comet", "speed": -0.1},
-    "islands": {"photometry": "islands", "speed": 0.1},
-    "slow clusters": {"photometry": "clusters", "speed": 0.05},
-    "fast clusters": {"photometry": "clusters", "speed": 0.7},
-    "even": {"photometry": "even"},
-}
-
-
-CROWDED = COMMON.replace(photometry="cargo", na=1.4, aberration=1.5, pixel_size=0.1, peak=40, background=15).replace(
-    length=10, planes=1, frames=40, frame_interval=0.25, speed=0.6, grey_per_photon=2, bias=100, read_noise=1.5
-)
-STACK = {"planes": 9, "z_step": 0.25, "length": 6, "frames": 20}
-TROUBLES: dict[str, dict[str, Any]] = {
-    "none": {},
-    "dim": {"peak": 10},
-    "pauses and reversals": {"pausing": 0.2, "reversing": 0.1},
-    "crossing": {"crossing": 1},
-    "brighter neighbour": {"neighbour": 2},
-    "vesicles": {"vesicles": 8},
-    "drift": {"drift": 0.6},
-    "defocus": {"defocus": 0.6},
-    "thick axon": {"thickness": 0.6},
-    "hot pixels": {"hot_pixels": 4},
-    "saturation": {"peak": 200, "saturation": 130},
-    "3D": STACK,
-    "3D, crowded": {**STACK, "crossing": 1, "neighbour": 2, "vesicles": 4},
-}
-CLICKS, CLICK_ERROR = 6, 1.0  # the error is a standard deviation, in pixels
+LIGHTS = ("cargo", "cargo", "comet", "islands", "clusters", "even")
+TROUBLE_CHANCE = 0.12  # of each, independently
+CLICKS, CLICK_ERROR = 6, 0.7  # the error is a standard deviation, in pixels
 RESOLUTION = 0.06  # µm; point-like spots are scored after this blur, or a miss by 50 nm would count as a total one
+
+
+class Errors(NamedTuple):
+    scene: Scene
+    plain: float
+    digital: float
+    best_scale: float
+    own_scale: float
+
+
+def random_scene(seed: int) -> Scene:
+    rng = np.random.default_rng([seed, 20])
+
+    def between(low: float, high: float) -> float:
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    na, peak, light, stack = rng.uniform(1, 1.4), between(5, 200), LIGHTS[seed % len(LIGHTS)], rng.random() < 0.25
+    values: dict[str, Any] = {"photometry": light, "peak": peak, "background": between(4, 40), "seed": seed}
+    values |= {
+        "na": na,
+        "aberration": rng.uniform(-1.5, 1.5),
+        "pixel_size": round(0.52 / na * rng.uniform(0.18, 0.3), 3),
+    }
+    values |= (
+        {"planes": 9, "z_step": 0.3, "frames": 20, "length": 6} if stack else {"planes": 1, "frames": 40, "length": 9}
+    )
+    values |= {"speed": between(0.3, 1.2) if light in ("cargo", "clusters") else -0.1, "frame_interval": 0.25}
+    cameras = ({"grey_per_photon": 2, "read_noise": 1.5}, {"grey_per_photon": 30, "excess_noise": 2, "read_noise": 0.3})
+    values |= cameras[rng.integers(2)] | {"bias": 200, "cell": True, "bleaching": rng.uniform(0, 0.3)}
+    troubles = {"crossing": 1, "neighbour": 1.5, "vesicles": 6, "drift": 0.5, "thickness": 0.5, "hot_pixels": 4}
+    troubles |= {"defocus": 0.5 * (not stack), "saturation": values["background"] + 0.8 * peak + 5 * np.sqrt(peak)}
+    return Scene(**values, **{name: size for name, size in troubles.items() if rng.random() < TROUBLE_CHANCE})
 
 
 def read(volumes: Array, scene: Scene, layout: Layout, width: int) -> Array:
@@ -81,35 +78,18 @@ def rivals(simulation: Simulation, layout: Layout, psf: Psf) -> tuple[dict[int, 
 
     def richardson_lucy() -> Iterator[Array]:
         sharp = np.ones_like(photons)
-        for iteration in range(1, 161):
+        for iteration in range(1, 81):
             sharp *= gaussian_filter(photons / (background + gaussian_filter(sharp, blur)), blur)
-            if iteration in (3, 5, 10, 20, 40, 80, 160):
+            if iteration in (5, 10, 20, 40, 80):
                 yield from (read(sharp, scene, layout, width) for width in (1, 3))
 
     return {width: read(photons - background, scene, layout, width) for width in (1, 3, 5)}, richardson_lucy()
 
 
-def compare(scene: Scene) -> list[float]:
-    simulation = simulate_movie(scene)
-    (ours,) = reconstruct(simulation.movie, simulation.curve)
-    lines, deblurred = rivals(simulation, ours.layout, scene.psf)
-
-    def error(values: Array) -> float:
-        return simulation.error(scaled_to_truth(simulation, values, ours.lengths), ours.lengths)
-
-    gain = simulation.truth.sum() * np.diff(simulation.lengths)[0] / (np.nansum(ours.map) * ours.bin_size)
-    return [
-        error(ours.nn),
-        min(map(error, smoothed(lines.values()))),
-        min(map(error, smoothed(deblurred))),
-        simulation.error(gain * ours.map, ours.lengths),
-    ]
-
-
 def rough_clicks(simulation: Simulation) -> Array:
-    """As on a projection of the whole movie, in (y, x)."""
+    """On the first frame, in (y, x)."""
     scene = simulation.scene
-    points = scene.curves()[scene.frames // 2].at(np.linspace(0, scene.length, CLICKS))[:, 1:] / scene.pixel_size
+    points = scene.curves()[0].at(np.linspace(0, scene.length, CLICKS))[:, 1:] / scene.pixel_size
     return np.asarray(points + np.random.default_rng(scene.seed).normal(0, CLICK_ERROR, points.shape))
 
 
@@ -122,57 +102,54 @@ def on_true_curve(ours: Kymograph, layout: Layout) -> Array:
     return np.array(rows)
 
 
-def compare_crowded(scene: Scene) -> list[float]:
-    simulation = simulate_movie(scene)
-    (ours,) = reconstruct(simulation.movie, rough_clicks(simulation), Settings(geometry="auto"))
-    layout = Layout(scene.curves(), RESOLUTION / 6, 0.0)
-    lengths = layout.bins(0).centres
-    psf = psf_from_optics(scene.na, scene.wavelength, "widefield", scene.pixel_size)
-    lines, deblurred = rivals(simulation, layout, psf)
+def compare(seed: int) -> Errors:
+    simulation = simulate_movie(scene := random_scene(seed))
+    (ours,) = reconstruct(simulation.movie, rough_clicks(simulation), Settings(geometry="auto"), Monitor(1))
+    layout = Layout(scene.curves(), RESOLUTION / 3, 0.0)
+    lines, deblurred = rivals(
+        simulation, layout, psf_from_optics(scene.na, scene.wavelength, "widefield", scene.pixel_size)
+    )
 
     def blurred(values: Array) -> Array:
-        return gaussian_filter1d(np.nan_to_num(values), RESOLUTION / layout.bin_size, axis=1)
+        return gaussian_filter1d(np.nan_to_num(values).clip(0), RESOLUTION / layout.bin_size, axis=1)
 
-    truth = blurred(np.array([np.interp(lengths, simulation.lengths, row) for row in simulation.truth])).ravel()
+    truth = blurred(np.array([np.interp(layout.bins(0).centres, simulation.lengths, row) for row in simulation.truth]))
 
-    def error(values: Array, offset: bool = True) -> float:
-        """With the best gain and offset, by reweighted least squares."""
-        terms, weights = np.column_stack([blurred(values).ravel(), *[np.ones(truth.size)] * offset]), 1.0
-        for _ in range(12):
-            weighted = terms.T * weights
-            misses = np.abs(terms @ np.linalg.lstsq(weighted @ terms, weighted @ truth)[0] - truth)
-            weights = 1 / (misses + 0.01 * truth.mean())
-        return float(misses.sum() / truth.sum())
+    def error(values: Array, free_scale: bool = True) -> float:
+        values = blurred(values)
+        scales = truth.sum() / (values.sum() + 1e-30) * np.geomspace(0.5, 2, 29) if free_scale else [1.0]
+        return float(min(np.abs(scale * values - truth).sum() for scale in scales) / truth.sum())
 
-    return [error(lines[3]), min(map(error, smoothed(deblurred))), error(on_true_curve(ours, layout), offset=False)]
+    digital, found = min(map(error, smoothed([*lines.values(), *deblurred]))), on_true_curve(ours, layout)
+    return Errors(scene, error(lines[3]), digital, error(found), error(found, free_scale=False))
 
 
-def print_row(titles: list[object], errors: list[float]) -> None:
-    cells = [f"**{error:.2f}**" if error == min(errors) else f"{error:.2f}" for error in errors]
-    print(f"| {' | '.join(map(str, titles + cells))} |", flush=True)
-
-
-def clean_table() -> None:
-    print("| Microscope | Light | Peak photons | NN | Wide line | Richardson-Lucy | MAP |\n" + "|---" * 7 + "|")
-    for (microscope, scene), (light, values), peak in product(MICROSCOPES.items(), LIGHTS.items(), (5, 50, 500)):
-        print_row([microscope, light, peak], compare(scene.replace(peak=peak, **values)))
-
-
-def crowded_table(troubles: Iterable[str]) -> None:
-    print("| Trouble | Plain line | Richardson-Lucy | MAP |\n" + "|---" * 4 + "|")
-    for trouble in troubles:
-        print_row([trouble], compare_crowded(CROWDED.replace(**TROUBLES[trouble])))
+def row(title: str, results: list[Errors]) -> str:
+    plain, digital, best, own = np.array([result[1:] for result in results]).T
+    cells = [f"{np.median(errors):.2f} ({np.quantile(errors, 0.9):.2f})" for errors in (plain, digital, best, own)]
+    return (
+        "| " + " | ".join(map(str, (title, len(results), *cells, np.sum(best > digital), np.sum(best > plain)))) + " |"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", nargs="?", choices=("clean", "crowded"), help="Default: both.")
-    parser.add_argument("--only", nargs="+", choices=TROUBLES, default=TROUBLES, help="Rows of the crowded table.")
+    parser.add_argument("--first", type=int, default=0, help="The first seed.")
+    parser.add_argument("--count", type=int, default=60, help="The number of scenes.")
     arguments = parser.parse_args()
-    if arguments.table != "crowded":
-        clean_table()
-    if arguments.table != "clean":
-        crowded_table(arguments.only)
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(compare, range(arguments.first, arguments.first + arguments.count)))
+    groups = {
+        "All": results,
+        "Under 15 photons at the peak": [one for one in results if one.scene.peak < 15],
+        "Brighter": [one for one in results if one.scene.peak >= 15],
+        "Cargo": [one for one in results if one.scene.photometry == "cargo"],
+        "Stacks": [one for one in results if one.scene.planes > 1],
+    }
+    print(
+        "| Scenes | Count | Plain line | Best digital | MAP | MAP at its own scale | Worse than digital | Than plain |"
+    )
+    print("|---" * 8 + "|", *(row(title, group) for title, group in groups.items() if group), sep="\n")
 
 
 if __name__ == "__main__":

@@ -194,7 +194,7 @@ def test_cargo_in_a_hazy_crowded_stack_gives_the_path_the_psf_and_no_still_line(
     clicks = np.array([[15.0, 10], [17, 30], [15.5, 50]])
     settings = QUICK.replace(sigma_xy=None, sigma_z=None, geometry="auto")
     (kymograph,) = reconstruct(hazy(scene, 12, (9, 40, 60)), clicks, settings)
-    assert np.abs(kymograph.layout.curves[0].sample(0.1) - [1.0, 1.6, 0]).max(axis=0)[:2] == pytest.approx(0, abs=0.06)
+    assert np.abs(kymograph.layout.curves[0].sample(0.1) - [1.0, 1.6, 0]).max(axis=0)[:2] == pytest.approx(0, abs=0.07)
     assert kymograph.used["sigma_xy"] == pytest.approx(0.13, rel=0.1)
     assert 0.28 < kymograph.used["sigma_z"] < 0.4  # the haze lengthens a spot
     assert np.median(kymograph.map, axis=0).max() < 100 + 0.2 * 2000

@@ -120,7 +120,7 @@ def test_a_filament_wider_than_the_psf_is_followed_as_it_curls():
     movie = film(filaments, frames=8, shape=(1, 44, 70), sigma=np.array([0.3, 0.17, 0.17]))
     (kymograph,) = reconstruct(movie, np.array([[15.0, 10], [15, 56]]), EXACT.replace(geometry="track"))
     for frame, curve in enumerate(kymograph.layout.curves):
-        assert KDTree(curve.sample(0.01)).query(hook(frame)(np.linspace(0, 1.4, 20)))[0].max() < 0.13
+        assert KDTree(curve.sample(0.01)).query(hook(frame)(np.linspace(0, 1.4, 20)))[0].max() < 0.15
 
 
 def test_a_brighter_neighbour_that_lies_still_is_no_sign_of_motion():

@@ -43,7 +43,7 @@ class ImagingModel:
     passing: Array  # (image, ...): where something does
     noise: float  # times the camera's variance, at the PSF's scale
     sharpest: Sharpness | None
-    widths: Widths = Widths()
+    widths: Widths = field(default_factory=Widths)
     crossings: tuple[Stretch, ...] = ()
     drawn: Array = field(default_factory=lambda: NO_SOURCES)  # those of the sources that lie on the user's other curves
 
@@ -77,7 +77,9 @@ def start_model(movie: Straightened, line: Line, before: ImagingModel | None = N
         still = still + (left * ~passing).sum(axis=0) / (~passing).sum(axis=0)
     sources = np.zeros(still.shape) if before is None else before.sources
     variance, seen = movie.mean_variance * noise, 1.0 * (movie.exposure > 0)
-    background = fit_background(still, variance, seen, line, sources, before and before.background, 1 if before else 2)
+    background = fit_background(
+        still, variance, seen, line, sources, before.background if before else None, 1 if before else 2
+    )
     sharpest = before.sharpest if before and before.movie is movie else sharpness(movie)
     return ImagingModel(
         movie, line, background, sources, still, passing, noise, sharpest, before.widths if before else Widths()

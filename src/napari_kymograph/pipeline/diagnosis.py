@@ -95,11 +95,11 @@ def doubts_of_solution(model: FrameModel, sums: Array) -> Iterator[Concern]:
         own, staying, passing = model.background.balance()
         total = max(own, 0) + staying + passing + 1e-30
         if (staying + passing) / total > _SET_ASIDE:
-            message = f"{(staying + passing) / total:.0%} of the light on the curve was given to other sources, and set aside."
+            message = f"{(staying + passing) / total:.0%} of the light on the curve was set aside as that of others."
             remedy = "Check in the set-aside layer that it is not the filament's own."
             yield Concern(Kind.SET_ASIDE, message, remedy)
         elif passing / total > _PASSING:
-            message = "Spots pass here that do not keep to the filament. Those that cross its middle cannot be told from cargo."
+            message = "Spots pass that do not keep to the filament. Those that cross its middle look like cargo."
             yield Concern(
                 Kind.PASSING_STRANGERS, message, "Distrust brief spots; the set-aside layer shows the others."
             )

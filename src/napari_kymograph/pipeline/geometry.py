@@ -156,7 +156,9 @@ def _moved_aside(movie: Straightened, row: int) -> bool:
         return False
     changes, half = (strength - first)[:, lit], first[lit, middle] / 2
     left, beside = changes[..., middle] < -half, changes.max(axis=2) > half
-    return bool(np.mean(left & beside) > max(_LEFT, np.mean(left & ~beside)))  # cargo leaves along the curve
+    # Cargo also leaves its place, but along the curve, which then keeps its light.
+    dimmed = strength[..., middle].clip(0).sum(axis=1) < (1 - _LEFT) * first[:, middle].clip(0).sum()
+    return bool(np.mean(left & beside & dimmed[:, None]) > max(_LEFT, np.mean(left & ~beside)))
 
 
 def _track(job: Job, keyframes: dict[int, Curve], tracker: Tracker, log: RunRecord) -> tuple[list[Curve], list[int]]:

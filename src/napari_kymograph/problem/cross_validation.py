@@ -115,7 +115,7 @@ class CrossValidation:
                 break
             top += 1
         steps = np.arange(max(top - 2, lowest), top + 1)
-        fine, scores = np.linspace(steps[0], top, 41), np.array([score(step) for step in steps])
+        fine, scores = np.linspace(steps[0], top, 41), np.array([score(step) for step in steps.tolist()])
         curve = np.polyval(np.polyfit(steps, scores - scores[0], len(steps) - 1), fine) + scores[0]
         limit = min(score(best), curve.min()) + tie * self._nat(score(best))
         return at(fine[np.flatnonzero(curve <= limit)[-1]]), at(best)

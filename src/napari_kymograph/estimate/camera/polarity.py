@@ -11,7 +11,7 @@ from ...support.smoothing import local_mean
 
 _REACH, _NEAR = 14, 3  # pixels to each side: of a profile, and of a drawing from its filament
 _PIECE = 12  # pixels of curve in one profile
-_CLEAR = 4.0  # standard errors of the mean over all profiles
+_CLEAR = 2.0  # times as deep as it is high; noise and texture are as high as they are deep
 
 
 def is_dark(images: Sequence[Array], points: Sequence[Array]) -> bool:
@@ -20,7 +20,7 @@ def is_dark(images: Sequence[Array], points: Sequence[Array]) -> bool:
     Across a dark filament the light dips further below the usual level than it rises above it anywhere near. A gap
     between two bright filaments does not.
     """
-    offsets, excess = np.arange(-_REACH, _REACH + 1), list[float]()
+    offsets, dips, rises = np.arange(-_REACH, _REACH + 1), list[float](), list[float]()
     for image, along in zip(images, points, strict=True):
         seen = np.isfinite(image)
         if len(along) < 2 or not seen.any():
@@ -31,5 +31,6 @@ def is_dark(images: Sequence[Array], points: Sequence[Array]) -> bool:
         for piece in np.array_split(across, max(len(across) // _PIECE, 1)):
             profile = piece.mean(axis=0)
             profile = profile - ndimage.median_filter(profile, 2 * _REACH + 1, mode="nearest")  # it keeps an edge
-            excess.append(-profile[np.abs(offsets) <= _NEAR].min() - profile[np.abs(offsets) <= 3 * _NEAR].max())
-    return len(excess) > 2 and bool(np.mean(excess) > _CLEAR * np.std(excess, ddof=1) / np.sqrt(len(excess)))
+            dips.append(-profile[np.abs(offsets) <= _NEAR].min())
+            rises.append(profile[np.abs(offsets) <= 3 * _NEAR].max())
+    return len(dips) > 2 and sum(dips) > _CLEAR * sum(rises)

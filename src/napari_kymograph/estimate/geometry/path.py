@@ -84,7 +84,7 @@ def _ridges(movie: Straightened, offsets: Array) -> Array:
 
 
 def _passages(movie: Straightened) -> Array:
-    """(station, above, across): about how many spots have passed each place. A peak that noise could make counts for none."""
+    """(station, above, across): about how many spots have passed each place. Noise counts for none."""
     strength = passing_strength(movie, movie.changes)[0]
     top = ndimage.maximum_filter(strength, (1, 1, *(2 * np.ceil(movie.tube.sigmas[1:]).astype(int) + 1)))
     return np.asarray((np.clip(top / _CLEAR - 0.8, 0, 1) * (strength.clip(0) / np.maximum(top, 1)) ** 4).sum(axis=0))

@@ -5,6 +5,7 @@ time scale are those with the most evidence, and a size of 0 switches it off.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -13,12 +14,13 @@ from scipy.linalg import cho_factor, cho_solve
 from ...model.curve import Curve, arc_lengths, sideways
 from ...support.compiled import Array
 from ...support.robust import inlier_weight
-from ...support.smoothing import difference_bands, solve_bands
+from ...support.smoothing import difference_bands, local_mean, solve_bands
 from ..offsets import Offsets
 
 UP = np.array([1.0, 0, 0])
 _LONGEST_STEP = 2.0  # in σ
 _REACH = 1.5
+_SLOPE_LENGTH = 8.0  # in σ; a slope from less would feed on its own correction
 _FINEST_WIGGLE = 1.6  # in σ per radian; light that is wider than the PSF is fitted better by a curve that snakes
 _RIGIDITIES = 10.0 ** np.arange(0, 7.1, 0.5)
 _MISFIT = 0.05  # in σ; what a station's offset is wrong by, however many frames show it
@@ -68,7 +70,7 @@ class Placement:
         return replace(self, shape=curve.at(np.linspace(0, curve.length, len(points))))
 
     def curves(self, start: float, stop: float, step: float) -> list[Curve]:
-        """Between two arc lengths of the shape, with a vertex every `step`. A still one is the same object throughout."""
+        """Between two arc lengths of the shape, with a vertex every `step`. A still one is one object."""
         arc = arc_lengths(self.shape)
         places = np.linspace(start, stop, max(int(np.ceil((stop - start) / step)), 1) + 1)
 
@@ -107,10 +109,8 @@ def stepped(
     shifts, bends, points = np.zeros((count, 3)), np.zeros(placement.bends.shape), shape
     moved, offsets = np.zeros(offsets.offset.shape), _without_slope_bias(offsets, shape)
     strayed = np.einsum("sa,sa->s", shape - guide, normals[1])
-    beside = np.maximum(np.abs(offsets.offset[1] + strayed) - np.sqrt(offsets.variance[1]), 0)
-    near = inlier_weight(beside / (reach * np.hypot(sigmas[1], offsets.spread))) ** 2
     for _ in range(rounds):
-        information, points = offsets.membership(moved)[1] * near, shape.copy()
+        information, points = offsets.membership(moved)[1], shape.copy()
         for axis in axes:
             sigma, normal, directions = sigmas[axis], normals[axis], ([0], [1, 2])[axis]
             terms = np.column_stack([normal[:, directions], placement.modes])
@@ -118,9 +118,10 @@ def stepped(
             weight, target = information[axis] * sigma**2, (offsets.offset[axis] + before) / sigma
             slack = max(voxel[2 * axis] * (0.5, 1)[axis] / sigma, 1)  # a drawing is good to about a pixel
             lanes = offsets.spread * axis / sigma
-            fit = _ShapeFit(shape / sigma, guide / sigma, normal, weight, slack, voxel[2] / sigmas[1], lanes)
+            fit_with = partial(_ShapeFit, shape / sigma, guide / sigma, normal, slack, voxel[2] / sigmas[1], lanes)
             motion = np.zeros((count, terms.shape[1]))
             if moving and waves.size:
+                fit = fit_with(weight)
                 normal_matrix, right = fit.reduced(target, (moved[axis] + before) / sigma, terms, waves[nearest])
                 coefficients = _motion(normal_matrix, right, len(directions), terms, waves[nearest], weight)
                 motion = waves @ coefficients * sigma
@@ -128,7 +129,10 @@ def stepped(
                 gains = _gains(target - fit.move(target), left - fit.move(left), offsets.variance[axis] / sigma**2)
                 motion *= holds_all_along(gains)
             after = motion[nearest] @ terms.T
-            move = _LONGEST_STEP * sigma * np.tanh(fit.move(target - after / sigma) / _LONGEST_STEP)
+            if axis and not motion.any():  # the guide knows nothing of a motion that is only now found
+                beside = np.abs(offsets.offset[1] + before - after + strayed) - np.sqrt(offsets.variance[1])
+                weight = weight * inlier_weight(np.maximum(beside, 0) / (reach * np.hypot(sigma, offsets.spread))) ** 2
+            move = _LONGEST_STEP * sigma * np.tanh(fit_with(weight).move(target - after / sigma) / _LONGEST_STEP)
             shifts[:, directions], bends[:, axis] = np.split(motion, [len(directions)], axis=1)
             points += move[:, None] * normal
             moved[axis] = move + after - before
@@ -142,7 +146,7 @@ def _without_slope_bias(offsets: Offsets, shape: Array) -> Offsets:
     """On a curve that rises, a station also sees the light of its brighter side, and at that side's depth."""
     arc, sigma = arc_lengths(shape), offsets.sigmas[1]
     lean = np.clip(sigma * np.gradient(offsets.light, arc, axis=1) / (offsets.light + 1e-30), -2, 2)
-    bias = np.gradient(shape[:, 0], arc) * sigma * lean
+    bias = local_mean(np.gradient(shape[:, 0], arc).clip(-1, 1), (_SLOPE_LENGTH * sigma / arc[1],)) * sigma * lean
     return replace(offsets, offset=offsets.offset - np.array([bias, 0 * bias]))
 
 
@@ -168,7 +172,7 @@ class _ShapeFit:
     """
 
     def __init__(
-        self, shape: Array, guide: Array, normal: Array, weight: Array, slack: float, step: float, lanes: float
+        self, shape: Array, guide: Array, normal: Array, slack: float, step: float, lanes: float, weight: Array
     ) -> None:
         count, self._weight = len(shape), weight
         self._misfit = (_MISFIT**2 + lanes**2 * _PARKED_LENGTH) / step

@@ -1,4 +1,4 @@
-"""A first guess at how a filament moves, by aligning profiles across it. Motion along it may be cargo, and never counts."""
+"""A first guess at how a filament moves, by aligning profiles across it. Motion along it may be cargo."""
 
 from dataclasses import replace
 

@@ -32,6 +32,7 @@ _FOCUS_SLOPE, _FOCUS_BEND = 0.2, 0.08  # how a share may change from one stretch
 _STRETCH, _MOST_STRETCHES = 12.0, (24, 4)  # in σ; in one plane and in a stack
 _SHAPE_ERROR, _PEAK_ERROR = 0.04, 0.006  # shares of a profile's value and peak that Gaussians cannot follow
 _DEFOCUS_EVIDENCE, _DEFOCUS_MATTERS = 15.0, 0.15  # nats, and the skirt's largest share
+_DEFOCUS_LEAVES = 0.7  # of the misfit; in a crowded cell, any freedom gains a little
 _THICK = 1.18  # times the PSF's width, from which a wider cross-section is the filament's own
 _PRECISE = 0.15  # relative standard error; a σ that is less sure is no better than the assumed one
 
@@ -60,12 +61,16 @@ def profiles(
         if not (total := float((shares := light[:, part]).__abs__().sum())):
             continue
         shares = shares / total
-        values, seen = (np.tensordot(s, v[:, part], 2) for s, v in ((shares, images), (np.abs(shares), weight)))
+        values, seen = (
+            np.tensordot(s, v[:, part], 2) for s, v in ((shares, images * weight), (np.abs(shares), weight))
+        )
         response = np.tensordot(shares, responses[:, part], 2)
         if response[0] <= 0:
             continue
-        values = values / np.maximum(seen, 1e-3)
-        noise = np.tensordot((shares**2).sum(axis=0), variance[part], 1) / np.maximum(seen, 1e-3) ** 4
+        values = values / np.maximum(seen, 0.1)
+        noise = (
+            np.tensordot((shares**2).sum(axis=0), variance[part], 1) + (1 - seen.clip(0, 1)) ** 2 * values.max() ** 2
+        )
         # A curve that is off must not pass for a wide PSF.
         change = slope[part].mean(axis=0, keepdims=True)
         offset = across_sum(values[None] * seen, change)[0] / (response[0] * np.sum(change**2))
@@ -73,12 +78,11 @@ def profiles(
             values, (0, -np.clip(offset, -2 * line.width, 2 * line.width) / line.tube.step), mode="nearest"
         )
         covariance = np.diag((noise + (_SHAPE_ERROR * values) ** 2 + (_PEAK_ERROR * values.max()) ** 2).ravel())
-        # The filament's own light lies on both sides, and a neighbour's on one.
-        values = np.minimum(values, values[:, ::-1] + 2 * np.sqrt(noise))
-        if background is not None:
+        if background is not None:  # the filament's own light lies on both sides, and a neighbour's on one
+            values = np.minimum(values, values[:, ::-1] + 2 * np.sqrt(noise))
             level = np.tensordot(shares[0], background.level[part], 1)
             values, covariance = values + level - level.mean(), covariance + background.covariance(part)
-        yield Profile(number, values, response, covariance + np.mean(np.diag(covariance)))
+        yield Profile(number, values, response, covariance + np.median(np.diag(covariance)))
 
 
 def usual_cross_section(psf: Psf, stated: StatedPsf, flat: bool) -> CrossSection:
@@ -126,7 +130,10 @@ def fit_cross_section(
     if tube.flat and raw:
         starts = {float(fit.widths[0]), min(narrowest, line.sigma)}
         defocused = min((problem.fit(np.array([width, 1.0]), varying=True) for width in starts), key=lambda f: f.cost)
-        if defocused.cost < fit.cost - _DEFOCUS_EVIDENCE and defocused.shares[:, 1].max() > _DEFOCUS_MATTERS:
+        if (
+            defocused.cost < _DEFOCUS_LEAVES * fit.cost - _DEFOCUS_EVIDENCE
+            and defocused.shares[:, 1].max() > _DEFOCUS_MATTERS
+        ):
             fit = defocused
     across, deep = (float(w) if error < _PRECISE else None for w, error in zip(fit.widths, fit.errors, strict=True))
     measured = Widths(across, deep)

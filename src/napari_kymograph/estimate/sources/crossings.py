@@ -37,7 +37,7 @@ def find_crossings(
         half = abs(slopes[angle]) * len(tube.across) / 2 + 10 * sigma / np.sin(_ANGLES[angle])
         part = slice(max(int(place - half), 0), int(place + half) + 1)
         carried = _carried_through(
-            (light - image)[part], variance[part], line, place - part.start, slopes[angle], nearest
+            (light - image)[part], variance[part], line, float(place - part.start), float(slopes[angle]), nearest
         )
         if carried is not None:
             image[part] += carried

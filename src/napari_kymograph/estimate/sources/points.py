@@ -92,7 +92,7 @@ def find_sources(
 
 @kernel
 def _footprint(source: Array, sigmas: Array, profile: Array, along: Array, across: Array) -> tuple[int, int]:
-    """A source's image and its slopes, as factors along and across, less what the line can take. Return its stations."""
+    """A source's image and its slopes, as factors along and across, less the line's part. Return its stations."""
     stations, depth, width = profile.shape
     start, stop = max(int(source[0] - 3.5 * sigmas[0]), 0), min(int(source[0] + 3.5 * sigmas[0]) + 2, stations)
     for s in range(start, stop):
