@@ -34,7 +34,7 @@ def path(*vertices):
 
 
 def found_in(values, kind="spots"):
-    return search(LineLight.of_image(values), kind, Monitor())
+    return search(LineLight.of_image(values), kind, Monitor()).tracks
 
 
 def share_followed(truth, tracks):
@@ -124,10 +124,10 @@ def test_slow_growth_is_no_pause_but_a_sloping_drawn_pause_still_is():
 def test_finding_again_keeps_what_was_drawn_corrected_or_deleted():
     truths = [path((0, 10 + 40 * k), (79, 35 + 40 * k)) for k in range(4)]
     light, tracks, found = LineLight.of_image(picture(truths, [9] * 4)), {"mine": np.array([[0, 10.5], [79, 35]])}, {}
-    assert add_found(tracks, found, search(light, "spots", Monitor()), "spots", light) == ["1", "2", "3"]
+    assert add_found(tracks, found, search(light, "spots", Monitor()).tracks, "spots", light) == ["1", "2", "3"]
     tracks["1"] = tracks["1"] + [0, 0.5]
     del tracks["2"]
-    assert len(add_found(tracks, found, search(light, "spots", Monitor()), "spots", light)) == 1
+    assert len(add_found(tracks, found, search(light, "spots", Monitor()).tracks, "spots", light)) == 1
     assert [origin(name, tracks, found) for name in tracks] == ["drawn", "corrected", "found"]
     followed = follow_from(light, 40, truths[2][40] + 1, tracks)
     assert share_followed(truths[2], [followed]) > 0.95
@@ -150,7 +150,7 @@ def test_a_movies_spots_are_placed_and_weighed_and_a_saved_result_finds_the_same
 def test_what_is_no_kymograph_or_no_kind_is_refused():
     with pytest.raises(InputError, match="rows and columns"):
         LineLight.of_image(np.zeros(9))
-    with pytest.raises(InputError, match="spots or tip"):
+    with pytest.raises(InputError, match="spots, tip or flow"):
         found_in(picture([], []), "comets")
     assert found_in(np.zeros((20, 30))) == found_in(np.zeros((20, 30)), "tip") == []
 
@@ -188,7 +188,7 @@ def test_a_spot_that_flickers_swells_and_dashes_stays_one_track():
 def measures_of(paths, seed):
     values, tracks, found = picture(paths, [12] * len(paths), seed), {}, {}
     light = LineLight.of_image(values)
-    add_found(tracks, found, search(light, "spots", Monitor()), "spots", light)
+    add_found(tracks, found, search(light, "spots", Monitor()).tracks, "spots", light)
     return Tally.of(Traced(CalibratedImage(values, 1, ROWS), tracks, found), True).values()
 
 

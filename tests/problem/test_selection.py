@@ -38,7 +38,8 @@ def test_the_chosen_eta_is_near_the_best():
 def test_the_prior_suits_the_light():
     assert automatic(islands_movie(frames=10)).used["prior"] == "laplace"
     spots = film(lambda _: [(line(), 4.0, lambda arc: spot(1)(arc) + spot(2.5)(arc))], frames=10)
-    assert automatic(spots).used["prior"] in ("spots", "smooth", "tracks")
+    kymograph = automatic(spots)
+    assert kymograph.map[:, np.abs(kymograph.lengths - 1.75) < 0.5].max() < 0.02 * kymograph.map.max()
 
 
 def test_coupling_in_time_helps_a_slow_signal():

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from ..measure.finding import add_found, find_tracks, search
 from ..measure.line_light import LineLight
 from ..measure.tables import Traced
 from ..measure.tracks import CalibratedImage
+from ..results.concerns import OF_TRACKS, Concern
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
@@ -29,7 +31,10 @@ def add_to(commands: Any) -> None:
     parser = commands.add_parser("trace", help="Find and measure tracks on a result, or on a kymograph from elsewhere.")
     parser.add_argument("kymograph", type=Path, help="A result folder, or a TIFF or PNG with time running down.")
     parser.add_argument(
-        "--find", choices=("spots", "tip"), required=True, help="Cargo and comets, or the filament's tip."
+        "--find",
+        choices=("spots", "tip", "flow"),
+        required=True,
+        help="Separate objects, the filament's tips, or a texture that moves as a whole.",
     )
     add_output(parser, "the tables. If it is the result folder itself, the tracks are saved in the result")
     parser.add_argument(
@@ -84,6 +89,7 @@ def _trace_result(arguments: argparse.Namespace, settings: Settings, channel: in
             if settings.pause_speed is not None:
                 kymograph.settings = kymograph.settings.replace(pause_speed=settings.pause_speed)
             find_tracks(kymograph, arguments.find, bar)
+    _warn(concern for kymograph in chosen for concern in kymograph.record.concerns if concern.kind in OF_TRACKS)
 
     def extras(kymograph: Kymograph, folder: Path) -> None:
         if arguments.figure and kymograph in chosen:
@@ -123,7 +129,9 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
         if line.inverted and arguments.dark_on_light is None:
             _note("the traces were taken as dark on light. If they are not, give --no-dark-on-light.")
         with Bar() as bar:
-            add_found(traced.tracks, traced.found, search(line, arguments.find, bar), arguments.find, line)
+            findings = search(line, arguments.find, bar)
+        add_found(traced.tracks, traced.found, findings.tracks, arguments.find, line)
+        _warn(findings.concerns)
     with writing_folder(arguments.out, arguments.overwrite) as staging:
         for number, traced in enumerate(chosen):
             folder = staging / f"channel {number}" if len(chosen) > 1 else staging
@@ -132,6 +140,11 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
             if arguments.figure:
                 write_traced_figure(traced, folder, arguments.figure)
     return chosen
+
+
+def _warn(concerns: Iterable[Concern]) -> None:
+    for concern in concerns:
+        print(f"Warning: {concern.text}", file=sys.stderr)
 
 
 def _note(text: str) -> None:

@@ -119,7 +119,10 @@ class Settings(Optics):
     tolerance: Annotated[float, Field(ge=1e-6, le=1e3)] = about(
         "A frame is solved once it is provably this close to the optimum, in nats.", 0.01
     )
-    find: Literal["spots", "tip"] | None = about("Also find tracks: spots (cargo and comets), or the filament's tip.")
+    find: Literal["spots", "tip", "flow"] | None = about(
+        "Also measure motion: spots (cargo, rods, comets, single molecules), the filament's tips, or the flow of a "
+        "texture."
+    )
     pause_speed: NonNegative | None = about(
         "In measured tracks, anything slower than this is a pause, in µm/s. Default: what a found track's own "
         "evidence says, and for a drawn one a tenth of its speed in its slower direction."

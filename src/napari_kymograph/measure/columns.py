@@ -14,6 +14,8 @@ class Dimension(Enum):
     TIME = "time", ""
     SPEED = "length", "time"
     RATE = "", "time"
+    DIFFUSIVITY = "area", "time"
+    LANDING = "", "length time"
     LIGHT = "light", ""
     DENSITY = "light", "length"
     INFORMATION = "nats", ""
@@ -28,7 +30,7 @@ class Units:
 
 
 CALIBRATED = Units()
-_SYMBOLS = {"um": "µm"}
+_SYMBOLS = {"um": "µm", "um2": "µm²", "px2": "px²"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Column:
 
     @classmethod
     def of(cls, name: str, dimension: Dimension, units: Units = CALIBRATED) -> "Column":
-        spelled = {"length": units.length, "time": units.time}
+        spelled = {"length": units.length, "time": units.time, "area": f"{units.length}2"}
+        spelled["length time"] = f"{units.length}_{units.time}"
         return cls(name, dimension, *(spelled.get(part, part) for part in dimension.value))
 
     @property
@@ -58,6 +61,8 @@ class Column:
     def unit(self) -> str:
         """Such as µm/s."""
         above, below = (_SYMBOLS.get(part, part) for part in (self.above, self.below))
+        if "_" in below:
+            below = f"({' '.join(_SYMBOLS.get(part, part) for part in below.split('_'))})"
         return f"{above or 1}/{below}" if below else above
 
     @property

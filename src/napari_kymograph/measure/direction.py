@@ -11,6 +11,7 @@ DIRECTION_COLOURS = {
     Motion.FORWARD: "#E69F00",
     Motion.BACKWARD: "#56B4E9",
     Motion.PAUSE: "#BBBBBB",
+    Motion.DIFFUSION: "#CC79A7",
     Motion.NONE: "#BBBBBB",
 }
 _REACH = 4  # rows to each side that a straight line is followed for; more would smear reversals

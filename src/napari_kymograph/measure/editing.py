@@ -152,6 +152,7 @@ def _part(track: FoundTrack, first: int, last: int) -> FoundTrack:
         vertices=np.column_stack([corners, np.interp(corners, rows, columns)]),
         first=max(first, track.first),
         doubtful=tuple(row for row in track.doubtful if first <= row <= last),
+        diffusing=tuple((max(a, first), min(b, last)) for a, b in track.diffusing if min(b, last) > max(a, first)),
         **{name: getattr(track, name)[kept] for name in _PER_ROW},
     )
 
@@ -164,7 +165,12 @@ def _linked(early: FoundTrack, late: FoundTrack) -> FoundTrack:
     values["columns"] = np.r_[early.columns, between, late.columns]
     vertices = _linked_vertices(early, late, gap)
     return replace(
-        early, vertices=vertices, doubtful=early.doubtful + late.doubtful, weak=early.weak and late.weak, **values
+        early,
+        vertices=vertices,
+        doubtful=early.doubtful + late.doubtful,
+        weak=early.weak and late.weak,
+        diffusing=early.diffusing + late.diffusing,
+        **values,
     )
 
 

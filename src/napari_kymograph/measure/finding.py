@@ -1,38 +1,50 @@
-"""Tracks found by themselves: spots, or a filament's tip."""
+"""Tracks found by themselves: spots, a filament's tips, or the lines of a flow."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
 from ..estimate.motion.clicked import spot_through
-from ..estimate.motion.spots import Search, Traffic, find_spots
-from ..estimate.motion.strip import Spot
+from ..estimate.motion.flow import FlowTile, find_flow
+from ..estimate.motion.search import Search
+from ..estimate.motion.shape import Shape
+from ..estimate.motion.spots import Traffic, find_spots
+from ..estimate.motion.spot import Spot
 from ..estimate.motion.tip import find_tip, tip_through
+from ..results.concerns import Concern, Kind
 from ..results.found import Found, FoundTrack, TrackKind, Tracks, origin
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
 from ..support.progress import Progress
+from .doubts import doubts_of_spots, stage_drift
 from .line_light import LineLight
-from .pauses import runs_and_pauses
+from .pauses import diffusing_stretches, vertices_of
 from .tracks import HOP_ROWS, per_row
 
 _DASH = 1.7  # times the usual speed
-_WEAK = 50.0  # nats of evidence
+_WEAK = 35.0  # nats of evidence
 _SAME = 2.0  # in σ, between a new track and one that the user has dealt with
+
+
+@dataclass(frozen=True)
+class Findings:
+    tracks: list[FoundTrack]
+    concerns: tuple[Concern, ...] = ()
 
 
 def find_tracks(kymograph: Kymograph, kind: TrackKind = "spots", monitor: Progress | None = None) -> list[str]:
     """Find tracks, and put them in the kymograph's `tracks` and `found`. The movie is not needed.
 
-    Tracks that were found earlier are replaced. Those that were drawn, corrected or deleted since stay so.
+    Tracks that were found earlier are replaced. Those that were drawn, corrected or deleted since stay so. Any
+    doubts about the new ones are among the kymograph's `warnings`.
 
     Parameters
     ----------
     kymograph : Kymograph
-    kind : "spots" or "tip"
-        Cargo and comets, or the filament's end. There is nothing to tune: every threshold follows from the noise.
+    kind : "spots", "tip" or "flow"
+        Separate objects, the filament's ends, or a texture that moves as a whole. There is nothing to tune.
         A spot needs about three frames, and a peak of twice one frame's noise.
     monitor : Monitor, optional
         For progress and cancelling.
@@ -43,38 +55,75 @@ def find_tracks(kymograph: Kymograph, kind: TrackKind = "spots", monitor: Progre
         The names of the new tracks.
     """
     line = LineLight.of(kymograph)
-    return add_found(kymograph.tracks, kymograph.found, search(line, kind, monitor or Progress()), kind, line)
+    return add_findings(kymograph, search(line, kind, monitor or Progress()), kind, line)
 
 
-def search(line: LineLight, kind: TrackKind, monitor: Progress) -> list[FoundTrack]:
-    if kind not in ("spots", "tip"):
-        raise InputError(f"{kind!r} is nothing that can be found. Choose spots or tip.")
-    return spot_tracks(line, find_spots(line.strip, monitor)) if kind == "spots" else _tip_tracks(line)
+def add_findings(kymograph: Kymograph, findings: Findings, kind: TrackKind, line: LineLight) -> list[str]:
+    kymograph.record.doubt_tracks(*findings.concerns)
+    return add_found(kymograph.tracks, kymograph.found, findings.tracks, kind, line)
 
 
-def spot_tracks(line: LineLight, traffic: Traffic) -> list[FoundTrack]:
-    fastest = _DASH * traffic.habits.speed * traffic.sigma * line.cell_columns
-    tracks = (_spot_track(line, spot, traffic.sigma, traffic.habits.wander) for spot in traffic.spots)
-    return [_with_dashes_marked(track, fastest) for track in tracks]
+def search(line: LineLight, kind: TrackKind, monitor: Progress) -> Findings:
+    if kind == "spots":
+        return spot_findings(line, find_spots(line.strip, monitor))
+    if kind == "tip":
+        return Findings(_tip_tracks(line))
+    if kind == "flow":
+        tiles = find_flow(line.strip, slice(*line.on_curve))
+        doubt = Concern(
+            Kind.NO_FLOW, "No texture shows that moves as a whole.", "If there are separate spots, find those."
+        )
+        return Findings([_flow_line(line, tile) for tile in tiles], () if tiles else (doubt,))
+    raise InputError(f"{kind!r} is nothing that can be found. Choose spots, tip or flow.")
+
+
+def spot_findings(line: LineLight, traffic: Traffic) -> Findings:
+    fastest, drift = _DASH * traffic.motion.speed * traffic.sigma * line.cell_columns, stage_drift(traffic)
+    tracks = (_spot_track(line, spot, traffic.sigma, traffic.motion.wander, drift) for spot in traffic.spots)
+    concerns = doubts_of_spots(traffic, line.strip, slice(*line.on_curve), drift)
+    return Findings([_with_dashes_marked(track, fastest) for track in tracks], tuple(concerns))
+
+
+def _flow_line(line: LineLight, tile: FlowTile) -> FoundTrack:
+    rows, times = np.array(tile.rows), line.strip.times[tile.rows]
+    columns, unknown = line.columns(tile.place + tile.velocity * (times - times.mean())), np.full(len(rows), np.nan)
+    return FoundTrack(
+        "flow", np.column_stack([rows, columns])[[0, -1]], tile.rows[0], columns, unknown, unknown, unknown
+    )
 
 
 def _with_dashes_marked(track: FoundTrack, fastest: float) -> FoundTrack:
     """A brief piece that is far faster than the spots usually run may be a hop to another spot."""
     rows, columns = np.diff(track.vertices, axis=0).T
     dashes = track.vertices[:-1, 0][(rows <= HOP_ROWS) & (np.abs(columns) > fastest * rows)]
-    return replace(track, doubtful=tuple(sorted({*track.doubtful, *map(int, dashes)})))
+    marked = (int(row) for row in dashes if not any(first <= row < last for first, last in track.diffusing))
+    return replace(track, doubtful=tuple(sorted({*track.doubtful, *marked})))
 
 
-def _spot_track(line: LineLight, spot: Spot, sigma: float, wander: float) -> FoundTrack:
-    area = sigma * spot.width * line.cell_size * np.sqrt(2 * np.pi)
-    vertices = runs_and_pauses(spot, sigma, wander)
-    vertices[:, 1] = line.columns(vertices[:, 1])
-    errors = np.sqrt(spot.place_variances) * line.cell_columns
-    unseen = np.where(spot.measured[:, 3] < 1e20, 1.0, np.nan)
-    light, light_errors = spot.measured[:, 2] * area * unseen, np.sqrt(spot.measured[:, 3]) * area * unseen
-    doubtful, weak = tuple(spot.doubtful), spot.evidence < _WEAK
+def _spot_track(line: LineLight, spot: Spot, sigma: float, wander: float, drift: float = 0.0) -> FoundTrack:
+    diffusing, places, variances = diffusing_stretches(spot, sigma), spot.places.copy(), spot.place_variances.copy()
+    for first, last in diffusing:  # smoothing would hide a part of each step
+        rows = np.arange(first, last + 1)
+        rows = rows[spot.measured[rows, 1] < sigma**2]
+        places[rows], variances[rows] = spot.measured[rows, :2].T
+    slide = drift * np.arange(len(places))
+    velocities = spot.velocities * (np.abs(spot.velocities - drift) > abs(drift) / 2)
+    vertices = vertices_of(places - slide, velocities, diffusing, sigma, wander)
+    vertices = np.column_stack([vertices[:, 0] + spot.first, line.columns(vertices[:, 1] + drift * vertices[:, 0])])
+    scale = np.where(spot.measured[:, 3] < 1e20, spot.shape.area * line.cell_size, np.nan)
     return FoundTrack(
-        "spots", vertices, spot.first, line.columns(spot.places), errors, light, light_errors, doubtful, weak
+        "spots",
+        vertices,
+        spot.first,
+        line.columns(places),
+        np.sqrt(variances) * line.cell_columns,
+        spot.measured[:, 2] * scale,
+        np.sqrt(spot.measured[:, 3]) * scale,
+        tuple(spot.doubtful),
+        spot.evidence < _WEAK,
+        size=float(spot.shape.size + abs(spot.shape.tail)) * line.cell_columns,
+        diffusing=tuple((spot.first + first, spot.first + last) for first, last in diffusing),
+        drift=drift * line.cell_columns,
     )
 
 
@@ -132,9 +181,11 @@ def follow_from(line: LineLight, row: float, column: float, tracks: Tracks) -> F
     known = []
     for vertices in tracks.values():
         rows, columns = per_row(vertices, len(line.strip.light))
-        known += [Spot(int(rows[0]), line.cells(columns), np.zeros(len(rows)))] if len(rows) else []
+        known += (
+            [Spot(int(rows[0]), line.cells(columns), np.zeros(len(rows)), Shape(line.strip.sigma))] if len(rows) else []
+        )
     searching = Search(line.strip, Progress(), known)
     spot = spot_through(searching, round(row), float(line.cells(np.array(column))))
     if spot is None:
         return None
-    return replace(_spot_track(line, spot, searching.sigma, searching.habits.wander), corrected=True)
+    return replace(_spot_track(line, spot, searching.sigma, searching.motion.wander), corrected=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv
+from scipy.special import betaincinv, gammaincinv, ndtr, stdtrit
 
 from ..support.compiled import Array
 
@@ -52,22 +52,44 @@ def resampled(groups: Array) -> Array:
     return np.vstack([np.ones(count), draws])[:, members]
 
 
-def band(draws: Array) -> Array:
-    """The interval's two ends, from a result for each row of `resampled`. A draw may be infinite."""
+def band(draws: Array, groups: int) -> Array:
+    """The interval's two ends, from a result for each row of `resampled`. A draw may be infinite.
+
+    Resampling understates the spread of few groups, so the percentiles are expanded (Hesterberg 2015).
+    """
     if len(draws) == 1:
         return np.full((2, *draws.shape[1:]), np.nan)
-    return np.asarray(np.quantile(draws[1:], _TAILS, axis=0, method="nearest"))
+    tail = ndtr(np.sqrt(groups / (groups - 1)) * stdtrit(groups - 1, _TAILS[0]))
+    return np.asarray(np.quantile(draws[1:], [tail, 1 - tail], axis=0, method="nearest"))
 
 
-def from_draws(draws: Array) -> Estimate:
-    return Estimate(*(float(value) if np.isfinite(value) else np.nan for value in (draws[0], *band(draws))))
-
-
-def ratio(above: Array, below: Array, groups: Array) -> Estimate:
-    if not len(groups):
+def ratio(above: Array, below: Array, groups: Array, most: float = np.inf, signed: bool = False) -> Estimate:
+    """Σ above / Σ below, with Student's t over the groups and the usual standard error of a ratio estimator."""
+    if not below.sum() > 0:
         return Estimate()
-    weights = resampled(groups)
-    return from_draws(weights @ above / (weights @ below))
+    value, members = float(above.sum() / below.sum()), np.unique(groups, return_inverse=True)[1]
+    sizes, misses = np.bincount(members, below) / below.sum(), np.bincount(members, above - value * below)
+    if np.count_nonzero(sizes) < ENOUGH or sizes.max() > 0.99:
+        return Estimate(value)
+    # A group that weighs much pulls the value to itself, and so hides its own miss (Bell and McCaffrey 2002).
+    error = np.sqrt(np.sum(misses**2 / (1 - sizes))) / below.sum()
+    half = float(stdtrit(max(1 / np.sum(sizes**2) - 1, 1), _TAILS[1]) * error)
+    return Estimate(value, value - half if signed else max(value - half, 0.0), min(value + half, most))
+
+
+def mean_until_end(watched: Array, ended: Array, groups: Array) -> Estimate:
+    """All that was watched, over the number of ends that were seen. What was cut short counts as far as it went.
+
+    The interval is exact for an exponential law, and is widened if the groups scatter more than that.
+    """
+    if not (count := int(ended.sum())) or not watched.sum() > 0:
+        return Estimate()
+    total, rate = float(watched.sum()), ratio(1.0 * ended, watched, groups)
+    if np.isnan(rate.low) or len(np.unique(groups[ended])) < ENOUGH:
+        return Estimate(total / count)
+    factor = np.exp((rate.high - rate.value) / rate.value)
+    low, high = total / gammaincinv(count, _TAILS[::-1])
+    return Estimate(total / count, float(min(low, total / count / factor)), float(max(high, total / count * factor)))
 
 
 @dataclass(frozen=True)
@@ -76,7 +98,7 @@ class Survival:
 
     values: Array  # ascending
     shares: Array
-    tail: Array  # the mean of an exponential with as many endings per unit
+    groups: int
 
     @classmethod
     def of(cls, values: Array, ended: Array, groups: Array) -> "Survival":
@@ -84,15 +106,7 @@ class Survival:
         values, ended, weights = values[order], ended[order], resampled(groups[order])
         at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
         shares = np.cumprod(1 - weights * ended / np.maximum(at_risk, 1), axis=1)
-        endings = weights @ ended
-        return cls(values, shares, np.where(endings > 0, weights @ values / np.maximum(endings, 1), np.inf))
-
-    def mean(self) -> Estimate:
-        """The area under the curve. What outlasts the longest that was seen is continued as an exponential."""
-        if not len(self.values):
-            return Estimate()
-        area = self.values[0] + self.shares[:, :-1] @ np.diff(self.values)
-        return from_draws(area + self.shares[:, -1] * self.tail)
+        return cls(values, shares, len(np.unique(groups)))
 
     def median(self) -> Estimate:
         if not len(self.values):
@@ -100,4 +114,5 @@ class Survival:
         below, half = self.shares < 0.5 - 1e-9, self.shares < 0.5 + 1e-9
         upper = np.where(below.any(axis=1), below.argmax(axis=1), half.argmax(axis=1))
         middle = (self.values[half.argmax(axis=1)] + self.values[upper]) / 2
-        return from_draws(np.where(half.any(axis=1), middle, np.inf))
+        draws = np.where(half.any(axis=1), middle, np.inf)
+        return Estimate(*(float(one) if np.isfinite(one) else np.nan for one in (draws[0], *band(draws, self.groups))))

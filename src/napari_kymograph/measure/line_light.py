@@ -11,6 +11,7 @@ from ..support.errors import InputError
 from ..support.smoothing import blur, local_mean
 
 _PEAKS = 300  # the highest, whose mean shape gives the spots' width
+_EMPTY = 0.1  # share of the pixels at the lowest value
 _LEAST_NOISE = 0.004  # of the range: a picture's rounding to 8 bits
 
 
@@ -25,6 +26,7 @@ class LineLight:
     inverted: bool = False  # it was dark on light
     ends: Array | None = None  # the column of a tracked curve's free end, in each row
     growth: int | None = None  # the way that a tip must grow, if the alignment says
+    on_curve: tuple[int, int | None] = (0, None)  # the cells without the curve's extensions
 
     def columns(self, cells: Array) -> Array:
         return self.first_column + cells * self.cell_columns
@@ -44,6 +46,8 @@ class LineLight:
             line = cls(
                 strip, float(kymograph.columns_at(np.array(ruler.start))), ruler.step / kymograph.bin_size, ruler.step
             )
+        ends = line.cells(kymograph.columns_at(np.array([0, layout.longest]))).round().clip(0)
+        line = replace(line, on_curve=(int(ends[0]), int(ends[1]) + 1))
         lengths, growth = np.array([curve.length for curve in layout.curves]), -1 if layout.align == "end" else 1
         if np.ptp(lengths) < record.sigma_xy.value:
             return line
@@ -73,8 +77,9 @@ class LineLight:
         )
         noise = _noise(values, seen)
         step = max(sigma / CELLS_PER_SIGMA, 1.0)
-        places = np.arange(values.shape[1]) / step
-        shares = np.maximum(1 - np.abs(places[:, None] - np.arange(int(np.ceil(places[-1])) + 1)), 0)
+        count = int(np.ceil((values.shape[1] - 1) / step)) + 1
+        first = (values.shape[1] - 1 - (count - 1) * step) / 2  # centred, so that a mirrored picture has the same cells
+        shares = np.maximum(1 - np.abs((np.arange(values.shape[1])[:, None] - first) / step - np.arange(count)), 0)
         weight, precision = seen @ shares, seen / noise**2 @ shares
         clock = np.arange(len(values), dtype=float) if times is None else (times - times[0]) / np.median(np.diff(times))
         strip = Strip(
@@ -83,11 +88,18 @@ class LineLight:
             clock,
             float(np.hypot(sigma / step, 0.4 * (step > 1))),
         )
-        return cls(strip, 0.0, step, step, dark_on_light)
+        return cls(strip, first, step, step, dark_on_light)
 
 
 def _noise(values: Array, seen: Array) -> Array:
     """In each column, from the change between rows. It is larger where the image is bright."""
+    steps = np.diff(np.unique(values[seen]))
+    darkest = values[seen].min()
+    if len(steps) and np.mean(values[seen] == darkest) > _EMPTY and np.allclose(steps[:3], steps[0]):
+        # Photons were counted. So few have a long tail, and only a variance that follows the light itself tames it.
+        light = (values - darkest) * seen
+        if 0.5 < np.var(np.diff(light, axis=0)) / (2 * steps[0] * light.mean()) < 2:
+            return np.asarray(np.sqrt(steps[0] * (light.mean() + local_mean(light, (0, 1.2)))))
     changes = np.ma.masked_array(np.abs(np.diff(values, axis=0)), ~(seen[1:] & seen[:-1]))
     usual = 1.05 * float(np.ma.median(changes)) if changes.count() else 0.0
     own = 1.05 * np.ma.median(changes, axis=0).filled(0)

@@ -1,10 +1,10 @@
-"""A found spot's path as straight runs and level pauses."""
+"""A found spot's path as straight runs, level pauses and stretches of diffusion."""
 
 from itertools import groupby, pairwise
 
 import numpy as np
 
-from ..estimate.motion.strip import Spot
+from ..estimate.motion.spot import Spot
 from ..support.compiled import Array
 
 _LEAST_RUN = 1.0  # in σ; a shorter run is part of a pause
@@ -13,12 +13,64 @@ _CREEP = 0.2  # of the speed at which the spot itself covers most of its way
 _BY_CHANCE = 2.5  # standard deviations of where wandering leads
 _ROAMS = 8.0  # in σ, the widest that a pause is
 _FAR = 5.0  # in σ; what leads so far is transport, however slow
+_LEAST_STEP, _LEAST_DIFFUSION = 0.3, 5  # in σ a frame, below which it is the jiggle of a tether; and steps
+_MOSTLY = 0.6  # share of a track's rows, from which its runs may be chance
+_RANGE, _STRAIGHT = 0.7, 3.0  # in √steps; a free walk spans more, and gets less far
 
 
-def runs_and_pauses(spot: Spot, sigma: float, wander: float) -> Array:
+def diffusing_stretches(spot: Spot, sigma: float) -> list[tuple[int, int]]:
+    """The first and last row of each, counted from the spot's first. Each must pass for a free random walk."""
+    places = np.where(spot.measured[:, 1] < sigma**2, spot.measured[:, 0], spot.places) / sigma
+    aimless = (spot.diffusing | (spot.velocities == 0))[1:]
+    if np.mean(aimless) > _MOSTLY * len(aimless) / (len(aimless) + 5) and _diffuses(places):
+        runs = (places[stop] - places[start] for start, stop in _stretches(~aimless))
+        if max(map(abs, runs), default=0) < _ROAMS * np.sqrt(2 * diffusion_sum(places) / len(aimless)):
+            return [(0, len(places) - 1)]
+    return [
+        (a, b)
+        for a, b in _stretches(spot.diffusing[1:]).tolist()
+        if b - a > 2 * _LEAST_DIFFUSION and _diffuses(places[a : b + 1])
+    ]
+
+
+def diffusion_sum(places: Array) -> float:
+    """D times the duration, by the covariance estimator (Vestergaard, Blainey and Flyvbjerg 2014).
+
+    The errors of the places, and blur, change the steps' variance and their covariance so that the sum stays.
+    """
+    steps = np.diff(places)
+    return float(steps @ steps / 2 + (steps[1:] @ steps[:-1]) * len(steps) / max(len(steps) - 1, 1))
+
+
+def _diffuses(places: Array) -> bool:
+    count = len(places) - 1
+    if count < _LEAST_DIFFUSION:
+        return False
+    steps = np.diff(places)
+    reach, net = np.sqrt(max(2 * diffusion_sum(places), 0)), abs(places[-1] - places[0])
+    free = reach > _LEAST_STEP * np.sqrt(count) and np.ptp(places) > _RANGE * reach
+    return bool(
+        free and net < _STRAIGHT * np.std(steps) * np.sqrt(count) and np.median(np.abs(steps)) > 0.6 * _LEAST_STEP
+    )
+
+
+def vertices_of(
+    places: Array, velocities: Array, diffusing: list[tuple[int, int]], sigma: float, wander: float
+) -> Array:
     """(row, cell) of each change. A pause's two have the same cell. `wander` is in σ per √frame."""
-    places = spot.places / sigma
-    corners, paused = _pieces(places, spot.velocities)
+    bounds, parts = [0, *np.ravel(diffusing).astype(int).tolist(), len(places) - 1], []
+    for number, (first, last) in enumerate(pairwise(bounds)):
+        rows = np.arange(first, last + 1)
+        if number % 2:
+            parts.append(np.column_stack([rows, places[rows]])[int(first > 0) : len(rows) - (last < bounds[-1])])
+        elif last > first or not diffusing:
+            parts.append(_runs_and_pauses(places[rows], velocities[rows], sigma, wander) + np.array([first, 0]))
+    return np.concatenate(parts)
+
+
+def _runs_and_pauses(cells: Array, velocities: Array, sigma: float, wander: float) -> Array:
+    places = cells / sigma
+    corners, paused = _pieces(places, velocities)
     rows, moves = np.diff(corners), np.diff(places[corners])
     resting = paused | _creeping(rows, moves * ~paused)
     resting |= _aimless(rows, moves * ~resting, wander)
@@ -26,7 +78,7 @@ def runs_and_pauses(spot: Spot, sigma: float, wander: float) -> Array:
         part = places[corners[start] : corners[stop] + 1]
         if abs(part[-1] - part[0]) > _FAR or np.ptp(part) > _ROAMS:
             resting[start:stop] = False if _steady(part, wander) else paused[start:stop]
-    return _levelled(spot.places, corners, resting) + np.array([spot.first, 0])
+    return _levelled(cells, corners, resting)
 
 
 def _stretches(chosen: Array) -> Array:

@@ -6,11 +6,13 @@ from itertools import groupby
 import numpy as np
 
 from ..support.compiled import Array
+from .intervals import Estimate, mean_until_end
 from .tables import Traced
-from .tracks import Motion, in_time_order
+from .tracks import WAYS, Motion, in_time_order
 
 _FOREIGN_SIGMA = 1.5  # columns: the spots of a picture that was sampled as microscopes usually are
 _END_SIGMAS = 2.0  # a spot this near the curve's end cannot be told from one that leaves
+_SHORTEST = 2  # steps; a briefer visit makes no track
 _END_ROWS = 1.5  # a track may miss the movie's first or last row, by a blink or by a click
 
 
@@ -24,8 +26,9 @@ class Phase:
     distance: float  # never negative
     start_seen: bool
     end_seen: bool
-    hop_duration: float  # of those, what may be a hop to another spot
+    hop_duration: float  # of those, what may be a hop to another spot, or all of a weak track
     hop_distance: float
+    watched: float  # the distance of a run, or the duration of a pause, over which its end would have been seen
 
     @property
     def sure_duration(self) -> float:
@@ -54,36 +57,79 @@ def curve_ends(traced: Traced) -> Array:
     return np.asarray(ends * np.any(seen, axis=1, keepdims=True))
 
 
+@dataclass(frozen=True)
+class Stay:
+    """A whole track, as the time for which an object was bound."""
+
+    track: str
+    duration: float
+    landed: bool  # it appeared on the curve during the movie
+    left: bool  # it vanished there
+    least: float  # the duration below which such a visit would not have been found
+
+
+def stays(traced: Traced, names: list[str]) -> list[Stay]:
+    ends, found = curve_ends(traced), []
+    for name in names:
+        if len(vertices := in_time_order(traced.tracks[name])) > 1:
+            # It was there from half a frame before the first that shows it, to half a frame after the last.
+            duration = float(np.ptp(traced.image.time_at(vertices[[0, -1], 0] + [-0.5, 0.5])))
+            landed, left = (_beyond_view(traced, name, ends, outwards) == 0 for outwards in (-1, 1))
+            least = (_SHORTEST + 0.5) * _interval(traced) * (landed and name in traced.found)
+            found.append(Stay(name, duration, landed, left, least))
+    return found
+
+
 def phases(traced: Traced, names: list[str]) -> list[Phase]:
     ends = curve_ends(traced)
     return [phase for name in names for phase in _phases(traced, name, ends)]
 
 
+def _interval(traced: Traced) -> float:
+    return float(np.median(np.diff(traced.image.times))) if len(traced.image.times) > 1 else 0.0
+
+
+def dwell_time(bound: list[Stay]) -> Estimate:
+    """Each landing is watched from the moment at which it could be found, or the mean would come out too long."""
+    watched, left = np.array([max(one.duration - one.least, 0) for one in bound]), np.array([one.left for one in bound])
+    return mean_until_end(watched, left, np.arange(len(bound)))
+
+
+def landings(bound: list[Stay]) -> Array:
+    """How many each of those that were seen stands for, if dwell times are exponential and the briefest were missed."""
+    mean, least = dwell_time(bound).value, np.array([one.least for one in bound if one.landed])
+    return np.minimum(np.exp(least / mean), 2.0) if mean > 0 else np.ones(len(least))
+
+
+def _beyond_view(traced: Traced, name: str, ends: Array, outwards: int) -> float | None:
+    """How many columns a track's end lies within the margin where it could as well have left the curve, or come from
+    beyond it. None if the movie hides that end, and 0 if it was seen."""
+    (row, column), inner = in_time_order(traced.tracks[name])[::outwards][[-1, -2]]
+    velocity, last_row = (column - inner[1]) / abs(row - inner[0]), len(ends) - 1
+    low, high = ends[int(np.clip(round(row) + outwards, 0, last_row))]
+    known = traced.known(name)
+    margin = _END_SIGMAS * spot_sigma(traced) + (known.size or 0 if known else 0) / 2
+    sides = (column + velocity - high + margin, low + margin - column - velocity)
+    diffuses = traced.states(name)[::outwards][-1] is Motion.DIFFUSION
+    depth = max(sides) if diffuses else sides[int(velocity < 0)] * (velocity != 0)
+    hidden = (last_row - row if outwards > 0 else row) < _END_ROWS or high <= low
+    return float(depth) if depth > 0 else None if hidden else 0.0
+
+
 def _phases(traced: Traced, name: str, ends: Array) -> list[Phase]:
-    vertices, last_row = in_time_order(traced.tracks[name]), len(ends) - 1
-
-    def in_view(vertex: int, neighbour: int, outwards: int) -> bool:
-        """Whether the spot would have been seen a row beyond this end of its track."""
-        (row, column), (rows, columns) = vertices[vertex], vertices[vertex] - vertices[neighbour]
-        if (last_row - row if outwards > 0 else row) < _END_ROWS:
-            return False
-        low, high = ends[int(np.clip(round(row) + outwards, 0, last_row))]
-        beyond, margin = column + columns / abs(rows), _END_SIGMAS * spot_sigma(traced)
-        return bool(high > low and (beyond < high - margin if columns > 0 else beyond > low + margin))
-
-    hops = traced.hops(name)
+    hops, found = traced.hops(name), []
     groups = [(state, list(pieces)) for state, pieces in groupby(traced.segments(name), lambda piece: piece.state)]
-    return [
-        Phase(
-            name,
-            state,
-            sum(piece.duration for piece in pieces),
-            abs(sum(piece.distance for piece in pieces)),
-            # Only movement bounds a pause: a spot that appears or vanishes at rest may have rested for longer.
-            start_seen=number > 0 or (state is not Motion.PAUSE and in_view(0, 1, -1)),
-            end_seen=number < len(groups) - 1 or (state is not Motion.PAUSE and in_view(-1, -2, 1)),
-            hop_duration=sum(piece.duration for piece in pieces if piece.segment in hops),
-            hop_distance=abs(sum(piece.distance for piece in pieces if piece.segment in hops)),
+    for number, (state, pieces) in enumerate(groups):
+        # Only movement bounds a pause: a spot that appears or vanishes at rest may have rested for longer.
+        before, after = (
+            0.0 if inner else _beyond_view(traced, name, ends, outwards) if state in WAYS else None
+            for inner, outwards in ((number > 0, -1), (number < len(groups) - 1, 1))
         )
-        for number, (state, pieces) in enumerate(groups)
-    ]
+        duration, distance = sum(piece.duration for piece in pieces), abs(sum(piece.distance for piece in pieces))
+        hopping = [piece for piece in pieces if piece.segment in hops or "weak" in traced.review(name)]
+        hop = sum(piece.duration for piece in hopping), abs(sum(piece.distance for piece in hopping))
+        watched = max(distance - (after or 0) * traced.image.column_size, 0) if state in WAYS else duration
+        if state in WAYS and number == 0 and before == 0 and name in traced.found:  # briefer ones were not found
+            watched = max(watched - distance / duration * _SHORTEST * _interval(traced), 0)
+        found.append(Phase(name, state, duration, distance, before == 0, after == 0, *hop, watched))
+    return found

@@ -1,17 +1,15 @@
 """What a kymograph's tracks say together, each number with its 95% interval and its count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..support.compiled import Array
 from .columns import Column, Dimension, Row, unitless
-from .intervals import ENOUGH, Estimate, Survival, poisson_total, ratio, share
-from .runs import Phase, curve_ends, phases
+from .intervals import ENOUGH, Estimate, Survival, mean_until_end, poisson_total, ratio, share
+from .runs import Phase, Stay, curve_ends, dwell_time, landings, phases, stays
 from .tables import Traced
-from .tracks import Motion, tip_summary
-
-_WAYS = (Motion.FORWARD, Motion.BACKWARD)
+from .tracks import WAYS, Motion, tip_summary
 
 
 @dataclass(frozen=True)
@@ -19,6 +17,7 @@ class Distribution:
     name: str
     unit: str
     survival: Survival
+    mean: Estimate
     count: int  # whose whole extent was seen
     censored: int
     counted: str
@@ -36,6 +35,7 @@ class _Line:
     count: int
     counted: str
     censored: int | None = None
+    left_out: str = ""
 
     @property
     def note(self) -> str:
@@ -43,21 +43,21 @@ class _Line:
             return "too few ended" if self.censored else "none seen"
         if np.isnan(self.estimate.low) or np.isnan(self.estimate.high):
             return "too few for an interval"
-        return "too few to rely on" * (self.count < ENOUGH)
+        return "; ".join(filter(None, ["too few to rely on" * (self.count < ENOUGH), self.left_out]))
 
 
-def tip_names(traced: Traced) -> list[str]:
-    """Drawn tracks count as tips where a tip was found and no spot was."""
-    kinds = {name: traced.found[name].kind for name in traced.tracks if name in traced.found}
-    drawn = "tip" if set(kinds.values()) == {"tip"} else "spots"
-    return [name for name in traced.tracks if kinds.get(name, drawn) == "tip"]
+def summary_rows(traced: Traced, as_tips: bool = False, only_measured: bool = False) -> list[Row]:
+    """A row per quantity, or none without tracks. `as_tips` reads every track as a tip.
 
-
-def summary_rows(traced: Traced, as_tips: bool = False) -> list[Row]:
-    """A row per quantity, or none without tracks. `as_tips` reads every track as a tip."""
-    tips = list(traced.tracks) if as_tips else tip_names(traced)
-    spots = phases(traced, [name for name in traced.tracks if name not in tips])
-    lines = (_traffic(traced, spots) + _motion(traced, spots) if spots else []) + (_tips(traced, tips) if tips else [])
+    A file keeps the same rows for spots whatever they do. With `only_measured`, those without a value are left out.
+    """
+    tips, names = (list(traced.tracks), []) if as_tips else (traced.names("tip"), traced.names("spots"))
+    spots = phases(traced, names)
+    lines = _traffic(traced, spots) + _motion(traced, spots) + _binding(traced, names) if spots else []
+    lines += (_tips(traced, tips) if tips else []) + ([] if as_tips else _flow(traced))
+    if only_measured:
+        directed = any(phase.state in WAYS for phase in spots)
+        lines = [one for one in lines if np.isfinite(one.estimate.value) and (directed or "flux" not in one.quantity)]
     return [
         unitless(
             traced.image.labels
@@ -71,44 +71,48 @@ def summary_rows(traced: Traced, as_tips: bool = False) -> list[Row]:
 
 
 def distributions(traced: Traced) -> list[Distribution]:
-    """Of the speed, run length and pause time of all but tips."""
-    tips = tip_names(traced)
-    return _distributions(traced, phases(traced, [name for name in traced.tracks if name not in tips]))
+    """Those that apply to the tracks, or else the empty ones of runs."""
+    names = traced.names("spots")
+    of_runs, bound = _distributions(traced, phases(traced, names)), stays(traced, names)
+    found = [*of_runs, *([_dwell_times(traced, bound)] if binds(bound) else []), *_flow_speeds(traced)]
+    return [one for one in found if len(one.survival.values)] or of_runs
 
 
 def _unit(traced: Traced, dimension: Dimension) -> str:
     return Column.of("", dimension, traced.image.units).unit
 
 
+def _censored(name: str, unit: str, counted: str, found: list[tuple[str, float, bool, bool]]) -> Distribution:
+    """Of (track, extent, whether its start was seen, whether its end was)."""
+    tracks, values, begun, ended = (
+        np.array([one[i] for one in found], kind) for i, kind in enumerate((str, float, bool, bool))
+    )
+    # One whose start was missed has no known age, so it has no place on the curve. It does count for the mean.
+    survival, whole = Survival.of(values[begun], ended[begun], tracks[begun]), int((begun & ended).sum())
+    return Distribution(name, unit, survival, mean_until_end(values, ended, tracks), whole, len(found) - whole, counted)
+
+
 def _distributions(traced: Traced, spots: list[Phase]) -> list[Distribution]:
-    runs = [phase for phase in spots if phase.state in _WAYS]
+    runs = [phase for phase in spots if phase.state in WAYS]
     movers = {run.track for run in runs}
     pauses = [phase for phase in spots if phase.state is Motion.PAUSE and phase.track in movers]
-
-    def censored(name: str, dimension: Dimension, found: list[Phase], counted: str) -> Distribution:
-        # One whose start was missed has no known age. As a lower bound it would lengthen the estimate: it is left out.
-        begun = [phase for phase in found if phase.start_seen]
-        values = np.array([phase.distance if dimension is Dimension.LENGTH else phase.duration for phase in begun])
-        ended = np.array([phase.end_seen for phase in begun], dtype=bool)
-        survival, whole = Survival.of(values, ended, np.array([phase.track for phase in begun])), int(ended.sum())
-        return Distribution(name, _unit(traced, dimension), survival, whole, len(found) - whole, counted)
-
-    timed = _timed(runs)
+    lengths, times = ([(p.track, p.watched, p.start_seen, p.end_seen) for p in some] for some in (runs, pauses))
     return [
-        Distribution("speed", _unit(traced, Dimension.SPEED), _speeds(timed), len(timed), 0, "runs"),
-        censored("run length", Dimension.LENGTH, runs, "runs"),
-        censored("pause time", Dimension.TIME, pauses, "pauses"),
+        _speeds(traced, runs),
+        _censored("run length", _unit(traced, Dimension.LENGTH), "runs", lengths),
+        _censored("pause time", _unit(traced, Dimension.TIME), "pauses", times),
     ]
 
 
-def _timed(runs: list[Phase]) -> list[Phase]:
-    """A run that is nothing but a doubtful hop has no speed."""
-    return [run for run in runs if run.sure_duration > 0]
-
-
-def _speeds(runs: list[Phase]) -> Survival:
-    speeds = np.array([run.sure_distance / run.sure_duration for run in runs])
-    return Survival.of(speeds, np.ones(len(runs), bool), np.array([run.track for run in runs]))
+def _speeds(traced: Traced, runs: list[Phase]) -> Distribution:
+    """The mean is the distance over the time, which a brief false run hardly moves."""
+    sure = [run for run in runs if run.sure_duration > 0]
+    distances, times = (np.array([getattr(run, name) for run in sure]) for name in ("sure_distance", "sure_duration"))
+    tracks = np.array([run.track for run in sure])
+    survival = Survival.of(distances / times, np.ones(len(sure), bool), tracks)
+    return Distribution(
+        "speed", _unit(traced, Dimension.SPEED), survival, ratio(distances, times, tracks), len(sure), 0, "runs"
+    )
 
 
 def _per_track(found: list[Phase], amount: str) -> Array:
@@ -121,7 +125,7 @@ def _traffic(traced: Traced, spots: list[Phase]) -> list[_Line]:
     duration = float(image.times[-1] - image.times[0])
     length = float(np.diff(curve_ends(traced)).mean()) * image.column_size
     if duration > 0 and length > 0:
-        for way in _WAYS:
+        for way in WAYS:
             # The distance that all spots cover, per length, is how many pass the average point.
             passes = _per_track([phase for phase in spots if phase.state is way], "distance") / (length * duration)
             flux = poisson_total(passes, passes.max() if len(passes) else 1 / duration)
@@ -129,29 +133,102 @@ def _traffic(traced: Traced, spots: list[Phase]) -> list[_Line]:
         present = _per_track(spots, "duration") / (length * duration)
         unit = f"1/{_unit(traced, Dimension.LENGTH)}"
         lines.append(_Line("density", poisson_total(present, present.max()), unit, len(present), "tracks"))
-    count, movers = len({phase.track for phase in spots}), {phase.track for phase in spots if phase.state in _WAYS}
+    count, movers = len({phase.track for phase in spots}), {phase.track for phase in spots if phase.state in WAYS}
     moving = [phase for phase in spots if phase.track in movers]
+    parked = count - len({phase.track for phase in spots if phase.state is not Motion.PAUSE})
     times = np.array([phase.duration for phase in moving])
     paused = times * [phase.state is Motion.PAUSE for phase in moving]
-    resting = ratio(paused, times, np.array([phase.track for phase in moving]))
+    resting = ratio(paused, times, np.array([phase.track for phase in moving]), most=1.0)
     return [
         *lines,
         _Line("share moving", share(len(movers), count), "", count, "tracks"),
-        _Line("share parked", share(count - len(movers), count), "", count, "tracks"),
+        _Line("share parked", share(parked, count), "", count, "tracks"),
         _Line("share of time paused", resting, "", len(movers), "tracks"),
     ]
 
 
-def _motion(traced: Traced, spots: list[Phase]) -> list[_Line]:
-    lines = [
-        _Line(f"{kind} {one.name}", estimate, one.unit, one.count, one.counted, one.censored)
-        for one in _distributions(traced, spots)
-        for kind, estimate in (("mean", one.survival.mean()), ("median", one.survival.median()))
+def _lines(one: Distribution, left_out: str = "") -> list[_Line]:
+    estimates = ("mean", one.mean), ("median", one.survival.median())
+    return [
+        _Line(f"{kind} {one.name}", value, one.unit, one.count, one.counted, one.censored, left_out)
+        for kind, value in estimates
     ]
-    for number, way in enumerate(_WAYS, 2):
-        runs = _timed([phase for phase in spots if phase.state is way])
-        lines.insert(number, _Line(f"mean speed {way}", _speeds(runs).mean(), lines[0].unit, len(runs), "runs", 0))
+
+
+def _motion(traced: Traced, spots: list[Phase]) -> list[_Line]:
+    speeds, *others = _distributions(traced, spots)
+    unsure = sum(phase.state in WAYS for phase in spots) - speeds.count
+    lines = _lines(speeds, f"{unsure} weak or doubtful left out" * bool(unsure))
+    for way in WAYS:
+        one = _speeds(traced, [phase for phase in spots if phase.state is way])
+        lines.append(_Line(f"mean speed {way}", one.mean, one.unit, one.count, "runs", 0))
+    return lines + [line for one in others for line in _lines(one)]
+
+
+def binds(bound: list[Stay]) -> bool:
+    """Whether objects mostly come and go on the curve, as single molecules do. Cargo comes in at the ends."""
+    return 3 * sum(stay.landed + stay.left for stay in bound) >= max(2 * len(bound), 1)
+
+
+def _dwell_times(traced: Traced, bound: list[Stay]) -> Distribution:
+    found = [(stay.track, stay.duration, stay.landed, stay.left) for stay in bound]
+    return replace(_censored("dwell time", _unit(traced, Dimension.TIME), "tracks", found), mean=dwell_time(bound))
+
+
+def _binding(traced: Traced, names: list[str]) -> list[_Line]:
+    lines, bound = [], stays(traced, names)
+    sums, times = np.array([traced.diffusion(name) for name in names]).T
+    if times.any():
+        estimate, unit = ratio(sums, times, np.arange(len(names))), _unit(traced, Dimension.DIFFUSIVITY)
+        lines.append(_Line("diffusion coefficient", estimate, unit, int(np.count_nonzero(times)), "tracks"))
+    if binds(bound) and (watched := landing_area(traced)) > 0:
+        each = landings(bound) / watched
+        rate = poisson_total(each, each.max(initial=1 / watched))
+        lines.append(_Line("landing rate", rate, _unit(traced, Dimension.LANDING), len(each), "landings"))
+        lines += _lines(_dwell_times(traced, bound))
     return lines
+
+
+def landing_area(traced: Traced) -> float:
+    """The curve's length times the movie's duration."""
+    image = traced.image
+    return float(np.diff(curve_ends(traced)).mean() * image.column_size * (image.times[-1] - image.times[0]))
+
+
+def flow_pieces(traced: Traced) -> tuple[Array, Array]:
+    """The signed distance and the duration of each line of a flow."""
+    pieces = [piece for name in traced.names("flow") for piece in traced.segments(name)]
+    return np.array([piece.distance for piece in pieces]), np.array([piece.duration for piece in pieces])
+
+
+def _flow_speeds(traced: Traced) -> list[Distribution]:
+    distances, times = flow_pieces(traced)
+    tiles, unit = np.arange(len(times)), _unit(traced, Dimension.SPEED)
+    survival = Survival.of(np.abs(distances) / times, tiles >= 0, tiles)
+    return [
+        Distribution(
+            "flow speed, either way", unit, survival, ratio(np.abs(distances), times, tiles), len(tiles), 0, "tiles"
+        )
+    ]
+
+
+def _flow(traced: Traced) -> list[_Line]:
+    distances, times = flow_pieces(traced)
+    parts = {"flow speed": times > 0}
+    if (distances > 0).any() and (distances < 0).any():  # as towards the two poles of a spindle
+        parts |= {"flow speed forward": distances > 0, "flow speed backward": distances < 0}
+    unit = _unit(traced, Dimension.SPEED)
+    return [
+        _Line(
+            name,
+            ratio(distances[these], times[these], np.flatnonzero(these), signed=True),
+            unit,
+            int(these.sum()),
+            "tiles",
+        )
+        for name, these in parts.items()
+        if these.any()
+    ]
 
 
 def tip_phases(traced: Traced, names: list[str]) -> tuple[list[Phase], list[Phase], int, int]:
@@ -164,8 +241,8 @@ def tip_phases(traced: Traced, names: list[str]) -> tuple[list[Phase], list[Phas
         away = 1 if np.mean(np.asarray(vertices)[:, 1]) > traced.image.fixed_column else -1
         growth = known.growth if known and known.kind == "tip" else away
         for phase in phases(traced, [name]):
-            if phase.state in _WAYS:
-                (growing if phase.state is _WAYS[growth < 0] else shrinking).append(phase)
+            if phase.state in WAYS:
+                (growing if phase.state is WAYS[growth < 0] else shrinking).append(phase)
         _, events = tip_summary(traced.image, vertices, traced.threshold(name), growth)
         catastrophes, rescues = catastrophes + events.catastrophes, rescues + events.rescues
     return growing, shrinking, catastrophes, rescues

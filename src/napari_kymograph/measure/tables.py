@@ -1,15 +1,27 @@
 """A kymograph's tracks as the rows of tracks.csv, segments.csv and points.csv."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
-from ..results.found import Found, Tracks, details, origin
+from ..results.found import Found, FoundTrack, TrackKind, Tracks, details, origin
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from .columns import Column, Dimension, Row, cells, unitless
-from .tracks import HOP_ROWS, CalibratedImage, Segment, in_time_order, per_row, segments, summary, tip_summary
+from .pauses import diffusion_sum
+from .tracks import (
+    HOP_ROWS,
+    CalibratedImage,
+    Motion,
+    ObjectSummary,
+    Segment,
+    TrackSummary,
+    edges,
+    per_row,
+    segments,
+    summary,
+    tip_summary,
+)
 
 
 @dataclass(frozen=True)
@@ -32,8 +44,36 @@ class Traced:
         """A found track's pauses were decided by its own evidence."""
         return 0.0 if self.pause_speed is None and details(name, self.tracks, self.found) else self.pause_speed
 
+    def known(self, name: str) -> FoundTrack | None:
+        return details(name, self.tracks, self.found)
+
+    def names(self, kind: TrackKind) -> list[str]:
+        """Drawn tracks count as tips where only tips were found, and else as spots."""
+        kinds = {name: self.found[name].kind for name in self.tracks if name in self.found}
+        drawn = "tip" if set(kinds.values()) == {"tip"} else "spots"
+        return [name for name in self.tracks if kinds.get(name, drawn) == kind]
+
     def segments(self, name: str) -> list[Segment]:
-        return segments(self.image, self.tracks[name], self.threshold(name))
+        return segments(self.image, self.tracks[name], self.threshold(name), self.known(name))
+
+    def states(self, name: str) -> list[Motion]:
+        """From each vertex to the next."""
+        return [edge.state for edge in edges(self.image, self.tracks[name], self.threshold(name), self.known(name))]
+
+    def summary(self, name: str) -> TrackSummary:
+        return summary(self.image, self.tracks[name], self.threshold(name), self.known(name))
+
+    def diffusion(self, name: str) -> tuple[float, float]:
+        """D times the time for which a track diffuses, and that time."""
+        total = time = 0.0
+        if known := self.known(name):
+            for first, last in known.diffusing:
+                rows = np.arange(first, last + 1)
+                total += diffusion_sum(
+                    (known.columns[rows - known.first] - known.drift * rows) * self.image.column_size
+                )
+                time += float(self.image.times[last] - self.image.times[first])
+        return total, time
 
     def path(self, name: str) -> tuple[Array, Array]:
         """The rows that a track crosses, and its column in each."""
@@ -50,8 +90,13 @@ class Traced:
         """The numbers of a track's brief segments that start at a doubtful crossing, until the user accepts it."""
         if (known := details(name, self.tracks, self.found)) is None or known.corrected:
             return set()
-        pieces = enumerate(pairwise(in_time_order(known.vertices)[:, 0]), 1)
-        return {number for number, (start, stop) in pieces if stop - start <= HOP_ROWS and int(start) in known.doubtful}
+        starts, brief = (
+            self.image.time_at(np.array(known.doubtful)),
+            1.01 * HOP_ROWS * np.median(np.diff(self.image.times)),
+        )
+        return {
+            one.segment for one in self.segments(name) if one.duration <= brief and np.isclose(one.start, starts).any()
+        }
 
     def track_rows(self) -> list[Row]:
         return [self._track_row(name) for name in self.tracks]
@@ -59,14 +104,13 @@ class Traced:
     def _track_row(self, name: str) -> Row:
         image, vertices, known = self.image, self.tracks[name], self.found.get(name)
         growth = known.growth if known and known.kind == "tip" else None
-        measured = (
-            summary(image, vertices, self.threshold(name)),
-            *tip_summary(image, vertices, self.threshold(name), growth),
-        )
+        measured = self.summary(name), *tip_summary(image, vertices, self.threshold(name), growth)
         row = unitless(image.labels | {"track": name})
         for values in measured:
             row |= cells(values, image.units)
-        return row | unitless({"origin": origin(name, self.tracks, self.found), "review": self.review(name)})
+        row |= unitless({"origin": origin(name, self.tracks, self.found), "review": self.review(name)})
+        size, (total, time) = known.size if known and known.size is not None else np.nan, self.diffusion(name)
+        return row | cells(ObjectSummary(size * image.column_size, total / time if time else np.nan), image.units)
 
     def segment_rows(self) -> list[Row]:
         return [

@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from ..results.found import FoundTrack
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from .columns import CALIBRATED, Dimension, Units, measured
@@ -55,7 +56,11 @@ class Motion(StrEnum):
     FORWARD = auto()
     BACKWARD = auto()
     PAUSE = auto()
+    DIFFUSION = auto()
     NONE = auto()  # of a whole track that never moves
+
+
+WAYS = (Motion.FORWARD, Motion.BACKWARD)
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,14 @@ class TrackSummary:
     paused: float = measured(Dimension.TIME)
     reversals: int = measured(Dimension.NONE)
     intensity: float = measured(Dimension.NONE)
+
+
+@dataclass(frozen=True)
+class ObjectSummary:
+    """What only a fit to the light can tell."""
+
+    size: float = measured(Dimension.LENGTH)
+    diffusion: float = measured(Dimension.DIFFUSIVITY)
 
 
 @dataclass(frozen=True)
@@ -113,29 +126,42 @@ def per_row(vertices: Array, rows: int) -> tuple[Array, Array]:
     return crossed, np.interp(crossed, vertices[:, 0], vertices[:, 1])
 
 
-def segments(image: CalibratedImage, vertices: Array, pause_speed: float | None = None) -> list[Segment]:
+def edges(
+    image: CalibratedImage, vertices: Array, pause_speed: float | None = None, known: FoundTrack | None = None
+) -> list[Segment]:
     """The straight pieces between (row, column) vertices. `pause_speed` is in the image's units."""
-    vertices = in_time_order(vertices)
-    times = image.time_at(vertices[:, 0])
-    durations, moves = np.diff(times), np.diff(vertices[:, 1]) * image.column_size
+    rows, columns = in_time_order(known.vertices if known else vertices).T
+    times, drift = image.time_at(rows), known.drift if known else 0.0
+    durations, moves = np.diff(times), np.diff(columns - drift * rows).round(9) * image.column_size
     if not len(moves):
         return []
     if pause_speed is None:
         pause_speed = PAUSE_SHARE * _slower_way(
             moves, durations, _REAL_MOVE if image.units.length == "um" else _REAL_MOVE_PX
         )
-    pieces = enumerate(np.column_stack([times[:-1], durations, moves]).tolist(), 1)
-    return [
-        Segment(
-            number,
-            Motion.PAUSE if abs(move) <= pause_speed * duration else _way(move),
-            start,
-            duration,
-            move,
-            move / duration,
-        )
-        for number, (start, duration, move) in pieces
-    ]
+    pieces = []
+    for number, (row, start, duration, move) in enumerate(
+        np.column_stack([rows[:-1], times[:-1], durations, moves]).tolist(), 1
+    ):
+        if known and any(first <= row < last for first, last in known.diffusing):
+            pieces.append(Segment(number, Motion.DIFFUSION, start, duration, move, 0.0))
+        else:
+            state = Motion.PAUSE if abs(move) <= pause_speed * duration else _way(move)
+            pieces.append(Segment(number, state, start, duration, move, move / duration))
+    return pieces
+
+
+def segments(
+    image: CalibratedImage, vertices: Array, pause_speed: float | None = None, known: FoundTrack | None = None
+) -> list[Segment]:
+    """The `edges`, with each stretch of diffusion as one."""
+    merged: list[Segment] = []
+    for piece in edges(image, vertices, pause_speed, known):
+        if merged and piece.state is merged[-1].state is Motion.DIFFUSION:
+            last = merged.pop()
+            piece = replace(last, duration=last.duration + piece.duration, distance=last.distance + piece.distance)
+        merged.append(replace(piece, segment=len(merged) + 1))
+    return merged
 
 
 def _slower_way(moves: Array, durations: Array, real: float) -> float:
@@ -145,18 +171,21 @@ def _slower_way(moves: Array, durations: Array, real: float) -> float:
     return min((float(np.average(sizes[way] / durations[way], weights=sizes[way])) for way in ways), default=0.0)
 
 
-def summary(image: CalibratedImage, vertices: Array, pause_speed: float | None = None) -> TrackSummary:
-    """A track that spans no time has no speed."""
-    pieces = segments(image, vertices, pause_speed)
-    moving = [piece for piece in pieces if piece.state is not Motion.PAUSE]
+def summary(
+    image: CalibratedImage, vertices: Array, pause_speed: float | None = None, known: FoundTrack | None = None
+) -> TrackSummary:
+    """A track that spans no time has no speed, nor has one that only diffuses."""
+    pieces = segments(image, vertices, pause_speed, known)
+    moving = [piece for piece in pieces if piece.state in WAYS]
+    diffuses = not moving and any(piece.state is Motion.DIFFUSION for piece in pieces)
     net = sum((piece.distance for piece in pieces), 0.0)
     rows, columns = per_row(vertices, len(image.values))
     inside = (columns > -0.5) & (columns < image.values.shape[1] - 0.5)
     values = np.asarray(image.values[rows[inside], columns[inside].round().astype(int)], dtype=float)
     return TrackSummary(
-        direction=_way(net) if moving else Motion.NONE,
-        speed=_per_time(_covered(moving), moving or pieces),
-        run_length=_covered(moving),
+        direction=_way(net) if moving else Motion.DIFFUSION if diffuses else Motion.NONE,
+        speed=np.nan if diffuses else _per_time(_covered(moving), moving or pieces),
+        run_length=np.nan if diffuses else _covered(moving),
         displacement=net,
         duration=_duration(pieces),
         pauses=sum(state is Motion.PAUSE for state, _ in groupby(piece.state for piece in pieces)),

@@ -73,10 +73,12 @@ def _disturbed_penalty(
 def _disturbed_cargo(cargo: Cargo, row: int, rng: np.random.Generator) -> Cargo:
     """The tracks came from the same data, so the place, light and size of a row's spots are in doubt too."""
     traffic, spots = cargo.traffic, []
-    widening = np.exp(rng.normal(0, _WIDTH_DOUBT))
     for spot in traffic.spots:
         if spot.first <= row < spot.stop:
             places = spot.places + rng.normal() * np.sqrt(spot.place_variances)
             heights = np.maximum(spot.heights + rng.normal() * np.sqrt(spot.measured[:, 3]), 0)
-            spots.append(replace(spot, places=places, heights=heights / widening))
-    return replace(cargo, traffic=replace(traffic, spots=spots, sigma=traffic.sigma * widening))
+            blur_error = np.sqrt(24 * abs(error := rng.normal(0, _WIDTH_DOUBT))) * spot.shape.sigma
+            size = np.sqrt(max(spot.shape.size**2 + np.sign(error) * blur_error**2, 0))
+            shape = spot.shape._replace(size=round(float(size), 1))
+            spots.append(replace(spot, places=places, heights=heights * spot.shape.area / shape.area, shape=shape))
+    return replace(cargo, traffic=replace(traffic, spots=spots))

@@ -10,7 +10,7 @@ from ..estimate.camera.calibration import calibrate
 from ..inputs.drawing import Drawing
 from ..inputs.movie import Movie
 from ..inputs.settings import Settings
-from ..measure.finding import add_found, search, spot_tracks
+from ..measure.finding import add_findings, search, spot_findings
 from ..measure.line_light import LineLight
 from ..model.curve import Curve
 from ..problem.frame_model import FrameModel
@@ -104,7 +104,7 @@ def estimate(job: Job, geometry: Geometry, monitor: Monitor) -> list[RunRecord]:
 
 
 def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> FrameModel:
-    """The model behind a result that was read from a folder. Curves beside it count as any other stranger."""
+    """The model behind a result that was read from a folder. Curves beside it count as any other source."""
     if as_used_by(kymograph, movie) is None:
         raise InputError(
             f"The open {movie.name} has other pixels or another calibration than the movie of {kymograph.name}. "
@@ -154,8 +154,8 @@ def _reconstruct_one(
     if kind := job.settings.find:
         line = LineLight.of(kymograph)
         # The spots may have been found already, for the prior.
-        new = spot_tracks(line, model.cargo(monitor).traffic) if kind == "spots" else search(line, kind, monitor)
-        add_found(kymograph.tracks, kymograph.found, new, kind, line)
+        new = spot_findings(line, model.cargo(monitor).traffic) if kind == "spots" else search(line, kind, monitor)
+        add_findings(kymograph, new, kind, line)
     return Solved(kymograph, model)
 
 

@@ -147,14 +147,13 @@ class FrameModel:
         """Of each of a row's bins, the hidden ones too, in µm from the start of the longest curve."""
         return self._bins(row).centres + self.layout.indent(row)
 
-    def cargo(self, monitor: Progress, only_points: bool = False) -> Cargo:
+    def cargo(self, monitor: Progress) -> Cargo:
         """The spots on the filament. They are found once, for this model and its copies with other bins."""
         with self.found.lock:
-            known = self.found.cargo
-            if known is None or not (known.traffic.finished or only_points):
+            if self.found.cargo is None:
                 strip, ruler = self.strip(monitor)
-                known = self.found.cargo = Cargo(strip, ruler, find_spots(strip, monitor, only_points=only_points))
-            return known
+                self.found.cargo = Cargo(strip, ruler, find_spots(strip, monitor))
+            return self.found.cargo
 
     def strip(self, monitor: Progress) -> tuple[Strip, Ruler]:
         with self.found.lock:

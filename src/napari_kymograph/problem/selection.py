@@ -34,9 +34,9 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
             chosen = min((replace(chosen, temporal=one) for one in poolings), key=validation.score)
         else:
             free = len(priors) > 1 and temporal == "auto" and len(model.frames) >= _FRAMES_FOR_TRACKS
-            points = free and _has_moving_points(model, monitor)
+            moving = free and _has_moving_spots(model, monitor)
             chosen = _best(
-                validation, chosen, priors, poolings, _along_tracks(model, chosen, monitor) if points else None
+                validation, chosen, priors, poolings, _along_tracks(model, chosen, monitor) if moving else None
             )
         chosen = replace(chosen, eta=float(f"{chosen.eta:.3g}") if eta is None else eta)
     log.prior = Known(chosen.prior, "given" if settings.prior != "auto" else "estimated" if eta is None else "default")
@@ -93,10 +93,10 @@ def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: 
     return loss < (validation.score(single) - validation.score(rival)) / 2
 
 
-def _has_moving_points(model: FrameModel, monitor: Progress) -> bool:
-    """Points that stay may be no more than a way to draw a lattice or an island."""
-    traffic = model.cargo(monitor, only_points=True).traffic
-    return traffic.points and any(np.ptp(spot.places) > 3 * traffic.sigma for spot in traffic.spots)
+def _has_moving_spots(model: FrameModel, monitor: Progress) -> bool:
+    """Spots that stay may be no more than a way to draw a lattice or an island."""
+    traffic = model.cargo(monitor).traffic
+    return any(np.ptp(spot.places) > 3 * traffic.sigma for spot in traffic.spots)
 
 
 def _along_tracks(model: FrameModel, start: Regularisation, monitor: Progress) -> Regularisation:

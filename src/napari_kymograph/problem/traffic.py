@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..estimate.motion.spots import Traffic
-from ..estimate.motion.strip import Spot
+from ..estimate.motion.spot import Spot
 from ..model.operator import forward
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.likelihood import Data
@@ -46,22 +46,19 @@ class Cargo:
     ruler: Ruler
     traffic: Traffic
 
-    def photons(self, heights: Array) -> Array:
-        return np.asarray(heights * self.traffic.sigma * self.ruler.step * np.sqrt(2 * np.pi))
-
     def expected(self, row: int, lengths: Array, bin_size: float) -> Array:
         """The density that the tracks foresee in a row's bins, each spot as wide as its size and its place's doubt."""
         traffic, ruler = self.traffic, self.ruler
         density = np.maximum(np.interp(lengths, ruler.lengths(np.arange(ruler.count)), traffic.baseline[row]), 0)
         for spot in self._in_row[row]:
             i = row - spot.first
-            size = max((traffic.sigma * spot.width) ** 2 - self.strip.sigma**2, (_LEAST_WIDTH * self.strip.sigma) ** 2)
-            sigma = float(np.sqrt((size + spot.place_variances[i]) * ruler.step**2 + bin_size**2 / 8))
-            place, height = ruler.lengths(spot.places[i]), self.photons(spot.width * spot.heights[i])
-            near = slice(*lengths.searchsorted((place - 7 * sigma, place + 7 * sigma)))
-            density[near] += np.exp(-0.5 * ((lengths[near] - place) / sigma) ** 2) * (
-                height / sigma / np.sqrt(2 * np.pi)
+            sigma = np.sqrt(
+                (_LEAST_WIDTH * self.strip.sigma) ** 2 + spot.place_variances[i] + (bin_size / ruler.step) ** 2 / 8
             )
+            offsets = (lengths - ruler.lengths(spot.places[i])) / ruler.step
+            near = slice(*offsets.searchsorted(np.array([-1, 1]) * (spot.shape.reach + 4 * sigma)))
+            lit = np.broadcast_to(spot.lit, len(spot.places))[i]
+            density[near] += lit * spot.heights[i] * spot.shape.area * spot.shape.density(offsets[near], sigma)
         return density
 
     @cached_property

@@ -46,6 +46,14 @@ class Kind(StrEnum):
     DARK_FILAMENT = auto()
     UNLIT_STRETCH = auto()
     SET_ASIDE = auto()
+    UNTRACKED_LIGHT = auto()
+    FRAMES_TOO_FAR_APART = auto()
+    BROKEN_TRACKS = auto()
+    FAINT_TRACKS = auto()
+    FLOWING_TEXTURE = auto()
+    STAGE_DRIFT = auto()
+    NO_FLOW = auto()
+    TIP_UNSURE = auto()
     OTHER = auto()
 
 
@@ -55,6 +63,10 @@ _NOTICES = {
     *(Kind.SLIGHTLY_SATURATED, Kind.DARK_FILAMENT),
 }
 _SERIOUS = {Kind.NO_FILAMENT, Kind.LOST, Kind.BESIDE_THE_LIGHT, Kind.POOR_FIT, Kind.UNSOLVED}
+OF_TRACKS = {
+    *(Kind.UNTRACKED_LIGHT, Kind.FRAMES_TOO_FAR_APART, Kind.BROKEN_TRACKS, Kind.FAINT_TRACKS, Kind.FLOWING_TEXTURE),
+    *(Kind.STAGE_DRIFT, Kind.NO_FLOW, Kind.TIP_UNSURE),
+}
 AS_DRAWN = {"geometry": "fixed"}  # the fix for a fit that is in doubt
 
 

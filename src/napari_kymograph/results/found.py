@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.compiled import Array
 
-TrackKind = Literal["spots", "tip"]
+TrackKind = Literal["spots", "tip", "flow"]
 TrackOrigin = Literal["found", "corrected", "drawn"]
 
 
@@ -26,6 +26,9 @@ class FoundTrack:
     weak: bool = False  # short or dim
     growth: int = 1  # the way that a tip grows: 1 towards larger columns, or -1
     corrected: bool = False  # split, joined or followed by the user
+    size: float | None = None  # in columns: a rod's length without the blur, or the decay length of a comet's tail
+    diffusing: tuple[tuple[int, int], ...] = ()  # the first and last row of each stretch; all of its rows are vertices
+    drift: float = 0.0  # of the stage, in columns a row; it is in the places, and no part of the spot's motion
 
     @property
     def rows(self) -> Array:

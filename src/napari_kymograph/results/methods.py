@@ -103,6 +103,7 @@ def _tracks(tracks: Tracks, found: Found, source: str, pause_speed: float | None
     how = {
         "spots": f"Spots were found and followed automatically, by fitting their blurred shape to {source}.",
         "tip": "The filament's tip was followed automatically.",
+        "flow": f"The flow was measured in tiles of place and time, as the velocity under which {source} was likeliest.",
     }
     ways = {"found": "left as found", "corrected": "corrected by hand", "drawn": "drawn by hand"}
     counts = [f"{origins[way]:,} {words}" for way, words in ways.items() if origins[way]]
@@ -121,11 +122,18 @@ def _tracks(tracks: Tracks, found: Found, source: str, pause_speed: float | None
             "In tracks whose vertices were placed by hand, movement below a tenth of the track's typical speed in its "
             "slower direction counted as a pause."
         ] * (not all(fitted))
-    if kinds != {"tip"}:
+    if "spots" in kinds or not kinds:
         sentences.append(
-            "Run lengths and pause times are Kaplan-Meier estimates, in which those whose end was not seen are "
-            "censored and those whose start was not seen are left out; their 95% intervals are from resampling tracks."
+            "Mean speeds are distance over time, with Student's t intervals over tracks. Mean run lengths, pause times "
+            "and dwell times are all that was observed over the number of ends that were seen, so that those cut short "
+            "are censored; their medians are Kaplan-Meier estimates."
         )
+    if any(found[name].diffusing for name in tracks if name in found):
+        sentences.append(
+            "Diffusion coefficients are from the covariance estimator of Vestergaard, Blainey and Flyvbjerg (2014)."
+        )
+    if any(found[name].drift for name in tracks if name in found):
+        sentences.append("A steady drift that the parked spots shared was subtracted.")
     if "tip" in kinds:
         sentences.append(
             "Catastrophe and rescue frequencies are per time spent growing and shrinking, with exact Poisson intervals."

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from math import nan
 from typing import Any, Generic, Literal, TypeVar
 
-from .concerns import Concern, Kind
+from .concerns import OF_TRACKS, Concern, Kind
 
 Origin = Literal["given", "file", "optics", "estimated", "assumed", "default"]
 Value = TypeVar("Value", covariant=True)
@@ -113,6 +113,11 @@ class RunRecord:
 
     def warn(self, *concerns: Concern) -> None:
         self.concerns += [concern for concern in dict.fromkeys(concerns) if concern not in self.concerns]
+
+    def doubt_tracks(self, *concerns: Concern) -> None:
+        """In place of the doubts of an earlier search."""
+        self.concerns = [concern for concern in self.concerns if concern.kind not in OF_TRACKS]
+        self.warn(*concerns)
 
     def frames_with(self, kind: Kind) -> list[int]:
         return [frame for concern in self.concerns if concern.kind is kind for frame in concern.frames]

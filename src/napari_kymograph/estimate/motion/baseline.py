@@ -1,82 +1,128 @@
-"""The light of a strip that is not that of its spots."""
+"""The light of a strip that is not that of its spots, and the noise on it."""
 
-from collections.abc import Callable
-from functools import partial
 from statistics import NormalDist
 
 import numpy as np
+from scipy import ndimage
 
+from ...results.strip import Strip
 from ...support.compiled import Array
-from ...support.smoothing import blur, filtered
-from .strip import matched
+from ...support.smoothing import blur, filtered, local_mean
+from .shape import Shape, rod_of_width
+from .spot import Spot, matched
 
-_ALONG = 8.0  # in σ, to each side
-_BLOCK = 16  # rows that share a baseline
+_ALONG = 24.0  # in σ to each side, over which a change of the baseline is shared
+_BLOCK = 16  # rows that share it
 _POOLED = 4  # rows
-_GAPS = 0.25  # share of the cells that even dense traffic leaves free
-_BUSY = 1.5  # times the stated noise, in single rows
-_CROWDED = 1.2  # times the noise in those, from which the rest is not noise
+_GAPS = 0.2  # share of the cells that even dense traffic leaves free
+_LOWER_TAIL = (0.03, 0.25)
+_PART = 500  # rows times σ, in which the noise is measured
+_LONGEST_ROD = 42.0  # in σ, and at most half of the curve
 _LINGERS = 4  # rows that are pooled, to each side
 _SHOWS = 2.5  # standard errors of those rows together
 
 
-def baseline_of(light: Array, precision: Array, sigma: float, spotless: bool, hopeful: bool) -> tuple[Array, float]:
-    """The baseline, and how many times the stated variance the noise has at a spot's scale.
-
-    `spotless` says that the spots that are known have been taken out of the light. If `hopeful`, what looks like
-    dense traffic is taken for it. Skewed noise can look so too, so the last word must be had without hope.
-    """
-    seen = blur(precision, (0, 0.5 * sigma))
-    smooth = blur(light * precision, (0, 0.5 * sigma)) / (seen + 1e-30)
-    baseline = _blockwise(smooth, lambda rows: rows.mean(axis=0) if spotless else np.median(rows, axis=0), sigma)
-    if light.shape[1] > 4 * _ALONG * sigma and _flickers(smooth):
-        baseline += np.median(np.where(seen > 0, smooth - baseline, 0), axis=1, keepdims=True)
-
-    # Filtering and compression leave noise that is larger at a spot's scale than from pixel to pixel.
-    # So does filtering in time, which lets noise make paths. The lower tail has no spots in it.
-    weight, root = matched(precision, sigma) + 1e-300, np.sqrt(matched(precision, sigma, 2)) + 1e-300
-    above, error = matched(precision * (light - baseline), sigma) / weight, root / weight
-    measured = weight > 1e-200
-    spreads = [_between(errors, 0.07, 0.5) for errors in _single_and_pooled(above / error, measured)] or [1.0]
-    spread = max(1.0, *spreads)
-    if not hopeful or spreads[0] < _BUSY:
-        return baseline, spread**2
-
-    # In dense traffic the usual light is that of spots, and only the gaps between them show the baseline.
-    lowest = partial(np.quantile, q=_GAPS, axis=0)
-    gaps, error_there = _blockwise(above, lowest, sigma), _blockwise(error, lowest, sigma)
-    in_gaps = max(_between(((above - gaps) / error)[measured], 0.04, _GAPS), 1.0)
-    lowered = np.minimum(gaps - NormalDist().inv_cdf(_GAPS) * in_gaps * np.where(measured, error_there, 0), 0)
-    samples = _single_and_pooled((above - lowered) / error, measured)
-    in_gaps = max([in_gaps, *(np.quantile(errors, 0.04) / NormalDist().inv_cdf(0.04) for errors in samples)])
-    return (baseline + lowered, float(in_gaps**2)) if spread > _CROWDED * in_gaps else (baseline, spread**2)
+def smoothed_light(light: Array, precision: Array, sigma: float) -> Array:
+    """Where nothing was measured, it is that column's mean."""
+    seen = blur(precision, (0, 0.3 * sigma))
+    smooth = blur(light * precision, (0, 0.3 * sigma)) / (seen + 1e-30)
+    return np.where(seen > 0, smooth, smooth.sum(axis=0) / np.maximum((seen > 0).sum(axis=0), 1))
 
 
-def _blockwise(values: Array, pool: Callable[[Array], Array], sigma: float) -> Array:
-    """A median along the curve, of a few rows together: it keeps steps, but no parked spot."""
-    from scipy.ndimage import median_filter
-
-    rows = len(values)
-    blocks = np.array_split(np.arange(rows), max(rows // _BLOCK, 1))
-    levels = np.array(
-        [median_filter(pool(values[block]), 2 * int(_ALONG * sigma) + 1, mode="nearest") for block in blocks]
+def _still_light(smooth: Array, precision: Array, sigma: float) -> Array:
+    """What each column has even in the gaps between spots."""
+    steady = blur(precision, (0, 0.3 * sigma)) * max(1.06 * sigma, 1)
+    error = np.median(1 / np.sqrt(steady + 1e-30).clip(1e-9), axis=0)
+    return np.minimum(
+        np.median(smooth, axis=0), np.quantile(smooth, _GAPS, axis=0) - NormalDist().inv_cdf(_GAPS) * 1.3 * error
     )
-    place = np.interp(np.arange(rows), [block.mean() for block in blocks], np.arange(len(blocks)))
+
+
+def baseline_of(light: Array, precision: Array, sigma: float, covered: Array | None, busy: bool) -> Array:
+    """Each column's own level, which fades with the others, plus a change that is smooth along the curve.
+
+    If the light is `busy` with spots that are not known yet, only the gaps between them show the baseline. Where known
+    spots have `covered` a column for most of the time, nothing tells it from them, and it follows its neighbours.
+    """
+    smooth = smoothed_light(light, precision, sigma)
+    still = _still_light(smooth, precision, sigma) if busy else np.median(smooth, axis=0)
+    if len(light) < 2 * _POOLED:  # too few rows to tell what stays from what passes
+        still = ndimage.median_filter(still, 2 * int(_ALONG * sigma / 3) + 1, mode="nearest")
+    if covered is not None and (free := np.flatnonzero(covered.mean(axis=0) < 0.5)).size:
+        still = np.interp(np.arange(len(still)), free, still[free])
+    error = 1 / np.sqrt(blur(precision, (0, 0.3 * sigma)) * max(1.06 * sigma, 1) + 1e-30)
+    changes = smooth - still
+    blocks = np.array_split(np.arange(len(light)), max(len(light) // _BLOCK, 1))
+    levels = np.array([np.median(changes[block], axis=0) for block in blocks])
+    levels -= np.median(levels, axis=0)
+    pattern = still - np.median(still)
+    apart = levels - np.median(levels, axis=1, keepdims=True)
+    weights = (
+        pattern / (np.abs(pattern) + np.median(error) + 1e-30) * (np.abs(apart) < 0.6 * np.abs(pattern) + error.min())
+    )
+    fading = (apart * weights).sum(axis=1) / (weights @ pattern + 5 * np.median(error))
+    levels = ndimage.median_filter(levels - np.outer(fading, pattern), (1, 2 * int(_ALONG * sigma) + 1), mode="reflect")
+    levels += np.outer(fading, pattern)
+    place = np.interp(np.arange(len(light)), [block.mean() for block in blocks], np.arange(len(blocks)))
     before = place.astype(int)
     after = np.minimum(before + 1, len(blocks) - 1)
-    return np.asarray(levels[before] + (place - before)[:, None] * (levels[after] - levels[before]))
+    baseline = still + levels[before] + (place - before)[:, None] * (levels[after] - levels[before])
+    if light.shape[1] > 32 * sigma and _flickers(smooth):
+        baseline += np.median(smooth - baseline, axis=1, keepdims=True)
+    return np.asarray(baseline)
 
 
-def _single_and_pooled(errors: Array, measured: Array) -> list[Array]:
-    """Samples of the errors, as they are and summed over a few rows. Small ones are left out."""
-    whole = np.where(measured, errors, 0)[: len(errors) // _POOLED * _POOLED]
-    pooled = whole.reshape(-1, _POOLED, errors.shape[1]).sum(axis=1) / np.sqrt(_POOLED)
-    return [sample for sample in (errors[measured], pooled[pooled != 0]) if sample.size > 50]
+def excess_noise(residual: Array, precision: Array, sigma: float) -> float:
+    """How many times the stated variance the noise has at a spot's scale, from its lower tail, which has no spots.
+
+    Filtering and compression leave more than from pixel to pixel. So does filtering in time, which makes paths.
+    """
+    norm = matched(precision, Shape(sigma), 2)
+    errors = matched(precision * residual, Shape(sigma)) / np.sqrt(norm + 1e-300)
+    pooled = errors[: len(errors) // _POOLED * _POOLED].reshape(-1, _POOLED, errors.shape[1]).sum(axis=1)
+    width, spreads = NormalDist().inv_cdf(_LOWER_TAIL[1]) - NormalDist().inv_cdf(_LOWER_TAIL[0]), [1.0]
+    for values in (errors, pooled / np.sqrt(_POOLED)):
+        # Traffic that is too faint to follow also passes for noise, so the quieter parts are believed.
+        count = max(int(np.sqrt(values.size / sigma / _PART)), 1)
+        parts = (
+            part[part != 0] for rows in np.array_split(values, count) for part in np.array_split(rows, count, axis=1)
+        )
+        if own := [np.ptp(np.quantile(part, _LOWER_TAIL)) / width for part in parts if part.size > 50]:
+            spreads.append(np.quantile(own, 0.25))
+    return float(max(spreads)) ** 2
 
 
-def _between(errors: Array, low: float, high: float) -> float:
-    """The standard deviation that two quantiles imply."""
-    return float(np.ptp(np.quantile(errors, [low, high]))) / (NormalDist().inv_cdf(high) - NormalDist().inv_cdf(low))
+def parked_objects(strip: Strip, least: float, least_contrast: float) -> list[Spot]:
+    """Those that stand out of the light that stays, by `least` standard errors of one row and a share of the lattice."""
+    sigma, seen = strip.sigma, strip.precision.any(axis=0)
+    if len(strip.light) < 2 * _POOLED or not seen.any():
+        return []
+    still = _still_light(smoothed_light(strip.light, strip.precision, sigma), strip.precision, sigma)
+    still = np.interp(np.arange(len(still)), np.flatnonzero(seen), still[seen])
+    error = np.median(matched(strip.precision, Shape(sigma), 2)[:, seen]) ** -0.5 if strip.precision.mean() else np.inf
+    window = max(int(min(_LONGEST_ROD * sigma, seen.sum() / 2)), 3)
+    floor = np.minimum(ndimage.grey_opening(local_mean(still, (sigma,)), window, mode="reflect"), still)
+    excess, spots, cells = still - floor, [], np.arange(len(still))
+    for _ in range(len(still)):
+        peak = int(excess.argmax())
+        if not (height := float(excess[peak])) > least * error:
+            break
+        # Its own light ends where the excess rises again after a dip.
+        sides = [np.minimum.accumulate(side) for side in (excess[peak:], excess[peak::-1])]
+        own = [
+            np.argmax(np.r_[(side - low > 0.15 * height) & (low < 0.75 * height), True])
+            for side, low in zip((excess[peak:], excess[peak::-1]), sides, strict=True)
+        ]
+        right, left = (
+            min(np.interp(-height / 2, -low, np.arange(len(low))), end) for low, end in zip(sides, own, strict=True)
+        )
+        shape = rod_of_width(sigma, np.sqrt(max((left + right) ** 2 - (0.7 * sigma) ** 2, 0)))
+        place = peak + (right - left) / 2
+        if height > least_contrast * floor[peak]:
+            spots.append(Spot(0, np.full(len(strip.light), place), np.full(len(strip.light), height), shape))
+        light = height * shape.at(cells - place)
+        excess = np.where(light > 0.3 * height, 0, excess - 1.2 * light)
+    return spots
 
 
 def _flickers(light: Array) -> bool:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...support.compiled import Array
-from . import paths
-from .spots import STEADY, WINDOW, Search
-from .strip import Spot, measure, running_level
+from .search import WINDOW, Search
+from .spot import STEADY, Spot, running_level
 
 _CLICK, _FORCED = 2.0, 1000.0  # how far a click may miss in σ, and the nats that make a path pass it
 
@@ -16,9 +15,9 @@ def spot_through(search: Search, row: int, cell: float) -> Spot | None:
     if not (0 <= row < rows and 0 <= cell < cells):
         return None
     for spot in search.known:
-        found = measure(search.residual, search.precision, spot.first, spot.places, spot.heights, search.sigma)
+        found = spot.measure(search.residual, search.precision)
         spot.heights = np.maximum(running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], STEADY), 0)
-        search.draw(spot, -1)
+        spot.draw(search.residual, -1)
     window = slice(start := max(row - WINDOW, 0), row + WINDOW)
     match, norm = (
         search.matched((search.precision * search.residual)[window]),
@@ -34,9 +33,7 @@ def spot_through(search: Search, row: int, cell: float) -> Spot | None:
     gain = search.gain(match, norm, height)
     plain = gain.copy()
     gain[row - start, near[1]] += _FORCED
-    path, score = paths.best_path(
-        paths.best_scores(gain, search.steps[window], search.birth), search.steps[window], search.birth
-    )
+    path, score = search.best_path(gain, search.steps[window])
     on = np.flatnonzero(path >= 0)
     if len(on) < 2 or score < _FORCED - 0.5 * search.birth:
         return None
@@ -47,7 +44,7 @@ def spot_through(search: Search, row: int, cell: float) -> Spot | None:
     ]
     if len(on) < 2:
         return None
-    spot = Spot(start + int(on[0]), path[on].astype(float), np.full(len(on), height))
+    spot = Spot(start + int(on[0]), path[on].astype(float), np.full(len(on), height), search.template)
     for _ in range(3):
         search.fit(spot)
     return spot

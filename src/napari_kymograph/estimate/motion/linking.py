@@ -1,4 +1,4 @@
-"""Which spot is which: swap tails where two meet, and join across gaps, if gaits and brightnesses then fit better."""
+"""Which spot is which: swap tails where two meet, and join across gaps, if motions and brightnesses then fit better."""
 
 import heapq
 
@@ -6,28 +6,28 @@ import numpy as np
 
 from ...results.strip import Strip
 from ...support.compiled import Array, kernel
-from .gait import LIGHT_VARIANCE, PLACE, PLACE_VARIANCE, TIME, Habits, brightness_cost, follow
-from .strip import Spot, measure, nearest_others
+from .kalman import LIGHT_VARIANCE, PLACE, PLACE_VARIANCE, TIME, MotionParameters, brightness_cost, follow
+from .shape import Shape
+from .spot import Spot, nearest_others
 
 _WINDOW = 18  # rows to each side of a cut that have a say
 _LONGEST_GAP = 14  # rows
 _GAP_COST = 0.3  # nats a row
-_BLINK = 1.5  # nats a row, at most, for a spot that clearly does not show
 _WORTH = 0.3  # nats that a swap must save
-_LIFE = 9.0  # nats, for one more spot that appears and vanishes
 _MEETING = 2.2  # in σ
-_SURE = 2.5  # nats; a swap that loses by less is reported
+_SURE = 1.5  # nats; a swap that loses by less is reported, if it would change where the spots go
 _REMEMBERED = 2**16  # costs
 _HOPELESS = 20.0  # nats that a brief meeting loses by its likeliest swaps
+_RESET, _LONGEST_OVERLAP = 8.0, 16  # nats for a change of speed, brightness and shape at once; and rows
 _SCRAP = 3  # rows; an overlap this short is the same spot seen twice
 
-_ROW, _HEIGHT, _FITTED, _WIDTH = 5, 6, 7, 8  # columns of a table, after those of `gait`
+_ROW, _HEIGHT, _FITTED, _SIZE, _TAIL = 5, 6, 7, 8, 9  # columns of a table, after those of `kalman`
 
 
 def sightings(spots: list[Spot], times: Array, sigma: float) -> list[Array]:
     """What each row says of each spot, trusted less the nearer another spot is."""
     tables = []
-    for spot, beside in zip(spots, nearest_others(spots, 0.0), strict=True):
+    for spot, beside in zip(spots, nearest_others(spots, 0.0, to_body=False), strict=True):
         overlap = np.exp(-((beside / sigma) ** 2) / 5)
         place, place_variance, height, height_variance = spot.measured.T[:4]
         level, unresolved = np.maximum(height, 0.4 * spot.heights), 1 / (1.02 - overlap)
@@ -35,16 +35,22 @@ def sightings(spots: list[Spot], times: Array, sigma: float) -> list[Array]:
             place_variance / sigma**2 * unresolved + 0.35 * overlap**3,
             height_variance / (level * spot.heights) * unresolved + 0.5 * overlap**3 + (height < 0.4 * spot.heights),
         )
-        columns = times[spot.rows], place / sigma, variances[0], np.log(level), variances[1]
+        columns = times[spot.rows], place / sigma, variances[0], np.log(level * spot.shape.area), variances[1]
         tables.append(
             np.column_stack(
-                [*columns, np.arange(spot.first, spot.stop), spot.heights, spot.places, np.full(len(place), spot.width)]
+                [
+                    *columns,
+                    np.arange(spot.first, spot.stop),
+                    spot.heights,
+                    spot.places,
+                    np.full((len(place), 2), spot.shape[1:]),
+                ]
             )
         )
     return tables
 
 
-def relinked(spots: list[Spot], above: Strip, sigma: float, habits: Habits) -> list[Spot]:
+def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParameters) -> list[Spot]:
     """`above` is the light above the baseline.
 
     Spots that were not changed are returned as they are, with their `doubtful` rows brought up to date.
@@ -52,7 +58,7 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, habits: Habits) -> l
     times = above.times
     tables = dict(enumerate(sightings(spots, times, sigma)))
     boxes = np.full((7 * len(spots), 4), np.nan)  # each swap adds two tables
-    reach = np.array([_LONGEST_GAP, sigma * (_MEETING + 2 * habits.speed * _LONGEST_GAP)])
+    reach = np.array([_LONGEST_GAP, sigma * (_MEETING + 2 * motion.speed * _LONGEST_GAP)])
     options: list[tuple[float, int, int, int]] = []  # a heap of the loss, the two tables and the cut
     known = np.zeros((_REMEMBERED, 2))
     tried: set[tuple[int, int]] = set()
@@ -63,7 +69,8 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, habits: Habits) -> l
         low, high = boxes[key, :2], boxes[key, 2:] = extent.min(axis=0), extent.max(axis=0)
         near = ((boxes[:key, :2] <= high + reach) & (boxes[:key, 2:] >= low - reach)).all(axis=1)
         for other in np.flatnonzero(near).tolist():
-            saving, cut = _best_cut(tables[key], tables[other], sigma, habits, known)
+            pair = tables[key], tables[other]
+            saving, cut = max(_best_cut(*pair, sigma, motion, known), _handover(*pair, sigma, motion))
             if saving > -_SURE:
                 heapq.heappush(options, (-saving, key, other, cut))
 
@@ -81,26 +88,24 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, habits: Habits) -> l
             doubtful.append(option)
             continue
         swapped = [_spliced(*order, cut, len(times)) for order in ((first, second), (second, first))]
-        if loss + sum(_darkness(table, above, sigma) for table in swapped) > -_WORTH:
+        if loss + sum(_darkness(table, above, motion) for table in swapped) > -_WORTH:
             continue
         tried.add((cut, round(place)))
         del tables[pair[0]], tables[pair[1]]
         boxes[pair] = np.nan
-        for table in filter(len, swapped):
+        for table in (one for one, other in (swapped, swapped[::-1]) if len(one) and not _lies_on(one, other, sigma)):
             tables[fresh] = _without_gaps(table, times)
             consider(fresh)
             fresh += 1
     result = {
         key: spots[key]
         if key < len(spots)
-        else Spot(
-            int(table[0, _ROW]), table[:, _FITTED].copy(), table[:, _HEIGHT].copy(), float(np.median(table[:, _WIDTH]))
-        )
+        else Spot(int(table[0, _ROW]), table[:, _FITTED].copy(), table[:, _HEIGHT].copy(), _shape(table, above))
         for key, table in tables.items()
     }
     rows: dict[int, set[int]] = {key: set() for key in result}
     for _, *pair, cut in (*options, *doubtful):
-        for key in pair if pair[0] in result and pair[1] in result else ():
+        for key in pair if set(pair) <= set(result) and _part_ways(*(tables[one] for one in pair), cut, sigma) else ():
             rows[key].add(min(max(cut, result[key].first), result[key].stop - 1))
     for key, spot in result.items():
         spot.doubtful = sorted(rows[key])
@@ -108,7 +113,7 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, habits: Habits) -> l
 
 
 @kernel
-def _best_cut(first: Array, second: Array, sigma: float, habits: Habits, known: Array) -> tuple[float, int]:
+def _best_cut(first: Array, second: Array, sigma: float, motion: MotionParameters, known: Array) -> tuple[float, int]:
     """The most that exchanging two spots after some row would save, and that row."""
     first_row, second_row = int(first[0, _ROW]), int(second[0, _ROW])
     start, stop = max(first_row, second_row), min(first_row + len(first), second_row + len(second))
@@ -118,16 +123,16 @@ def _best_cut(first: Array, second: Array, sigma: float, habits: Habits, known: 
         gap = start - stop + 1
         if (
             gap <= _LONGEST_GAP
-            and abs(late[0, _FITTED] - early[-1, _FITTED]) / sigma < _MEETING + 2 * habits.speed * gap
+            and abs(late[0, _FITTED] - early[-1, _FITTED]) / sigma < _MEETING + 2 * motion.speed * gap
         ):
-            best = (_saving(first, second, stop - 1, habits, known), stop - 1)
+            best = (_saving(first, second, stop - 1, motion, known), stop - 1)
         return best
     begin, closest, least = -1, 0, np.inf
     for row in range(start, stop + 1):
         apart = (
             abs(first[row - first_row, _FITTED] - second[row - second_row, _FITTED]) / sigma if row < stop else np.inf
         )
-        if apart < _MEETING + habits.speed * (2.0 if row in (start, stop - 1) else 0.5):
+        if apart < _MEETING + motion.speed * (2.0 if row in (start, stop - 1) else 0.5):
             begin = row if begin < 0 else begin
             if apart < least:
                 closest, least = row, apart
@@ -137,7 +142,7 @@ def _best_cut(first: Array, second: Array, sigma: float, habits: Habits, known: 
             for k in range(4 if row - begin > 2 else 2):
                 if k == 2 and row - begin < 8 and here < -_HOPELESS:
                     break
-                saving = _saving(first, second, cuts[k], habits, known)
+                saving = _saving(first, second, cuts[k], motion, known)
                 here = max(here, saving)
                 best = (saving, cuts[k]) if saving > best[0] else best
             begin, least = -1, np.inf
@@ -158,15 +163,15 @@ def _spliced(head: Array, tail: Array, cut: int, window: int) -> Array:
 
 
 @kernel
-def _saving(first: Array, second: Array, cut: int, habits: Habits, known: Array) -> float:
+def _saving(first: Array, second: Array, cut: int, motion: MotionParameters, known: Array) -> float:
     if cut >= max(first[-1, _ROW], second[-1, _ROW]) or cut < min(first[0, _ROW], second[0, _ROW]):
         return -np.inf  # nothing would change
-    before = _cost(first, first, cut, habits, known) + _cost(second, second, cut, habits, known)
-    return before - _cost(first, second, cut, habits, known) - _cost(second, first, cut, habits, known)
+    before = _cost(first, first, cut, motion, known) + _cost(second, second, cut, motion, known)
+    return before - _cost(first, second, cut, motion, known) - _cost(second, first, cut, motion, known)
 
 
 @kernel
-def _cost(head: Array, tail: Array, cut: int, habits: Habits, known: Array) -> float:
+def _cost(head: Array, tail: Array, cut: int, motion: MotionParameters, known: Array) -> float:
     table = _spliced(head, tail, cut, _WINDOW)
     if not len(table):
         return 0.0
@@ -178,20 +183,56 @@ def _cost(head: Array, tail: Array, cut: int, habits: Habits, known: Array) -> f
     if known[slot, 0] == mark:
         return known[slot, 1]
     missing = table[-1, _ROW] - table[0, _ROW] + 1 - len(table)
-    life = _LIFE * min(len(table) / (_SCRAP + 1), 1.0)
-    cost = follow(table, habits)[0] + brightness_cost(table, habits.flicker) + life + _GAP_COST * missing
+    life = motion.life * min(len(table) / (_SCRAP + 1), 1.0)
+    cost = follow(table, motion)[0] + brightness_cost(table, motion.flicker) + life + _GAP_COST * missing
     known[slot, 0], known[slot, 1] = mark, cost
     return cost
 
 
-def _darkness(table: Array, above: Strip, sigma: float) -> float:
+def _handover(first: Array, second: Array, sigma: float, motion: MotionParameters) -> tuple[float, int]:
+    """The saving if one goes on where the other ends, and may change all but its place there; and the row."""
+    early, late = (first, second) if first[0, _ROW] < second[0, _ROW] else (second, first)
+    gap = late[0, _ROW] - early[-1, _ROW]
+    if (
+        not -_LONGEST_OVERLAP < gap <= _SCRAP
+        or min(late[-1, _ROW] - early[-1, _ROW], late[0, _ROW] - early[0, _ROW]) < _SCRAP
+    ):
+        return -np.inf, 0
+    cut = int(min(early[-1, _ROW], (early[-1, _ROW] + late[0, _ROW]) // 2))
+    apart = np.interp(cut + 1, late[:, _ROW], late[:, _FITTED]) - np.interp(cut, early[:, _ROW], early[:, _FITTED])
+    spread = np.hypot(0.8, motion.speed * max(gap, 1))
+    return float(motion.life - _RESET - np.log(2.5 * spread * max(gap, 1)) - 0.5 * (apart / sigma / spread) ** 2), cut
+
+
+def _lies_on(scrap: Array, other: Array, sigma: float) -> bool:
+    if len(scrap) > _LONGEST_OVERLAP or len(other) <= len(scrap):
+        return False
+    places = np.interp(scrap[:, _ROW], other[:, _ROW], other[:, _FITTED], np.inf, np.inf)
+    return bool(np.abs(places - scrap[:, _FITTED]).mean() < _MEETING * sigma)
+
+
+def _shape(table: Array, above: Strip) -> Shape:
+    size, tail = table[np.argsort(table[:, _SIZE] + np.abs(table[:, _TAIL]))[len(table) // 2], _SIZE:].tolist()
+    return Shape(above.sigma, size, tail)
+
+
+def _part_ways(first: Array, second: Array, cut: int, sigma: float) -> bool:
+    """Whether two spots came from different places and go to different ones, so that a swap would matter."""
+    rows = cut + np.array([-_WINDOW, _WINDOW]) / 2
+    places = [np.interp(rows, table[:, _ROW], table[:, _FITTED], np.nan, np.nan) for table in (first, second)]
+    return not (np.abs(places[0] - places[1]) < 2 * _MEETING * sigma).any()
+
+
+def _darkness(table: Array, above: Strip, motion: MotionParameters) -> float:
     """The cost of the rows in a gap that lack the spot's light. Where it hides behind another, they do not."""
     cost = 0.0
     for ends in (table[i : i + 2] for i in np.flatnonzero(np.diff(table[:, _ROW]) > 1)):
         rows = np.arange(int(ends[0, _ROW]) + 1, int(ends[1, _ROW]))
         places, heights = np.interp(rows, ends[:, _ROW], ends[:, _FITTED]), np.full(len(rows), ends[:, _HEIGHT].min())
-        seen, variance = measure(above.light, above.precision, rows[0], places, heights, sigma)[:, 2:4].T
-        cost += np.clip(heights * (heights / 2 - seen) / variance, 0, _BLINK).sum()
+        seen, variance = (
+            Spot(rows[0], places, heights, _shape(table, above)).measure(above.light, above.precision)[:, 2:].T
+        )
+        cost += np.clip(heights * (heights / 2 - seen) / variance, 0, -0.6 * np.log(motion.dark)).sum()
     return cost
 
 
@@ -204,35 +245,3 @@ def _without_gaps(table: Array, times: Array) -> Array:
         whole[~np.isin(rows, table[:, _ROW]), variance] = 10.0  # nothing was seen there
     whole[:, TIME] = times[rows]
     return whole
-
-
-def stitched(spots: list[Spot], sigma: float) -> list[Spot]:
-    """One that begins where another ends is that one. A comet that changes its shape falls into such pieces."""
-    done: list[Spot] = []
-    for late in sorted(spots, key=lambda spot: spot.first):
-        apart = [_seam(early, late) / sigma if early.stop > late.first - _LONGEST_GAP else np.inf for early in done]
-        if min(apart, default=np.inf) > _MEETING:
-            done.append(late)
-            continue
-        early = done.pop(int(np.argmin(apart)))
-        rows = np.arange(early.first, late.stop)
-        known = np.r_[np.arange(early.first, early.stop), np.arange(late.first, late.stop)] - early.first
-        heights = np.r_[early.heights, late.heights]
-        light = np.bincount(known, heights)
-        places = np.bincount(known, heights * np.r_[early.places, late.places])[light > 0] / light[light > 0]
-        merged = (np.interp(rows, rows[light > 0], values) for values in (places, light[light > 0]))
-        done.append(Spot(early.first, next(merged), next(merged), max(early.width, late.width)))
-    return done
-
-
-def _seam(early: Spot, late: Spot) -> float:
-    """How far apart two are where one takes over from the other."""
-    overlap = early.stop - late.first
-    if late.stop <= early.stop or not -_LONGEST_GAP / 2 <= overlap <= len(early.places):
-        return np.inf
-    if overlap > 0:
-        apart = np.abs(early.places[-overlap:] - late.places[:overlap])
-        return float(apart.min() if overlap <= 2 * _SCRAP else apart.mean())
-    # Over a row or two, it may have run on at the pace of either.
-    paces = [np.diff(part).mean() for part in (early.places[-3:], late.places[:3]) if len(part) > 1 and overlap > -2]
-    return float(np.abs(late.places[0] - early.places[-1] - (1 - overlap) * np.array([0, *paces])).min())

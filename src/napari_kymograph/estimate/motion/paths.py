@@ -4,31 +4,40 @@ import numpy as np
 
 from ...support.compiled import Array, kernel
 
-_SPEEDS = np.r_[np.arange(0.25, 2, 0.25), np.geomspace(2, 18, 21)]  # cells a frame; a cell is about σ / 2
-VELOCITIES = np.r_[-_SPEEDS[::-1], 0, _SPEEDS]
+_SPEEDS = np.r_[np.arange(0.25, 2, 0.25), np.geomspace(2, 18, 21), np.arange(20, 56, 1.9)]  # cells a frame
 _JITTER, _PACE, _TURN = 2.2, 1.8, 7.0  # for a cell's step aside, the next velocity, and any other
+_DIFFUSION_REACH = 2.6  # standard deviations of a step
 _NEVER = -1e9
 _GIVE_UP = 8  # frames without any gain
 
 
-def steps_for(times: Array) -> Array:
+def steps_for(times: Array, fastest: float) -> Array:
     """(frame, velocity): the whole cells moved since the frame before, rounded so that errors do not add up."""
-    return np.diff(np.round(times[:, None] * VELOCITIES), axis=0, prepend=0).astype(np.int64)
+    speeds = _SPEEDS[fastest >= _SPEEDS]
+    return np.diff(np.round(times[:, None] * np.r_[-speeds[::-1], 0, speeds]), axis=0, prepend=0).astype(np.int64)
 
 
-def best_scores(gain: Array, steps: Array, birth: float, earlier: Array | None = None) -> Array:
+def diffusion_costs(step: float) -> Array:
+    """Of moving by 0, 1, 2, ... cells, with this standard deviation."""
+    step = max(step, 0.8)
+    return np.asarray(0.5 * (np.arange(int(_DIFFUSION_REACH * step) + 1) / step) ** 2 + np.log(2.5 * step), np.float32)
+
+
+def best_scores(gain: Array, steps: Array, birth: float, walk: Array, earlier: Array | None = None) -> Array:
     """(frame, velocity, cell): the score of the best path that ends there. Both last axes have a rim of one.
+
+    After the velocities and their rim comes one more state, of diffusion. Its steps have the costs `walk`.
 
     An `earlier` result of the same shape is overwritten, since fresh memory takes as long as the search.
     """
-    shape = (len(gain), steps.shape[1] + 2, gain.shape[1] + 2)
+    shape = (len(gain), steps.shape[1] + 3, gain.shape[1] + 2)
     scores = earlier if earlier is not None and earlier.shape == shape else np.full(shape, _NEVER, np.float32)
-    _fill_scores(gain, steps, birth, scores)
+    _fill_scores(gain, steps, birth, walk, scores)
     return scores
 
 
 @kernel
-def _fill_scores(gain: Array, steps: Array, birth: float, scores: Array) -> None:
+def _fill_scores(gain: Array, steps: Array, birth: float, walk: Array, scores: Array) -> None:
     frames, cells = gain.shape
     count = steps.shape[1]
     turned = np.empty(cells + 2, np.float32)
@@ -36,11 +45,16 @@ def _fill_scores(gain: Array, steps: Array, birth: float, scores: Array) -> None
     for t in range(frames):
         for x in range(cells + 2):
             turned[x] = born
-        for v in range(1, count + 1 if t else 1):
+        for v in range(1, count + 3 if t else 1):
             last = scores[t - 1, v]
             for x in range(np.uint64(cells + 2)):
                 option = last[x] - turn
                 turned[x] = option if option > turned[x] else turned[x]
+        for x in range(cells):
+            best, origin = born - walk[0], x - steps[t, count // 2]
+            for k in range(max(origin + 1 - len(walk), 0), min(origin + len(walk), cells) if t else 0):
+                best = max(best, max(scores[t - 1, count + 2, k + 1], turned[k + 1]) - walk[abs(k - origin)])
+            scores[t, count + 2, x + 1] = gain[t, x] + best
         for v in range(1, count + 1):
             now, step = scores[t, v, 1:], steps[t, v - 1]
             start, stop = (min(max(step, 0), cells), max(min(cells + step, cells), 0)) if t else (0, 0)
@@ -69,15 +83,25 @@ def _fill_scores(gain: Array, steps: Array, birth: float, scores: Array) -> None
 @kernel
 def _best_velocity(scores: Array, t: int, x: int) -> int:
     best = 1
-    for v in range(2, scores.shape[1] - 1):
+    for v in range(2, scores.shape[1]):
         if scores[t, v, x + 1] > scores[t, best, x + 1]:
             best = v
     return best
 
 
 @kernel
-def _step_back(scores: Array, steps: Array, birth: float, t: int, v: int, x: int) -> tuple[int, int, float]:
+def _step_back(
+    scores: Array, steps: Array, birth: float, walk: Array, t: int, v: int, x: int
+) -> tuple[int, int, float]:
     """The velocity and cell in the frame before, and what the step cost; a velocity of 0 if the path was born here."""
+    if v == scores.shape[1] - 1:
+        best, found, origin = -birth - walk[0], (0, 0, 0.0), x - steps[t, steps.shape[1] // 2]
+        for k in range(max(origin + 1 - len(walk), 0), min(origin + len(walk), scores.shape[2] - 2) if t else 0):
+            for before, cost in ((v, 0.0), (_best_velocity(scores, t - 1, k), _TURN)):
+                cost += walk[abs(k - origin)]
+                if scores[t - 1, before, k + 1] - cost > best:
+                    best, found = scores[t - 1, before, k + 1] - cost, (before, k, cost)
+        return found
     origin = x - steps[t, v - 1]
     if t == 0 or not 0 <= origin < scores.shape[2] - 2:
         return 0, 0, 0.0
@@ -96,24 +120,24 @@ def _step_back(scores: Array, steps: Array, birth: float, t: int, v: int, x: int
 
 
 @kernel
-def best_path(scores: Array, steps: Array, birth: float) -> tuple[Array, float]:
+def best_path(scores: Array, steps: Array, birth: float, walk: Array) -> tuple[Array, float]:
     """Each frame's cell, or -1 where the path is not; and its score."""
     best, t, v, x = _NEVER, 0, 1, 0
     for frame in range(len(scores)):
-        for velocity in range(1, scores.shape[1] - 1):
+        for velocity in range(1, scores.shape[1]):
             for cell in range(scores.shape[2] - 2):
                 if scores[frame, velocity, cell + 1] > best:
                     best, t, v, x = scores[frame, velocity, cell + 1], frame, velocity, cell
     path = np.full(len(scores), -1)
     while v:
         path[t] = x
-        v, x, _ = _step_back(scores, steps, birth, t, v, x)
+        v, x, _ = _step_back(scores, steps, birth, walk, t, v, x)
         t -= 1
     return path, best
 
 
 @kernel
-def good_paths(gain: Array, scores: Array, steps: Array, birth: float, width: int) -> Array:
+def good_paths(gain: Array, scores: Array, steps: Array, birth: float, walk: Array, width: int) -> Array:
     """Rows of (path, frame, cell) for every path that pays for its birth. Each takes the gain within `width` of it."""
     frames, cells = gain.shape
     found, total, paths = np.empty((frames * cells, 3), np.int64), 0, 0
@@ -136,7 +160,7 @@ def good_paths(gain: Array, scores: Array, steps: Array, birth: float, width: in
                 running += worth[t]
                 if running > best:
                     best, first, best_last = running, t, last
-                v, x, cost = _step_back(scores, steps, birth, t, v, x)
+                v, x, cost = _step_back(scores, steps, birth, walk, t, v, x)
                 running -= cost
                 t -= 1
             if best > birth:

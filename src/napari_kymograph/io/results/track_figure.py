@@ -15,16 +15,18 @@ _FONT = 8  # points
 
 
 def draw_distributions(figure: Any, traced: Traced) -> None:
-    """Add three panels to an empty matplotlib figure: side by side if it is wide, or else stacked."""
+    """Add a panel for each distribution to an empty matplotlib figure: side by side if it is wide, or else stacked."""
     wide = figure.bbox.width > 1.8 * figure.bbox.height
     if hasattr(figure, "set_layout_engine"):  # a subfigure follows its parent
         figure.set_layout_engine("constrained")
-    for axes, one in zip(figure.subplots(*((1, 3) if wide else (3, 1))), distributions(traced), strict=True):
+    found = distributions(traced)
+    panels = figure.subplots(*(1, len(found))[:: 1 if wide else -1], squeeze=False).ravel()
+    for axes, one in zip(panels, found, strict=True):
         _draw_one(axes, one)
 
 
 def _draw_one(axes: Any, one: Distribution) -> None:
-    survival, mean = one.survival, one.survival.mean()
+    survival, mean = one.survival, one.mean
     axes.set_xlabel(f"{one.name.capitalize()} ({one.unit})", fontsize=_FONT, labelpad=1)
     axes.set_ylabel("Share above", fontsize=_FONT)
     axes.set(ylim=(0, 1.04), yticks=(0, 0.5, 1))
@@ -43,7 +45,7 @@ def _draw_one(axes: Any, one: Distribution) -> None:
     values = np.r_[0, survival.values]
     axes.step(values, np.r_[1, survival.shares[0]], where="post", color=_CURVE, linewidth=1.4)
     if one.enough:
-        low, high = (np.r_[1, side] for side in band(survival.shares))
+        low, high = (np.r_[1, side] for side in band(survival.shares, survival.groups))
         axes.fill_between(values, low, high, step="post", color=_CURVE, alpha=0.25, linewidth=0)
     axes.set_xlim(left=0)
 
@@ -53,12 +55,13 @@ def draw_tracks(axes: Any, traced: Traced, first_length: float) -> None:
     from matplotlib.collections import LineCollection
 
     image = traced.image
-    lines: dict[Motion, list[Any]] = {Motion.FORWARD: [], Motion.BACKWARD: [], Motion.PAUSE: []}
+    lines: dict[Motion, list[Any]] = {}
     for name, vertices in traced.tracks.items():
         rows, columns = in_time_order(vertices).T
         points = np.column_stack([first_length + columns * image.column_size, image.time_at(rows)])
-        for number, piece in enumerate(traced.segments(name)):
-            lines[piece.state].append(points[number : number + 2])
-    for (state, pieces), label in zip(lines.items(), ("forward", "backward", "at rest"), strict=True):
+        for number, state in enumerate(traced.states(name)):
+            lines.setdefault(state, []).append(points[number : number + 2])
+    for state, pieces in sorted(lines.items()):
+        label = {Motion.PAUSE: "at rest", Motion.DIFFUSION: "diffusing"}.get(state, str(state))
         drawn = LineCollection(pieces, colors=DIRECTION_COLOURS[state], linewidths=1.1, label=label, capstyle="round")
         axes.add_collection(drawn, autolim=False)

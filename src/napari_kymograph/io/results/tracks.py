@@ -52,7 +52,9 @@ def stored_found(found: Found) -> dict[str, Any]:
 
 def found_from(stored: dict[str, Any]) -> Found:
     def typed(key: str, value: Any) -> Any:
-        return tuple(value) if key == "doubtful" else np.array(value, dtype=float) if isinstance(value, list) else value
+        if key in ("doubtful", "diffusing"):
+            return tuple(tuple(one) if isinstance(one, list) else one for one in value)
+        return np.array(value, dtype=float) if isinstance(value, list) else value
 
     return {
         name: FoundTrack(**{key: typed(key, value) for key, value in track.items()}) for name, track in stored.items()

@@ -7,13 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..columns import Column, Dimension, Units
-from ..intervals import Survival
-from ..runs import Phase, curve_ends, phases
-from ..statistics import tip_names, tip_phases
+from ..intervals import mean_until_end
+from ..runs import Phase, curve_ends, landings, phases, stays
+from ..statistics import binds, flow_pieces, landing_area, tip_phases
 from ..tables import Traced
-from ..tracks import Motion
-
-_WAYS = (Motion.FORWARD, Motion.BACKWARD)
+from ..tracks import WAYS, Motion
 
 
 @dataclass(frozen=True)
@@ -36,13 +34,17 @@ MEASURES = (
     RUN_LENGTH,
     Measure("flux", Dimension.RATE, "How many spots pass a point of the filament, in either direction."),
     Measure("share_of_time_paused", Dimension.NONE, "Spots that never move do not count.", most=1.0),
+    Measure("diffusion_coefficient", Dimension.DIFFUSIVITY, "Of the spots that diffuse, while they do."),
+    Measure("landing_rate", Dimension.LANDING, "How many spots appear on the filament, per length and time."),
+    Measure("dwell_time", Dimension.TIME, "How long a spot stays, allowing for those that leave the view."),
+    Measure("flow_speed", Dimension.SPEED, "The speed of a texture that moves as a whole, in either direction."),
     Measure("growth_speed", Dimension.SPEED, "A tip's speed while it grows."),
     Measure("shrinkage_speed", Dimension.SPEED, "A tip's speed while it shrinks."),
     Measure("catastrophe_frequency", Dimension.RATE, "Per time spent growing."),
     Measure("rescue_frequency", Dimension.RATE, "Per time spent shrinking."),
     BRIGHTNESS,
-    *(Measure(f"speed_{way}", Dimension.SPEED) for way in _WAYS),
-    *(Measure(f"flux_{way}", Dimension.RATE) for way in _WAYS),
+    *(Measure(f"speed_{way}", Dimension.SPEED) for way in WAYS),
+    *(Measure(f"flux_{way}", Dimension.RATE) for way in WAYS),
     Measure("pause_time", Dimension.TIME),
 )
 
@@ -57,11 +59,12 @@ class Tally:
     @classmethod
     def of(cls, traced: Traced, spots_sought: bool) -> "Tally":
         """Where spots were sought and there are none, the flux is 0. Elsewhere it is unknown."""
-        image, tips, ends = traced.image, tip_names(traced), curve_ends(traced)
-        spots = phases(traced, [name for name in traced.tracks if name not in tips])
-        movers = {phase.track for phase in spots if phase.state in _WAYS}
+        image, tips, ends = traced.image, traced.names("tip"), curve_ends(traced)
+        spots, bound = phases(traced, names := traced.names("spots")), stays(traced, names)
+        movers = {phase.track for phase in spots if phase.state in WAYS}
         growing, shrinking, catastrophes, rescues = tip_phases(traced, tips)
-        watched = float(np.diff(ends).mean() * image.column_size * (image.times[-1] - image.times[0]))
+        watched, (flow, flow_time) = landing_area(traced), flow_pieces(traced)
+        diffusion = np.array([(0.0, 0.0), *map(traced.diffusion, names)]).sum(axis=0).tolist()
         columns = np.arange(image.values.shape[1])
         on_curve = (columns > ends[:, :1]) & (columns < ends[:, 1:]) & np.isfinite(image.values)
         sums = {
@@ -71,7 +74,16 @@ class Tally:
             "bins": int(on_curve.sum()),
             "catastrophes": catastrophes,
             "rescues": rescues,
+            **dict(zip(("diffusion", "diffusion time"), diffusion, strict=True)),
+            "flow": float(np.abs(flow).sum()),
+            "flow time": float(flow_time.sum()),
         }
+        if binds(bound):
+            sums |= {"landings": float(landings(bound).sum()), "landing area": watched}
+            sums |= {
+                "bound time": sum(max(one.duration - one.least, 0) for one in bound),
+                "departures": sum(one.left for one in bound),
+            }
         for name, some in (("growth", growing), ("shrinkage", shrinking)):
             sums |= {name: sum(one.distance for one in some), f"{name} time": sum(one.duration for one in some)}
         return cls([phase for phase in spots if phase.track in movers], sums)
@@ -90,23 +102,27 @@ class Tally:
 
     @property
     def whole_runs(self) -> int:
-        return sum(one.state in _WAYS and one.start_seen and one.end_seen for one in self.spots)
+        return sum(one.state in WAYS and one.start_seen and one.end_seen for one in self.spots)
 
     def values(self) -> dict[str, float]:
         """By the names of `MEASURES`, and NaN where there is none."""
-        sums = self.sums
-        runs, pauses = ([one for one in self.spots if (one.state in _WAYS) == moving] for moving in (True, False))
+        sums = Counter(self.sums)
+        runs, pauses = ([one for one in self.spots if one.state in states] for states in (WAYS, (Motion.PAUSE,)))
         values = {
-            "run_length": _censored_mean(runs, "distance"),
-            "pause_time": _censored_mean(pauses, "duration"),
+            "run_length": _censored_mean(runs),
+            "pause_time": _censored_mean(pauses),
             "share_of_time_paused": _per(sum(one.duration for one in pauses), sum(one.duration for one in self.spots)),
             "growth_speed": _per(sums["growth"], sums["growth time"]),
             "shrinkage_speed": _per(sums["shrinkage"], sums["shrinkage time"]),
             "catastrophe_frequency": _per(sums["catastrophes"], sums["growth time"]),
             "rescue_frequency": _per(sums["rescues"], sums["shrinkage time"]),
+            "diffusion_coefficient": _per(sums["diffusion"], sums["diffusion time"]),
+            "landing_rate": _per(sums["landings"], sums["landing area"]),
+            "dwell_time": _per(sums["bound time"], sums["departures"]),
+            "flow_speed": _per(sums["flow"], sums["flow time"]),
             "brightness": _per(sums["light"], sums["bins"]),
         }
-        for ending, some in (("", runs), *((f"_{way}", [one for one in runs if one.state is way]) for way in _WAYS)):
+        for ending, some in (("", runs), *((f"_{way}", [one for one in runs if one.state is way]) for way in WAYS)):
             # In a plain mean of the runs' speeds, one false jump between two frames could outweigh a cell's other runs.
             distance, duration = sum(one.sure_distance for one in some), sum(one.sure_duration for one in some)
             values[f"speed{ending}"] = _per(distance, duration)
@@ -118,7 +134,6 @@ def _per(amount: float, base: float) -> float:
     return amount / base if base > 0 else np.nan
 
 
-def _censored_mean(some: list[Phase], amount: str) -> float:
-    begun = [phase for phase in some if phase.start_seen]
-    values, ended = np.array([getattr(one, amount) for one in begun]), np.array([one.end_seen for one in begun], bool)
-    return Survival.of(values, ended, np.zeros(len(begun))).mean().value
+def _censored_mean(some: list[Phase]) -> float:
+    watched, ended = np.array([one.watched for one in some]), np.array([one.end_seen for one in some], bool)
+    return mean_until_end(watched, ended, np.zeros(len(some))).value

@@ -59,7 +59,7 @@ class TrackMarks:
 
 def _pieces(drawn: TrackLayer, traced: Traced) -> list[tuple[Array, str]]:
     """A shape has one colour, so a track that pauses or turns is painted over piece by piece."""
-    states = {name: [piece.state for piece in traced.segments(name)] for name in traced.tracks}
+    states = {name: traced.states(name) for name in traced.tracks}
     if not (mixed := [name for name in states if len(set(states[name])) > 1]):
         return []
     paths = [in_time_order(traced.tracks[name]) for name in mixed]

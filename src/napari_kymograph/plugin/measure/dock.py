@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QLabel
 
 from ...io.results.foreign import SUFFIXES
 from ...measure.columns import Column, Dimension, Row
-from ...measure.tracks import in_time_order, summary
+from ...measure.tracks import in_time_order
 from ...results.kymograph import Kymograph
 from ...support.errors import InputError
 from ..shared.activity import Activity
@@ -212,10 +212,7 @@ class MeasureDock(Dock):
             rows += [(target, one) for one in self._rows(target)]
             flat += [name for name, vertices in traced.tracks.items() if len(in_time_order(vertices)) < len(vertices)]
             if drawn := subjects.drawn(target):
-                tracks = traced.tracks.items()
-                drawn.paint(
-                    {name: summary(traced.image, one, traced.threshold(name)).direction for name, one in tracks}
-                )
+                drawn.paint({name: traced.summary(name).direction for name in traced.tracks})
         self.table.list_rows(rows)
         lonely = fields.kind.value == "together" and not rows
         apart = isinstance(chosen := self.targets.value, Result) and session.visit.passes_over(chosen)

@@ -2,7 +2,7 @@
 
 from qtpy.QtWidgets import QWidget
 
-from ...measure.finding import add_found, follow_from, free_name, search
+from ...measure.finding import Findings, add_found, follow_from, free_name, search
 from ...measure.line_light import LineLight
 from ...pipeline.monitor import Monitor
 from ...results.found import FoundTrack
@@ -22,6 +22,7 @@ from .subjects import Subjects
 _NOTHING = {
     "spots": "No new spot stands out from the noise. Press Follow and click on a trace, or draw it.",
     "tip": "No new tip was found. It needs an edge between the filament's light and the dark; or draw it.",
+    "flow": "No new flow was found.",
 }
 
 
@@ -32,7 +33,11 @@ class Finder(QWidget):
         about = "Find them with nothing to tune. What you drew, corrected or deleted stays so."
         self.button = button("Find tracks", about, activity.guarded(self.find_tracks))
         self.button.setStyleSheet("QPushButton { font-weight: bold; padding: 6px 18px }")
-        kinds = [("of spots (cargo, comets)", "spots"), ("of the filament's tip", "tip")]
+        kinds = [
+            ("of spots, rods or comets", "spots"),
+            ("of the filament's tips", "tip"),
+            ("of a flowing texture", "flow"),
+        ]
         self.sought = bound(Choice("What to look for.", kinds), session.measure.sought)
         column(row(self.button, self.sought, stretch=1), into=self)
         selection.missed.connect(self._follow)
@@ -48,13 +53,17 @@ class Finder(QWidget):
             return
         light, kind, flip = self._subjects.light(target), self.sought.value, self._subjects.opened(target).flip()
 
-        def work(monitor: Monitor) -> tuple[LineLight, list[FoundTrack]]:
+        def work(monitor: Monitor) -> tuple[LineLight, Findings]:
             return light(), search(light(), kind, monitor)
 
-        def done(outcome: tuple[LineLight, list[FoundTrack]]) -> None:
+        def done(outcome: tuple[LineLight, Findings]) -> None:
             self._check_unchanged(target, flip)
             drawn = self._subjects.opened(target)
-            names = add_found(drawn.tracks, drawn.found, outcome[1], kind, outcome[0])
+            names = add_found(drawn.tracks, drawn.found, outcome[1].tracks, kind, outcome[0])
+            if isinstance(target, Result):
+                for kymograph in (target.kymograph, target.original):
+                    kymograph.record.doubt_tracks(*outcome[1].concerns)
+                self._session.results.changed.emit()
             drawn.commit()
             start_picking(self._session.viewer, drawn.layer)
             if names and isinstance(target, Result):
@@ -64,7 +73,7 @@ class Finder(QWidget):
             self._selection.choose(target)
             if self._session.measure.kind.value in ("tracks", "tips"):
                 self._session.measure.kind.value = "tips" if kind == "tip" else "tracks"
-            self._report(target, names, kind)
+            self._report(target, names, kind, [concern.text for concern in outcome[1].concerns])
 
         self._activity.start(work, done)
 
@@ -72,15 +81,17 @@ class Finder(QWidget):
         if target not in self._subjects.all or self._subjects.opened(target).flip() != flip:
             raise InputError("The kymograph was closed or turned meanwhile. Press Find tracks again.")
 
-    def _report(self, target: Target, names: list[str], kind: str) -> None:
+    def _report(self, target: Target, names: list[str], kind: str, warnings: list[str]) -> None:
         traced = self._subjects.traced(target)
         text = f"Found {len(names)} track{'s' * (len(names) != 1)}" if names else _NOTHING[kind]
         if names:
             kept = len(traced.tracks) - len(names)
-            text += f", and kept {kept}" * bool(kept) + ". Orange is forward, blue backward, grey parked."
+            text += (
+                f", and kept {kept}" * bool(kept) + ". Orange is forward, blue backward, grey parked, purple diffusing."
+            )
         if doubted := sum(bool(traced.review(name)) for name in names):
             text += f" Review the first {doubted}: pink rings are doubtful crossings, and diamonds start weak tracks."
-        self._activity.messages.say(text)
+        self._activity.messages.say(text, warnings)
 
     def _follow(self, target: Target, place: Array) -> None:
         if self._activity.busy:

@@ -7,12 +7,12 @@ from ...measure.channels import brightness_rows, together_rows
 from ...measure.columns import Column, Row
 from ...measure.statistics import summary_rows
 from ...measure.tables import Traced
-from ...measure.tracks import TipEvents, TipSummary, TrackSummary
+from ...measure.tracks import ObjectSummary, TipEvents, TipSummary, TrackSummary
 from ..state.measure import TableKind
 
 TRACK = Column("track")
 _OF_TIPS = {part.name for kind in (TipSummary, TipEvents) for part in fields(kind)}
-_OF_SPOTS = {part.name for part in fields(TrackSummary)}
+_OF_SPOTS = {part.name for kind in (TrackSummary, ObjectSummary) for part in fields(kind)}
 _FIRST = {
     "tracks": ("track", "direction", "speed", "run_length", "origin", "review"),
     "tips": ("track", "growth", "shrinkage", "catastrophes", "rescues", "origin"),
@@ -42,7 +42,7 @@ def overview_rows(channels: Sequence[Traced], index: int, kind: TableKind) -> li
     """The tables that look beyond one track."""
     traced = channels[index]
     if kind == "summary":
-        rows = summary_rows(traced)
+        rows = summary_rows(traced, only_measured=True)
     elif kind == "brightness":
         rows = brightness_rows(traced, channels)
     else:

@@ -20,7 +20,12 @@ from ..widgets.dialogs import ask_open
 from ..widgets.folding import FoldingGroup
 from ..widgets.messages import Note
 
-_TRACKS = [("Spots, such as cargo or comets", "spots"), ("The filament's tip", "tip"), ("None", "")]
+_TRACKS = [
+    ("Spots, such as cargo or comets", "spots"),
+    ("The filament's tip", "tip"),
+    ("A flowing texture", "flow"),
+    ("None", ""),
+]
 _STARTS = [("the left end", "left"), ("the brighter end", "bright"), ("cargo's source", "forward")]
 _SIZES = ("pixel_size", "frame_interval")
 _PLACES = {"marker": "the marker channel", "point": "a point"}  # these need a value as well

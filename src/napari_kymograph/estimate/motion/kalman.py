@@ -1,7 +1,8 @@
-"""How likely it is that some sightings are of one spot, and where it changed its velocity.
+"""How likely it is that some sightings are of one spot, and where it changed its motion: a switching Kalman filter.
 
-A spot runs at a steady velocity or pauses, wanders a little about that, and now and then changes. A beam of Kalman
-filters, one for each recent history of changes, gives the likeliest. Lengths are in σ, times in frames, costs in nats.
+A spot runs at a steady velocity or pauses, and wanders a little about that; or it diffuses. Now and then it changes. A
+beam of filters, one for each recent history of changes, gives the likeliest. Lengths are in σ, times in frames, and
+costs in nats.
 """
 
 from typing import NamedTuple
@@ -15,53 +16,64 @@ _BEAM = 10
 _BEHIND = 9.0  # the best filter can change for less than this, so one so far behind is dropped
 _CHANGE = 3.3  # a change every 27 frames
 _PAUSE, _SAME_SPEED, _NEW_SPEED = 1.0, 1.7, 1.3  # which change it is; the second holds for each direction
+_DIFFUSION = 2.5  # the same for a change to diffusion
 _SPEED_MEMORY = 0.07  # by this share a spot's speed differs between its runs, when it is the same
 _OUTLIER = 11.0  # the most that one sighting can cost
 _JUMP = 6.0  # for a sudden change of brightness
 
 
-class Habits(NamedTuple):
+class MotionParameters(NamedTuple):
     """What all spots of a kymograph share."""
 
     wander: float  # σ per √frame
     speed: float  # σ per frame, RMS
     flicker: float  # share by which brightness varies from frame to frame
+    diffusion: float = 1.0  # σ per √frame, while a spot diffuses
+    dark: float = 0.03  # share of the frames in which a spot does not show
+    life: float = 11.0  # nats, for one more spot that appears and vanishes
 
 
 @kernel
-def follow(seen: Array, habits: Habits) -> tuple[float, Array]:
-    """The cost of the likeliest history, and its velocity into each sighting: the same within a run, 0 in a pause."""
-    count, broad = len(seen), habits.speed**2
-    # Each filter: cost, place, velocity, their three covariances, the last speed, and its variance.
-    beam, options = np.zeros((_BEAM, 8)), np.empty((_BEAM + 12, 8))
+def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
+    """The cost of the likeliest history, and its velocity into each sighting: the same within a run, 0 in a pause
+    and NaN in diffusion."""
+    count, broad = len(seen), motion.speed**2
+    # Each filter: cost, place, velocity, their three covariances, the last speed, its variance, and its wander.
+    beam, options = np.zeros((_BEAM, 9)), np.empty((_BEAM + 12, 9))
     parents, changed, velocities = (
         np.zeros((count, _BEAM), np.int64),
         np.zeros((count, _BEAM), np.bool_),
         np.zeros((count, _BEAM)),
     )
-    origin, order, alive = np.empty(_BEAM + 12, np.int64), np.empty(_BEAM, np.int64), 2
-    for k in range(2):
-        beam[k, 0], beam[k, 1], beam[k, 3], beam[k, 5] = 0.7, seen[0, PLACE], seen[0, PLACE_VARIANCE], k * broad
+    origin, order, alive = np.empty(_BEAM + 12, np.int64), np.empty(_BEAM, np.int64), 3
+    for k in range(3):
+        beam[k, 0], beam[k, 1], beam[k, 3], beam[k, 5] = 0.7, seen[0, PLACE], seen[0, PLACE_VARIANCE], k % 2 * broad
+        beam[k, 8] = motion.diffusion if k == 2 else motion.wander
+    beam[2, 0] += _DIFFUSION
     for i in range(1, count):
         step, total = seen[i, TIME] - seen[i - 1, TIME], alive
         for k in range(alive):
             origin[k] = k
-            for column in range(8):
+            for column in range(9):
                 options[k, column] = beam[k, column]
         change = _CHANGE if step == 1 else _CHANGE - np.log(step)
         for k in range(min(alive, 2) if i > 1 else 0):
             moving = beam[k, 5] > 0
             speed, doubt = (beam[k, 2], beam[k, 5]) if moving else (beam[k, 6], beam[k, 7])
-            for kind in range(4):
-                if (kind == 0 and not moving) or (kind == 1 and moving) or (0 < kind < 3 and doubt == 0):
+            diffuses = beam[k, 8] > motion.wander
+            for kind in range(5):
+                if (kind == 0 and not (moving or diffuses)) or (kind == 1 and moving) or (kind == 4 and diffuses):
+                    continue
+                if 0 < kind < 3 and doubt == 0:
                     continue
                 cost, velocity, variance = (
                     _SAME_SPEED,
                     speed if kind == 1 else -speed,
                     doubt + (_SPEED_MEMORY * speed) ** 2,
                 )
-                if kind == 0:
-                    cost, velocity, variance = _PAUSE, 0.0, 0.0
+                options[total, 8] = motion.diffusion if kind == 4 else motion.wander
+                if kind in (0, 4):
+                    cost, velocity, variance = _DIFFUSION if kind else _PAUSE, 0.0, 0.0
                 elif kind == 3:
                     cost, velocity, variance = _NEW_SPEED, 0.0, broad
                 options[total, 0], options[total, 1], options[total, 2] = (
@@ -76,13 +88,15 @@ def follow(seen: Array, habits: Habits) -> tuple[float, Array]:
                 total += 1
         before, alive = (
             alive,
-            _advance(options, total, step, seen[i, PLACE], seen[i, PLACE_VARIANCE], habits.wander, order),
+            _advance(options, total, step, seen[i, PLACE], seen[i, PLACE_VARIANCE], order),
         )
         for rank in range(alive):
             best = order[rank]
-            for column in range(8):
+            for column in range(9):
                 beam[rank, column] = options[best, column]
             parents[i, rank], changed[i, rank], velocities[i, rank] = origin[best], best >= before, options[best, 2]
+            if options[best, 8] > motion.wander:
+                velocities[i, rank] = np.nan
     result, rank = np.zeros(count), 0
     velocity = velocities[count - 1, 0]
     for i in range(count - 1, 0, -1):
@@ -94,11 +108,11 @@ def follow(seen: Array, habits: Habits) -> tuple[float, Array]:
 
 
 @kernel
-def _advance(states: Array, count: int, step: float, place: float, variance: float, wander: float, order: Array) -> int:
+def _advance(states: Array, count: int, step: float, place: float, variance: float, order: Array) -> int:
     """Let each filter take in a sighting. List those that stay in the beam, the best first, and return their number."""
     alive, limit = 0, np.inf
     for k in range(count):
-        xx = states[k, 3] + step * (2 * states[k, 4] + step * states[k, 5] + wander**2)
+        xx = states[k, 3] + step * (2 * states[k, 4] + step * states[k, 5] + states[k, 8] ** 2)
         xv, miss = states[k, 4] + step * states[k, 5], place - states[k, 1] - step * states[k, 2]
         share = 1 / (xx + variance)
         cost = 0.5 * miss**2 * share
@@ -141,19 +155,19 @@ def brightness_cost(seen: Array, flicker: float) -> float:
 
 
 @kernel
-def smoothed(seen: Array, velocities: Array, wander: float) -> tuple[Array, Array]:
+def smoothed(seen: Array, velocities: Array, wanders: Array) -> tuple[Array, Array]:
     """The likeliest places at these velocities, and their variances."""
     count = len(seen)
     place, variance = np.empty(count), np.empty(count)
     place[0], variance[0] = seen[0, PLACE], seen[0, PLACE_VARIANCE]
     for i in range(1, count):
         step = seen[i, TIME] - seen[i - 1, TIME]
-        expected, doubt = place[i - 1] + step * velocities[i], variance[i - 1] + _slack(velocities, i, step, wander)
+        expected, doubt = place[i - 1] + step * velocities[i], variance[i - 1] + _slack(velocities, i, step, wanders[i])
         share = doubt / (doubt + seen[i, PLACE_VARIANCE])
         place[i], variance[i] = expected + share * (seen[i, PLACE] - expected), doubt * (1 - share)
     for i in range(count - 1, 0, -1):
         step = seen[i, TIME] - seen[i - 1, TIME]
-        doubt = variance[i - 1] + _slack(velocities, i, step, wander)
+        doubt = variance[i - 1] + _slack(velocities, i, step, wanders[i])
         share = variance[i - 1] / doubt
         place[i - 1] += share * (place[i] - place[i - 1] - step * velocities[i])
         variance[i - 1] += share**2 * (variance[i] - doubt)

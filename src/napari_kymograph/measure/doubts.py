@@ -1,0 +1,77 @@
+"""What the found spots leave in doubt: light that no track explains, broken tracks, and other kinds of motion."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimate.motion.flow import find_flow
+from ..estimate.motion.spot import Spot
+from ..estimate.motion.spots import Traffic
+from ..results.concerns import Concern, Kind
+from ..results.strip import Strip
+
+_UNTRACKED, _FEW_PEAKS = 0.2, 10  # share of the moving light, and the least number of peaks that counts
+_LINKABLE = 10.0  # in σ a frame; half of the fastest that is found
+_FLOWING = 0.3  # the power of a flow in what the tracks leave, over that of the tracks
+_FAINT, _MANY = 2.6, 0.35  # standard errors in one frame, and a share of the tracks
+_HANDOVER = (6, 3.0)  # rows and σ, between one track's end and the next one's start
+_DRIFTING, _SAME_WAY = 0.6, 1.5  # share of the long tracks, and the σ within which their ways agree
+
+
+def stage_drift(traffic: Traffic) -> float:
+    """Cells a row, if most spots that last for the whole movie slide as one. Motors never keep so exactly in step."""
+    rows = len(traffic.baseline)
+    lasting = [spot for spot in traffic.spots if len(spot.places) > max(0.85 * rows, 10)]
+    if len(lasting) < 4 or len(lasting) < _DRIFTING * len(traffic.spots):
+        return 0.0
+    slopes = np.array([np.polyfit(np.arange(len(spot.places)), spot.places, 1)[0] for spot in lasting])
+    drift = float(np.median(slopes))
+    agree = np.abs(slopes - drift) * rows < min(_SAME_WAY * traffic.sigma / 2, 0.15 * abs(drift) * rows)
+    return drift * (agree.sum() >= max(4, _DRIFTING * len(lasting)) and abs(drift) * rows > traffic.sigma)
+
+
+def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) -> Iterator[Concern]:
+    """`cells` are those on the curve."""
+    movers = [spot for spot in traffic.spots if np.ptp(spot.places) > 2 * traffic.sigma]
+    tiles = find_flow(replace(strip, light=traffic.residual + traffic.baseline), cells)
+    tracked = sum(
+        spot.heights @ spot.heights * np.sum(spot.shape.at(np.arange(-99, 100)) ** 2) for spot in traffic.spots
+    )
+    tiles = [tile for tile in tiles if abs(tile.velocity) * len(tile.rows) > traffic.sigma]
+    if len(tiles) > 2 and sum(tile.power for tile in tiles) > _FLOWING * tracked:
+        message = "The light moves as one texture, and not as separate spots, so these tracks are only a part of it."
+        yield Concern(Kind.FLOWING_TEXTURE, message, "Measure it as a flow (--find flow).")
+    elif traffic.missed > _UNTRACKED and len(traffic.untracked) > _FEW_PEAKS:
+        yield _untracked(traffic)
+    if drift:
+        message = "Most spots slide as one, as they do when the stage drifts. That motion was taken out of all tracks."
+        yield Concern(Kind.STAGE_DRIFT, message, "If the filament itself slides, measure it as a flow (--find flow).")
+    if (broken := _broken(movers, traffic.sigma)) > max(2, _MANY / 2 * len(movers)):
+        message = f"{broken} of {len(movers)} moving tracks end just where another begins, and may be one spot."
+        yield Concern(Kind.BROKEN_TRACKS, message, "Join them, or run lengths and dwell times come out too short.")
+    faint = sum(np.median(spot.heights / np.sqrt(spot.measured[:, 3])) < _FAINT for spot in movers)
+    if faint > max(1, _MANY * len(movers)):
+        message = f"{faint} of {len(movers)} moving tracks are barely above the noise, so fainter ones were missed."
+        yield Concern(Kind.FAINT_TRACKS, message, "Speeds hold, but take fluxes, rates and run lengths as too low.")
+
+
+def _untracked(traffic: Traffic) -> Concern:
+    rows, cells, _ = traffic.untracked.T
+    following = (np.abs(cells[rows == row + 1] - cell) for row, cell in zip(rows[:500], cells, strict=False))
+    jumps = [apart.min() / traffic.sigma for apart in following if len(apart)]
+    if len(jumps) > _FEW_PEAKS / 2 and np.median(jumps) > _LINKABLE / 2 and traffic.missed > 2 * _UNTRACKED:
+        times = int(np.ceil(np.quantile(jumps, 0.75) / (_LINKABLE / 2)))
+        message = "Spots show in single frames, but the frames are too far apart to link them."
+        return Concern(Kind.FRAMES_TOO_FAR_APART, message, f"Film at 1/{times} of this frame interval or less.")
+    message = f"About {traffic.missed:.0%} of the moving light belongs to no track."
+    return Concern(Kind.UNTRACKED_LIGHT, message, "Look for missed traces, and follow or draw them.")
+
+
+def _broken(spots: list[Spot], sigma: float) -> int:
+    ends = np.array([(spot.stop, spot.places[-1], spot.velocities[-1]) for spot in spots]).reshape(-1, 3)
+    starts = np.array([(spot.first, spot.places[0]) for spot in spots]).reshape(-1, 2)
+    gap = starts[:, 0] - ends[:, :1] + 1
+    apart = np.abs(starts[:, 1] - ends[:, 1:2] - ends[:, 2:] * gap)
+    near = (np.abs(gap) <= _HANDOVER[0]) & (apart < _HANDOVER[1] * sigma) & ~np.eye(len(spots), dtype=bool)
+    return int(near.any(axis=1).sum())
