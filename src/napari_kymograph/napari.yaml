@@ -27,6 +27,9 @@ contributions:
     - id: napari-kymograph.transport
       title: Axonal transport
       python_name: napari_kymograph.plugin.contributions:transport_sample
+    - id: napari-kymograph.seeded
+      title: Seeded microtubule
+      python_name: napari_kymograph.plugin.contributions:seeded_sample
     - id: napari-kymograph.sample_study
       title: Sample study
       python_name: napari_kymograph.plugin.contributions:study_sample
@@ -46,6 +49,7 @@ contributions:
   sample_data:
     - { command: napari-kymograph.yeast, key: yeast, display_name: Yeast microtubule (3D+t) }
     - { command: napari-kymograph.transport, key: transport, display_name: Axonal transport (2D+t) }
+    - { command: napari-kymograph.seeded, key: seeded, display_name: Seeded microtubule (2D+t) }
     - { command: napari-kymograph.sample_study, key: conditions, display_name: Study of two conditions (24 movies) }
   readers:
     - command: napari-kymograph.read

@@ -93,6 +93,7 @@ def _images() -> None:
 def _lines() -> None:
     """Those that need no image, so that the two processes seldom compile the same loop."""
     from .estimate.motion.spots import find_spots
+    from .estimate.motion.tip import tip_through
     from .model.operator import Rows
     from .model.prior import PRIORS
     from .results.strip import Strip
@@ -101,7 +102,9 @@ def _lines() -> None:
 
     frames, cells = np.indices((24, 60))
     light = sum(np.exp(-((cells - 30 - way * (frames - 12)) ** 2) / 8) for way in (1, -1))
-    find_spots(Strip(30 * np.asarray(light), np.ones(cells.shape), np.arange(24.0), 2.0), Progress(1))
+    strip = Strip(30 * np.asarray(light), np.ones(cells.shape), np.arange(24.0), 2.0)
+    find_spots(strip, Progress(1))
+    tip_through(np.arange(24.0), strip, 1)
     data = observed(Rows(np.arange(8), np.arange(9), np.ones(8), 8), np.arange(8.0), 1.0)
     solve_frame(data, PRIORS["laplace"].penalty(0.1, 1.0, 8))
 

@@ -14,7 +14,7 @@ from napari_kymograph.measure.finding import add_found, follow_from, search
 from napari_kymograph.measure.line_light import LineLight
 from napari_kymograph.measure.study.tally import Tally
 from napari_kymograph.measure.tables import Traced
-from napari_kymograph.measure.tracks import CalibratedImage, segments, tip_summary
+from napari_kymograph.measure.tracks import CalibratedImage, segments
 from napari_kymograph.results.found import FoundTrack, origin
 
 ROWS, COLUMNS = np.arange(80), np.arange(160)
@@ -85,7 +85,8 @@ def test_a_tip_gives_its_growth_shrinkage_and_catastrophes_beside_a_still_neighb
     lattice = 4 / (1 + np.exp(COLUMNS - tip[:, None])) * (COLUMNS > 20) + 5 * np.exp(-0.5 * ((COLUMNS - 55) / 2) ** 2)
     (track,) = found_in((lattice + picture([], []))[:, ::way], "tip")
     assert np.abs(track.columns - (tip if way > 0 else 159 - tip)).mean() < 1.5
-    rates, events = tip_summary(CalibratedImage(lattice, 1, ROWS), track.vertices, 0, track.growth)
+    life = Traced(CalibratedImage(lattice, 1, ROWS), {"1": track.vertices}, {"1": track}).life("1")
+    rates, events = life.summary, life.events
     assert (rates.growth, rates.shrinkage) == pytest.approx((1.5, 12.5), rel=0.2)
     assert events.catastrophes == 2
 
@@ -115,7 +116,7 @@ def test_a_tracked_curve_aligned_on_its_end_gives_the_tip_at_its_start():
 
 def test_slow_growth_is_no_pause_but_a_sloping_drawn_pause_still_is():
     image = CalibratedImage(np.zeros((60, 200)), 0.025, 7.2 * np.arange(60))
-    rates, _ = tip_summary(image, np.array([[0, 20], [25, 140], [26, 20], [51, 140], [52, 20]]))
+    rates = Traced(image, {"1": np.array([[0, 20], [25, 140], [26, 20], [51, 140], [52, 20]])}).life("1").summary
     assert (60 * rates.growth, 60 * rates.shrinkage) == pytest.approx((1, 25))
     drawn = np.array([[0, 0], [10, 90], [40, 87], [50, 180]])
     assert [piece.state for piece in segments(image, drawn)] == ["forward", "pause", "forward"]

@@ -7,7 +7,7 @@ from scipy import stats
 
 from napari_kymograph.io.results.track_figure import draw_distributions
 from napari_kymograph.measure.columns import keyed
-from napari_kymograph.measure.intervals import Survival, poisson_total
+from napari_kymograph.measure.intervals import Survival, mean_until_end, poisson_total, ratio
 from napari_kymograph.measure.statistics import summary_rows
 from napari_kymograph.measure.tables import Traced
 from napari_kymograph.measure.tracks import CalibratedImage
@@ -88,3 +88,21 @@ def test_the_plots_say_when_there_are_too_few(count, said):
     figure = Figure(figsize=(3.5, 4.5))
     draw_distributions(figure, traced(*([(10, 20), (30, 30 + 5 * i)] for i in range(count))))
     assert said in figure.axes[1].get_title("left")
+
+
+def test_a_short_filament_does_not_lengthen_the_runs():
+    rng = np.random.default_rng(2)
+    starts, lengths = rng.uniform(150, 199, 1500), rng.exponential(30, 1500)
+    ends = np.minimum(starts + lengths, 199.4)
+    tracks = ([(10, start), (10 + (end - start) / 2, end)] for start, end in zip(starts, ends, strict=True))
+    assert measured(traced(*tracks))["mean run length"]["value"] == pytest.approx(3, rel=0.08)
+
+
+@pytest.mark.parametrize("count", [5, 8])
+def test_the_intervals_of_few_tracks_cover(count):
+    rng, held = np.random.default_rng(count), []
+    for _ in range(300):
+        speeds, times, each = rng.normal(1, 0.2, count), rng.exponential(20, count), np.arange(count)
+        estimates = ratio(speeds * times, times, each), mean_until_end(times, each >= 0, each)
+        held.append([one.low < truth < one.high for one, truth in zip(estimates, (1, 20), strict=True)])
+    assert np.mean(held, axis=0).min() > 0.92

@@ -17,7 +17,6 @@ from napari_kymograph.measure.tracks import (
     per_row,
     segments,
     summary,
-    tip_summary,
 )
 
 IMAGE = CalibratedImage(np.full((101, 200), 7.0), 0.1, np.arange(101) * 0.5)
@@ -44,7 +43,7 @@ def test_runs_pauses_and_reversals():
             **{"duration": 50, "pauses": 1, "paused": 10, "reversals": 2, "intensity": 7},
         }
     )
-    assert asdict(tip_summary(IMAGE, track)[0]) == pytest.approx(
+    assert asdict(Traced(IMAGE, {"1": track}).life("1").summary) == pytest.approx(
         {"growth": 9 / 35, "shrinkage": 3 / 5, "catastrophes": 1 / 35, "rescues": 1 / 5}
     )
     assert summary(IMAGE, track, pause_speed=0.3).pauses == 2

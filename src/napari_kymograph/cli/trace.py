@@ -40,7 +40,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--channel",
         metavar="N",
-        help="A number, or all. Default: all of a result, the first of an image, or the mean of its colours.",
+        help="A number, or all. Default: all of a result, the first of an image, or the mean of its colours. A tip is sought in all of an image's channels together.",
     )
     add_fields(parser, Settings, ("pixel_size", "frame_interval", "pause_speed"))
     parser.add_argument(
@@ -125,11 +125,16 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
     if not (size and interval):
         _note(f"speeds are in {units.length} per {units.time}. Give --pixel-size and --frame-interval for µm/s.")
     for traced in chosen:
-        line = LineLight.of_image(traced.image.values, arguments.dark_on_light)
-        if line.inverted and arguments.dark_on_light is None:
+        # Unless a channel was chosen, a tip is sought in all of them together.
+        together = arguments.find == "tip" and settings.channel != "all" and channel is None
+        line, *others = (
+            LineLight.of_image(one.image.values, arguments.dark_on_light)
+            for one in (channels if together else [traced])
+        )
+        if line.inverted and arguments.dark_on_light is None and arguments.find == "spots":
             _note("the traces were taken as dark on light. If they are not, give --no-dark-on-light.")
         with Bar() as bar:
-            findings = search(line, arguments.find, bar)
+            findings = search(line, arguments.find, bar, others)
         add_found(traced.tracks, traced.found, findings.tracks, arguments.find, line)
         _warn(findings.concerns)
     with writing_folder(arguments.out, arguments.overwrite) as staging:
@@ -144,7 +149,7 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
 
 def _warn(concerns: Iterable[Concern]) -> None:
     for concern in concerns:
-        print(f"Warning: {concern.text}", file=sys.stderr)
+        print(f"{'Warning' if concern.severity else 'Note'}: {concern.text}", file=sys.stderr)
 
 
 def _note(text: str) -> None:

@@ -12,6 +12,8 @@ DIRECTION_COLOURS = {
     Motion.BACKWARD: "#56B4E9",
     Motion.PAUSE: "#BBBBBB",
     Motion.DIFFUSION: "#CC79A7",
+    Motion.SEED: "#009E73",
+    Motion.UNSEEN: "#666666",
     Motion.NONE: "#BBBBBB",
 }
 _REACH = 4  # rows to each side that a straight line is followed for; more would smear reversals

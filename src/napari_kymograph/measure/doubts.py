@@ -1,4 +1,4 @@
-"""What the found spots leave in doubt: light that no track explains, broken tracks, and other kinds of motion."""
+"""What found tracks leave in doubt: light that no track explains, broken tracks, and other kinds of motion."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimate.motion.flow import find_flow
+from ..estimate.motion.linking import END_ZONE
 from ..estimate.motion.spot import Spot
 from ..estimate.motion.spots import Traffic
+from ..estimate.motion.tip import Tip
 from ..results.concerns import Concern, Kind
 from ..results.strip import Strip
 
@@ -16,19 +18,8 @@ _LINKABLE = 10.0  # in σ a frame; half of the fastest that is found
 _FLOWING = 0.3  # the power of a flow in what the tracks leave, over that of the tracks
 _FAINT, _MANY = 2.6, 0.35  # standard errors in one frame, and a share of the tracks
 _HANDOVER = (6, 3.0)  # rows and σ, between one track's end and the next one's start
-_DRIFTING, _SAME_WAY = 0.6, 1.5  # share of the long tracks, and the σ within which their ways agree
-
-
-def stage_drift(traffic: Traffic) -> float:
-    """Cells a row, if most spots that last for the whole movie slide as one. Motors never keep so exactly in step."""
-    rows = len(traffic.baseline)
-    lasting = [spot for spot in traffic.spots if len(spot.places) > max(0.85 * rows, 10)]
-    if len(lasting) < 4 or len(lasting) < _DRIFTING * len(traffic.spots):
-        return 0.0
-    slopes = np.array([np.polyfit(np.arange(len(spot.places)), spot.places, 1)[0] for spot in lasting])
-    drift = float(np.median(slopes))
-    agree = np.abs(slopes - drift) * rows < min(_SAME_WAY * traffic.sigma / 2, 0.15 * abs(drift) * rows)
-    return drift * (agree.sum() >= max(4, _DRIFTING * len(lasting)) and abs(drift) * rows > traffic.sigma)
+_SHORT_GROWTH = 14.0  # standard errors of the tip's place, which is about 6σ
+_TIP_EXPLAINS, _TIP_MARGIN, _TIP_EVIDENCE = 0.5, 10.0, 0.5  # a share, nats, and nats a row
 
 
 def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) -> Iterator[Concern]:
@@ -47,13 +38,39 @@ def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) 
     if drift:
         message = "Most spots slide as one, as they do when the stage drifts. That motion was taken out of all tracks."
         yield Concern(Kind.STAGE_DRIFT, message, "If the filament itself slides, measure it as a flow (--find flow).")
-    if (broken := _broken(movers, traffic.sigma)) > max(2, _MANY / 2 * len(movers)):
+    if (broken := _broken(movers, traffic.sigma, strip)) > max(2, _MANY / 2 * len(movers)):
         message = f"{broken} of {len(movers)} moving tracks end just where another begins, and may be one spot."
         yield Concern(Kind.BROKEN_TRACKS, message, "Join them, or run lengths and dwell times come out too short.")
     faint = sum(np.median(spot.heights / np.sqrt(spot.measured[:, 3])) < _FAINT for spot in movers)
     if faint > max(1, _MANY * len(movers)):
         message = f"{faint} of {len(movers)} moving tracks are barely above the noise, so fainter ones were missed."
         yield Concern(Kind.FAINT_TRACKS, message, "Speeds hold, but take fluxes, rates and run lengths as too low.")
+
+
+def doubts_of_tips(tips: list[Tip]) -> Iterator[Concern]:
+    remedy = "In the Measure dock, press Follow and click on the seed's end or on a growth."
+    if not tips:
+        yield Concern(Kind.TIP_UNSURE, "No tip was found that moves.", remedy)
+        return
+    best = tips[0]
+    message = f"The tip explains {best.explained:.0%} of the light that changes where it moves."
+    if best.margin < _TIP_MARGIN:
+        yield Concern(Kind.TIP_UNSURE, f"{message} Another reading of the picture fits nearly as well.", remedy)
+    elif best.explained < _TIP_EXPLAINS or best.evidence < _TIP_EVIDENCE * len(best.places):
+        yield Concern(Kind.TIP_UNSURE, f"{message} It is faint, or other light disturbs it, so check it.", remedy)
+    elif np.isfinite(best.evidence) and _usual_growth(best) < _SHORT_GROWTH * best.error:
+        yield Concern(
+            Kind.TIP_UNSURE, f"{message} Its growths are hardly longer than the blur.", "Take their speed as rough."
+        )
+    elif np.isfinite(best.evidence):
+        yield Concern(Kind.TIPS_EXPLAIN, message)
+
+
+def _usual_growth(tip: Tip) -> float:
+    """In cells, weighted by length."""
+    moves = tip.way * np.diff(tip.vertices[:, 1])
+    growths = np.bincount(np.cumsum(moves < 0), moves.clip(0))
+    return float(growths @ growths / growths.sum()) if growths.any() else np.inf
 
 
 def _untracked(traffic: Traffic) -> Concern:
@@ -68,10 +85,11 @@ def _untracked(traffic: Traffic) -> Concern:
     return Concern(Kind.UNTRACKED_LIGHT, message, "Look for missed traces, and follow or draw them.")
 
 
-def _broken(spots: list[Spot], sigma: float) -> int:
+def _broken(spots: list[Spot], sigma: float, strip: Strip) -> int:
     ends = np.array([(spot.stop, spot.places[-1], spot.velocities[-1]) for spot in spots]).reshape(-1, 3)
     starts = np.array([(spot.first, spot.places[0]) for spot in spots]).reshape(-1, 2)
     gap = starts[:, 0] - ends[:, :1] + 1
     apart = np.abs(starts[:, 1] - ends[:, 1:2] - ends[:, 2:] * gap)
     near = (np.abs(gap) <= _HANDOVER[0]) & (apart < _HANDOVER[1] * sigma) & ~np.eye(len(spots), dtype=bool)
+    near &= np.minimum(ends[:, 1:2], strip.light.shape[1] - ends[:, 1:2]) > END_ZONE * strip.sigma
     return int(near.any(axis=1).sum())

@@ -170,6 +170,7 @@ def _linked(early: FoundTrack, late: FoundTrack) -> FoundTrack:
         doubtful=early.doubtful + late.doubtful,
         weak=early.weak and late.weak,
         diffusing=early.diffusing + late.diffusing,
+        unseen=tuple(sorted({*early.unseen, *late.unseen})),
         **values,
     )
 

@@ -1,5 +1,6 @@
 """Tracks found by themselves: spots, a filament's tips, or the lines of a flow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -9,16 +10,15 @@ from ..estimate.motion.clicked import spot_through
 from ..estimate.motion.flow import FlowTile, find_flow
 from ..estimate.motion.search import Search
 from ..estimate.motion.shape import Shape
-from ..estimate.motion.spots import Traffic, find_spots
 from ..estimate.motion.spot import Spot
-from ..estimate.motion.tip import find_tip, tip_through
+from ..estimate.motion.spots import Traffic, find_spots, stage_drift
+from ..estimate.motion.tip import Tip, find_tips, tip_through
 from ..results.concerns import Concern, Kind
 from ..results.found import Found, FoundTrack, TrackKind, Tracks, origin
 from ..results.kymograph import Kymograph
-from ..support.compiled import Array
 from ..support.errors import InputError
 from ..support.progress import Progress
-from .doubts import doubts_of_spots, stage_drift
+from .doubts import doubts_of_spots, doubts_of_tips
 from .line_light import LineLight
 from .pauses import diffusing_stretches, vertices_of
 from .tracks import HOP_ROWS, per_row
@@ -63,11 +63,12 @@ def add_findings(kymograph: Kymograph, findings: Findings, kind: TrackKind, line
     return add_found(kymograph.tracks, kymograph.found, findings.tracks, kind, line)
 
 
-def search(line: LineLight, kind: TrackKind, monitor: Progress) -> Findings:
+def search(line: LineLight, kind: TrackKind, monitor: Progress, others: Sequence[LineLight] = ()) -> Findings:
+    """`others` are further channels of the same kymograph, which may show a tip too."""
     if kind == "spots":
         return spot_findings(line, find_spots(line.strip, monitor))
     if kind == "tip":
-        return Findings(_tip_tracks(line))
+        return tip_findings(line, monitor, others)
     if kind == "flow":
         tiles = find_flow(line.strip, slice(*line.on_curve))
         doubt = Concern(
@@ -127,29 +128,34 @@ def _spot_track(line: LineLight, spot: Spot, sigma: float, wander: float, drift:
     )
 
 
-def _tip_tracks(line: LineLight) -> list[FoundTrack]:
-    strip, last = line.strip, line.strip.light.shape[1] - 1
-    found = []
-    for way in (line.growth,) if line.growth else (1, -1):
-        facing = replace(strip, light=strip.light[:, ::way], precision=strip.precision[:, ::way])
-        if line.ends is None:
-            tip = find_tip(facing)
-        else:
-            places = line.cells(line.ends) * way + last * (way < 0)
-            inner = np.clip(np.round(places - 2 * strip.sigma).astype(int), 0, last)
-            tip = tip_through(places, facing, facing.light[np.arange(len(places)), inner])
-        if tip is not None:
-            found.append((tip.score, way, tip))
-    if not found:
-        return []
-    _, way, tip = max(found, key=lambda one: one[0])
+def tip_findings(
+    line: LineLight, monitor: Progress, others: Sequence[LineLight] = (), click: tuple[float, float] | None = None
+) -> Findings:
+    """A `click` is a (row, column) on a growth, or on the seed's end."""
+    if line.ends is not None and line.growth and click is None:
+        tips = [tip_through(line.cells(line.ends), line.strip, line.growth)]
+    else:
+        place = click and (round(click[0]), float(line.cells(np.array(click[1]))))
+        tips = find_tips([line.strip_of(one) for one in (line, *others)], monitor, line.growth, place)
+    return Findings([_tip_track(line, tip) for tip in tips], tuple(doubts_of_tips(tips)))
 
-    def columns(places: Array) -> Array:
-        return line.columns(places * way + last * (way < 0))
 
-    vertices = np.column_stack([tip.vertices[:, 0], columns(tip.vertices[:, 1])])
+def _tip_track(line: LineLight, tip: Tip) -> FoundTrack:
+    vertices = np.column_stack([tip.vertices[:, 0], line.columns(tip.vertices[:, 1])])
     errors, unknown = np.full(len(tip.places), tip.error * line.cell_columns), np.full(len(tip.places), np.nan)
-    return [FoundTrack("tip", vertices, 0, columns(tip.places), errors, tip.brightness, unknown, growth=way)]
+    seed = None if tip.seed is None else float(line.columns(np.array(tip.seed)))
+    return FoundTrack(
+        "tip",
+        vertices,
+        0,
+        line.columns(tip.places),
+        errors,
+        tip.brightness,
+        unknown,
+        growth=tip.way,
+        seed=seed,
+        unseen=tip.unseen,
+    )
 
 
 def add_found(tracks: Tracks, found: Found, new: list[FoundTrack], kind: TrackKind, line: LineLight) -> list[str]:

@@ -34,6 +34,18 @@ class LineLight:
     def cells(self, columns: Array) -> Array:
         return (columns - self.first_column) / self.cell_columns
 
+    def strip_of(self, other: "LineLight") -> Strip:
+        """Another channel of the same kymograph on these cells, with the sign that it was stored with."""
+        cells, known = (
+            other.cells(self.columns(np.arange(self.strip.light.shape[1]))),
+            np.arange(other.strip.light.shape[1]),
+        )
+        weighted, precision = (
+            np.array([np.interp(cells, known, row, 0, 0) for row in values])
+            for values in (other.strip.light * other.strip.precision, other.strip.precision)
+        )
+        return replace(self.strip, light=(-1) ** other.inverted * weighted / (precision + 1e-300), precision=precision)
+
     @classmethod
     def of(cls, kymograph: Kymograph) -> "LineLight":
         """A result that holds no strip is read off its NN, in grey values."""

@@ -9,7 +9,8 @@ from .columns import Column, Dimension, Row, unitless
 from .intervals import ENOUGH, Estimate, Survival, mean_until_end, poisson_total, ratio, share
 from .runs import Phase, Stay, curve_ends, dwell_time, landings, phases, stays
 from .tables import Traced
-from .tracks import WAYS, Motion, tip_summary
+from .tips import Excursion
+from .tracks import WAYS, Motion
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ def distributions(traced: Traced) -> list[Distribution]:
     names = traced.names("spots")
     of_runs, bound = _distributions(traced, phases(traced, names)), stays(traced, names)
     found = [*of_runs, *([_dwell_times(traced, bound)] if binds(bound) else []), *_flow_speeds(traced)]
+    found.append(_lifetimes(traced, excursions(traced, traced.names("tip"))[0]))
     return [one for one in found if len(one.survival.values)] or of_runs
 
 
@@ -231,34 +233,30 @@ def _flow(traced: Traced) -> list[_Line]:
     ]
 
 
-def tip_phases(traced: Traced, names: list[str]) -> tuple[list[Phase], list[Phase], int, int]:
-    """The phases of growth and of shrinkage, and the counts of catastrophes and rescues."""
-    growing: list[Phase] = []
-    shrinking: list[Phase] = []
-    catastrophes = rescues = 0
-    for name in names:
-        vertices, known = traced.tracks[name], traced.found.get(name)
-        away = 1 if np.mean(np.asarray(vertices)[:, 1]) > traced.image.fixed_column else -1
-        growth = known.growth if known and known.kind == "tip" else away
-        for phase in phases(traced, [name]):
-            if phase.state in WAYS:
-                (growing if phase.state is WAYS[growth < 0] else shrinking).append(phase)
-        _, events = tip_summary(traced.image, vertices, traced.threshold(name), growth)
-        catastrophes, rescues = catastrophes + events.catastrophes, rescues + events.rescues
-    return growing, shrinking, catastrophes, rescues
+def excursions(traced: Traced, names: list[str], minus: bool = False) -> tuple[list[Excursion], list[Excursion]]:
+    """The growths and the shrinkages of all but minus ends, or of those alone."""
+    lives = [traced.life(name) for name in names if (traced.end(name) == "minus") == minus]
+    return [one for life in lives for one in life.growths], [one for life in lives for one in life.shrinkages]
+
+
+def _lifetimes(traced: Traced, growths: list[Excursion], name: str = "growth lifetime") -> Distribution:
+    # A kymograph mostly has one tip, so its growths are the independent observations.
+    found = [(str(number), one.lifetime, one.start_seen, one.ended) for number, one in enumerate(growths)]
+    return _censored(name, _unit(traced, Dimension.TIME), "growths", found)
 
 
 def _tips(traced: Traced, names: list[str]) -> list[_Line]:
-    growing, shrinking, catastrophes, rescues = tip_phases(traced, names)
-    speeds, rates = [], []
-    for speed, event, count, during in (
-        ("growth", "catastrophe", catastrophes, growing),
-        ("shrinkage", "rescue", rescues, shrinking),
-    ):
-        # A kymograph mostly has one tip, so its phases are what is resampled.
-        distances, times = (np.array([getattr(phase, name) for phase in during]) for name in ("distance", "duration"))
-        estimate = ratio(distances, times, np.arange(len(during)))
-        speeds.append(_Line(f"{speed} speed", estimate, _unit(traced, Dimension.SPEED), len(during), "phases"))
-        rate = poisson_total(np.full(count, 1 / times.sum()), 1 / times.sum()) if during else Estimate()
-        rates.append(_Line(f"{event} frequency", rate, _unit(traced, Dimension.RATE), count, f"{event}s"))
-    return speeds + rates
+    lines = []
+    for minus, end in enumerate(("", "minus end ")):
+        growths, shrinkages = excursions(traced, names, bool(minus))
+        if minus and not growths:
+            break
+        speeds, rates = [], []
+        for speed, event, some in (("growth", "catastrophe", growths), ("shrinkage", "rescue", shrinkages)):
+            lengths, times = (np.array([getattr(one, name) for one in some]) for name in ("length", "moving"))
+            estimate, count = ratio(lengths, times, np.arange(len(some))), sum(one.ended for one in some)
+            speeds.append(_Line(f"{end}{speed} speed", estimate, _unit(traced, Dimension.SPEED), len(some), "phases"))
+            rate = poisson_total(np.full(count, 1 / times.sum()), 1 / times.sum()) if some else Estimate()
+            rates.append(_Line(f"{end}{event} frequency", rate, _unit(traced, Dimension.RATE), count, f"{event}s"))
+        lines += speeds + rates + _lines(_lifetimes(traced, growths, f"{end}growth lifetime"))
+    return lines

@@ -9,6 +9,7 @@ from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from .columns import Column, Dimension, Row, cells, unitless
 from .pauses import diffusion_sum
+from .tips import TipLife, with_tip_states
 from .tracks import (
     HOP_ROWS,
     CalibratedImage,
@@ -20,7 +21,6 @@ from .tracks import (
     per_row,
     segments,
     summary,
-    tip_summary,
 )
 
 
@@ -54,10 +54,38 @@ class Traced:
         return [name for name in self.tracks if kinds.get(name, drawn) == kind]
 
     def segments(self, name: str) -> list[Segment]:
-        return segments(self.image, self.tracks[name], self.threshold(name), self.known(name))
+        pieces, found = segments(self.image, self.tracks[name], self.threshold(name), self.known(name)), self._tip(name)
+        return with_tip_states(pieces, self.tracks[name], found) if found else pieces
+
+    def _tip(self, name: str) -> FoundTrack | None:
+        found = self.found.get(name)
+        return found if found and found.kind == "tip" else None
+
+    def life(self, name: str) -> TipLife:
+        return TipLife.of(self.image, self.tracks[name], self.segments(name), self._tip(name))
+
+    def end(self, name: str) -> str:
+        """Of two found tips that grow apart, the faster is the plus end. Empty if there is no other."""
+        speeds = {1: 0.0, -1: 0.0}
+        for other in self.tracks if self._tip(name) else ():
+            if found := self._tip(other):
+                speeds[found.growth] = max(speeds[found.growth], np.nan_to_num(self.life(other).summary.growth), 1e-30)
+        if not (found := self._tip(name)) or not all(speeds.values()):
+            return ""
+        return "plus" if found.growth == max(speeds, key=speeds.__getitem__) else "minus"
+
+    def growth_rows(self) -> list[Row]:
+        return [
+            unitless(self.image.labels | {"track": name, "end": self.end(name), "growth": number})
+            | cells(one, self.image.units)
+            for name in self.names("tip")
+            for number, one in enumerate(self.life(name).growths, 1)
+        ]
 
     def states(self, name: str) -> list[Motion]:
         """From each vertex to the next."""
+        if self._tip(name):
+            return [piece.state for piece in self.segments(name)]
         return [edge.state for edge in edges(self.image, self.tracks[name], self.threshold(name), self.known(name))]
 
     def summary(self, name: str) -> TrackSummary:
@@ -102,15 +130,18 @@ class Traced:
         return [self._track_row(name) for name in self.tracks]
 
     def _track_row(self, name: str) -> Row:
-        image, vertices, known = self.image, self.tracks[name], self.found.get(name)
-        growth = known.growth if known and known.kind == "tip" else None
-        measured = self.summary(name), *tip_summary(image, vertices, self.threshold(name), growth)
+        image, known, life = self.image, self.found.get(name), self.life(name)
+        measured = self.summary(name), life.summary, life.events
         row = unitless(image.labels | {"track": name})
         for values in measured:
             row |= cells(values, image.units)
         row |= unitless({"origin": origin(name, self.tracks, self.found), "review": self.review(name)})
         size, (total, time) = known.size if known and known.size is not None else np.nan, self.diffusion(name)
-        return row | cells(ObjectSummary(size * image.column_size, total / time if time else np.nan), image.units)
+        return (
+            row
+            | cells(ObjectSummary(size * image.column_size, total / time if time else np.nan), image.units)
+            | unitless({"end": self.end(name)})
+        )
 
     def segment_rows(self) -> list[Row]:
         return [

@@ -57,6 +57,8 @@ class Motion(StrEnum):
     BACKWARD = auto()
     PAUSE = auto()
     DIFFUSION = auto()
+    SEED = auto()  # of a tip that has shrunk back to it
+    UNSEEN = auto()  # of a tip, between two comets
     NONE = auto()  # of a whole track that never moves
 
 
@@ -94,22 +96,6 @@ class ObjectSummary:
 
     size: float = measured(Dimension.LENGTH)
     diffusion: float = measured(Dimension.DIFFUSIVITY)
-
-
-@dataclass(frozen=True)
-class TipSummary:
-    """A track read as a filament's tip, which grows away from the point that the rows are aligned on."""
-
-    growth: float = measured(Dimension.SPEED)
-    shrinkage: float = measured(Dimension.SPEED)
-    catastrophes: float = measured(Dimension.RATE)
-    rescues: float = measured(Dimension.RATE)
-
-
-@dataclass(frozen=True)
-class TipEvents:
-    catastrophes: int = measured(Dimension.NONE)
-    rescues: int = measured(Dimension.NONE)
 
 
 def in_time_order(vertices: Array) -> Array:
@@ -193,25 +179,6 @@ def summary(
         reversals=sum(before.state is not after.state for before, after in pairwise(moving)),
         intensity=float(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else np.nan,
     )
-
-
-def tip_summary(
-    image: CalibratedImage, vertices: Array, pause_speed: float | None = None, growth: int | None = None
-) -> tuple[TipSummary, TipEvents]:
-    """What belongs to a phase that never occurs is NaN. `growth` is -1 for a tip that grows towards column 0."""
-    pieces = segments(image, vertices, pause_speed)
-    growth = growth or (1 if np.mean(np.asarray(vertices)[:, 1]) > image.fixed_column else -1)
-    out, back = (Motion.FORWARD, Motion.BACKWARD)[::growth]
-    growing, shrinking = ([piece for piece in pieces if piece.state is way] for way in (out, back))
-    turns: list[tuple[Motion, Motion]] = list(pairwise(one.state for one in pieces if one.state is not Motion.PAUSE))
-    events = TipEvents(turns.count((out, back)), turns.count((back, out)))
-    rates = TipSummary(
-        growth=_per_time(_covered(growing), growing),
-        shrinkage=_per_time(_covered(shrinking), shrinking),
-        catastrophes=_per_time(events.catastrophes, growing),
-        rescues=_per_time(events.rescues, shrinking),
-    )
-    return rates, events
 
 
 def _way(distance: float) -> Motion:

@@ -50,6 +50,10 @@ def transport_sample() -> list[LayerData]:
     return _sample(samples.transport())
 
 
+def seeded_sample() -> list[LayerData]:
+    return _sample(samples.seeded())
+
+
 def study_sample() -> list[LayerData]:
     """It is written once, so that what the user did with it is there the next time."""
     folder = data_folder() / "sample study"

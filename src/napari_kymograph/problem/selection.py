@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..estimate.motion.spots import stage_drift
 from ..inputs.settings import Settings
 from ..model.prior import PRIORS, Regularisation
 from ..results.record import Known, Origin, RunRecord
 from ..support.progress import Progress
+from ..support.smoothing import local_mean
 from .cross_validation import CrossValidation
 from .frame_model import FrameModel
 
@@ -94,9 +96,14 @@ def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: 
 
 
 def _has_moving_spots(model: FrameModel, monitor: Progress) -> bool:
-    """Spots that stay may be no more than a way to draw a lattice or an island."""
+    """Whether they are most of the detail that changes. Spots can also be a way to draw a lattice, or a flow."""
     traffic = model.cargo(monitor).traffic
-    return any(np.ptp(spot.places) > 3 * traffic.sigma for spot in traffic.spots)
+    moving = np.zeros(traffic.baseline.shape)
+    for spot in traffic.spots:
+        if np.ptp(spot.places) > 3 * traffic.sigma:
+            spot.draw(moving, 1)
+    detail = traffic.baseline - local_mean(traffic.baseline, (0, 4 * traffic.sigma))
+    return bool(moving.var(axis=0).sum() > 2 * detail.var(axis=0).sum()) and not stage_drift(traffic)
 
 
 def _along_tracks(model: FrameModel, start: Regularisation, monitor: Progress) -> Regularisation:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimate.motion.spots import Traffic
 from ..estimate.motion.spot import Spot
+from ..estimate.motion.spots import Traffic
 from ..model.operator import forward
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.likelihood import Data

@@ -54,18 +54,19 @@ class Kind(StrEnum):
     STAGE_DRIFT = auto()
     NO_FLOW = auto()
     TIP_UNSURE = auto()
+    TIPS_EXPLAIN = auto()
     OTHER = auto()
 
 
 _NOTICES = {
     *(Kind.MOVIE_FILE, Kind.CURVE_FILE, Kind.NO_INTERVAL, Kind.DEPTH_ESTIMATED, Kind.PADDING),
     *(Kind.RELATIVE_UNITS, Kind.CAMERA_INCOMPLETE, Kind.REPEATED_FRAMES, Kind.DEFECTIVE_PIXELS),
-    *(Kind.SLIGHTLY_SATURATED, Kind.DARK_FILAMENT),
+    *(Kind.SLIGHTLY_SATURATED, Kind.DARK_FILAMENT, Kind.TIPS_EXPLAIN),
 }
 _SERIOUS = {Kind.NO_FILAMENT, Kind.LOST, Kind.BESIDE_THE_LIGHT, Kind.POOR_FIT, Kind.UNSOLVED}
 OF_TRACKS = {
     *(Kind.UNTRACKED_LIGHT, Kind.FRAMES_TOO_FAR_APART, Kind.BROKEN_TRACKS, Kind.FAINT_TRACKS, Kind.FLOWING_TEXTURE),
-    *(Kind.STAGE_DRIFT, Kind.NO_FLOW, Kind.TIP_UNSURE),
+    *(Kind.STAGE_DRIFT, Kind.NO_FLOW, Kind.TIP_UNSURE, Kind.TIPS_EXPLAIN),
 }
 AS_DRAWN = {"geometry": "fixed"}  # the fix for a fit that is in doubt
 

@@ -29,6 +29,8 @@ class FoundTrack:
     size: float | None = None  # in columns: a rod's length without the blur, or the decay length of a comet's tail
     diffusing: tuple[tuple[int, int], ...] = ()  # the first and last row of each stretch; all of its rows are vertices
     drift: float = 0.0  # of the stage, in columns a row; it is in the places, and no part of the spot's motion
+    seed: float | None = None  # the column of the seed's end, if a tip comes back to one
+    unseen: tuple[tuple[int, int], ...] = ()  # the first and last row of each time in which a tip did not show
 
     @property
     def rows(self) -> Array:

@@ -1,4 +1,4 @@
-"""The two movies under File > Open Sample."""
+"""The movies under File > Open Sample."""
 
 from dataclasses import replace
 
@@ -27,6 +27,16 @@ def yeast() -> Sample:
         photometry="yeast", speed=0.12, frames=60, planes=15, peak=110, background=8, bleaching=0.35, cell=True
     ).replace(excess_noise=2, read_noise=0.3)
     return _sample(scene, "yeast", "microtubule", Settings(**TABLE_I))
+
+
+def seeded() -> Sample:
+    """A microtubule that grows from a seed at 1.8 µm/min in 2D, as in an assay with purified tubulin."""
+    scene = Scene(
+        photometry="seeded", geometry="straight", length=12, speed=0.03, frames=200, planes=1, peak=45
+    ).replace(
+        pixel_size=0.11, frame_interval=5, background=30, grey_per_photon=2.1, bias=100, read_noise=1.4, bleaching=0.2
+    )
+    return _sample(scene, "seeded microtubule", "microtubule", Settings())
 
 
 def transport() -> Sample:

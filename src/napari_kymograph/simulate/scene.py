@@ -12,6 +12,7 @@ from ..model.photometry import PAPER_COMET, PAPER_ISLANDS, PAPER_LENGTH, comet, 
 from ..model.psf import Psf
 from ..support.compiled import Array
 from ..support.validated import Count, Index, NonNegative, Positive, Validated, Width, about
+from .dynamics import MINUS_END, SEED, end_lengths
 
 _MARGIN = 1.3  # µm of image around the filament
 _DRIFT_DIRECTION = np.array([0.0, 0.8, 0.6])  # mostly across the filament, where it harms most
@@ -28,14 +29,15 @@ class Scene(Validated):
     """
 
     geometry: Literal["straight", "curved"] = about("The paper's GM1 or GM2.", "curved")
-    photometry: Literal["comet", "islands", "clusters", "even", "yeast", "cargo"] = about(
+    photometry: Literal["comet", "islands", "clusters", "even", "yeast", "cargo", "seeded"] = about(
         "comet and islands are the paper's PM1 and PM2. clusters move both ways on a dim lattice. "
-        "yeast has a spindle pole, a growing comet and clusters. cargo is point-like spots that bind, run and leave.",
+        "yeast has a spindle pole, a growing comet and clusters. cargo is point-like spots that bind, run and leave. "
+        "seeded is a microtubule whose two ends grow from a brighter seed and shrink back.",
         "comet",
     )
     length: Annotated[float, Field(ge=1, le=1000)] = about("Length of the filament, in µm.", PAPER_LENGTH)
     speed: Annotated[float, Field(ge=-100, le=100)] = about(
-        "Speed of the comet, the middle island, the clusters or the cargo, in µm/s.", 0.0
+        "Speed of the comet, the middle island, the clusters, the cargo or the growing plus end, in µm/s.", 0.0
     )
     sway: Annotated[float, Field(ge=0, le=90)] = about("How far the filament pivots to each side, in degrees.", 0.0)
     frames: Count = about("Number of frames.", 20)
@@ -151,9 +153,19 @@ class Scene(Validated):
             tip = self.length * (0.5 + 0.4 * frame / max(self.frames - 1, 1))
             light = comet(arc, tip, 0.14, 0.3, 0.1, 0.35, 0.04) + 1.6 * np.exp(-0.5 * ((arc - 0.15) / 0.07) ** 2)
             light += 0.6 * self._clusters(arc, travel, self.length) * (arc < tip)
+        elif self.photometry == "seeded":
+            start, stop = np.multiply(SEED, self.length)
+            minus, plus = (lengths[frame] for lengths in self.end_lengths())
+            light = covered(arc, step, start - minus, stop + plus) + 0.7 * covered(arc, step, start, stop)
         else:
             light = np.ones(len(arc))
         return light * covered(arc, step, 0, self.length) * self.remaining(frame)
+
+    def end_lengths(self) -> tuple[Array, Array]:
+        """Of a seeded microtubule's minus and plus end, beyond the seed in each frame."""
+        step = abs(self.speed) * self.frame_interval
+        minus = end_lengths(MINUS_END * step, 0.9 * SEED[0] * self.length, self.frames, self.seed, 0)
+        return minus, end_lengths(step, 0.95 * (1 - SEED[1]) * self.length, self.frames, self.seed, 1)
 
     def remaining(self, frame: int) -> float:
         """The share of the light that has not bleached."""

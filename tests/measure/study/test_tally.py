@@ -27,7 +27,7 @@ def test_doubtful_hops_are_in_no_speed_until_the_track_is_accepted():
     # 0.2 µm/s, with a hop within the first run and one between two pauses. The crossing at row 30 is no hop.
     vertices = np.array([[0, 20], [10, 40], [11, 60], [21, 80], [25, 80], [26, 110], [30, 110], [50, 150.0]])
     track = FoundTrack("spots", vertices, 0, *np.zeros((4, 51)), doubtful=(10, 25, 30))
-    for accepted, mean, runs, pooled in ((False, 0.2, 2, 0.2), (True, (6 / 21 + 3 + 0.2) / 3, 3, 13 / 42)):
+    for accepted, mean, runs, pooled in ((False, 0.2, 2, 0.2), (True, 13 / 42, 3, 13 / 42)):
         traced = Traced(IMAGE, {"1": vertices}, {"1": replace(track, corrected=accepted)})
         stated = {row["quantity"]: (row["value"], row["count"]) for row in map(keyed, summary_rows(traced))}
         assert stated["mean speed"] == stated["mean speed forward"] == pytest.approx((mean, runs))

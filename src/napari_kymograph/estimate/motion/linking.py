@@ -19,6 +19,7 @@ _SURE = 1.5  # nats; a swap that loses by less is reported, if it would change w
 _REMEMBERED = 2**16  # costs
 _HOPELESS = 20.0  # nats that a brief meeting loses by its likeliest swaps
 _RESET, _LONGEST_OVERLAP = 8.0, 16  # nats for a change of speed, brightness and shape at once; and rows
+END_ZONE = 8.0  # in σ from the rim of a strip, which reaches past the curve
 _SCRAP = 3  # rows; an overlap this short is the same spot seen twice
 
 _ROW, _HEIGHT, _FITTED, _SIZE, _TAIL = 5, 6, 7, 8, 9  # columns of a table, after those of `kalman`
@@ -71,7 +72,7 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParame
         for other in np.flatnonzero(near).tolist():
             pair = tables[key], tables[other]
             saving, cut = max(_best_cut(*pair, sigma, motion, known), _handover(*pair, sigma, motion))
-            if saving > -_SURE:
+            if saving > -_SURE and not _meet_at_an_end(*pair, above):
                 heapq.heappush(options, (-saving, key, other, cut))
 
     for key in tables:
@@ -202,6 +203,16 @@ def _handover(first: Array, second: Array, sigma: float, motion: MotionParameter
     apart = np.interp(cut + 1, late[:, _ROW], late[:, _FITTED]) - np.interp(cut, early[:, _ROW], early[:, _FITTED])
     spread = np.hypot(0.8, motion.speed * max(gap, 1))
     return float(motion.life - _RESET - np.log(2.5 * spread * max(gap, 1)) - 0.5 * (apart / sigma / spread) ** 2), cut
+
+
+def _meet_at_an_end(first: Array, second: Array, strip: Strip) -> bool:
+    """Where the curve ends, one spot leaves and another comes in."""
+    early, late = (first, second) if first[0, _ROW] < second[0, _ROW] else (second, first)
+    last, reach = strip.light.shape[1] - 1, END_ZONE * strip.sigma
+    ends, before, after = early[-1, _FITTED], early[-5:, _FITTED][0], late[:5, _FITTED][-1]
+    outwards = 1 if ends > last / 2 else -1
+    bounces = min((ends - before) * outwards, (ends - after) * outwards) > strip.sigma
+    return bool(bounces and min(ends, last - ends) < reach and late[0, _ROW] > early[-1, _ROW] - _SCRAP)
 
 
 def _lies_on(scrap: Array, other: Array, sigma: float) -> bool:

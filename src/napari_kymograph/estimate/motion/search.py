@@ -14,7 +14,7 @@ from ...support.smoothing import blur
 from . import paths
 from .baseline import baseline_of, excess_noise, parked_objects
 from .kalman import MotionParameters, brightness_cost, follow, smoothed
-from .linking import relinked, sightings
+from .linking import END_ZONE, relinked, sightings
 from .shape import Shape, fit_shape
 from .spot import STEADY, Spot, matched, nearest_longer, nearest_others, running_level
 
@@ -201,6 +201,7 @@ class Search:
             for row in range(start, stop)
         ]
         cuts *= self.learnt and len(cuts) < 0.8 * len(fast)
+        cuts += self._bounces(spot)
         height, variance = spot.measured[:, 2:].T
         usual = np.quantile(spot.heights, 0.75)
         dim = (
@@ -214,6 +215,16 @@ class Search:
             return [spot]
         bounds = [(a, b) for a, b in pairwise([0, *cuts, len(spot.places)]) if b - a >= _SHORTEST]
         return [Spot(spot.first + a, spot.places[a:b], spot.heights[a:b], spot.shape) for a, b in bounds]
+
+    def _bounces(self, spot: Spot) -> list[int]:
+        """A run out to the curve's end and straight back is two spots."""
+        last, reach, cuts = self.baseline.shape[1] - 1, END_ZONE * self.strip.sigma, []
+        for depth in (spot.places, last - spot.places):
+            row = int(depth.argmin())
+            around = [max(row - 2 * _SHORTEST, 0), min(row + 2 * _SHORTEST, len(depth) - 1)]
+            if depth[row] < reach and depth[around].min() > depth[row] + 2 * self.sigma and spot.diffusing.mean() < 0.3:
+                cuts.append(row)
+        return cuts
 
     def _is_clear(self, spot: Spot) -> bool:
         cells = np.clip(spot.places.round().astype(int), 0, self.baseline.shape[1] - 1)

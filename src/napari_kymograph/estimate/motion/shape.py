@@ -12,7 +12,7 @@ from ...support.smoothing import blur
 SAMPLES = 4  # of a shape's table, in each cell
 _LEAST_SIZE = 0.05  # in σ; as good as a point
 _TAILS = (1.5, 2.5, 4.0, 6.5)  # in σ
-_SHAPE_ERROR = 0.04  # of the peak
+_SHAPE_ERROR = 0.02  # of the peak
 _OWN_SHAPE = 8.0  # χ² that a shape must gain over the usual one
 _DIP = 0.7  # of the peak; beyond a deeper dip lies another object
 _SIZES = np.r_[0.01, np.linspace(0.5, 8, 31), 200]  # in σ

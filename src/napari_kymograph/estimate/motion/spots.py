@@ -17,8 +17,10 @@ from .search import USUAL_FASTEST, Search
 from .spot import Spot
 
 _STAGE = "Following the spots"
-_ROUNDS, _MOST_ROUNDS = 3, 5
-_SETTLED = 0.85  # of the noise before; while it falls faster, spots are still coming out of the baseline
+_ROUNDS, _MOST_ROUNDS = 2, 6
+_SETTLED = 0.93  # while the noise falls or the tracks grow by more, spots are still coming out of the baseline
+_SUSPECT = 2.0  # times the stated variance; more may be traffic
+_DRIFTING, _SAME_WAY = 0.6, 1.5  # share of the long tracks, and the σ within which their ways agree
 _CLEAR = 4.5  # standard errors, of a peak that no track explains
 _MISSED, _FASTEST = 0.25, 3 * USUAL_FASTEST  # share of the moving light, from which faster paths are tried
 
@@ -38,6 +40,18 @@ class Traffic:
         """The share of the moving light that is in those peaks."""
         tracked = sum(spot.heights.sum() for spot in self.spots if np.ptp(spot.places) > 2 * self.sigma)
         return float(self.untracked[:, 2].sum() / (self.untracked[:, 2].sum() + tracked + 1e-30))
+
+
+def stage_drift(traffic: Traffic) -> float:
+    """Cells a row, if most spots that last for the whole movie slide as one. Motors never keep so exactly in step."""
+    rows = len(traffic.baseline)
+    lasting = [spot for spot in traffic.spots if len(spot.places) > max(0.85 * rows, 10)]
+    if len(lasting) < 4 or len(lasting) < _DRIFTING * len(traffic.spots):
+        return 0.0
+    slopes = np.array([np.polyfit(np.arange(len(spot.places)), spot.places, 1)[0] for spot in lasting])
+    drift = float(np.median(slopes))
+    agree = np.abs(slopes - drift) * rows < min(_SAME_WAY * traffic.sigma / 2, 0.15 * abs(drift) * rows)
+    return drift * (agree.sum() >= max(4, _DRIFTING * len(lasting)) and abs(drift) * rows > traffic.sigma)
 
 
 def find_spots(strip: Strip, monitor: Progress) -> Traffic:
@@ -62,7 +76,7 @@ def _searched(search: Search) -> Traffic:
     search.add_parked()
     for turn in range(_MOST_ROUNDS):
         search.monitor.step(_STAGE, min(turn, _ROUNDS - 1), _ROUNDS)
-        noise = search.noise
+        noise, tracked = search.noise, sum(len(spot.places) for spot in search.spots)
         if turn < 2:
             search.add_rods()
         search.add_spots(thoroughly=turn == 0)
@@ -71,11 +85,12 @@ def _searched(search: Search) -> Traffic:
         search.polish()
         search.merge_parts()
         search.learn()
-        search.update_baseline(busy=turn < 2)
+        search.update_baseline(busy=turn < 2 or search.noise > _SUSPECT)
         for _ in range(1 if turn else 2):
             search.relink()
             search.find_again()
-        if turn + 1 >= _ROUNDS and search.noise > _SETTLED * noise:
+        grows = _SETTLED * sum(len(spot.places) for spot in search.spots) > tracked
+        if turn + 1 >= _ROUNDS and search.noise > _SETTLED * noise and not grows:
             break
     search.relink()
     search.merge_parts()

@@ -1,184 +1,329 @@
-"""A filament's end through growth, shrinkage and pauses. Places are in cells, and the filament lies below its tip."""
+"""The ends of a filament that grows and shrinks. Only what changes counts, so a seed may look like anything.
 
-from dataclasses import dataclass
-from itertools import pairwise
+    light = each column's own level + lattice · [below the tip] + comet · [a head at the tip]
+
+Each channel has its own amplitudes. The lattice may be dark, and the head has one for growth and one for shrinkage.
+ For each way to grow and each place of the seed's end, the
+path and the amplitudes are fitted in turn. The account with the most evidence is taken.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import lsq_linear
+from scipy.special import ndtr
 
 from ...results.strip import Strip
 from ...support.compiled import Array
-from ...support.smoothing import blur
+from ...support.progress import Progress
+from ...support.robust import robust_sd
+from ...support.smoothing import local_mean
+from .baseline import smoothed_light
+from .shape import Shape
+from .tip_path import ERROR, RESTING, STEPS, best_phases, from_the_seed, usual_speed, vertices_of
 
-_STEPS = 4  # places per cell
-_FREE, _STRAY = 0.2, 14.0  # nats for moving by σ: where any speed is allowed, and beside a steady one
-_SWITCH, _PACE = 7.0, 4.0  # nats for a change of phase, and for the next speed of growth
-_SHRINKING = 0.3  # nats a row
-_PACES = np.array([0, 0.35, 0.65, 1, 1.4, 2, 3])  # of the usual speed of growth
-_MOST_GAIN = 1.5  # nats for σ of lattice in one row; its speckles last, so more rows do not make it surer
-_LIT = 0.42  # of the lattice's usual light; the newest part is tapered
-_LEAST_PHASE = 1.2  # in σ; a smaller change of length is no growth or shrinkage
-_ERROR = 0.4  # in σ; a speckled lattice moves its edge by about this much, however bright it is
-_HEAD = 2.0  # in σ, behind the tip of a filament whose lattice does not show
-_KINK = 12.0  # χ² for one more vertex
-_SMOOTHED_ROWS = 2.5
+_SMOOTHED_ROWS = 1.5
+_MODEL_ERROR = 0.22  # of the light that changes; a lattice's speckles last, so more rows do not make it surer
+_LIT = 0.43  # of the lattice's light; its newest part is tapered
+_TAIL = 1.5  # in σ, of a comet
+_FITTED, _TURNS = 7, 3  # accounts, and rounds for each
+_DARK = 16.0  # nats against a dark filament, since a bright one that shrinks looks like a dark one that grows
+_EVIDENCE, _SECOND = 30.0, 0.07  # nats that an end needs, and share of the first end's that the second does
+_AT_SEED, _RESTS = 2.0, 3  # in σ; and rows
+_SHOWS = 0.12  # of a comet's height, for the lattice behind it
 
 
 @dataclass(frozen=True)
 class Tip:
+    way: int  # 1 if it grows towards larger cells, or -1
     places: Array
-    error: float
     vertices: Array  # (row, place)
+    error: float
     brightness: Array
-    score: float
+    seed: float | None = None  # where its end lies, if the tip comes back to one
+    unseen: tuple[tuple[int, int], ...] = ()  # the first and last row of each time without a comet, if only that shows
+    explained: float = 1.0  # share of the changing light, in the cells that it sweeps
+    margin: float = np.inf  # nats, over the best account that differs from it
+    evidence: float = np.inf  # nats
 
 
-def find_tip(strip: Strip) -> Tip | None:
-    """The edge of the lattice. Whatever shines in a column while the filament is away is that column's background."""
-    seen = strip.precision > 0
-    if not seen.any():
-        return None
-    light = blur(strip.light * strip.precision, (0, 0.4 * strip.sigma)) / (
-        blur(strip.precision, (0, 0.4 * strip.sigma)) + 1e-30
-    )
-    smooth = blur(light, (_SMOOTHED_ROWS, 0)) / blur(np.ones((len(light), 1)), (_SMOOTHED_ROWS, 0))
-    noise = 1.05 * float(np.median(np.abs(np.diff(light, axis=0)))) if len(light) > 1 else 0.0
-    dark, bright = np.quantile(smooth, [0.04, 0.96], axis=0)
-    contrast = float(np.quantile(bright - dark, 0.9))
-    if contrast < 2.2 * noise or contrast < 0.3 * np.ptp(np.quantile(smooth, [0.05, 0.9])):  # its length never changes
-        dark, contrast = np.full(len(dark), np.quantile(smooth, 0.03)), float(np.ptp(np.quantile(smooth, [0.03, 0.9])))
-    if contrast <= 1.5 * noise:
-        return None
-    base, columns = int(np.argmax(bright - dark > 0.5 * contrast)), np.arange(light.shape[1])
-    patchy = _is_patchy((smooth - dark)[:, base:] > _LIT * contrast)
-    flicker: Array | float = 0.0
-    lattice, speed = np.full(len(dark), contrast), None
-    for _ in range(4):
-        share = np.clip((light - flicker - dark) / lattice, -0.3, 1.1) - _LIT
-        weight = min((contrast / (noise + 1e-30)) ** 2 / 2, _MOST_GAIN / 0.5) / strip.sigma
-        lit = (
-            np.repeat(np.where(blur(1.0 * seen, (0, 1)) > 0.1, share, -0.1)[:, base:], _STEPS, axis=1) * weight / _STEPS
-        )
-        gain = np.cumsum(np.pad(lit, ((0, 0), (1, 0))), axis=1)
-        if patchy:  # the dark far behind the tip says nothing
-            gaps, behind = (
-                np.cumsum(np.pad(np.minimum(lit, 0), ((0, 0), (1, 0))), axis=1),
-                int(_HEAD * strip.sigma * _STEPS),
-            )
-            gain[:, behind:] -= gaps[:, : max(gaps.shape[1] - behind, 0)]
-        path, shrinks, score = _best_phases(gain, strip.times, strip.sigma * _STEPS, speed)
-        places, speed = base - 0.5 + path / _STEPS, speed or _usual_growth(path, shrinks, strip.times)
-        outside = columns > places[:, None] + 1.5 * strip.sigma
-        inside = (columns < places[:, None] - strip.sigma) & (columns > base)
-        if patchy or (level := _column_levels(light, outside)) is None or not inside.any():
-            continue
-        dark = level
-        flicker = ((light - dark).clip(-contrast / 2, contrast / 2) * outside).sum(axis=1, keepdims=True) / (
-            outside.sum(axis=1, keepdims=True) + 10
-        )
-        near = inside & (columns > places[:, None] - 5 * strip.sigma)
-        contrast = max(float(np.median((light - flicker - dark)[near])), 1e-30)
-        level = _column_levels(light - flicker - dark, inside)  # the illumination may be uneven
-        lattice = np.clip(contrast if level is None else level, 0.5 * contrast, contrast) + 0 * dark
-    inner = np.clip(np.round(places - 2 * strip.sigma).astype(int), 0, light.shape[1] - 1)
-    return _as_tip(places, shrinks, strip, (light - dark)[np.arange(len(light)), inner], score)
+@dataclass(frozen=True)
+class _Account:
+    """Its places count along its own way, so it always grows upwards."""
+
+    way: int
+    places: Array
+    phases: Array
+    amplitudes: Array  # (channel, 3): the lattice, the head in growth, and the head in shrinkage
+    evidence: float
+
+    def on_strip(self, cells: int) -> Array:
+        return self.places if self.way > 0 else cells - 1 - self.places
 
 
-def tip_through(places: Array, strip: Strip, brightness: Array) -> Tip:
+def find_tips(
+    strips: Sequence[Strip], monitor: Progress, way: int | None = None, click: tuple[int, float] | None = None
+) -> list[Tip]:
+    """Those that move, on the cells of the first strip. A `click` is a row and a cell on a growth or the seed's end."""
+    picture = _Picture(strips)
+    if not len(picture.light):
+        return []
+    cells, ways = picture.light.shape[2], (way,) if way else (1, -1)
+    accounts = picture.accounts(ways, monitor, click=click)
+    if not accounts or accounts[0].evidence < _EVIDENCE * (click is None):
+        return []
+    found = [(accounts[0], accounts[1:])]
+    if not way:  # the other end lies beyond the seed
+        others = picture.accounts((-accounts[0].way,), monitor, least=cells - accounts[0].places.min() + picture.sigma)
+        lattice = accounts[0].amplitudes[:, 0]
+        others = [
+            one
+            for one in others
+            if one.amplitudes[:, 0] @ lattice >= 0.4 * lattice @ lattice and _grows(one, picture.sigma)
+        ]
+        if others and others[0].evidence > max(_EVIDENCE, _SECOND * accounts[0].evidence):
+            found.append((others[0], others[1:]))
+    return [picture.tip(best, [] if click else rivals) for best, rivals in found]
+
+
+def tip_through(places: Array, strip: Strip, way: int) -> Tip:
     """From places that were measured row by row, such as a tracked curve's end."""
-    grid = np.arange(places.min(), places.max() + 1, 1 / _STEPS)
-    misfit = np.minimum(np.abs(grid - places[:, None]) / (0.15 * strip.sigma), 40)
-    _, shrinks, score = _best_phases(-misfit, strip.times, strip.sigma * _STEPS, None)
-    return _as_tip(places, shrinks, strip, brightness, score)
+    own = way * places - np.min(way * places)
+    misfit = np.minimum(np.abs(np.arange(0, own.max() + 1, 1 / STEPS) - own[:, None]) / (0.15 * strip.sigma), 40)
+    vertices = vertices_of(
+        way * places, best_phases(np.array([-misfit] * 3), strip.times, strip.sigma)[1], strip.times, strip.sigma
+    )
+    return Tip(way, places, vertices * [1, way], ERROR * strip.sigma, _behind(strip.light, places, way * strip.sigma))
 
 
-def _is_patchy(lit: Array) -> bool:
-    """Whether only a comet or clusters show, and hardly ever the lattice between them."""
-    lengths = lit.shape[1] - lit[:, ::-1].argmax(axis=1)
-    long = lit.any(axis=1) & (lengths >= np.median(lengths))
-    return bool(long.any() and np.quantile(lit.sum(axis=1)[long] / lengths[long], 0.9) < 0.5)
-
-
-def _column_levels(light: Array, where: Array) -> Array | None:
-    columns, often = np.arange(light.shape[1]), where.sum(axis=0) >= 10
-    if not often.any():
-        return None
+def _behind(light: Array, places: Array, sigma: float) -> Array:
     return np.asarray(
-        np.interp(columns, columns[often], np.nanmedian(np.where(where, light, np.nan)[:, often], axis=0))
+        light[np.arange(len(light)), np.round(places - 2 * sigma).astype(int).clip(0, light.shape[1] - 1)]
     )
 
 
-def _usual_growth(path: Array, shrinks: Array, times: Array) -> float | None:
-    growing = ~shrinks[1:] & (path[1:] > 0)
-    return (
-        max(float(np.diff(path)[growing].sum() / np.diff(times)[growing].sum()), 0) or None if growing.any() else None
-    )
+def _grows(account: _Account, sigma: float) -> bool:
+    """Slowly, as a filament does. One that crosses the line is there at once."""
+    steps = np.diff(account.places)
+    return bool(steps[(steps > 0) & (steps < 0.7 * sigma)].sum() > max(3 * sigma, 0.6 * steps[steps > 0].sum()))
 
 
-def _best_phases(gain: Array, times: Array, sigma: float, speed: float | None) -> tuple[Array, Array, float]:
-    """Viterbi's method over the place and the phase: shrinkage at any speed, then a pause and steady speeds of growth.
+class _Picture:
+    """The channels, as (channel, row, cell) in units of their noise."""
 
-    Until the usual `speed` is known, growth may have any too.
-    """
-    paces, way = np.r_[0, speed * _PACES] if speed else np.zeros(2), np.arange(gain.shape[1])
-    phases = np.arange(len(paces))
-    down = np.where(phases, _STRAY, _FREE)[:, None] / sigma
-    up = np.where((phases > 0) & (not speed), _FREE, _STRAY)[:, None] / sigma
-    switch = np.minimum(_PACE * np.abs(phases[:, None] - phases), _SWITCH)
-    switch[0, 1:] = switch[1:, 0] = _SWITCH
-    steps = np.diff(np.round(times[:, None] * paces), axis=0, prepend=0).astype(int)
-    scores, total = np.empty((len(gain), len(paces), len(way)), np.float32), 0.0
-    scores[0] = gain[0]
-    for row in range(1, len(gain)):
-        before = (scores[row - 1] - switch[:, :, None]).max(axis=1)
-        rising = np.maximum.accumulate(before + up * way, axis=1) - up * way
-        moved = np.maximum(rising, np.maximum.accumulate((before - down * way)[:, ::-1], axis=1)[:, ::-1] + down * way)
-        origin = way - steps[row, :, None]
-        now = moved[phases[:, None], np.maximum(origin, 0)] + down * np.minimum(origin, 0) + gain[row]
-        now[0] -= _SHRINKING
-        scores[row], total = now - now.max(), total + float(now.max())
-    path, shrinks = np.empty(len(gain)), np.empty(len(gain), bool)
-    phase, place = map(int, np.unravel_index(scores[-1].argmax(), scores[-1].shape))
-    for row in range(len(gain) - 1, -1, -1):
-        path[row], shrinks[row] = place, phase == 0
-        move = place - steps[row, phase] - way
-        options = scores[row - 1] - switch[phase][:, None] - np.where(move > 0, up[phase], down[phase]) * np.abs(move)
-        phase, place = map(int, np.unravel_index(options.argmax(), options.shape))
-    return path, shrinks, total
+    def __init__(self, strips: Sequence[Strip]) -> None:
+        self.strip, self.sigma = strips[0], strips[0].sigma
+        lights = [smoothed_light(strip.light, strip.precision, self.sigma) for strip in strips if strip.precision.any()]
+        scaled = [light / _noise(light) for light in lights if len(light) > 2 and np.ptp(light) > 0]
+        self.light = np.array([light - _level(light, np.median(light, axis=0)) for light in scaled])
+        if scaled:
+            self._smooth = local_mean(self.light, (0, _SMOOTHED_ROWS, 0.5 * self.sigma))
+            self._noise = 1 / np.sqrt(2 * np.sqrt(np.pi) * _SMOOTHED_ROWS * max(np.sqrt(np.pi) * self.sigma / 1.5, 1))
+            ranges = np.ptp(np.quantile(self._smooth, [0.05, 0.95], axis=1), axis=0)
+            self._contrast = np.sqrt(np.maximum(np.quantile(ranges, 0.85, axis=1) ** 2 - (3.3 * self._noise) ** 2, 0.5))
+            self._weights = self._weight(self._contrast)
+
+    def accounts(
+        self, ways: Sequence[int], monitor: Progress, least: float = 0.0, click: tuple[int, float] | None = None
+    ) -> list[_Account]:
+        """The best first. No seed ends below `least`."""
+        cells = self.light.shape[2]
+
+        def wanted(one: _Account) -> bool:
+            places = one.on_strip(cells)
+            return click is None or places.min() - 3 * self.sigma < click[1] < places.max() + 3 * self.sigma
+
+        starts = sorted(
+            filter(wanted, (one for way in ways for one in self._starts(way, int(least), monitor, click))), key=_worst
+        )
+        fitted: list[_Account] = []
+        kinds = [(one.way, one.amplitudes[:, 0].sum() > 0, int(one.places.min() / (4 * self.sigma))) for one in starts]
+        for one in [one for i, one in enumerate(starts) if kinds[:i].count(kinds[i]) < 2][:_FITTED]:
+            for turn in range(_TURNS):
+                monitor.check()
+                one = self._refitted(one, int(least), 1.5 * self.sigma * (turn < _TURNS - 1))
+            fitted.append(one)
+        return sorted(filter(wanted, fitted), key=_worst)
+
+    def _starts(self, way: int, least: int, monitor: Progress, click: tuple[int, float] | None) -> Iterator[_Account]:
+        """From one channel at a time, with its darkest or brightest times as the level without the filament."""
+        cells = self.light.shape[2]
+        for channel, (light, smooth) in enumerate(zip(self.light[..., ::way], self._smooth[..., ::way], strict=True)):
+            contrast, weight, median = self._contrast[channel], self._weights[channel], np.median(smooth, axis=0)
+            options = [
+                (
+                    sign * share * contrast,
+                    0.0,
+                    np.quantile(smooth, 0.5 - 0.44 * sign, axis=0) + sign * 1.2 * self._noise,
+                )
+                for sign in (1, -1)
+                for share in (1, 0.45)
+            ]
+            for lattice, comet, level in [*options, (0.0, np.quantile(light - median, 0.99), median)]:
+                monitor.check()
+                totals = np.cumsum(np.pad(_lit(smooth - level, lattice), ((0, 0), (1, 0))), axis=1)
+                reach = (np.maximum.accumulate(totals[:, ::-1], axis=1)[:, ::-1] - totals).sum(axis=0)[: cells - 2]
+                bases = {least, *_peaks(reach, least, self.sigma)} if lattice else {least}
+                if click is not None and lattice:
+                    bases.add(int(np.clip(click[1] if way > 0 else cells - 1 - click[1], 0, cells - 3)))
+                for base in sorted(one for one in bases if one < cells - 2):
+                    gains = weight * self._gains((light - level)[:, base:], lattice, comet)
+                    yield self._account(way, base, gains)
+
+    def _gains(self, light: Array, lattice: float, comet: float, rider: float = 0.0) -> Array:
+        """(shrinking or resting or growing, row, place): the log-likelihood ratio against no filament."""
+        cells = np.arange(light.shape[1])
+        places = np.arange(len(cells) * STEPS)[:, None] / STEPS - 0.5
+        body, head = self._parts(cells - places)
+        plain = _lit(light, lattice) @ body.T
+        match = light.clip(-max(comet, rider), 1.5 * max(comet, rider) + abs(lattice)) @ head.T - lattice * (
+            head * body
+        ).sum(axis=1)
+        return np.array(
+            [plain + height * match - height**2 * (head**2).sum(axis=1) / 2 for height in (rider, 0.0, comet)]
+        )
+
+    def _parts(self, beyond: Array) -> tuple[Array, Array]:
+        """The lattice and the comet, at distances beyond the tip."""
+        return ndtr(-beyond / (0.7 * self.sigma)), Shape(self.sigma, 0.0, -_TAIL * self.sigma).at(
+            beyond + 0.5 * self.sigma
+        )
+
+    def _account(self, way: int, base: int, gains: Array, usual: float | None = None) -> _Account:
+        places, phases, cost = best_phases(gains, self.strip.times, self.sigma, usual)
+        account = _Account(way, base - 0.5 + places, phases, np.zeros((len(self.light), 3)), 0.0)
+        terms, light = self._terms(account), self.light[..., ::way]
+        heads, terms = terms[1:], (terms - terms.mean(axis=1, keepdims=True)).reshape(3, -1)
+        normal, scores = terms @ terms.T + np.eye(3), light.reshape(len(light), -1) @ terms.T
+        # A head is never dark.
+        root = np.linalg.cholesky(normal)
+        fits = (lsq_linear(root.T, np.linalg.solve(root, score), ([-np.inf, 0, 0], np.inf), "bvls") for score in scores)
+        amplitudes = np.array([fit.x for fit in fits])
+        # A head shows in most rows. One that shows in a few is something else, which the tip passes.
+        left = light - np.tensordot(amplitudes[:, 0], terms[0].reshape(light.shape[1:]), 0)
+        left -= np.median(left, axis=1, keepdims=True)
+        for term, head in enumerate(heads, 1):
+            if (rows := head.any(axis=1)).any():
+                heights = (left[:, rows] * head[rows]).sum(axis=2) / ((head[rows] ** 2).sum(axis=1) + 1e-9)
+                amplitudes[:, term] = np.minimum(amplitudes[:, term], 1.5 * np.quantile(heights, 0.4, axis=1).clip(0))
+        weights = self._weight(np.maximum(self._contrast, np.abs(amplitudes).max(axis=1)))
+        each = weights * (amplitudes * (scores - amplitudes @ normal / 2)).sum(axis=1)
+        lattice = amplitudes[np.argmax(weights * amplitudes[:, 0] ** 2), 0]
+        dark = lattice < -_SHOWS * amplitudes[:, 1].max()
+        return replace(account, amplitudes=amplitudes, evidence=float(each.sum() - cost - _DARK * dark))
+
+    def _weight(self, contrast: Array) -> Array:
+        return np.asarray(1 / (max(1.06 * self.sigma, 1) + 2 * self.sigma * (_MODEL_ERROR * contrast) ** 2))
+
+    def _terms(self, account: _Account) -> Array:
+        body, head = self._parts(np.arange(self.light.shape[2]) - account.places[:, None])
+        growing = (account.phases > RESTING)[:, None]
+        return np.array([body, head * growing, head * (account.phases < RESTING)[:, None]])
+
+    def _refitted(self, account: _Account, least: int, slack: float) -> _Account:
+        """The seed may end up to `slack` cells further in than it seems to."""
+        model, gains = np.tensordot(account.amplitudes, self._terms(account), 1), 0.0
+        base = max(round(self._seed_end(account) - slack), least)
+        for light, own, weight, amplitudes in zip(
+            self.light[..., :: account.way], model, self._weights, account.amplitudes, strict=True
+        ):
+            level = np.median(light - own, axis=0)
+            gains += weight * self._gains((light - level - _level(light - own, level))[:, base:], *amplitudes)
+        return self._account(
+            account.way,
+            base,
+            np.asarray(gains),
+            usual_speed(account.places, account.phases, self.strip.times, self.sigma),
+        )
+
+    def _seed_end(self, account: _Account) -> int:
+        """The first cell whose light follows the tip. Inside the seed, a path may go anywhere at no cost."""
+        terms, light = self._terms(account), self.light[..., :: account.way]
+        model = np.tensordot(account.amplitudes, terms - terms.mean(axis=1, keepdims=True), 1)
+        gains = self._weights @ (model * (light - 0.6 * model)).sum(axis=1)
+        return int(np.clip(np.cumsum(np.r_[0, gains]).argmin(), account.places.min(), max(account.places.max() - 1, 0)))
+
+    def tip(self, account: _Account, rivals: list[_Account]) -> Tip:
+        places, sigma, cells, way = account.places, self.sigma, self.light.shape[2], account.way
+        low = places < places.min() + _AT_SEED * sigma
+        returns = np.count_nonzero(np.diff(low, prepend=False) & low)
+        seeded = returns > 1 or np.sum(low & (account.phases == RESTING)) >= _RESTS
+        seed, phases = float(np.quantile(places[low], 0.2)), account.phases
+        if seeded:
+            places, phases = from_the_seed(places, phases, seed, sigma)
+        vertices, unseen = vertices_of(places, phases, self.strip.times, sigma), list[tuple[int, int]]()
+        lattice, comet, rider = np.sqrt(self._weights @ account.amplitudes**2)
+        if lattice < _SHOWS * comet and rider < comet / 2:
+            edges = np.flatnonzero(np.diff(account.phases <= RESTING, prepend=False, append=False)).reshape(-1, 2)
+            unseen = [(max(int(a) - 1, 0), min(int(b), len(places) - 1)) for a, b in edges]
+            rows = np.union1d(
+                np.ravel(unseen), [row for row in vertices[:, 0] if not any(a < row < b for a, b in unseen)]
+            ).astype(int)
+            vertices = np.column_stack([rows, places[rows]])
+        own = places if way > 0 else cells - 1 - places
+        differing = [one for one in rivals if self._differs(one, account)]
+        return Tip(
+            way,
+            own,
+            vertices if way > 0 else vertices * [1, -1] + [0, cells - 1],
+            ERROR * sigma,
+            _behind(self.strip.light - np.quantile(self.strip.light, 0.1, axis=0), own, way * sigma),
+            float(seed if way > 0 else cells - 1 - seed) if seeded else None,
+            tuple(unseen),
+            self._explained(account),
+            account.evidence - differing[0].evidence if differing else np.inf,
+            account.evidence,
+        )
+
+    def _differs(self, one: _Account, best: _Account) -> bool:
+        """Not if it is the filament's other end."""
+        cells = self.light.shape[2]
+        own, other = best.on_strip(cells), one.on_strip(cells)
+        if one.way != best.way and (best.way * (np.median(other) - own)).max() < 0:
+            return False
+        return bool(one.way != best.way or np.mean(np.abs(other - own) > 3 * self.sigma) > 0.25)
+
+    def _explained(self, account: _Account) -> float:
+        swept = slice(max(int(account.places.min()), 0), int(account.places.max()) + 2)
+        light, model = self._smooth[..., :: account.way], np.tensordot(account.amplitudes, self._terms(account), 1)
+        left = light - local_mean(model, (0, _SMOOTHED_ROWS, 0.5 * self.sigma))
+        before, after = (np.var(one[..., swept], axis=1).mean(axis=1) for one in (light, left))
+        best = int(np.argmax(self._weights * (before - after)))
+        return float(np.clip((before - after)[best] / max(before[best] - self._noise**2, 1e-9), 0, 1))
 
 
-def _as_tip(places: Array, shrinks: Array, strip: Strip, brightness: Array, score: float) -> Tip:
-    rows, least = np.arange(len(places)), _LEAST_PHASE * strip.sigma
-    turns = sorted({0, len(places) - 1, *np.flatnonzero(np.diff(shrinks)).tolist()})
-    error = _ERROR * strip.sigma
-    corners = sorted(
-        {row for start, stop in pairwise(turns) for row in _corners(strip.times, places, start, stop, error)} | {0}
-    )
-    heights = places[corners].astype(float)
-    # Within a phase, what goes the other way or hardly at all is a pause.
-    for i, (start, stop) in enumerate(pairwise(corners), 1):
-        phase = np.searchsorted(turns, stop)
-        whole, move = places[turns[phase]] - places[turns[phase - 1]], heights[i] - heights[i - 1]
-        creeps = (
-            whole < 0 and abs(move) < least and stop - start > 2
-        )  # before a catastrophe; it is no part of its speed
-        if creeps or abs(whole) < least or move * whole < 0 or (abs(move) < 0.6 * least and stop - start > 8):
-            heights[i] = heights[i - 1]
-    vertices = np.column_stack([rows[corners], heights]).astype(float)
-    still = np.diff(heights) == 0
-    return Tip(
-        places, error, vertices[np.r_[True, ~(still[1:] & still[:-1]), True][: len(vertices)]], brightness, score
-    )
+def _worst(account: _Account) -> float:
+    return -account.evidence
 
 
-def _corners(times: Array, places: Array, start: int, stop: int, error: float) -> list[int]:
-    """Where straight pieces meet: a stretch is cut for as long as that lowers χ² by more than a vertex costs."""
-    if stop - start < 3:
-        return [stop]
-    t, x = times[start : stop + 1], places[start : stop + 1]
-    away = x - np.interp(t, t[[0, -1]], x[[0, -1]])
-    cut = int(np.abs(away[1:-1]).argmax()) + 1
-    left = x - np.interp(t, t[[0, cut, -1]], x[[0, cut, -1]])
-    # Errors last over a few rows, so a long stretch is not as sure as its length suggests.
-    if (away @ away - left @ left) / error**2 < _KINK * (1 + len(t) / 10) and abs(away[cut]) < 5 * error:
-        return [stop]
-    return [*_corners(times, places, start, start + cut, error), *_corners(times, places, start + cut, stop, error)]
+def _noise(light: Array) -> float:
+    changes = np.diff(light, axis=0)
+    return max(robust_sd(changes[changes != 0]) / np.sqrt(2), 0.004 * float(np.ptp(light)))
+
+
+def _level(light: Array, still: Array) -> Array:
+    """What flicker and bleaching add to each row: an offset, a tilt and a share of what stays, fitted robustly."""
+    terms = np.array([np.ones(len(still)), np.linspace(-1, 1, len(still)), (still - still.mean()) / (still.std() + 1)])
+    changes, fitted = light - still, np.zeros(light.shape)
+    for _ in range(5):
+        weights = 1 / (1 + (changes - fitted) ** 2 / 2)
+        normal = np.einsum("tx,ax,bx->tab", weights, terms, terms, optimize=True) + np.diag([1e-3, 1, 1])
+        shares = np.linalg.solve(normal, ((weights * changes) @ terms.T)[..., None])[..., 0]
+        shares[:, 1:] = local_mean(shares[:, 1:], (len(light) / 8, 0))  # those two are slow
+        fitted = shares @ terms
+    return fitted
+
+
+def _lit(light: Array, lattice: float) -> Array:
+    """The log-likelihood ratio of each cell's being on the lattice. What is far brighter or darker says no more."""
+    size = abs(lattice)
+    return np.asarray(size * ((np.sign(lattice) * light).clip(-0.2 * size - 1.5, 1.1 * size + 1.5) - _LIT * size))
+
+
+def _peaks(values: Array, least: int, sigma: float) -> list[int]:
+    """The two highest from `least` on."""
+    from scipy.signal import find_peaks
+
+    peaks = find_peaks(values, distance=max(4 * sigma, 1))[0]
+    return sorted(peaks[peaks >= least].tolist(), key=lambda peak: -values[peak])[:2]

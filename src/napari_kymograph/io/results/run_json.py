@@ -17,7 +17,7 @@ from ..text import read_json
 from .migration import from_version_1
 from .tracks import stored_found
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # it only adds to version 2: tracks have sizes, diffusion and seeds, and there are more warnings
 
 
 def _finite(values: Array) -> list[float | None]:

@@ -62,6 +62,8 @@ def draw_tracks(axes: Any, traced: Traced, first_length: float) -> None:
         for number, state in enumerate(traced.states(name)):
             lines.setdefault(state, []).append(points[number : number + 2])
     for state, pieces in sorted(lines.items()):
-        label = {Motion.PAUSE: "at rest", Motion.DIFFUSION: "diffusing"}.get(state, str(state))
+        label = {Motion.PAUSE: "at rest", Motion.DIFFUSION: "diffusing", Motion.SEED: "at the seed"}.get(
+            state, str(state)
+        )
         drawn = LineCollection(pieces, colors=DIRECTION_COLOURS[state], linewidths=1.1, label=label, capstyle="round")
         axes.add_collection(drawn, autolim=False)

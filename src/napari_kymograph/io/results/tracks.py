@@ -15,7 +15,15 @@ from ...results.found import Found, FoundTrack
 from ...results.strip import Ruler, Strip
 from ..table import table_bytes
 
-TRACK_TABLES = ("tracks.csv", "segments.csv", "points.csv", "statistics.csv", "channels.csv", "together.csv")
+TRACK_TABLES = (
+    "tracks.csv",
+    "segments.csv",
+    "points.csv",
+    "statistics.csv",
+    "channels.csv",
+    "together.csv",
+    "growths.csv",
+)
 
 
 def write_track_tables(traced: Traced, folder: Path, channels: Sequence[Traced] = ()) -> None:
@@ -26,7 +34,9 @@ def write_track_tables(traced: Traced, folder: Path, channels: Sequence[Traced] 
     tables = [traced.track_rows(), traced.segment_rows(), _point_rows(traced, channels), summary_rows(traced)]
     others = [other for other in channels if other.tracks and other.tracks is not traced.tracks]
     together = [row for other in others for row in together_rows(traced, other)]
-    for name, found in zip(TRACK_TABLES, [*tables, brightness_rows(traced, channels), together], strict=True):
+    for name, found in zip(
+        TRACK_TABLES, [*tables, brightness_rows(traced, channels), together, traced.growth_rows()], strict=True
+    ):
         if rows := [keyed(row) for row in found]:
             (folder / name).write_bytes(table_bytes(list(rows[0]), rows))
         elif name == "segments.csv":  # releases wrote it for any track
@@ -52,7 +62,7 @@ def stored_found(found: Found) -> dict[str, Any]:
 
 def found_from(stored: dict[str, Any]) -> Found:
     def typed(key: str, value: Any) -> Any:
-        if key in ("doubtful", "diffusing"):
+        if key in ("doubtful", "diffusing", "unseen"):
             return tuple(tuple(one) if isinstance(one, list) else one for one in value)
         return np.array(value, dtype=float) if isinstance(value, list) else value
 

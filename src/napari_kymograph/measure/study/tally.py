@@ -9,8 +9,9 @@ import numpy as np
 from ..columns import Column, Dimension, Units
 from ..intervals import mean_until_end
 from ..runs import Phase, curve_ends, landings, phases, stays
-from ..statistics import binds, flow_pieces, landing_area, tip_phases
+from ..statistics import binds, excursions, flow_pieces, landing_area
 from ..tables import Traced
+from ..tips import Excursion
 from ..tracks import WAYS, Motion
 
 
@@ -42,6 +43,7 @@ MEASURES = (
     Measure("shrinkage_speed", Dimension.SPEED, "A tip's speed while it shrinks."),
     Measure("catastrophe_frequency", Dimension.RATE, "Per time spent growing."),
     Measure("rescue_frequency", Dimension.RATE, "Per time spent shrinking."),
+    Measure("growth_lifetime", Dimension.TIME, "The mean time until a catastrophe, allowing for growths cut short."),
     BRIGHTNESS,
     *(Measure(f"speed_{way}", Dimension.SPEED) for way in WAYS),
     *(Measure(f"flux_{way}", Dimension.RATE) for way in WAYS),
@@ -55,6 +57,7 @@ class Tally:
 
     spots: list[Phase] = field(default_factory=list)  # of those that move at all
     sums: dict[str, float] = field(default_factory=dict)
+    growths: list[Excursion] = field(default_factory=list)  # of all but minus ends
 
     @classmethod
     def of(cls, traced: Traced, spots_sought: bool) -> "Tally":
@@ -62,7 +65,7 @@ class Tally:
         image, tips, ends = traced.image, traced.names("tip"), curve_ends(traced)
         spots, bound = phases(traced, names := traced.names("spots")), stays(traced, names)
         movers = {phase.track for phase in spots if phase.state in WAYS}
-        growing, shrinking, catastrophes, rescues = tip_phases(traced, tips)
+        growing, shrinking = excursions(traced, tips)
         watched, (flow, flow_time) = landing_area(traced), flow_pieces(traced)
         diffusion = np.array([(0.0, 0.0), *map(traced.diffusion, names)]).sum(axis=0).tolist()
         columns = np.arange(image.values.shape[1])
@@ -72,8 +75,9 @@ class Tally:
             "watched": watched * bool(spots or spots_sought),
             "light": float(np.nansum(image.values, dtype=float)),  # with what the blur leaves past the ends
             "bins": int(on_curve.sum()),
-            "catastrophes": catastrophes,
-            "rescues": rescues,
+            "catastrophes": sum(one.ended for one in growing),
+            "rescues": sum(one.ended for one in shrinking),
+            "lifetime": sum(one.lifetime for one in growing),
             **dict(zip(("diffusion", "diffusion time"), diffusion, strict=True)),
             "flow": float(np.abs(flow).sum()),
             "flow time": float(flow_time.sum()),
@@ -85,16 +89,17 @@ class Tally:
                 "departures": sum(one.left for one in bound),
             }
         for name, some in (("growth", growing), ("shrinkage", shrinking)):
-            sums |= {name: sum(one.distance for one in some), f"{name} time": sum(one.duration for one in some)}
-        return cls([phase for phase in spots if phase.track in movers], sums)
+            sums |= {name: sum(one.length for one in some), f"{name} time": sum(one.moving for one in some)}
+        return cls([phase for phase in spots if phase.track in movers], sums, growing)
 
     @classmethod
     def pooled(cls, tallies: Iterable["Tally"]) -> "Tally":
-        spots, sums = list[Phase](), Counter[str]()
+        spots, sums, growths = list[Phase](), Counter[str](), list[Excursion]()
         for tally in tallies:
             spots += tally.spots
+            growths += tally.growths
             sums.update(tally.sums)
-        return cls(spots, dict(sums))
+        return cls(spots, dict(sums), growths)
 
     @property
     def tracks(self) -> int:
@@ -115,6 +120,7 @@ class Tally:
             "growth_speed": _per(sums["growth"], sums["growth time"]),
             "shrinkage_speed": _per(sums["shrinkage"], sums["shrinkage time"]),
             "catastrophe_frequency": _per(sums["catastrophes"], sums["growth time"]),
+            "growth_lifetime": _per(sums["lifetime"], sums["catastrophes"]),
             "rescue_frequency": _per(sums["rescues"], sums["shrinkage time"]),
             "diffusion_coefficient": _per(sums["diffusion"], sums["diffusion time"]),
             "landing_rate": _per(sums["landings"], sums["landing area"]),

@@ -33,6 +33,7 @@ from .track_table import TrackTable
 _KINDS = [
     ("Tracks", "tracks"),
     ("Growing tips", "tips"),
+    ("Each growth", "growths"),
     ("Segments", "segments"),
     ("Summary", "summary"),
     ("Brightness in each channel", "brightness"),

@@ -32,7 +32,11 @@ class Editor(QWidget):
         def make(text: str, about: str, action: Callable[[], object]) -> QPushButton:
             return button(text, about, activity.guarded(action))
 
-        self.follow_button = make("Follow", "Then click on a trace that was missed.", self._on_follow)
+        self.follow_button = make(
+            "Follow",
+            "Then click on a trace that was missed; for tips, on a growth or on the seed's end.",
+            self._on_follow,
+        )
         self.follow_button.setCheckable(True)
         self.follow_button.setStyleSheet("QPushButton:checked { background: #2f7d43; color: white }")
         self.draw_button = make("Draw", "Click along a trace; double-click to finish.", self.draw)
@@ -79,7 +83,10 @@ class Editor(QWidget):
     def _on_follow(self) -> None:
         self._selection.following = self.follow_button.isChecked()
         start_picking(self._viewer, self._drawn.layer)
-        self._say("Click on a trace that has no track. Press Follow again to stop." * self._selection.following)
+        self._say(
+            "Click on a trace that has no track, or for tips on a growth. Press Follow again to stop."
+            * self._selection.following
+        )
 
     def draw(self) -> None:
         self.follow_button.setChecked(False)

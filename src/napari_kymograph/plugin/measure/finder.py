@@ -2,9 +2,10 @@
 
 from qtpy.QtWidgets import QWidget
 
-from ...measure.finding import Findings, add_found, follow_from, free_name, search
+from ...measure.finding import Findings, add_found, follow_from, free_name, search, tip_findings
 from ...measure.line_light import LineLight
 from ...pipeline.monitor import Monitor
+from ...results.concerns import Concern
 from ...results.found import FoundTrack
 from ...support.compiled import Array
 from ...support.errors import InputError
@@ -21,9 +22,10 @@ from .subjects import Subjects
 
 _NOTHING = {
     "spots": "No new spot stands out from the noise. Press Follow and click on a trace, or draw it.",
-    "tip": "No new tip was found. It needs an edge between the filament's light and the dark; or draw it.",
+    "tip": "No new tip was found. You can also draw it.",
     "flow": "No new flow was found.",
 }
+_COLOURS = {"spots": ", grey parked, purple diffusing", "tip": ", grey a pause, green the seed", "flow": ""}
 
 
 class Finder(QWidget):
@@ -49,12 +51,21 @@ class Finder(QWidget):
         wait_for(self.button, "Waiting for the search to end." if self._activity.busy else missing)
 
     def find_tracks(self) -> None:
-        if (target := self._selection.target) is None:
-            return
+        if (target := self._selection.target) is not None:
+            self._find(target)
+
+    def _find(self, target: Target, click: tuple[float, float] | None = None) -> None:
+        """A `click` says which filament's tips are meant."""
         light, kind, flip = self._subjects.light(target), self.sought.value, self._subjects.opened(target).flip()
+        others = [
+            self._subjects.light(one) for one in self._subjects.channels(target) if one is not target and kind == "tip"
+        ]
 
         def work(monitor: Monitor) -> tuple[LineLight, Findings]:
-            return light(), search(light(), kind, monitor)
+            lines = [other() for other in others]
+            return light(), tip_findings(light(), monitor, lines, click) if click else search(
+                light(), kind, monitor, lines
+            )
 
         def done(outcome: tuple[LineLight, Findings]) -> None:
             self._check_unchanged(target, flip)
@@ -73,7 +84,7 @@ class Finder(QWidget):
             self._selection.choose(target)
             if self._session.measure.kind.value in ("tracks", "tips"):
                 self._session.measure.kind.value = "tips" if kind == "tip" else "tracks"
-            self._report(target, names, kind, [concern.text for concern in outcome[1].concerns])
+            self._report(target, names, kind, outcome[1].concerns)
 
         self._activity.start(work, done)
 
@@ -81,20 +92,24 @@ class Finder(QWidget):
         if target not in self._subjects.all or self._subjects.opened(target).flip() != flip:
             raise InputError("The kymograph was closed or turned meanwhile. Press Find tracks again.")
 
-    def _report(self, target: Target, names: list[str], kind: str, warnings: list[str]) -> None:
+    def _report(self, target: Target, names: list[str], kind: str, concerns: tuple[Concern, ...]) -> None:
         traced = self._subjects.traced(target)
         text = f"Found {len(names)} track{'s' * (len(names) != 1)}" if names else _NOTHING[kind]
         if names:
             kept = len(traced.tracks) - len(names)
-            text += (
-                f", and kept {kept}" * bool(kept) + ". Orange is forward, blue backward, grey parked, purple diffusing."
-            )
+            text += f", and kept {kept}" * bool(kept) + f". Orange is forward, blue backward{_COLOURS[kind]}."
         if doubted := sum(bool(traced.review(name)) for name in names):
             text += f" Review the first {doubted}: pink rings are doubtful crossings, and diamonds start weak tracks."
-        self._activity.messages.say(text, warnings)
+        notices = (concern.text for concern in concerns if not concern.severity)
+        self._activity.messages.say(
+            " ".join([text, *notices]), [concern.text for concern in concerns if concern.severity]
+        )
 
     def _follow(self, target: Target, place: Array) -> None:
         if self._activity.busy:
+            return
+        if self.sought.value == "tip":
+            self._find(target, (place[0], place[1]))
             return
         light, tracks, flip = (
             self._subjects.light(target),

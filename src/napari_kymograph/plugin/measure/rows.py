@@ -7,15 +7,16 @@ from ...measure.channels import brightness_rows, together_rows
 from ...measure.columns import Column, Row
 from ...measure.statistics import summary_rows
 from ...measure.tables import Traced
-from ...measure.tracks import ObjectSummary, TipEvents, TipSummary, TrackSummary
+from ...measure.tips import TipEvents, TipSummary
+from ...measure.tracks import ObjectSummary, TrackSummary
 from ..state.measure import TableKind
 
 TRACK = Column("track")
-_OF_TIPS = {part.name for kind in (TipSummary, TipEvents) for part in fields(kind)}
+_OF_TIPS = {part.name for kind in (TipSummary, TipEvents) for part in fields(kind)} | {"end"}
 _OF_SPOTS = {part.name for kind in (TrackSummary, ObjectSummary) for part in fields(kind)}
 _FIRST = {
     "tracks": ("track", "direction", "speed", "run_length", "origin", "review"),
-    "tips": ("track", "growth", "shrinkage", "catastrophes", "rescues", "origin"),
+    "tips": ("track", "end", "growth", "shrinkage", "catastrophes", "rescues", "origin"),
 }
 _LAST = ("movie", "curve", "channel")
 
@@ -41,7 +42,9 @@ def table_rows(traced: Traced, kind: TableKind) -> list[Row]:
 def overview_rows(channels: Sequence[Traced], index: int, kind: TableKind) -> list[Row]:
     """The tables that look beyond one track."""
     traced = channels[index]
-    if kind == "summary":
+    if kind == "growths":
+        rows = traced.growth_rows()
+    elif kind == "summary":
         rows = summary_rows(traced, only_measured=True)
     elif kind == "brightness":
         rows = brightness_rows(traced, channels)

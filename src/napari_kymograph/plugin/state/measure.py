@@ -15,7 +15,7 @@ from .numbers import with_decimal_point
 from .observable import Observable
 from .results import Result, Results
 
-TableKind = Literal["tracks", "tips", "segments", "summary", "brightness", "together"]
+TableKind = Literal["tracks", "tips", "growths", "segments", "summary", "brightness", "together"]
 
 
 class ForeignKymograph:
