@@ -40,7 +40,8 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--channel",
         metavar="N",
-        help="A number, or all. Default: all of a result, the first of an image, or the mean of its colours. A tip is sought in all of an image's channels together.",
+        help="A number, or all. Default: all of a result, the first of an image, or the mean of its colours. "
+        "A tip is sought in all of an image's channels together.",
     )
     add_fields(parser, Settings, ("pixel_size", "frame_interval", "pause_speed"))
     parser.add_argument(

@@ -15,7 +15,7 @@ from ..results.strip import Strip
 
 _UNTRACKED, _FEW_PEAKS = 0.2, 10  # share of the moving light, and the least number of peaks that counts
 _LINKABLE = 10.0  # in σ a frame; half of the fastest that is found
-_FLOWING = 0.3  # the power of a flow in what the tracks leave, over that of the tracks
+_FLOWING = 0.3  # the power of a flow in what the tracks leave, over that of the moving tracks
 _FAINT, _MANY = 2.6, 0.35  # standard errors in one frame, and a share of the tracks
 _HANDOVER = (6, 3.0)  # rows and σ, between one track's end and the next one's start
 _SHORT_GROWTH = 14.0  # standard errors of the tip's place, which is about 6σ
@@ -27,7 +27,7 @@ def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) 
     movers = [spot for spot in traffic.spots if np.ptp(spot.places) > 2 * traffic.sigma]
     tiles = find_flow(replace(strip, light=traffic.residual + traffic.baseline), cells)
     tracked = sum(
-        spot.heights @ spot.heights * np.sum(spot.shape.at(np.arange(-99, 100)) ** 2) for spot in traffic.spots
+        spot.heights @ spot.heights * np.sum(spot.shape.at(np.arange(-99, 100)) ** 2) for spot in movers
     )
     tiles = [tile for tile in tiles if abs(tile.velocity) * len(tile.rows) > traffic.sigma]
     if len(tiles) > 2 and sum(tile.power for tile in tiles) > _FLOWING * tracked:

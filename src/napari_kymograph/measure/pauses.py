@@ -29,7 +29,7 @@ def diffusing_stretches(spot: Spot, sigma: float) -> list[tuple[int, int]]:
     return [
         (a, b)
         for a, b in _stretches(spot.diffusing[1:]).tolist()
-        if b - a > 2 * _LEAST_DIFFUSION and _diffuses(places[a : b + 1])
+        if b - a > 2 * _LEAST_DIFFUSION and _diffuses(places[a : b + 1], 1.5 * _LEAST_STEP)
     ]
 
 
@@ -42,16 +42,14 @@ def diffusion_sum(places: Array) -> float:
     return float(steps @ steps / 2 + (steps[1:] @ steps[:-1]) * len(steps) / max(len(steps) - 1, 1))
 
 
-def _diffuses(places: Array) -> bool:
+def _diffuses(places: Array, least: float = _LEAST_STEP) -> bool:
     count = len(places) - 1
     if count < _LEAST_DIFFUSION:
         return False
     steps = np.diff(places)
     reach, net = np.sqrt(max(2 * diffusion_sum(places), 0)), abs(places[-1] - places[0])
-    free = reach > _LEAST_STEP * np.sqrt(count) and np.ptp(places) > _RANGE * reach
-    return bool(
-        free and net < _STRAIGHT * np.std(steps) * np.sqrt(count) and np.median(np.abs(steps)) > 0.6 * _LEAST_STEP
-    )
+    free = reach > least * np.sqrt(count) and np.ptp(places) > _RANGE * reach
+    return bool(free and net < _STRAIGHT * np.std(steps) * np.sqrt(count) and np.median(np.abs(steps)) > 0.6 * least)
 
 
 def vertices_of(

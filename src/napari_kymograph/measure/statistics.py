@@ -86,9 +86,8 @@ def _unit(traced: Traced, dimension: Dimension) -> str:
 
 def _censored(name: str, unit: str, counted: str, found: list[tuple[str, float, bool, bool]]) -> Distribution:
     """Of (track, extent, whether its start was seen, whether its end was)."""
-    tracks, values, begun, ended = (
-        np.array([one[i] for one in found], kind) for i, kind in enumerate((str, float, bool, bool))
-    )
+    tracks, values = np.array([one[0] for one in found]), np.array([one[1] for one in found])
+    begun, ended = np.array([one[2:] for one in found], bool).reshape(-1, 2).T
     # One whose start was missed has no known age, so it has no place on the curve. It does count for the mean.
     survival, whole = Survival.of(values[begun], ended[begun], tracks[begun]), int((begun & ended).sum())
     return Distribution(name, unit, survival, mean_until_end(values, ended, tracks), whole, len(found) - whole, counted)

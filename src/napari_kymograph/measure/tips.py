@@ -67,7 +67,8 @@ class TipLife:
         last = len(pieces) - 1
         marked = [
             piece for i, piece in enumerate(pieces)
-            if piece.state in (*WAYS, Motion.SEED) or unseen_loss[i] or (piece.state is Motion.UNSEEN and i in (0, last))
+            if piece.state in (*WAYS, Motion.SEED) or unseen_loss[i]
+            or (piece.state is Motion.UNSEEN and i in (0, last))
         ]  # fmt: skip
         groups = [(state, list(some)) for state, some in groupby(marked, lambda piece: piece.state)]
         life = cls([], [])

@@ -103,7 +103,7 @@ def _tracks(tracks: Tracks, found: Found, source: str, pause_speed: float | None
     how = {
         "spots": f"Spots were found and followed automatically, by fitting their blurred shape to {source}.",
         "tip": "The filament's ends were followed automatically, by Viterbi's method over growth, rest and shrinkage.",
-        "flow": f"The flow was measured in tiles of place and time, as the velocity under which {source} was likeliest.",
+        "flow": f"The flow was measured in tiles of place and time, as the velocity that best explained {source}.",
     }
     ways = {"found": "left as found", "corrected": "corrected by hand", "drawn": "drawn by hand"}
     counts = [f"{origins[way]:,} {words}" for way, words in ways.items() if origins[way]]
@@ -136,7 +136,7 @@ def _tracks(tracks: Tracks, found: Found, source: str, pause_speed: float | None
         sentences.append("A steady drift that the parked spots shared was subtracted.")
     if "tip" in kinds:
         sentences.append(
-            "Catastrophe and rescue frequencies are per time spent growing and shrinking, with exact Poisson intervals. "
+            "Catastrophe and rescue frequencies are per time growing and shrinking, with exact Poisson intervals. "
             "Regrowth from a seed was not counted as a rescue."
         )
     return sentences

@@ -93,7 +93,7 @@ def excess_noise(residual: Array, precision: Array, sigma: float) -> float:
 
 
 def parked_objects(strip: Strip, least: float, least_contrast: float) -> list[Spot]:
-    """Those that stand out of the light that stays, by `least` standard errors of one row and a share of the lattice."""
+    """Those that exceed the light that stays by `least` standard errors of one row and a share of the lattice."""
     sigma, seen = strip.sigma, strip.precision.any(axis=0)
     if len(strip.light) < 2 * _POOLED or not seen.any():
         return []

@@ -106,7 +106,9 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParame
     }
     rows: dict[int, set[int]] = {key: set() for key in result}
     for _, *pair, cut in (*options, *doubtful):
-        for key in pair if set(pair) <= set(result) and _part_ways(*(tables[one] for one in pair), cut, sigma) else ():
+        for key in (
+            pair if set(pair) <= set(result) and _part_ways(tables[pair[0]], tables[pair[1]], cut, sigma) else ()
+        ):
             rows[key].add(min(max(cut, result[key].first), result[key].stop - 1))
     for key, spot in result.items():
         spot.doubtful = sorted(rows[key])

@@ -43,7 +43,7 @@ class Spot:
         _draw(image, self.first, self.places, factor * self.heights * self.lit, self.shape.table)
 
     def measure(self, residual: Array, precision: Array) -> Array:
-        """With the spot's own light left in the residual, for each row: its place and height, each with its variance."""
+        """With the spot's own light in the residual, for each row: its place and height, each with its variance."""
         return _measure(residual, precision, self.first, self.places, self.heights, self.shape.table)
 
     def profile(self, residual: Array, precision: Array) -> tuple[Array, float]:

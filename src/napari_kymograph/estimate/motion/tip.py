@@ -3,8 +3,8 @@
     light = each column's own level + lattice · [below the tip] + comet · [a head at the tip]
 
 Each channel has its own amplitudes. The lattice may be dark, and the head has one for growth and one for shrinkage.
- For each way to grow and each place of the seed's end, the
-path and the amplitudes are fitted in turn. The account with the most evidence is taken.
+For each way to grow and each place of the seed's end, the path and the amplitudes are fitted in turn. The account
+with the most evidence is taken.
 """
 
 from collections.abc import Iterator, Sequence
@@ -84,7 +84,7 @@ def find_tips(
         ]
         if others and others[0].evidence > max(_EVIDENCE, _SECOND * accounts[0].evidence):
             found.append((others[0], others[1:]))
-    return [picture.tip(best, [] if click else rivals) for best, rivals in found]
+    return [picture.tip(best, [] if click else rivals, len(found) > 1) for best, rivals in found]
 
 
 def tip_through(places: Array, strip: Strip, way: int) -> Tip:
@@ -244,11 +244,11 @@ class _Picture:
         gains = self._weights @ (model * (light - 0.6 * model)).sum(axis=1)
         return int(np.clip(np.cumsum(np.r_[0, gains]).argmin(), account.places.min(), max(account.places.max() - 1, 0)))
 
-    def tip(self, account: _Account, rivals: list[_Account]) -> Tip:
+    def tip(self, account: _Account, rivals: list[_Account], two_ends: bool) -> Tip:
         places, sigma, cells, way = account.places, self.sigma, self.light.shape[2], account.way
         low = places < places.min() + _AT_SEED * sigma
         returns = np.count_nonzero(np.diff(low, prepend=False) & low)
-        seeded = returns > 1 or np.sum(low & (account.phases == RESTING)) >= _RESTS
+        seeded = two_ends or returns > 1 or np.sum(low & (account.phases == RESTING)) >= _RESTS
         seed, phases = float(np.quantile(places[low], 0.2)), account.phases
         if seeded:
             places, phases = from_the_seed(places, phases, seed, sigma)
@@ -305,9 +305,13 @@ def _noise(light: Array) -> float:
 def _level(light: Array, still: Array) -> Array:
     """What flicker and bleaching add to each row: an offset, a tilt and a share of what stays, fitted robustly."""
     terms = np.array([np.ones(len(still)), np.linspace(-1, 1, len(still)), (still - still.mean()) / (still.std() + 1)])
-    changes, fitted = light - still, np.zeros(light.shape)
+    # A tip may sweep most cells, but few in one frame. So the steps between rows tell which cells are left alone.
+    changes, steps = light - still, np.diff(light, axis=0, prepend=light[:1])
+    near = 1 / (1 + (steps - np.median(steps, axis=1, keepdims=True)) ** 2 / 8) ** 2
+    variances = np.var(changes - np.cumsum(np.average(steps, axis=1, weights=near))[:, None], axis=0)
+    quiet, fitted = 1 / np.maximum(variances / max(np.quantile(variances, 0.25), 1), 1) ** 2, np.zeros(light.shape)
     for _ in range(5):
-        weights = 1 / (1 + (changes - fitted) ** 2 / 2)
+        weights = quiet / (1 + (changes - fitted) ** 2 / 2)
         normal = np.einsum("tx,ax,bx->tab", weights, terms, terms, optimize=True) + np.diag([1e-3, 1, 1])
         shares = np.linalg.solve(normal, ((weights * changes) @ terms.T)[..., None])[..., 0]
         shares[:, 1:] = local_mean(shares[:, 1:], (len(light) / 8, 0))  # those two are slow

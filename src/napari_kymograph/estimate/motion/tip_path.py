@@ -23,7 +23,7 @@ def best_phases(gains: Array, times: Array, sigma: float, usual: float | None = 
     """Viterbi's method. `gains` are (shrinking or resting or growing, row, place), with STEPS places in a cell.
 
     Return each row's place in cells and its phase, and the path's cost in nats. Once the `usual` speed of growth is
-    known, in σ a frame, only speeds around it are tried, and finely. A spurt far above it is a leap to another filament.
+    known, in σ a frame, only speeds around it are tried, and finely. A spurt far above it is another filament.
     """
     speeds = np.r_[0, 0, usual * _PACES if usual else _SPEEDS]
     steps = np.diff(np.round(times[:, None] * speeds * sigma * STEPS), axis=0, prepend=0).astype(np.int64)
@@ -52,7 +52,7 @@ def _viterbi(gains: Array, steps: Array, costs: Array, sigma: float) -> tuple[Ar
                 for other in range(max(phase - 1, 2), min(phase + 2, count)) if phase > 1 else range(phase, phase + 1):
                     if last[other, x] - _PACE * (other != phase) > moved[x]:
                         moved[x], origin[x] = last[other, x] - _PACE * (other != phase), other * places + x
-            up, down = _STRAY / sigma, (_STRAY if phase else _FREE) / sigma
+            up, down = 1.6 * _STRAY / sigma, (_STRAY if phase else _FREE) / sigma
             for x in range(1, places):
                 cost = up * (1 + (x - origin[x - 1] % places) / sigma)  # a tip does not leap ahead
                 if moved[x - 1] - cost > moved[x]:

@@ -105,8 +105,9 @@ def _draw_tracks(axes: Any, traced: Traced, values: Array, lengths: Array, times
     axes.pcolormesh(lengths, times, dimmed, vmin=0, vmax=1, cmap="gray", rasterized=True)
     draw_tracks(axes, traced, (lengths[0] + lengths[1]) / 2)
     axes.set_title(f"{len(traced.tracks)} track{'s' * (len(traced.tracks) != 1)}")
-    legend = axes.legend(loc="upper center", ncols=3, frameon=False, fontsize=8, handlelength=1, columnspacing=0.8)
-    legend.set_bbox_to_anchor((0.5, -0.13), axes.transAxes)
+    if traced.tracks:
+        legend = axes.legend(loc="upper center", ncols=3, frameon=False, fontsize=8, handlelength=1, columnspacing=0.8)
+        legend.set_bbox_to_anchor((0.5, -0.13), axes.transAxes)
 
 
 def _draw_traced(traced: Traced) -> Any:
