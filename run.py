@@ -116,7 +116,9 @@ def installed_with_uv(packages: list[str]) -> bool:
 
 
 def install_project(extra: str) -> None:
-    stamp, wanted = VENV / f"installed-{extra}", hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    # The installation points to this folder, so it must be made again after a move.
+    stamp, source = VENV / f"installed-{extra}", os.fsencode(ROOT) + (ROOT / "pyproject.toml").read_bytes()
+    wanted = hashlib.sha256(source).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
         return
     print(f"Installing napari-kymograph in {VENV}, once.", flush=True)

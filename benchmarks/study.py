@@ -14,8 +14,8 @@ from napari_kymograph.io.curves.files import curve_csv
 from napari_kymograph.measure.study.difference import difference
 from napari_kymograph.simulate.microscope import write_movie
 
-STUDIES = 4000
-# The cells of each replicate in two conditions, and whether replicates are paired.
+STUDIES = 2000
+# The cells of each replicate in each condition, and whether replicates are paired.
 DESIGNS = {
     "one replicate, 10 and 10 cells": ([10], [10], True),
     "one replicate, 3 and 3 cells": ([3], [3], True),
@@ -31,23 +31,30 @@ DESIGNS = {
     "2 × 3 cells and 5 × 12, unpaired": ([3] * 2, [12] * 5, False),
     "2 × 12 cells and 5 × 3, unpaired": ([12] * 2, [3] * 5, False),
     "3 and 4 unpaired, 1 to 15 cells": ([1, 6, 15], [12, 3, 7, 2], False),
+    "3 and 6 unpaired × 5 cells": ([5] * 3, [5] * 6, False),
+    "3 conditions, 3 paired × 5 cells": ([5] * 3, [5] * 3, [5] * 3, True),
+    "4 conditions, 4 unpaired × 5 cells": ([5] * 4, [5] * 4, [5] * 4, [5] * 4, False),
 }
 
 
-def null_study(rng, design, between):
-    """Speeds are log-normal: by 35% between tracks, 15% between cells, and `between` for both days and dishes."""
+def null_study(rng, design, between, wider=1.0):
+    """Speeds are log-normal: by 35% between tracks, 15% between cells, and `between` for both days and dishes.
+
+    The first condition's dishes differ `wider` times as much. All conditions have the same mean.
+    """
     *conditions, paired = design
-    days = rng.normal(0, between, 20)
+    days = rng.normal(0, between, 40)
     between *= len(conditions[0]) > 1  # one replicate's interval is only about its own cells
 
     def cell(level):
         return np.exp(level + rng.normal(0, 0.15) + rng.normal(0, 0.35, 1 + rng.poisson(rng.uniform(2, 20)))).mean()
 
-    def condition(counts, first):
-        levels = days[first : first + len(counts)] + rng.normal(0, between, len(counts))
+    def condition(counts, first, spread):
+        levels = days[first : first + len(counts)] + rng.normal(-(spread**2) / 2, spread, len(counts))
         return {str(first + i): [cell(levels[i]) for _ in range(count)] for i, count in enumerate(counts)}
 
-    return condition(conditions[0], 0), condition(conditions[1], 0 if paired else 10)
+    others = (condition(counts, 0 if paired else 10 * i, between) for i, counts in enumerate(conditions[1:], 1))
+    return condition(conditions[0], 0, wider * between), *others
 
 
 def bootstrap(rng, control, other, paired, draws=400):
@@ -61,17 +68,23 @@ def bootstrap(rng, control, other, paired, draws=400):
     return np.quantile(means[1] - means[0], [0.025, 0.975])
 
 
+def covers(control, *others):
+    """Whether all of a study's intervals cover 0."""
+    return all(
+        one.low <= 0 <= one.high for one in (difference(control, other, len(others)).estimate for other in others)
+    )
+
+
 def coverage() -> None:
-    print(f"Of {STUDIES} null studies, the % whose interval covers 0 (and a hierarchical bootstrap's, of 1000)")
-    print("| Design | Replicates alike | Replicates differ by 10% |\n|---|---|---|")
+    print(f"Of {STUDIES} null studies, the % whose intervals all cover 0 (and a hierarchical bootstrap's, of 300)")
+    print("| Design | Replicates alike | They differ by 10% | The control's by 30% |\n|---|---|---|---|")
     for number, (name, design) in enumerate(DESIGNS.items()):
         cells = []
-        for between in (0.0, 0.1):
-            rng = np.random.default_rng([number, int(100 * between)])
-            studies = [null_study(rng, design, between) for _ in range(STUDIES)]
-            ours = [one.low <= 0 <= one.high for one in (difference(*study).estimate for study in studies)]
-            usual = [low <= 0 <= high for low, high in (bootstrap(rng, *one, design[2]) for one in studies[:1000])]
-            cells.append(f"{100 * np.mean(ours):.1f} ({100 * np.mean(usual):.0f})")
+        for between, wider in ((0.0, 1), (0.1, 1), (0.1, 3)):
+            rng = np.random.default_rng([number, int(100 * between * wider)])
+            studies = [null_study(rng, design, between, wider) for _ in range(STUDIES)]
+            usual = [low <= 0 <= high for low, high in (bootstrap(rng, *one[:2], design[-1]) for one in studies[:300])]
+            cells.append(f"{100 * np.mean([covers(*study) for study in studies]):.1f} ({100 * np.mean(usual):.0f})")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

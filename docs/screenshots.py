@@ -46,14 +46,17 @@ def main() -> None:
 
     compare.band.setChecked(False)
     compare.view.logarithmic.setChecked(False)
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "seeded")
+    rest()
+    dock.run_button.click()
+    rest()
     measure = show_dock(viewer, "Measure")
+    measure.finder.sought.choose("tip")
     measure.finder.find_tracks()
     rest()
     measure.kind.choose("tips")
     measure.minutes.choose(True)
-    found = dock.session.results.current.kymograph.tracks
-    comet = max(found, key=lambda name: found[name][:, 1].mean())
-    measure.selection.choose(measure.targets.value, [comet], 42)
     dock.session.compare.enlarged.value = True
     shoot("tip")
 
@@ -62,6 +65,7 @@ def main() -> None:
     rest()
     dock.run_button.click()
     rest()
+    measure.finder.sought.choose("spots")
     measure.kind.choose("tracks")
     measure.minutes.choose(False)
     dock.results.find_button.click()

@@ -31,3 +31,16 @@ def test_uv_gets_the_index_settings_of_pip(run):
 
 def test_a_setting_that_uv_would_ignore_leaves_it_to_pip(run):
     assert run.uv_environment("global.no-index='true'") is None
+
+
+def test_a_checkout_that_was_renamed_is_installed_again(run, tmp_path):
+    installs = []
+    run.os.fsencode, run.installed_with_uv = bytes, lambda packages: installs.append(run.ROOT.name) or True
+    run.subprocess = SimpleNamespace(run=lambda *_, **__: run.VENV.mkdir(exist_ok=True))
+    (place := tmp_path / "first").mkdir()
+    (place / "pyproject.toml").write_text("")
+    for name in ("first", "first", "renamed"):
+        run.ROOT = place = place.rename(tmp_path / name)
+        run.VENV = place / ".venv"
+        run.install_project("qt")
+    assert installs == ["first", "renamed"]

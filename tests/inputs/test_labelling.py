@@ -32,3 +32,19 @@ def test_common_ways_to_file_movies(pattern, expected):
 def test_a_guess_does_not_depend_on_the_order(names):
     sources = [f"x{name}.tif" for name in names]
     assert guess_labels(sources[::-1]) == guess_labels(sources)[::-1]
+
+
+@pytest.mark.parametrize(
+    "days", [("12.03.2024", "2.4.2024"), ("Batch 1", "Batch 2"), ("12Mar24", "19Mar24"), ("Anna", "Ben")]
+)
+@pytest.mark.parametrize("pattern", ["{r}/{c}/cell{n}.tif", "{c}/{r}/cell{n}.tif"])
+@pytest.mark.parametrize("strays", [[], ["beads/psf.tif"], ["test.tif"]])
+def test_days_may_be_outside_or_inside_and_a_stray_has_no_say(days, pattern, strays):
+    truth = {pattern.format(c=c, r=r, n=n): (c, r) for c in ("WT", "KO") for r in days for n in (1, 2)}
+    guesses = guess_labels([*truth, *strays])[: len(truth)]
+    assert [(condition.text, replicate.text) for condition, replicate in guesses] == list(truth.values())
+
+
+def test_a_stray_beside_the_movies_leaves_their_replicates():
+    sources = [f"{c}/day{r}_cell{n}.tif" for c in ("WT", "KO") for r in (1, 2) for n in (1, 2)]
+    assert [one.text for _, one in guess_labels([*sources, "WT/beads.tif"])][-3:] == ["day2", "day2", ""]

@@ -32,11 +32,14 @@ def add_scheduler(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    from ..io.text import encoding_notices
     from ..pipeline.batch import Handling, find_tasks, newest_summary, run_batch, tally
 
     settings, search = settings_from(arguments), search_from(arguments) if arguments.find_curves else None
     one_position = settings.position is not None
     tasks = find_tasks(arguments.source, "none" if one_position else "all" if search else "with curves")
+    for notice in encoding_notices(arguments.source):
+        print(f"Note: {notice}", file=sys.stderr)
     with Bar(arguments.threads) as bar:
         outcomes = run_batch(
             tasks, settings, arguments.out, arguments.overwrite, bar, arguments.scheduler, Handling(search=search)

@@ -61,19 +61,18 @@ def _run(arguments: argparse.Namespace) -> int:
             write_sample_study(arguments.source, bar)
         study, notices = open_study(arguments.source, arguments.out, bar)
         _warn("Note", notices)
-        study = _as_asked(study, arguments)
-        save_study(study)
+        study = save_study(_as_asked(study, arguments))
         if arguments.list:
             for member, state in zip(study.members, states_of(study).values(), strict=True):
                 labels = (one.text + " (guessed)" * one.guessed for one in (member.condition, member.replicate))
                 print(member.name, *labels, state.stage, sep="\t")
             return 0
         if study.same_settings and study.shared is None:
-            save_study(study := replace(study, shared=estimate_shared(study, bar)))
+            study = save_study(replace(study, shared=estimate_shared(study, bar)))
         outcomes = run_study(study, bar, arguments.scheduler)
         print(tally(outcomes), flush=True)
         _warn("Warning", set_aside(outcomes))
-        answer = report_study(study, (arguments.figure,), bar)
+        answer = report_study(study := save_study(study), (arguments.figure,), bar)
     unusable = [card for card in answer.left_out if not card.excluded]
     _warn("Left out", [f"{card.member.name}: {card.obstacle}" for card in unusable])
     _warn("Warning", answer.cautions)
@@ -96,7 +95,7 @@ def _as_asked(study: Study, arguments: argparse.Namespace) -> Study:
 
     if arguments.position is not None:
         raise InputError("Each stage position is a movie of the study. Leave out --position, and use --exclude.")
-    save_study(study)
+    study = save_study(study)
     arguments.settings = arguments.settings or study.out / STUDY_FILE  # so that flags add to the earlier ones
     settings = settings_from(arguments)
     study = study.with_settings(settings.replace(position=None, find=settings.find or study.settings.find))

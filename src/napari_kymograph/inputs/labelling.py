@@ -1,25 +1,62 @@
 """Conditions and replicates, guessed from how movies are filed and named."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import PurePosixPath
 
-from .study import Label
+from .derived import stem_of
+from .study import CONTROL, Label
 
-_DATE = r"(?:19|20)?[0-9]{2}[-_.]?(?:0[1-9]|1[0-2])[-_.]?[0-3][0-9]"
-_REPEATS = "replicate|repeat|rep|experiment|expt|exp|day|animal|mouse|prep|dish|coverslip|trial|r|n"
+_YEAR, _MONTH = r"(?:19|20)?[0-9]{2}", "(?:0[1-9]|1[0-2]|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))"
+_DATE = (
+    rf"[0-3]?[0-9][-_.][0-3]?[0-9][-_.]20[0-9]{{2}}|{_YEAR}[-_.]?{_MONTH}[-_.]?[0-3][0-9]"
+    rf"|[0-3][0-9][-_. ]?{_MONTH}[-_. ]?{_YEAR}"
+)
+_REPEATS = (
+    "replicate|repeat|rep|experiment|expt|exp|day|batch|session|run|round|set|culture|animal|mouse|rat|litter|embryo|"
+    "larva|fly|worm|donor|prep|plate|dish|coverslip|trial|r|n"
+)
 _SINGLES = "cell|position|pos|fov|field|movie|series|image|img|stack|axon|neuron|roi"
 _ALONE = r"(?<![^\W_])(?:{})(?![^\W_])"  # between separators
 _REPLICATE = re.compile(_ALONE.format(rf"(?:{_REPEATS})[ _-]?[0-9]+"), re.IGNORECASE)
 _DAY = re.compile(_ALONE.format(_DATE))
 _CELL = re.compile(_ALONE.format(rf"(?:{_SINGLES})[ _-]?[0-9]+[a-z]?") + r"|(?<![^\W_])[0-9]+$", re.IGNORECASE)
+_USUAL = 0.75  # if this share of the paths is built alike, the others are strays, which have no say
 
 
 def guess_labels(sources: Sequence[str]) -> list[tuple[Label, Label]]:
     """A condition and a replicate for each relative path. Subfolders outrank names, and either may be missing."""
-    paths = [PurePosixPath(source) for source in sources]
-    stems = [re.sub(r"\.ome$", "", path.stem, flags=re.IGNORECASE) for path in paths]
-    return list(zip(*map(_better, _from_folders([path.parts[:-1] for path in paths]), _from_names(stems)), strict=True))
+    shapes = [_shape(source) for source in sources]
+    ((usual, count),) = Counter(shapes).most_common(1)
+    guesses = _guessed(sources)
+    if not _USUAL * len(sources) <= count < len(sources):
+        return guesses
+    regular = [source for source, shape in zip(sources, shapes, strict=True) if shape == usual]
+    known = dict(zip(regular, _guessed(regular), strict=True))
+    conditions = {condition.text: condition for condition, _ in known.values()}
+    for source, (condition, replicate) in zip(sources, guesses, strict=True):
+        parts = PurePosixPath(source).parts
+        known.setdefault(source, (next((conditions[one] for one in parts if one in conditions), condition), replicate))
+    return [known[source] for source in sources]
+
+
+def path_parts(sources: Sequence[str]) -> list[list[str]]:
+    """What a label could be taken from: each level of folders, and each word of the names, if it forms groups."""
+    folders = [PurePosixPath(source).parts[:-1] for source in sources]
+    words = [re.split("[ _]+", stem_of(source)) for source in sources]
+    parts = [list(part) for some in (folders, words) for part in zip_longest(*some, fillvalue="")]
+    return [part for i, part in enumerate(parts) if 1 < len(set(part)) < len(sources) and part not in parts[:i]]
+
+
+def _shape(source: str) -> tuple[bool, ...]:
+    return tuple(bool(_replicate_in(part)) for part in (*PurePosixPath(source).parts[:-1], stem_of(source)))
+
+
+def _guessed(sources: Sequence[str]) -> list[tuple[Label, Label]]:
+    folders = _from_folders([PurePosixPath(source).parts[:-1] for source in sources])
+    return list(zip(*map(_better, folders, _from_names(list(map(stem_of, sources)))), strict=True))
 
 
 def _better(from_folders: list[str], from_names: list[str]) -> list[Label]:
@@ -40,7 +77,9 @@ def _from_folders(folders: list[tuple[str, ...]]) -> tuple[list[str], list[str]]
     repeats = [names for names in levels if all(map(_replicate_in, filter(None, names)))]
     others = [names for names in levels if names not in repeats]
     if not repeats and len(others) > 1:
-        repeats = [others.pop()]
+        # The inner level, unless only that has a control.
+        has_control = [any(map(CONTROL.search, names)) for names in others]
+        repeats = [others.pop(0 if has_control[-1] and not has_control[0] else -1)]
     rests = [[_without(name, _replicate_in(name)) for name in names] for names in repeats]
     if not others:  # as in "control day 1"
         others = [rest for rest in rests if _are_groups(rest)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.operator import Grid
 from ..support.compiled import Array
-from ..support.errors import MAX_FRAMES, InputError
+from ..support.errors import MAX_CHANNELS, MAX_FRAMES, InputError
 from .settings import Settings
 
 UNKNOWN = "?"
@@ -71,6 +71,7 @@ class Movie:
     channel_names: dict[int, str] = field(default_factory=dict)
     position_names: tuple[str, ...] = ()
     planes_are_depths: bool = False  # the microscope said so, whereas a TIFF often stores time as Z
+    frame_numbers: Array | None = None  # each frame's time in intervals, if some frames are missing
 
     def __post_init__(self) -> None:
         shape = tuple(self.pixels.shape)
@@ -105,7 +106,10 @@ class Movie:
         """Each frame's time in s, if it is known."""
         if self.timestamps is not None and len(self.timestamps) == self.count("T"):
             return self.timestamps
-        return np.arange(self.count("T")) * self.frame_interval if self.frame_interval else None
+        numbers = self.frame_numbers
+        if numbers is None or len(numbers) != self.count("T"):
+            numbers = np.arange(self.count("T"))
+        return numbers * self.frame_interval if self.frame_interval else None
 
     def arranged(self, settings: Settings) -> "Movie":
         """With the user's axes and calibration in place of the file's."""
@@ -131,6 +135,11 @@ class Movie:
             movie = replace(movie, frame_interval=settings.frame_interval, timestamps=None)
         if movie.count("T") > MAX_FRAMES:
             raise InputError(f"{self.name} has {movie.count('T'):,} frames; the limit is {MAX_FRAMES:,}. Split it.")
+        if movie.count("Z") > MAX_FRAMES or movie.count("C") > MAX_CHANNELS:
+            raise InputError(
+                f"{self.name} declares {movie.count('Z'):,} planes and {movie.count('C'):,} channels, which is too "
+                "many. Check its axes (--axes), or export it again."
+            )
         return replace(
             movie,
             pixel_height=settings.pixel_height or movie.pixel_height,

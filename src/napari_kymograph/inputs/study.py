@@ -14,8 +14,9 @@ from .settings import Settings
 LabelOrigin = Literal["subfolders", "file names", "table", "given"]
 WHOLE_MOVIE = ""  # in place of a curve's name
 MEASURING = {"find", "pause_speed"}  # the settings that change no kymograph
+PASSED_OVER = "Passed over, since "  # begins the reason of an exclusion that the user did not make
 NO_CONDITION = "no condition"
-_CONTROL = re.compile(r"(?<![a-z])(control|ctrl|ctl|wt|wild[ _-]?type|dmso|untreated|vehicle|mock)(?![a-z])", re.I)
+CONTROL = re.compile(r"(?<![a-z])(control|ctrl|ctl|wt|wild[ _-]?type|dmso|untreated|vehicle|mock)(?![a-z])", re.I)
 _stored = with_config(ConfigDict(extra="forbid"))  # or a slip in a name would silently lose what it holds
 
 
@@ -77,6 +78,7 @@ class Study:
     shared: Shared | None = None
     control: str = ""
     marks: dict[str, str] = field(default_factory=dict)  # of each member's file, by its folder
+    as_stored: Any = field(default=None, compare=False, repr=False)  # the Study last read or written, to merge from
 
     def path(self, text: str) -> Path:
         return (self.source if self.source.is_dir() else self.source.parent) / text
@@ -114,4 +116,4 @@ class Study:
     def conditions(self) -> list[str]:
         """The control first. Unless one was chosen, it is the one that is called so, or else the first."""
         names = list(dict.fromkeys(member.condition.text or NO_CONDITION for member in self.members))
-        return sorted(names, key=lambda name: (name != self.control, not _CONTROL.search(name), name == NO_CONDITION))
+        return sorted(names, key=lambda name: (name != self.control, not CONTROL.search(name), name == NO_CONDITION))

@@ -17,6 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..support.errors import InputError
+from .locks import locked, move
 
 INVENTORY = ".kymograph-files.json"
 _CHECKSUMS = ".kymograph-sums.json"
@@ -49,7 +50,8 @@ def is_safe_name(name: str) -> bool:
 
 
 def _cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot write {path}: {error.strerror or error}. Free some space, or choose another place.")
+    remedy = "Close any program that has it open" if isinstance(error, PermissionError) else "Free some space"
+    return InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}, or choose another place.")
 
 
 def make_folder(folder: Path) -> Path:
@@ -70,7 +72,7 @@ def write_file(path: Path, content: bytes) -> None:
     try:
         partial.write_bytes(content)
         _flush(partial)
-        partial.replace(path)
+        move(partial, path)
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
@@ -105,11 +107,26 @@ def writing_folder(
     the new content.
     """
     check_free(folder, overwrite)
-    staging, existed = folder / f"{_STAGING}{uuid.uuid4().hex[:6]}", folder.exists()
+    existed = folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with locked(folder, "files"), _staged(folder, precious) as staging:
+            yield staging
+    except OSError as error:
+        raise _cannot_write(folder, error) from None
+    finally:
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()  # only if nothing arrived
+
+
+@contextmanager
+def _staged(folder: Path, precious: Callable[[Path], list[Path]] | None) -> Iterator[Path]:
+    staging = folder / f"{_STAGING}{uuid.uuid4().hex[:6]}"
     try:
         for abandoned in folder.glob(f"{_STAGING}*"):
             shutil.rmtree(abandoned, ignore_errors=True)
-        staging.mkdir(parents=True)
+        staging.mkdir()
         yield staging
         names, ours = [name for name in _files_in(staging) if name.name != _CHECKSUMS], set(our_files(folder))
         _refuse_other_kind(folder, ours, names)
@@ -124,15 +141,10 @@ def writing_folder(
         (staging / INVENTORY).write_text(json.dumps([name.as_posix() for name in names]), encoding="utf-8")
         for name in (*names, Path(INVENTORY)):
             _flush(staging / name)
-        staging.rename(folder / _COMMITTED)
+        move(staging, folder / _COMMITTED)
         complete_pending(folder)
-    except OSError as error:
-        raise _cannot_write(folder, error) from None
     finally:
         shutil.rmtree(staging, ignore_errors=True)
-        if not existed:
-            with suppress(OSError):
-                folder.rmdir()  # only if nothing arrived
 
 
 def check_kind(folder: Path, mark: str) -> None:
@@ -196,7 +208,7 @@ def _move_into_place(folder: Path, committed: Path) -> None:
                         (folder / name.parent).rmdir()
             for name in sorted(_files_in(committed), key=lambda name: name.name == INVENTORY):
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (committed / name).replace(folder / name)
+                move(committed / name, folder / name)
         shutil.rmtree(committed)
     except OSError as error:
         raise InputError(

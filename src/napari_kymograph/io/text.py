@@ -77,6 +77,11 @@ def is_in_code_page(path: Path) -> bool:
     return bool(line)
 
 
+def encoding_notices(path: Path) -> list[str]:
+    notice = f"{path.name} does not say its encoding, so check its accents, or save it as CSV UTF-8."
+    return [notice] * (path.is_file() and is_in_code_page(path))
+
+
 def _line_not_in_utf8(content: bytes) -> int | None:
     try:
         content.decode()

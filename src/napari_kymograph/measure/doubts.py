@@ -26,9 +26,7 @@ def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) 
     """`cells` are those on the curve."""
     movers = [spot for spot in traffic.spots if np.ptp(spot.places) > 2 * traffic.sigma]
     tiles = find_flow(replace(strip, light=traffic.residual + traffic.baseline), cells)
-    tracked = sum(
-        spot.heights @ spot.heights * np.sum(spot.shape.at(np.arange(-99, 100)) ** 2) for spot in movers
-    )
+    tracked = sum(spot.heights @ spot.heights * np.sum(spot.shape.at(np.arange(-99, 100)) ** 2) for spot in movers)
     tiles = [tile for tile in tiles if abs(tile.velocity) * len(tile.rows) > traffic.sigma]
     if len(tiles) > 2 and sum(tile.power for tile in tiles) > _FLOWING * tracked:
         message = "The light moves as one texture, and not as separate spots, so these tracks are only a part of it."

@@ -127,6 +127,11 @@ class Job:
                 "Check that the curve belongs to this movie, and that its coordinates are pixels counted from 0."
             )
         longest = max(keyframes.values(), key=lambda curve: curve.length)
+        if self.settings.bin_size and self.bin_size > longest.length:
+            raise InputError(
+                f"{drawing.name} is {longest.length:.3g} µm long, less than one bin of {self.bin_size:g} µm. "
+                "Give a smaller bin size, in µm (--bin-size), or check the pixel size."
+            )
         self.layout([longest] * len(self.frames))  # refuses too many bins
         return oriented(keyframes), without_depth
 

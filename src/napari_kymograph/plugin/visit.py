@@ -12,7 +12,6 @@ from ..inputs.study import WHOLE_MOVIE, Member
 from ..io.movies.opening import open_movie
 from ..io.recovery import curves_text, tracks_text
 from ..io.results.folder import load, save_in_place
-from ..io.study.study_json import save_study
 from ..pipeline.study.curves import read_drawings, save_drawings
 from ..pipeline.study.reviewing import Version, version_of
 from ..results.kymograph import Kymograph
@@ -167,7 +166,8 @@ class Visit:
         if not drawings and not (layers.sketch and layers.sketch in curves.sketches[-1:]):
             return
         if (text := curves_text(drawings)) != curves.saved:
-            save_study(study := self._study.needed)
+            study = self._study.save()
+            member = study.member(member.folder) or member
             save_drawings(study, member, drawings, keep_earlier=not curves.edited)
             curves.saved, curves.edited, self.problem.value = text, True, ""
             curves.sketches.append(layers.sketch)

@@ -4,6 +4,8 @@
 MAX_BINS = 200_000
 MAX_CELLS = 200_000_000  # frames × bins
 MAX_FRAMES = 1_000_000
+MAX_CHANNELS = 10_000
+MAX_POSITIONS = 100_000
 MAX_VERTICES = 2_000_000  # in one file
 MAX_TEXT_BYTES = 200 * 2**20  # a text, XML or archive file, unpacked
 MAX_BEAD_VOXELS = 200_000_000

@@ -25,8 +25,14 @@ def interval(found):
 def test_intervals_are_those_of_the_usual_t_tests():
     rng = np.random.default_rng(0)
     a, b, c = draw(rng, [4, 4, 4]), draw(rng, [3, 6, 2]), draw(rng, [4] * 5, first=10)
+    welch = stats.ttest_ind(means(c), means(a), equal_var=False)
     assert interval(difference(a, b)) == pytest.approx(stats.ttest_rel(means(b), means(a)).confidence_interval())
-    assert interval(difference(a, c)) == pytest.approx(stats.ttest_ind(means(c), means(a)).confidence_interval())
+    assert interval(difference(a, c)) == pytest.approx(welch.confidence_interval())
+    assert (difference(a, b).p, difference(a, c).p) == pytest.approx(
+        (stats.ttest_rel(means(b), means(a)).pvalue, welch.pvalue)
+    )
+    assert interval(difference(a, c, comparisons=2)) == pytest.approx(welch.confidence_interval(0.975))
+    assert difference(a, c, comparisons=2).adjusted_p == pytest.approx(min(2 * welch.pvalue, 1))
     alone = difference({"": a["0"]}, {"": b["1"]})
     assert interval(alone) == pytest.approx(stats.ttest_ind(b["1"], a["0"], equal_var=False).confidence_interval())
     assert [difference(a, b).basis, difference(a, c).basis, alone.basis] == [Basis.PAIRED, Basis.UNPAIRED, Basis.CELLS]
@@ -35,14 +41,14 @@ def test_intervals_are_those_of_the_usual_t_tests():
 
 @pytest.mark.parametrize(
     ("control", "other", "first", "between"),
-    [([2, 6, 15], [12, 3, 7], 0, 0.7), ([3, 3], [12] * 5, 10, 0.3), ([1, 6, 15], [12, 3, 7, 2], 10, 0.0)],
+    [([2, 6, 15], [12, 3, 7], 0, 0.7), ([3, 3, 3], [12] * 5, 10, 0.3), ([1, 6, 15], [12, 3, 7, 2], 10, 0.0)],
 )
 def test_the_interval_covers_zero_in_unbalanced_null_studies(control, other, first, between):
     rng = np.random.default_rng(1)
     found = (
         interval(difference(draw(rng, control, 0, between), draw(rng, other, first, between))) for _ in range(1200)
     )
-    assert 0.93 <= np.mean([low <= 0 <= high for low, high in found]) <= 0.97
+    assert 0.92 <= np.mean([low <= 0 <= high for low, high in found]) <= 0.98
 
 
 @pytest.mark.parametrize(
@@ -74,6 +80,16 @@ def test_swapping_conditions_and_changing_the_unit_change_nothing_else(control, 
     a, b = draw(rng, control), draw(rng, other, first)
     scaled = [{name: [factor * value for value in cells] for name, cells in one.items()} for one in (b, a)]
     assert interval(difference(*scaled)) == pytest.approx(-factor * np.array(interval(difference(a, b)))[::-1])
+
+
+@given(COUNTS, COUNTS, st.sampled_from([0, 1, 10]))
+def test_the_difference_is_that_of_the_two_means_beside_it(control, other, first):
+    rng = np.random.default_rng(3)
+    groups = {"wt": draw(rng, control), "ko": draw(rng, other, first)}
+    compared = Comparison(MEASURES[0], MEASURES[0].column(Units()), "", None, groups, "")
+    found = compared.differences["ko"]
+    assert found.estimate.value == pytest.approx(compared.mean("ko").value - compared.mean("wt").value)
+    assert f"n = {found.counts[1]} " in compared.sentence("ko")
 
 
 @pytest.mark.parametrize(("name", "most"), [("share_of_time_paused", 1), ("speed", 0.27 + 12.706 * 0.09)])

@@ -96,3 +96,14 @@ def test_from_a_folder_to_a_report(user, tmp_path, qtbot, monkeypatch):
     user.wait(lambda: user.session.visit.folder.value == "control day 1 a")
     user.wait()
     assert column(dock, 1) == ["control", "treated"] and user.session.visit.on_screen
+
+
+def test_one_click_swaps_conditions_and_replicates_or_takes_them_from_the_path(user, tmp_path):
+    names = [f"{outer}/{inner}/cell 1" for outer in "ab" for inner in "xy"]
+    dock = user.dock("Study")
+    user.press(dock.open_button, write_study(tmp_path / "movies", dict.fromkeys(names, 0.5)))
+    for wanted, expected in (("Swap", ("xyxy", "aabb")), ("Conditions: a, b", ("aabb", "aabb"))):
+        dock.movies.offer_labels()
+        next(one for one in dock.movies.relabel_menu.actions() if one.text().startswith(wanted)).trigger()
+        user.wait()
+        assert ("".join(column(dock, 1)), "".join(column(dock, 2))) == expected

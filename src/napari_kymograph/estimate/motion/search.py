@@ -1,7 +1,7 @@
 """The state of a search for spots: the baseline, the spots so far, what they have in common, and what is left."""
 
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -9,14 +9,13 @@ from scipy import ndimage
 from ...results.strip import Strip
 from ...support.compiled import Array
 from ...support.progress import Progress
-from ...support.robust import robust_sd
 from ...support.smoothing import blur
 from . import paths
 from .baseline import baseline_of, excess_noise, parked_objects
 from .kalman import MotionParameters, brightness_cost, follow, smoothed
 from .linking import END_ZONE, relinked, sightings
 from .shape import Shape, fit_shape
-from .spot import STEADY, Spot, matched, nearest_longer, nearest_others, running_level
+from .spot import STEADY, Spot, matched, nearest_others, running_level
 
 USUAL_FASTEST = 18.0  # cells a frame
 WINDOW = 256  # rows that are searched at once
@@ -31,17 +30,13 @@ _CHANCE, _WEAKEST = 0.4, 1.3  # nats a row that a path through noise gains; and 
 _HALO = 4.0  # in σ
 _TURN, _GONE = 4.0, 12  # nats that a change of motion could gain by chance; and rows without light that end a track
 _ROD_SIZES = (18.0, 10.0, 5.5)  # in σ
-_BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
+BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
 _FADING = 3.0  # times by which it may have dimmed there, at the cost of a nat a row
-_SHORTEST = 3  # rows
-_OUTLASTS = 3.0  # times as many rows
-_SPECKLE, _JOURNEY = 0.2, 12.0  # share of the usual height, and σ; dimmer and shorter is label on the lattice
+SHORTEST = 3  # rows
 _LEAP, _DASH = 3.0, 6  # times the usual speed, and the rows for which a real run would keep that up
 _WANDERS, _DIFFUSIONS = (0.04, 0.08, 0.14, 0.25, 0.4), (0.35, 0.55, 0.85, 1.3, 2.0, 3.0)
 _DIFFUSES, _DIFFUSING = 10, 0.1  # rows on end, and their share of all
-_PART_WORTH, _PART_SHARE = 1.0, 0.15  # nats a row that any part gains by chance, and share of its evidence by misfit
 _LIVES = (7.0, 14.0)
-_ALONGSIDE = (5.0, 1.0)  # in σ: the most that two parts of one object lie apart, and that this varies
 _FLICKERS = (0.02, 0.05, 0.1, 0.17, 0.3)
 
 
@@ -138,7 +133,7 @@ class Search:
             heights = self.matched(self.precision * self.residual) / (norm + 1e-30)
             level = ndimage.grey_opening(heights, (1, int(0.9 * size) + 1), mode="constant")
             shows = level * np.sqrt(norm) > _DIMMEST
-            if 3 * size < norm.shape[1] and shows.any(axis=1).sum() > 2 * _SHORTEST:
+            if 3 * size < norm.shape[1] and shows.any(axis=1).sum() > 2 * SHORTEST:
                 height = float(np.quantile(heights[shows], 0.6))
                 self._add(Shape(self.strip.sigma, float(size)), height, np.maximum(level, 0) > 0.35 * height)
 
@@ -213,7 +208,7 @@ class Search:
         gone |= ndimage.binary_opening(~np.broadcast_to(spot.lit, len(gone)), np.ones(_GONE))
         if not (cuts := sorted({*cuts, *np.flatnonzero(gone).tolist(), *(np.flatnonzero(gone) + 1).tolist()})):
             return [spot]
-        bounds = [(a, b) for a, b in pairwise([0, *cuts, len(spot.places)]) if b - a >= _SHORTEST]
+        bounds = [(a, b) for a, b in pairwise([0, *cuts, len(spot.places)]) if b - a >= SHORTEST]
         return [Spot(spot.first + a, spot.places[a:b], spot.heights[a:b], spot.shape) for a, b in bounds]
 
     def _bounces(self, spot: Spot) -> list[int]:
@@ -221,7 +216,7 @@ class Search:
         last, reach, cuts = self.baseline.shape[1] - 1, END_ZONE * self.strip.sigma, []
         for depth in (spot.places, last - spot.places):
             row = int(depth.argmin())
-            around = [max(row - 2 * _SHORTEST, 0), min(row + 2 * _SHORTEST, len(depth) - 1)]
+            around = [max(row - 2 * SHORTEST, 0), min(row + 2 * SHORTEST, len(depth) - 1)]
             if depth[row] < reach and depth[around].min() > depth[row] + 2 * self.sigma and spot.diffusing.mean() < 0.3:
                 cuts.append(row)
         return cuts
@@ -231,7 +226,7 @@ class Search:
         beneath = self.baseline[np.arange(spot.first, spot.stop), cells]
         strength = (spot.heights / np.sqrt(spot.measured[:, 3])).mean()
         bright = spot.heights.sum() > _LEAST_CONTRAST * beneath.sum() and strength > _WEAKEST
-        lasts = len(spot.places) >= min(_SHORTEST, len(self.baseline))
+        lasts = len(spot.places) >= min(SHORTEST, len(self.baseline))
         chance = _CHANCE * len(spot.places) + spot.diffusing.sum() + _TURN * np.count_nonzero(np.diff(spot.velocities))
         return bool(lasts and bright and spot.evidence > self.birth + chance)
 
@@ -321,7 +316,7 @@ class Search:
         self.weigh()
         self.drop_weak()
         for spot in sorted(self.spots, key=lambda spot: -spot.evidence):
-            self._drop(spot)
+            self.drop(spot)
             if (again := self.retraced(spot)) is not None:
                 self.adopt(again)
 
@@ -330,7 +325,7 @@ class Search:
         rows = np.arange(max(spot.first - _LOOK_AHEAD, 0), min(spot.stop + _LOOK_AHEAD, len(self.baseline)))
         within, times = np.clip(rows - spot.first, 0, len(spot.places) - 1), self.strip.times
         middle = spot.places[within] + spot.velocities[within] * (times[rows] - times[spot.first + within])
-        band, shape = _BAND * self.sigma + spot.shape.size / 2, spot.shape
+        band, shape = BAND * self.sigma + spot.shape.size / 2, spot.shape
         left = np.round(middle - band).astype(int)
         cells = left[:, None] + np.arange(int(2 * band) + 1)
         inside = (cells >= 0) & (cells < self.baseline.shape[1])
@@ -352,37 +347,9 @@ class Search:
         unmoved = np.isin(on, own) & (np.abs(places - middle[on]) < 0.75 * self.sigma)
         return Spot(int(rows[on[0]]), np.where(unmoved, middle[on], places), spot.heights[within[on]], shape)
 
-    def _drop(self, spot: Spot) -> None:
+    def drop(self, spot: Spot) -> None:
         spot.draw(self.residual, 1)
         self.spots.remove(spot)
-
-    def merge_parts(self) -> None:
-        """Two spots that keep side by side are one rod or comet, if that explains their light as well."""
-        spots = sorted(self.spots, key=lambda spot: -spot.evidence)
-        for main, part in combinations(spots, 2):
-            first, stop = max(main.first, part.first), min(main.stop, part.stop)
-            if stop - first < max(0.6 * len(part.places), _SHORTEST) or not (main in self.spots and part in self.spots):
-                continue
-            apart = (
-                part.places[first - part.first : stop - part.first]
-                - main.places[first - main.first : stop - main.first]
-            )
-            reach = _ALONGSIDE[0] * self.sigma + (main.shape.size + part.shape.size) / 2 + 2 * abs(main.shape.tail)
-            if abs(np.median(apart)) > reach or robust_sd(apart - np.median(apart)) > _ALONGSIDE[1] * self.sigma:
-                continue
-            rows = slice(min(main.first, part.first), max(main.stop, part.stop))
-            before, whole = self.residual[rows].copy(), replace(main)
-            main.draw(self.residual, 1)
-            part.draw(self.residual, 1)
-            for _ in range(2):
-                self.reshape(whole)
-                self.fit(whole)
-            whole.draw(self.residual, -1)
-            loss = np.sum(self.precision[rows] * (self.residual[rows] ** 2 - before**2)) / 2
-            if loss < self.birth + max(_PART_WORTH * len(part.places), _PART_SHARE * part.evidence):
-                self.spots = [whole if spot is main else spot for spot in self.spots if spot is not part]
-            else:
-                self.residual[rows] = before
 
     def drop_weak(self) -> None:
         """Also those that only ever lie on a brighter spot's flank, where they mend its shape."""
@@ -390,21 +357,6 @@ class Search:
         nearest = (nearest_others(spots, brighter) for brighter in (0.999, 3.0))
         for spot, like, bright in zip(self.spots[:], *nearest, strict=False):
             hidden = (like < (2.0 if real else 1.3) * self.sigma) | (bright < (4.5 if real else 3.2) * self.sigma)
-            flank = ((~hidden).sum() < _SHORTEST and hidden.any()) or hidden.mean() > (0.7 if real else 0.85)
+            flank = ((~hidden).sum() < SHORTEST and hidden.any()) or hidden.mean() > (0.7 if real else 0.85)
             if flank or not self._is_clear(spot):
-                self._drop(spot)
-
-    def drop_duplicates(self) -> None:
-        """One that lies on a much longer track for all of its life is that spot, brighter or larger for a while."""
-        reach = (2.2 if self.flickers else 1.0) * self.sigma
-        for spot, away in zip(self.spots[:], nearest_longer(self.spots, _OUTLASTS), strict=True):
-            if np.mean(away < reach) > 0.8:
-                self._drop(spot)
-
-    def drop_speckles(self) -> None:
-        movers = [spot for spot in self.spots if np.ptp(spot.places) > _BAND * self.sigma] or self.spots
-        heights = np.sort(np.concatenate([np.zeros(1), *(spot.heights for spot in movers)]))
-        usual = heights[np.searchsorted(heights.cumsum(), heights.sum() / 2)]  # half of the light is in higher ones
-        for spot in self.spots[:]:
-            if np.median(spot.heights) < _SPECKLE * usual and np.ptp(spot.places) < _JOURNEY * self.sigma:
-                self._drop(spot)
+                self.drop(spot)

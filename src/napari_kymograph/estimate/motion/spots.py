@@ -13,6 +13,7 @@ from ...support.compiled import Array
 from ...support.progress import Progress
 from .baseline import lingering
 from .kalman import MotionParameters
+from .pruning import drop_duplicates, drop_speckles, merge_parts
 from .search import USUAL_FASTEST, Search
 from .spot import Spot
 
@@ -83,7 +84,7 @@ def _searched(search: Search) -> Traffic:
         if not search.spots:
             break
         search.polish()
-        search.merge_parts()
+        merge_parts(search)
         search.learn()
         search.update_baseline(busy=turn < 2 or search.noise > _SUSPECT)
         for _ in range(1 if turn else 2):
@@ -93,10 +94,10 @@ def _searched(search: Search) -> Traffic:
         if turn + 1 >= _ROUNDS and search.noise > _SETTLED * noise and not grows:
             break
     search.relink()
-    search.merge_parts()
+    merge_parts(search)
     search.drop_weak()
-    search.drop_duplicates()
-    search.drop_speckles()
+    drop_duplicates(search)
+    drop_speckles(search)
     search.polish()
     search.weigh()
     match, norm = search.matched(search.precision * search.residual), search.matched(search.precision, 2)

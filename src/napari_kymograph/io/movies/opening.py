@@ -16,6 +16,7 @@ from . import formats
 from .ome_set import COMPANION_SUFFIX
 from .tiff_file import files_of_set, first_of, open_tiff, positions_held
 from .tiff_pixels import PiecedPixels
+from .timestamps import frame_numbers
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".tf8", ".btf", ".stk", ".lsm")
 MOVIE_SUFFIXES = (*TIFF_SUFFIXES, COMPANION_SUFFIX, *formats.SUFFIXES)
@@ -114,13 +115,14 @@ def _open_frames(folder: Path, files: list[Path], position: int | None) -> Movie
     pixels = PiecedPixels(np.arange(len(files)), first.pixels.shape, first.pixels.dtype, read)
     names = [natural_order(file) for file in files]
     varying = [set(parts) for parts in zip(*names, strict=False) if len(set(parts)) > 1]
-    doubt, notices = first.doubt, first.notices
+    doubt, notices, numbers = first.doubt, first.notices, None
     if len(varying) > 1 or len({len(name) for name in names}) > 1:
         doubt = f"The file names in {folder.name} differ in more than one place, so they may not be just time points."
-    elif varying and isinstance(min(varying[0]), int) and len(set(np.diff(sorted(varying[0])))) > 1:
-        notices += (f"The numbers of the files in {folder.name} have gaps, but their frames were spaced evenly.",)
+    elif varying and isinstance(min(varying[0]), int) and len(varying[0]) == len(files):
+        numbers, about_gaps = frame_numbers(sorted(varying[0]), folder.name)
+        notices += about_gaps
     axes = "T" + first.axes.replace("T", UNKNOWN)
-    first = replace(first, timestamps=None)  # those are the times of one file's planes
+    first = replace(first, timestamps=None, frame_numbers=numbers)  # its stamps are those of one file's planes
     return replace(
         first, pixels=pixels, axes=axes, layout={}, name=folder.name, path=folder, doubt=doubt, notices=notices
     )

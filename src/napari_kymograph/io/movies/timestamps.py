@@ -31,6 +31,21 @@ def frame_times(stamps: Any, count: int, name: str) -> tuple[Array | None, tuple
     )
 
 
+def frame_numbers(counts: Any, name: str) -> tuple[Array | None, tuple[str, ...]]:
+    """From rising numbers in any unit, each frame's time in intervals, and a notice. None if no frame is missing."""
+    steps = np.diff(np.asarray(counts, dtype=float))
+    if not len(steps) or steps.min() <= 0:
+        return None, ()
+    step = np.median(steps) if (steps % steps.min()).any() or steps.min() < np.median(steps) / 3 else steps.min()
+    numbers = np.r_[0, np.cumsum(np.round(steps / step).clip(1))]
+    if not (missing := int(numbers[-1]) - len(steps)):
+        return None, ()
+    return numbers, (
+        f"The frames of {name} have gaps: {missing} seem to be missing. The times allow for that if the frame interval "
+        "is known (--frame-interval).",
+    )
+
+
 def _rising(stamps: Array) -> Array:
     """The most frames whose stamps rise, so that one wild stamp costs only itself. Of equal stamps, the first."""
     lowest: list[float] = []  # the lowest last stamp of a rising run of each length

@@ -1,4 +1,4 @@
-"""What a person made that only an earlier result holds: tracks that they drew or corrected, and their curve."""
+"""What a person made that only an earlier result holds: tracks drawn, corrected or deleted, and their curve."""
 
 from pathlib import Path
 from typing import Any
@@ -37,4 +37,5 @@ def handwork_lost(folder: Path, replacement: Path) -> list[Path]:
 
 def _handmade(stored: dict[str, Any]) -> set[str]:
     tracks, found = {name: np.array(one) for name, one in stored["tracks"].items()}, found_from(stored.get("found", {}))
-    return {name for name in tracks if origin(name, tracks, found) != "found"}
+    deleted = {f"without {name}" for name in found if name not in tracks}
+    return deleted | {name for name in tracks if origin(name, tracks, found) != "found"}

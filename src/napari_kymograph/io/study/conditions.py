@@ -8,14 +8,14 @@ from pathlib import Path, PurePosixPath
 from ...inputs.study import Member
 from ...support.errors import InputError
 from ..table import from_text, read_table
-from ..text import first_of, is_in_code_page
+from ..text import encoding_notices, first_of
 
 CONDITIONS_FILE = "conditions.csv"
 _HEADINGS = {
     "movie": ("movie", "file", "filename", "file name"),
     "position": ("position",),
     "condition": ("condition", "treatment", "group"),
-    "replicate": ("replicate", "experiment"),
+    "replicate": ("replicate", "rep", "repeat", "biological replicate", "experiment", "exp"),
 }
 
 Labels = dict[str, dict[str, str]]  # by a member's folder: its condition, its replicate, or both
@@ -28,7 +28,7 @@ def read_conditions(path: Path, members: Sequence[Member]) -> tuple[Labels, list
         found = {name: [header.index(one) for one in words if one in header] for name, words in _HEADINGS.items()}
         return {name: places[0] for name, places in found.items() if places}
 
-    guessed_letters = is_in_code_page(path)
+    about_letters = encoding_notices(path)
     table = read_table(
         path, lambda header: {"movie", "condition"} <= set(columns(header)), "columns named movie and condition"
     )
@@ -62,9 +62,14 @@ def read_conditions(path: Path, members: Sequence[Member]) -> tuple[Labels, list
     notices = [f"{path.name} names movies that are not in the study: {first_of(unknown)}."] * bool(unknown)
     if missing := [member.name for member in members if member.folder not in labels]:
         notices.append(f"{path.name} does not name {first_of(missing)}.")
-    if guessed_letters:
-        notices.append(f"{path.name} does not say its encoding, so check its accents, or save it as CSV UTF-8.")
-    return labels, notices
+    unused = [
+        f"“{name}”" for i, name in enumerate(table.header) if name not in ("", "curve") and i not in where.values()
+    ]
+    if unused:
+        notices.append(
+            f"{path.name} has columns that are not used: {first_of(unused)}. Used are {', '.join(_HEADINGS)}."
+        )
+    return labels, notices + about_letters
 
 
 def tidy_label(text: str) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...measure.intervals import Estimate
 from ...measure.study.answer import Comparison
-from ...measure.study.difference import mean_of
 from ..results.figure import write_figure
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6B6B6B")  # safe for colour blindness
@@ -75,7 +74,9 @@ def _draw_cells(axes: Any, comparison: Comparison, replicates: list[str]) -> dic
             if len(replicates) > 1:
                 (handles[name],) = axes.plot(middle, np.mean(cells), markersize=9, mec="black", alpha=0.55, **style)
         if group:
-            axes.hlines(mean_of(group).value, place - 0.38, place + 0.38, color="black", linewidth=1.2, zorder=1)
+            axes.hlines(
+                comparison.mean(condition).value, place - 0.38, place + 0.38, color="black", linewidth=1.2, zorder=1
+            )
         count = sum(map(len, group.values()))
         labels.append(f"{_wrapped(condition)}\n{count} cell{'s' * (count != 1)}")
     axes.set_xticks(range(len(labels)), labels, parse_math=False)
@@ -96,7 +97,7 @@ def _draw_differences(axes: Any, comparison: Comparison) -> None:
         labels.append(_wrapped(condition) + ("\n95% interval" if bounded else "\nno interval"))
     axes.set_xticks(range(len(labels)), labels, parse_math=False)
     axes.set_xlim(-0.6, len(labels) - 0.4)
-    least = _LEAST_RANGE * np.nan_to_num(mean_of(comparison.groups[comparison.control]).value)
+    least = _LEAST_RANGE * np.nan_to_num(comparison.mean(comparison.control).value)
     axes.update_datalim([(0, -least), (0, least)])
     axes.margins(y=0.12)
     axes.set_title(f"Against {_wrapped(comparison.control)}", fontsize=9, parse_math=False)

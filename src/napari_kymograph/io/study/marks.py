@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _SAMPLE = 2**14  # bytes, at the start, in the middle and at the end
 def mark_of(movie: Path) -> str:
     """It decodes nothing, so that hundreds of movies open at once. Empty if there is no file to read."""
     with suppress(OSError, IndexError):
-        file = movie_files(movie)[0] if movie.is_dir() else movie
+        file = (movie_files(movie) or _first_chunks(movie))[0] if movie.is_dir() else movie
         digest = hashlib.sha256(str(size := file.stat().st_size).encode())
         with file.open("rb") as content:
             for start in (0, size // 2, max(size - _SAMPLE, 0)):
@@ -25,6 +26,15 @@ def mark_of(movie: Path) -> str:
                 digest.update(content.read(_SAMPLE))
         return digest.hexdigest()[:24]
     return ""
+
+
+def _first_chunks(zarr: Path) -> list[Path]:
+    """Not its descriptions, which all movies of an experiment may share."""
+    for folder, inside, names in os.walk(zarr):
+        inside.sort()
+        if chunks := sorted(name for name in names if name.removeprefix("c.")[:1].isdecimal()):
+            return [Path(folder, name) for name in chunks]
+    return []
 
 
 def read_marks(out: Path) -> dict[str, str]:

@@ -3,13 +3,16 @@
 import json
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
+from ...inputs.merging import merged
 from ...inputs.study import Study
 from ...support.errors import InputError
 from ..atomic import is_safe_name, make_folder, write_file
+from ..locks import locked
 from ..text import read_json
 from .marks import read_marks, write_marks
 
@@ -18,14 +21,27 @@ FORMAT_VERSION = 1
 _STUDY = TypeAdapter(Study)
 
 
-def save_study(study: Study) -> None:
+def save_study(study: Study) -> Study:
+    """Go on with the study that it returns, which has any changes that others saved meanwhile."""
+    with locked(make_folder(study.out), "study"):
+        if (theirs := load_study(study.out)) and theirs != study.as_stored:
+            study = merged(study.as_stored, study, theirs)
+        _write(study)
+    return _as_stored(study)
+
+
+def _as_stored(study: Study) -> Study:
+    return replace(study, as_stored=replace(study, as_stored=None))
+
+
+def _write(study: Study) -> None:
     """The movies are named from where the file lies, so that both can be moved together."""
     source = study.source
     with suppress(ValueError):  # on another drive
         source = Path(os.path.relpath(source, study.out))
-    stored = _STUDY.dump_python(study, mode="json", exclude={"out", "source", "marks"})
+    stored = _STUDY.dump_python(study, mode="json", exclude={"out", "source", "marks", "as_stored"})
     content = {"format_version": FORMAT_VERSION, "source": source.as_posix(), **stored}
-    write_file(make_folder(study.out) / STUDY_FILE, json.dumps(content, indent=1).encode() + b"\n")
+    write_file(study.out / STUDY_FILE, json.dumps(content, indent=1).encode() + b"\n")
     write_marks(study.out, study.marks)
 
 
@@ -53,4 +69,4 @@ def load_study(out: Path) -> Study | None:
     folders = [member.folder for member in (*study.members, *study.absent)]
     if not all(map(is_safe_name, folders)) or len({folder.casefold() for folder in folders}) < len(folders):
         raise InputError(f"In {path}, each movie's folder must be a plain name of its own. {remedy}")
-    return study
+    return _as_stored(study)

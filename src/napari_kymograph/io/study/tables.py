@@ -95,7 +95,7 @@ def _conditions(answer: Answer) -> Rows:
         | {"condition": condition, "replicates": len(group), "cells": sum(map(len, group.values()))}
         | {"mean": (mean := one.mean(condition)).value, "low": mean.low, "high": mean.high}
         for one in answer.comparisons
-        for condition, group in one.groups.items()
+        for condition, group in zip(one.groups, map(one.entering, one.groups), strict=True)
     ]
 
 
@@ -106,6 +106,8 @@ def _differences(answer: Answer) -> Rows:
         | {"difference": found.estimate.value, "low": found.estimate.low, "high": found.estimate.high}
         | {"percent": found.percent, "interval_from": found.basis.value}
         | {"degrees_of_freedom": float(found.degrees_of_freedom), "note": f"{found.caveat} {one.caveat}".strip()}
+        | {"test": found.test, "p": found.p, "p_adjusted": found.adjusted_p, "comparisons": found.comparisons}
+        | dict(zip(("n_control", "n_condition"), found.counts, strict=True))
         for one in answer.comparisons
         for condition, found in one.differences.items()
     ]
@@ -115,7 +117,7 @@ def exclusion_rows(answer: Answer) -> Rows:
     rows = [
         _labels(card.member)
         | {"curve": card.curve, "channel": card.reading.channel if card.reading else ""}
-        | {"by": "hand" if card.excluded else "the program", "reason": card.excluded or card.obstacle}
+        | {"by": "hand" if card.excluded_by_hand else "the program", "reason": card.excluded or card.obstacle}
         for card in answer.left_out
     ]
     gone = {"curve": "", "channel": "", "by": "the program", "reason": "Its file is no longer there."}

@@ -11,7 +11,8 @@ from ...results.concerns import Severity
 from ..columns import Column, Units
 from ..intervals import ENOUGH, Estimate
 from .cards import Card
-from .difference import Difference, difference, mean_of
+from .cautions import about_imaging, about_labels
+from .difference import Basis, Difference, difference, mean_of, pairs_in
 from .reading import Reading
 from .tally import BRIGHTNESS, MEASURES, RUN_LENGTH, Measure, Tally
 
@@ -56,11 +57,20 @@ class Comparison:
     @cached_property
     def differences(self) -> dict[str, Difference]:
         control, most = self.groups[self.control], self.measure.most
-        found = {name: difference(control, group) for name, group in self.groups.items() if name != self.control}
+        others = {name: group for name, group in self.groups.items() if name != self.control}
+        count = max(sum(map(bool, others.values())), 1)
+        found = {name: difference(control, group, count) for name, group in others.items()}
         return {name: replace(one, estimate=_within(one.estimate, -most, most)) for name, one in found.items()}
 
+    def entering(self, condition: str) -> dict[str, list[float]]:
+        """Its replicates, without those that no comparison uses. So a difference is that of the means beside it."""
+        own = self.groups[condition]
+        rivals = [name for name in self.groups if name != condition and self.control in (name, condition)]
+        used = {one for name in rivals if self.groups[name] for one in pairs_in(own, self.groups[name]) or own}
+        return {name: cells for name, cells in own.items() if name in used} or own
+
     def mean(self, condition: str) -> Estimate:
-        return _within(mean_of(self.groups[condition]), 0, self.measure.most)
+        return _within(mean_of(self.entering(condition)), 0, self.measure.most)
 
     def sentence(self, condition: str) -> str:
         found = self.differences[condition]
@@ -69,10 +79,20 @@ class Comparison:
             return f"{condition} cannot be compared with {self.control}."
         unit, percent = f" {self.unit}".rstrip(), f" ({_signed(found.percent, '.0f')}%)" * bool(found.control > 0)
         text = f"{condition} against {self.control}: {_signed(value)}{unit}{percent}"
+        if not np.isclose(found.control, self.mean(self.control).value):
+            text += f", from {found.control:.3g}{unit} in the replicates that have both"
         if np.isnan(low):
             return f"{text}."
         meaning = "includes 0, so these data show no clear difference" if low <= 0 <= high else "excludes 0"
-        return f"{text}. The 95% interval, {_signed(low)} to {_signed(high)}{unit}, {meaning}."
+        return f"{text}. The 95% interval, {_signed(low)} to {_signed(high)}{unit}, {meaning}. {_test(found)}"
+
+
+def _test(found: Difference) -> str:
+    control, other = found.counts
+    count = f"{control} pairs of replicates" if found.basis is Basis.PAIRED else f"{other} and {control} {found.basis}"
+    p = f"p = {found.adjusted_p:.2g}" if found.adjusted_p >= 1e-4 else "p < 0.0001"
+    adjusted = f" Both are adjusted for {found.comparisons} comparisons." * (found.comparisons > 1)
+    return f"{found.test[0].upper()}{found.test[1:]}: {p}, n = {count}.{adjusted}"
 
 
 def _within(estimate: Estimate, least: float, most: float) -> Estimate:
@@ -170,26 +190,9 @@ class Answer:
     @property
     def cautions(self) -> list[str]:
         """What a reader must know before relying on any figure."""
-        study, movies = self.study, self.movies
-        lines = []
-        for kind in ("condition", "replicate"):
-            labels = [getattr(member, kind) for member in movies]
-            if origins := sorted({label.origin for label in labels if label.guessed}):
-                lines.append(f"{kind.capitalize()}s were guessed from the {' and '.join(origins)}. Check them.")
-            if 0 < (blank := sum(not label.text for label in labels)) < len(labels):
-                lines.append(f"Cells with no {kind}: {blank}. They form one of their own.")
-            spellings: dict[str, set[str]] = {}
-            for label in labels:
-                spellings.setdefault("".join(label.text.casefold().replace("_", " ").split()), set()).add(label.text)
-            lines += [
-                f"“{'” and “'.join(sorted(names))}” count as different {kind}s. Is that meant?"
-                for names in spellings.values()
-                if len(names) > 1
-            ]
-        if (conditions := len({cell.condition for cell in self.cells})) == 1:
+        study, lines = self.study, [*about_labels(self.movies), *about_imaging(self.counted)]
+        if len({cell.condition for cell in self.cells}) == 1:
             lines.append("All cells have the same condition, so there is nothing to compare.")
-        elif conditions > 2:
-            lines.append("Each interval stands alone: none is widened for the number of comparisons.")
         if doubted := sum(reading.severity is Severity.SERIOUS for _, reading in self.counted):
             lines.append(f"Kymographs that count although they are in serious doubt: {doubted}. Review them.")
         if failed := sum(not card.excluded for card in self.left_out):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ...inputs.study import NO_CONDITION, WHOLE_MOVIE, Member
+from ...inputs.study import NO_CONDITION, PASSED_OVER, WHOLE_MOVIE, Member
 from ...results.concerns import Severity
 from .reading import Reading
 
@@ -32,6 +32,10 @@ class Card:
     def excluded(self) -> str:
         """The user's reason."""
         return self.member.reason_against(self.curve)
+
+    @property
+    def excluded_by_hand(self) -> bool:
+        return bool(self.excluded) and not self.excluded.startswith(PASSED_OVER)
 
     @property
     def counts(self) -> bool:

@@ -1,4 +1,4 @@
-"""The difference between two conditions, with a 95% interval that respects how the data are nested.
+"""The difference between two conditions, by a t test that respects how the data are nested.
 
 Tracks are averaged within their cell and cells within their replicate, and the interval comes from how the replicates
 differ. Resampling three or four replicates cannot show how little they say: its intervals are far too narrow
@@ -6,11 +6,11 @@ differ. Resampling three or four replicates cannot show how little they say: its
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from ...support.compiled import Array
 from ..intervals import ENOUGH, Estimate
@@ -19,7 +19,6 @@ Replicates = Mapping[str, Sequence[float]]  # each one's cells
 
 FEWEST_CELLS = 3
 _USUAL_REPLICATES = 3
-_LEAST_BETWEEN = 0.15  # of the variance that cells give a replicate's mean; few replicates often suggest none at all
 
 
 class Basis(StrEnum):
@@ -40,10 +39,21 @@ class Difference:
     basis: Basis
     degrees_of_freedom: float = np.nan
     caveat: str = ""
+    p: float = np.nan  # two-sided, and not adjusted
+    counts: tuple[int, int] = (0, 0)  # of the values tested, the control's first
+    comparisons: int = 1  # that the interval is adjusted for, by Bonferroni's method
 
     @property
     def percent(self) -> float:
         return 100 * self.estimate.value / self.control if self.control > 0 else np.nan
+
+    @property
+    def adjusted_p(self) -> float:
+        return float(np.minimum(self.p * self.comparisons, 1))
+
+    @property
+    def test(self) -> str:
+        return "paired t test" if self.basis is Basis.PAIRED else "Welch's t test" * bool(self.basis)
 
 
 def mean_of(replicates: Replicates) -> Estimate:
@@ -55,25 +65,31 @@ def mean_of(replicates: Replicates) -> Estimate:
     return _around(values.mean(), values.var(ddof=1) / len(values), len(values) - 1)
 
 
-def difference(control: Replicates, other: Replicates) -> Difference:
-    """Replicates with the same name were done together, so what they share cancels."""
+def pairs_in(control: Replicates, other: Replicates) -> list[str]:
+    """Replicates with the same name were done together, so what they share cancels. One pair tells nothing."""
+    shared = [name for name in control if name in other]
+    return shared * (len(shared) > 1)
+
+
+def difference(control: Replicates, other: Replicates, comparisons: int = 1) -> Difference:
+    """`comparisons` is the number of conditions that are compared with this control."""
     if not (control and other):
         return Difference(Estimate(), np.nan, Basis.NOTHING, caveat="One of the two conditions has no value.")
-    shared = [name for name in control if name in other]
-    if len(shared) > 1:
-        found = _paired(control, other, shared)
-    elif min(len(control), len(other)) > 1:
-        found = _unpaired(control, other)
-    elif len(control) == len(other) == 1 and min(len(_cells(control)), len(_cells(other))) >= FEWEST_CELLS:
-        found = _between_cells(_cells(control), _cells(other))
-    else:
-        base = float(_means(control).mean())
-        needed = f"{FEWEST_CELLS} cells" if len(control) == len(other) else "2 replicates"
-        caveat = f"Too few for an interval: each condition needs at least {needed}."
-        return Difference(Estimate(float(_means(other).mean()) - base), base, Basis.NOTHING, caveat=caveat)
-    if np.isnan(found.estimate.low):
-        return Difference(found.estimate, found.control, Basis.NOTHING, caveat="No interval: the values do not vary.")
-    return found
+    if pairs := pairs_in(control, other):
+        before, after = (_means({name: one[name] for name in pairs}) for one in (control, other))
+        alone = ", ".join(name or "the unnamed one" for name in (*control, *other) if name not in pairs)
+        caveat = f"{_few(len(pairs))} " + f"Replicates with only one of the two do not enter: {alone}." * bool(alone)
+        return _t_test(before, after, Basis.PAIRED, comparisons, caveat.strip())
+    if (fewest := min(len(control), len(other))) > 1:
+        return _t_test(_means(control), _means(other), Basis.UNPAIRED, comparisons, _few(fewest))
+    if len(control) == len(other) == 1 and (fewest := min(len(_cells(control)), len(_cells(other)))) >= FEWEST_CELLS:
+        caveat = "With one replicate, the interval is about these cells only. Another experiment may differ by more."
+        caveat += f" {fewest} cells are too few to rely on." * (fewest < ENOUGH)
+        return _t_test(_cells(control), _cells(other), Basis.CELLS, comparisons, caveat)
+    base = float(_means(control).mean())
+    needed = f"{FEWEST_CELLS} cells" if len(control) == len(other) else "2 replicates"
+    caveat = f"Too few for an interval: each condition needs at least {needed}."
+    return Difference(Estimate(float(_means(other).mean()) - base), base, Basis.NOTHING, caveat=caveat)
 
 
 def _means(replicates: Replicates) -> Array:
@@ -84,49 +100,29 @@ def _cells(replicates: Replicates) -> Array:
     return np.array([value for cells in replicates.values() for value in cells])
 
 
-def _around(value: float, variance: float, freedom: float) -> Estimate:
+def _around(value: float, variance: float, freedom: float, comparisons: int = 1) -> Estimate:
     if not variance > (1e-12 * value) ** 2:
         return Estimate(float(value))
-    reach = stdtrit(freedom, 0.975) * np.sqrt(variance)
+    reach = stdtrit(freedom, 1 - 0.025 / comparisons) * np.sqrt(variance)
     return Estimate(float(value), float(value - reach), float(value + reach))
 
 
 def _few(replicates: int) -> str:
     few = replicates < _USUAL_REPLICATES
-    return f"{replicates} replicates are too few to tell how experiments vary, so the interval is wide." * few
+    return f"{replicates} replicates are too few to tell how experiments vary, so the interval is rough." * few
 
 
-def _paired(control: Replicates, other: Replicates, shared: list[str]) -> Difference:
-    before, after = (_means({name: one[name] for name in shared}) for one in (control, other))
-    changes, freedom = after - before, len(shared) - 1
-    alone = ", ".join(name or "the unnamed one" for name in (*control, *other) if name not in shared)
-    caveat = f"{_few(len(shared))} " + f"Replicates with only one of the two do not enter: {alone}." * bool(alone)
-    estimate = _around(changes.mean(), changes.var(ddof=1) / len(changes), freedom)
-    return Difference(estimate, float(before.mean()), Basis.PAIRED, freedom, caveat.strip())
-
-
-def _unpaired(control: Replicates, other: Replicates) -> Difference:
-    """Knapp and Hartung's t: a replicate of few cells counts for less. With equal numbers it is Student's."""
-    means = [_means(one) for one in (control, other)]
-    sizes = [np.array([len(cells) for cells in one.values()]) for one in (control, other)]
-    freedom, cells = len(control) + len(other) - 2, [*control.values(), *other.values()]
-    within = sum(len(some) * np.var(some) for some in cells) / max(sum(len(some) - 1 for some in cells), 1)
-    from_cells = [within / size for size in sizes]
-    excess = sum((len(m) - 1) * (m.var(ddof=1) - noise.mean()) for m, noise in zip(means, from_cells, strict=True))
-    between = max(excess / freedom, 0) + _LEAST_BETWEEN * np.mean([noise.mean() for noise in from_cells])
-    weights = [1 / (between + noise) if between else np.ones(len(noise)) for noise in from_cells]
-    centres = [float(np.average(m, weights=w)) for m, w in zip(means, weights, strict=True)]
-    scale = sum(w @ (m - centre) ** 2 for w, m, centre in zip(weights, means, centres, strict=True)) / freedom
-    estimate = _around(centres[1] - centres[0], float(scale * sum(1 / w.sum() for w in weights)), freedom)
-    return Difference(estimate, centres[0], Basis.UNPAIRED, freedom, _few(min(len(control), len(other))))
-
-
-def _between_cells(control: Array, other: Array) -> Difference:
-    """Welch's t."""
-    counts = np.array([len(control), len(other)])
-    parts = np.array([control.var(ddof=1), other.var(ddof=1)]) / counts
-    freedom = float(parts.sum() ** 2 / (parts**2 / (counts - 1)).sum()) if parts.any() else np.nan
-    caveat = "With one replicate, the interval is about these cells only. Another experiment may differ by more."
-    caveat += f" {counts.min()} cells are too few to rely on." * int(counts.min() < ENOUGH)
-    estimate = _around(other.mean() - control.mean(), parts.sum(), freedom)
-    return Difference(estimate, float(control.mean()), Basis.CELLS, freedom, caveat)
+def _t_test(control: Array, other: Array, basis: Basis, comparisons: int, caveat: str) -> Difference:
+    """Welch's. With the pairs' differences as its only sample, that is the paired test."""
+    samples = [other - control] if basis is Basis.PAIRED else [control, other]
+    sizes = np.array([len(sample) for sample in samples])
+    parts = np.array([sample.var(ddof=1) for sample in samples]) / sizes
+    freedom = float(parts.sum() ** 2 / (parts**2 / (sizes - 1)).sum()) if parts.any() else np.nan
+    estimate = _around(other.mean() - control.mean(), parts.sum(), freedom, comparisons)
+    found = Difference(estimate, float(control.mean()), Basis.NOTHING, caveat="No interval: the values do not vary.")
+    if np.isnan(estimate.low):
+        return found
+    p, counts = float(2 * stdtr(freedom, -abs(estimate.value) / np.sqrt(parts.sum()))), (len(control), len(other))
+    return replace(
+        found, basis=basis, degrees_of_freedom=freedom, caveat=caveat, p=p, counts=counts, comparisons=comparisons
+    )

@@ -20,9 +20,9 @@ _VALUES = {
 }
 _ORIGINS = {"estimated": "estimated for each kymograph", "optics": "from the optics", "assumed": "assumed"}
 _INTERVALS = {
-    Basis.PAIRED: "from Student's t on the differences between the replicates' means, paired by replicate",
-    Basis.UNPAIRED: "from the Knapp-Hartung t on the replicates' means, in which replicates of few cells weigh less",
-    Basis.CELLS: "from Welch's t on the cells where there was only one replicate",
+    Basis.PAIRED: "a paired t test on the replicates' means",
+    Basis.UNPAIRED: "Welch's t test on the replicates' means",
+    Basis.CELLS: "Welch's t test on the cells where there was only one replicate",
 }
 
 
@@ -87,11 +87,7 @@ def _tracks(answer: Answer) -> list[str]:
         *[f"Movement of at most {threshold or 0:g} µm/{answer.units.time} counted as a pause."]
         * (threshold is not None),
         *["Speed is the distance covered per time spent moving, without doubtful hops."] * ("speed" in names),
-        *[
-            "Run lengths are Kaplan-Meier means, in which runs whose end was not seen are censored and those whose "
-            "start was not seen are left out."
-        ]
-        * ("run_length" in names),
+        *["Run length is the distance that was watched, per run that was seen to end."] * ("run_length" in names),
     ]
 
 
@@ -108,16 +104,20 @@ def _intervals(answer: Answer) -> list[str]:
     bases = {found.basis for one in answer.shown for found in one.differences.values()}
     if not (used := [text for basis, text in _INTERVALS.items() if basis in bases]):
         return []
+    most = max(found.comparisons for one in answer.shown for found in one.differences.values())
+    adjusted = f"adjusted by Bonferroni's method for the {most} comparisons with the control, but " * (most > 1)
     return [
-        "Cells were averaged within each replicate. The 95% intervals of differences between conditions are "
-        f"{', or '.join(used)}, and are not adjusted for multiple comparisons."
+        f"Cells were averaged within each replicate. Conditions were compared by {', or '.join(used)}. The two-sided "
+        f"p values and 95% intervals are {adjusted}not adjusted for the number of measures."
     ]
 
 
 def _exclusions(answer: Answer) -> str:
-    by_hand = Counter(card.excluded for card in answer.left_out if card.excluded)
+    by_hand = Counter(card.excluded for card in answer.left_out if card.excluded_by_hand)
     reasons = "; ".join(f"{reason.rstrip('.')}: {count}" for reason, count in by_hand.items())
     parts = [f"{by_hand.total()} excluded by hand ({reasons})"] * bool(by_hand)
-    failed = len(answer.left_out) - by_hand.total()
+    failed = sum(not card.excluded for card in answer.left_out)
+    derived = len(answer.left_out) - by_hand.total() - failed
+    parts += [f"{derived} that showed no cell of their own"] * bool(derived)
     parts += [f"{failed} that could not be used"] * bool(failed)
     return f"Movies or kymographs left out: {' and '.join(parts)}." if parts else "Nothing was excluded."

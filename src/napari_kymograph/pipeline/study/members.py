@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ...inputs.derived import derived_files
 from ...inputs.labelling import guess_labels
-from ...inputs.study import Label, Member, Study
+from ...inputs.study import PASSED_OVER, WHOLE_MOVIE, Label, Member, Study
 from ...io.study.conditions import tidy_label
 from ...io.study.marks import mark_of
 from ...io.text import first_of
@@ -25,19 +26,37 @@ def with_movies(study: Study, tasks: list[Task]) -> tuple[Study, list[str]]:
     earlier = _recognised(present, marks, known, study.marks)
     folders = _folders(study, tasks, earlier)
     guessed_before = dict(zip((one.folder for one in study.members), _guesses(study.members), strict=True))
-    members, renamed = [], []
+    members, renamed, passed = [], [], []
+    derived = _derived(present, earlier) if study.source.is_dir() else {}
     for now, before, folder, guesses in zip(present, earlier, folders, _guesses(present), strict=True):
         member, outdated = replace(before or now, source=now.source, curve_files=now.curve_files, folder=folder), None
         if before and tidy_label(before.source) != tidy_label(now.source):
             renamed.append(f"{before.name} to {member.name}")
             outdated = guessed_before.get(folder)
+        if before and not now.curve_files:  # its curve file may still have the movie's earlier name
+            member = replace(member, curve_files=_unclaimed(before.curve_files, present, study))
+        if not before and now.source in derived:  # only once, so that the user can include it
+            member = replace(member, excluded={WHOLE_MOVIE: f"{PASSED_OVER}{derived[now.source]}."})
+            passed.append(member.name)
         labels = map(_label, (member.condition, member.replicate), guesses, outdated or guesses)
         members.append(replace(member, condition=next(labels), replicate=next(labels)))
     absent = tuple(one for one in known if one.folder not in folders)
     notices = [f"Renamed or moved, with their curves and exclusions: {first_of(renamed)}."] if renamed else []
     notices += [f"Movies that are no longer there: {first_of([one.name for one in absent])}."] * bool(absent)
+    notices += [f"Excluded, since they seem to be no cells of their own: {first_of(passed)}."] * bool(passed)
     all_marks = study.marks | {folder: mark for folder, mark in zip(folders, marks, strict=True) if mark}
     return replace(study, members=tuple(members), absent=absent, marks=all_marks), notices
+
+
+def _derived(present: list[Member], earlier: list[Member | None]) -> dict[str, str]:
+    """A movie that was there before may have a drawn curve."""
+    used = [now.source for now, before in zip(present, earlier, strict=True) if before or now.curve_files]
+    return derived_files([member.source for member in present], used)
+
+
+def _unclaimed(files: tuple[str, ...], present: list[Member], study: Study) -> tuple[str, ...]:
+    claimed = {file for member in present for file in member.curve_files}
+    return tuple(file for file in files if file not in claimed and study.source.is_dir() and study.path(file).exists())
 
 
 def _curve_files(study: Study, task: Task) -> tuple[str, ...]:

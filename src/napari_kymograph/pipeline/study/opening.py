@@ -14,6 +14,7 @@ from ...io.results.run_json import read_settings
 from ...io.study.conditions import CONDITIONS_FILE, Labels, read_conditions, tidy_label
 from ...io.study.study_json import STUDY_FILE, load_study
 from ...io.table import read_table
+from ...io.text import encoding_notices
 from ...support.errors import InputError
 from ...support.progress import Progress
 from ..batch.summary import SUMMARY, earlier_folders
@@ -46,6 +47,8 @@ def open_study(source: Path, out: Path | None, monitor: Progress) -> tuple[Study
     if table.is_file() and (table != source or _names_conditions(source)):
         labels, more = read_conditions(table, study.members)
         study, notices = labelled(study, labels, "table"), notices + more
+    else:
+        notices += encoding_notices(source)
     return study, notices
 
 

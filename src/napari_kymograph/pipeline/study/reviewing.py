@@ -54,8 +54,8 @@ def _cards(study: Study, member: Member, state: State, read: Readings) -> list[C
 
 def _readings(folder: Path, movie: Path) -> list[Reading]:
     kymographs = load(folder)
-    # One channel needs no name, and opening hundreds of movies for it would hold up the gallery.
-    names = names_for(kymographs[0], movie) if len({one.channel for one in kymographs}) > 1 else {}
+    # A movie's only channel cannot be mixed up, and opening hundreds of movies would hold up the gallery.
+    names = names_for(kymographs[0], movie) if "C" in kymographs[0].record.axes.value else {}
     return [Reading.of(one, thumbnail(one), own_name(names, one.channel)) for one in kymographs]
 
 

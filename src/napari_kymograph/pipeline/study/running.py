@@ -1,6 +1,8 @@
 """Run a study: whatever changed since the last time."""
 
 from ...inputs.study import Study
+from ...io.atomic import make_folder
+from ...io.locks import locked
 from ...support.errors import InputError
 from ..batch.running import run_in_place
 from ..batch.tasks import Handling, Outcome
@@ -23,7 +25,8 @@ def run_study(study: Study, monitor: Monitor, scheduler: str | None = None) -> l
 
     handling = Handling(search=study.search if study.find_curves else None, preview=False, carry_tracks=True)
     tasks = [task_of(study, member) for member in members]
-    return run_in_place(tasks, study.used_settings, study.out, True, monitor, scheduler, handling, note)
+    with locked(make_folder(study.out), "run", wait=False):
+        return run_in_place(tasks, study.used_settings, study.out, True, monitor, scheduler, handling, note)
 
 
 def set_aside(outcomes: list[Outcome]) -> list[str]:

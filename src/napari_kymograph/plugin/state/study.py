@@ -47,9 +47,16 @@ class OpenStudy:
 
     def change(self, study: Study) -> None:
         if study != self.study:
-            save_study(study)
-            self.study = study
+            self.study = save_study(study)
             self.refresh()
+
+    def save(self) -> Study:
+        """It also takes in what was changed from elsewhere."""
+        before = self.needed
+        study = self.study = save_study(before)
+        if study != before:
+            self.refresh()
+        return study
 
     def refresh(self) -> None:
         self.states = states_of(self.study) if self.study else {}

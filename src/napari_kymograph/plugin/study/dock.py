@@ -9,7 +9,6 @@ from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QLineEdit, QTabWidget
 
 from ...inputs.study import Shared, Study
-from ...io.study.study_json import save_study
 from ...measure.study.answer import Answer
 from ...pipeline.batch import Outcome, tally
 from ...pipeline.study.opening import open_study
@@ -152,7 +151,7 @@ class StudyDock(Dock):
         self._visit.save()
         self.movies.options.read_sizes()
         self.movies.options.read_search()
-        save_study(study := state.needed)
+        study = state.save()
         state.refresh()  # another program may have changed a movie or a curve file
         sought = {one.folder for one in state.at("to run") if state.states[one.folder].curves in ("none", "found")}
 

@@ -1,7 +1,10 @@
 """Step 1: the movies, their conditions and their curves."""
 
-from qtpy.QtWidgets import QWidget
+from functools import partial
 
+from qtpy.QtWidgets import QMenu, QWidget
+
+from ...inputs.labelling import path_parts
 from ...io.study.conditions import read_conditions
 from ...pipeline.study.opening import labelled
 from ..session import Session
@@ -27,6 +30,12 @@ class MoviesPage(QWidget):
         )
         about = "Read a CSV with the columns movie, condition and replicate."
         self.conditions_button = button("From CSV…", about, guarded(self._ask_conditions))
+        self.relabel_button = button(
+            "Change", "Swap conditions and replicates, or take either from the paths.", lambda: None
+        )
+        self.relabel_menu = QMenu(self)
+        self.relabel_menu.aboutToShow.connect(self.offer_labels)
+        self.relabel_button.setMenu(self.relabel_menu)
         self.previous_button = button("◂ Previous", "Open the movie before.", guarded(lambda: self.step(-1)))
         self.next_button = button(
             "Next ▸", "Open the next movie. Curves are saved as you go.", guarded(lambda: self.step(1))
@@ -34,7 +43,7 @@ class MoviesPage(QWidget):
         self.tools = CurveButtons(session, activity)
         column(
             self.table,
-            row(self.note, self.confirm_button, self.conditions_button, stretch=0),
+            row(self.note, self.confirm_button, self.relabel_button, self.conditions_button, stretch=0),
             row(self.previous_button, self.next_button),
             self.tools,
             self.options,
@@ -61,6 +70,7 @@ class MoviesPage(QWidget):
         self.confirm_button.setVisible(guessed)
         missing = "Waiting for a folder of movies." * (not members)
         wait_for(self.conditions_button, missing)
+        wait_for(self.relabel_button, missing)
         wait_for(self.previous_button, missing or "This is the first movie." * (place < 1))
         wait_for(self.next_button, missing or "This is the last movie." * (place == len(members) - 1))
         self.tools.enable("" if self._visit.on_screen else "Waiting for a movie: click one in the table.")
@@ -84,6 +94,26 @@ class MoviesPage(QWidget):
 
     def _label(self, kind: str, folders: list[str], text: str) -> None:
         self._state.change(labelled(self._state.needed, {folder: {kind: text} for folder in folders}, "given"))
+
+    def offer_labels(self) -> None:
+        members = self._state.needed.members
+        conditions, replicates = [one.condition.text for one in members], [one.replicate.text for one in members]
+        offers = [("Swap conditions and replicates", {"condition": replicates, "replicate": conditions})]
+        for kind in ("condition", "replicate"):
+            for part in path_parts([member.source for member in members]):
+                names = list(dict.fromkeys(filter(None, part)))
+                offers.append((f"{kind.capitalize()}s: {', '.join(names[:3])}{', …' * (len(names) > 3)}", {kind: part}))
+        self.relabel_menu.clear()
+        for text, labels in offers:
+            relabel = self._activity.guarded(partial(self._relabel, labels))
+            self.relabel_menu.addAction(text.replace("&", "&&")).triggered.connect(lambda _=False, act=relabel: act())
+
+    def _relabel(self, columns: dict[str, list[str]]) -> None:
+        study = self._state.needed
+        labels = {
+            one.folder: {kind: texts[i] for kind, texts in columns.items()} for i, one in enumerate(study.members)
+        }
+        self._state.change(labelled(study, labels, "given"))
 
     def _confirm(self) -> None:
         study = self._state.needed

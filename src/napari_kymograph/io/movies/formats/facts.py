@@ -9,9 +9,9 @@ import numpy as np
 
 from ....inputs.movie import Movie
 from ....support.compiled import Array
-from ....support.errors import InputError
+from ....support.errors import MAX_FRAMES, InputError
 from ...units import positive
-from ..timestamps import frame_times
+from ..timestamps import frame_numbers, frame_times
 from .refusals import damaged
 
 _LARGEST_PIXEL = 100.0  # µm
@@ -42,6 +42,7 @@ class Facts:
     z_step: float | None = None
     interval: float | None = None
     times: Sequence[float] | Array = ()
+    ticks: Sequence[int] = ()  # when each frame was taken, in no known unit
     na: Any = None
     channels: Sequence[Channel] = ()
     _positions: Sequence[str] = ("",)
@@ -66,7 +67,7 @@ class Facts:
 
     def whole_frames(self, stated: int, is_whole: Callable[[int], bool]) -> int:
         """An acquisition that was stopped early lacks its last frames. A gap before them is damage."""
-        present = [is_whole(frame) for frame in range(stated)]
+        present = [is_whole(frame) for frame in range(min(stated, MAX_FRAMES + 1))]
         count = sum(present)
         if not count or not all(present[:count]):
             raise damaged(self.path)
@@ -79,6 +80,7 @@ class Facts:
         count = dict(zip(pixels.axes, pixels.shape, strict=True))
         frames = count.get("T", 1)
         times, about_times = frame_times(self.times[:frames], frames, self.path.name)
+        numbers, about_gaps = frame_numbers(self.ticks, self.path.name)
         width, height = (size if positive(size) else None for size in (self.width, self.height))
         if width and (width > _LARGEST_PIXEL or abs(width - 1) < 1e-9):
             self.note(f"gives its pixel size as {width:.4g} µm, which is taken for no calibration (--pixel-size).")
@@ -101,8 +103,9 @@ class Facts:
             name=self.path.name + f", position {self._chosen}" * bool(self._chosen),
             path=self.path,
             positions=len(self._positions),
-            notices=(*self._notices, *about_times),
+            notices=(*self._notices, *about_times, *about_gaps),
             channel_names={i: channel.name for i, channel in enumerate(channels) if channel.name},
             position_names=tuple(self._positions) if len(self._positions) > 1 else (),
             planes_are_depths="Z" in count,
+            frame_numbers=numbers,
         )

@@ -25,7 +25,7 @@ def read(path: Path, position: int | None) -> Movie:
             raise unsuitable(path, "is a line or point scan")
         axes = {part.get("AxisCode"): part for name, part in settings.items() if re.match(r"Axis \d+ Param", name)}
         series: dict[str, dict[tuple[int, ...], str]] = {}
-        for name in sorted(file.glob()):
+        for name in sorted(_files(file, path)):
             if match := _IMAGE.search(name):
                 index = {letter: int(number) for letter, number in re.findall(r"([A-Z])(\d+)", match[1])}
                 key = ", ".join(f"{letter} {number}" for letter, number in index.items() if letter not in "TZC")
@@ -52,6 +52,12 @@ def read(path: Path, position: int | None) -> Movie:
         sizes = Sizes(frames, planes, len(channels), *first.shape)
         pixels = Planes(path, sizes, first.dtype, lambda t, z, c, within: image(t, z, c)[within])
         return facts.movie(pixels.closing(stack.pop_all().close))
+
+
+def _files(file: Any, path: Path) -> list[str]:
+    """oiffile reads brackets in the path as a pattern, and then finds nothing."""
+    storage = path.with_name(f"{path.name}.files")
+    return [f"{storage.name}/{one.name}" for one in storage.iterdir()] if storage.is_dir() else list(file.glob())
 
 
 def _properties(file: Any, image: str) -> Any:

@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 from itertools import count, product, takewhile
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import zarr
 
 from ....inputs.movie import Movie
 from ....support.compiled import Array
-from ....support.errors import InputError
+from ....support.errors import MAX_POSITIONS, InputError
 from ...units import micrometres, seconds
 from ..tiff_pixels import LazyPixels
 from .facts import TILES, Channel, Facts
@@ -50,7 +51,7 @@ def read(path: Path, position: int | None) -> Movie:
             f"{path.name} has no OME-Zarr description of its axes. Open it with napari's own reader and choose its "
             "layer, or convert it to OME-Zarr."
         )
-    series = []
+    series: list[tuple[Any, ...]] = []
     for name, group in images:
         scales = _attributes(group)["multiscales"][0]
         array = group[scales["datasets"][0]["path"]]  # the finest level
@@ -59,6 +60,8 @@ def read(path: Path, position: int | None) -> Movie:
         if len(letters) != array.ndim or any(letters.count(a) > 1 for a in "TZC") or letters[-2:] != "YX":
             raise unsuitable(path, f"has the axes {', '.join(axis['name'] for axis in axes)}")
         others = [i for i, a in enumerate(letters) if a == "?" or (array.shape[i] == 1 and a in "TZC")]
+        if len(series) + prod(array.shape[i] for i in others) > MAX_POSITIONS:
+            raise unsuitable(path, f"declares more than {MAX_POSITIONS:,} tiles or steps")
         for steps in product(*(range(array.shape[i]) for i in others)):
             fixed = dict(zip(others, steps, strict=True))
             words = [name, *(f"{axes[i]['name']} {step}" for i, step in fixed.items() if array.shape[i] > 1)]
@@ -104,6 +107,9 @@ def _describe(about: Any, axes: list[dict[str, str]], used: str, facts: Facts) -
     stated = {_letter(axis): (step, axis.get("unit")) for axis, step in zip(axes, steps, strict=True)}
     facts.width, facts.height, facts.z_step = (micrometres(*stated.get(a, (0, ""))) for a in "XYZ")
     facts.interval = seconds(*stated.get("T", (0, "")))
+    if "T" in used and stated["T"][0] == 1 and facts.interval and facts.interval < 1:
+        facts.interval = None
+        facts.note(f"gives its interval as 1 {stated['T'][1]}, which is taken for no calibration (--frame-interval).")
     if bare := [a for a in used if a != "C" and stated[a][0] != 1 and not stated[a][1]]:
         facts.note(f"gives no unit for its scale along {', '.join(bare)}, so that scale was not used.")
     facts.channels = [

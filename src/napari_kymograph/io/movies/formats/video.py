@@ -43,6 +43,8 @@ class _Decoder:
             order = [frame.pts for frame in self._from(0)]
         else:
             order = list(stamps)
+        # AVI has a slot for each frame, also for one that was dropped.
+        self.shown_at = sorted(self._ticks if container.format.name == "avi" else stamps.values())
         self._shown = {number: index for index, number in enumerate(order)}
         self._keys = [(0, 0), *sorted((self._shown[key], key) for key in keys if self._shown.get(key))]
         self.count, self._next = len(order), len(order)
@@ -111,8 +113,9 @@ def read(path: Path, position: int | None) -> Movie:
             "is a video. Video is usually lossy, so its grey values are not for photometry. Its frame rate is no "
             "calibration and was not used (--frame-interval)."
         )
+        facts.ticks = decoder.shown_at
         if decoder.lacking:
-            facts.note(f"has {decoder.lacking} empty frame(s), which were left out, so its frames may be uneven.")
+            facts.note(f"has {decoder.lacking} empty frame(s), which were left out.")
         samples = (decoder.image(index) for index in sorted({0, decoder.count // 2, decoder.count - 1}))
         limit = _GREY * np.iinfo(decoder.dtype).max
         if not decoder.grey and any(np.ptp(image, axis=2).max() > limit for image in samples):
