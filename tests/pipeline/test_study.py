@@ -161,7 +161,14 @@ def test_the_report_is_right_and_whole_and_keeps_text_as_text(study):
     page = Page((folder / "report.html").read_text("utf-8"))
     assert not page.tags & {"script", "i", "onclick"}
     assert all(link.startswith(("data:", "#")) for link in page.links)
-    for text in (odd, reason, "cannot be read", "2 replicates are too few", "guessed from the subfolders", "paired by"):
+    for text in (
+        odd,
+        reason,
+        "cannot be read",
+        "2 replicates are too few",
+        "guessed from the subfolders",
+        "paired t test",
+    ):
         assert text in page.text
 
 

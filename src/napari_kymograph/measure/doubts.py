@@ -15,7 +15,8 @@ from ..results.strip import Strip
 
 _UNTRACKED, _FEW_PEAKS = 0.2, 10  # share of the moving light, and the least number of peaks that counts
 _LINKABLE = 10.0  # in σ a frame; half of the fastest that is found
-_FLOWING = 0.3  # the power of a flow in what the tracks leave, over that of the moving tracks
+_FLOWING = 0.3  # of the evidence for a flow, that is left once the tracks are taken out
+_MISFIT = 0.05  # of the moving tracks' power; so much may be an error of their shapes
 _FAINT, _MANY = 2.6, 0.35  # standard errors in one frame, and a share of the tracks
 _HANDOVER = (6, 3.0)  # rows and σ, between one track's end and the next one's start
 _SHORT_GROWTH = 14.0  # standard errors of the tip's place, which is about 6σ
@@ -25,10 +26,7 @@ _TIP_EXPLAINS, _TIP_MARGIN, _TIP_EVIDENCE = 0.5, 10.0, 0.5  # a share, nats, and
 def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) -> Iterator[Concern]:
     """`cells` are those on the curve."""
     movers = [spot for spot in traffic.spots if np.ptp(spot.places) > 2 * traffic.sigma]
-    tiles = find_flow(replace(strip, light=traffic.residual + traffic.baseline), cells)
-    tracked = sum(spot.heights @ spot.heights * np.sum(spot.shape.at(np.arange(-99, 100)) ** 2) for spot in movers)
-    tiles = [tile for tile in tiles if abs(tile.velocity) * len(tile.rows) > traffic.sigma]
-    if len(tiles) > 2 and sum(tile.power for tile in tiles) > _FLOWING * tracked:
+    if _flows(traffic, movers, strip, cells):
         message = "The light moves as one texture, and not as separate spots, so these tracks are only a part of it."
         yield Concern(Kind.FLOWING_TEXTURE, message, "Measure it as a flow (--find flow).")
     elif traffic.missed > _UNTRACKED and len(traffic.untracked) > _FEW_PEAKS:
@@ -43,6 +41,16 @@ def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) 
     if faint > max(1, _MANY * len(movers)):
         message = f"{faint} of {len(movers)} moving tracks are barely above the noise, so fainter ones were missed."
         yield Concern(Kind.FAINT_TRACKS, message, "Speeds hold, but take fluxes, rates and run lengths as too low.")
+
+
+def _flows(traffic: Traffic, movers: list[Spot], strip: Strip, cells: slice) -> bool:
+    """Cargo of one speed is a flow too, but its tracks leave none of that."""
+    tiles = find_flow(replace(strip, light=traffic.residual + traffic.baseline), cells)
+    tiles = [tile for tile in tiles if abs(tile.velocity) * len(tile.rows) > traffic.sigma]
+    tracked = sum(spot.heights @ spot.heights * np.sum(spot.shape.at(np.arange(-99, 100)) ** 2) for spot in movers)
+    if len(tiles) < 3 or sum(tile.power for tile in tiles) < _MISFIT * tracked:
+        return False
+    return sum(tile.evidence for tile in tiles) > _FLOWING * sum(tile.evidence for tile in find_flow(strip, cells))
 
 
 def doubts_of_tips(tips: list[Tip]) -> Iterator[Concern]:

@@ -121,16 +121,16 @@ def test_a_full_disk_leaves_the_earlier_result(kymograph, tmp_path, monkeypatch)
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize(("step", "survivor"), [("rename", 1), ("replace", 2)])
-def test_a_kill_leaves_one_whole_result(kymograph, tmp_path, step, survivor):
+@pytest.mark.parametrize("survivor", [1, 2])
+def test_a_kill_leaves_one_whole_result(kymograph, tmp_path, survivor):
     save([kymograph], tmp_path)
     code = f"""
 import os, pathlib, sys, napari_kymograph as k
 (found,) = k.load(sys.argv[1])
 found.map *= 2
 found.nn *= 2
-move = pathlib.Path.{step}
-pathlib.Path.{step} = lambda *paths: ({survivor} == 2 and move(*paths), os._exit(9))
+move = pathlib.Path.replace
+pathlib.Path.replace = lambda *paths: ({survivor} == 2 and move(*paths), os._exit(9))
 k.save([found], sys.argv[1], overwrite=True)
 """
     assert subprocess.run([sys.executable, "-c", code, tmp_path], check=False).returncode == 9

@@ -1,12 +1,16 @@
 """The spot whose trace was clicked, however weak."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...support.compiled import Array
+from .baseline import parked_objects
 from .search import WINDOW, Search
 from .spot import STEADY, Spot, running_level
 
 _CLICK, _FORCED = 2.0, 1000.0  # how far a click may miss in σ, and the nats that make a path pass it
+_STAYS = 2.0  # standard errors in one frame
 
 
 def spot_through(search: Search, row: int, cell: float) -> Spot | None:
@@ -18,6 +22,17 @@ def spot_through(search: Search, row: int, cell: float) -> Spot | None:
         found = spot.measure(search.residual, search.precision)
         spot.heights = np.maximum(running_level(np.ascontiguousarray(found[:, 2]), 1 / found[:, 3], STEADY), 0)
         spot.draw(search.residual, -1)
+    # The baseline holds all that stays, so no path would find it.
+    for spot in parked_objects(replace(search.strip, light=search.residual + search.baseline), _STAYS, 0.0):
+        reach = _CLICK * search.sigma + spot.shape.size / 2
+        taken = any(
+            one.first <= row < one.stop and abs(one.places[row - one.first] - cell) < reach for one in search.known
+        )
+        if abs(spot.places[0] - cell) < reach and not taken:
+            search.spots.append(spot)
+            search.update_baseline()
+            search.polish()
+            return spot
     window = slice(start := max(row - WINDOW, 0), row + WINDOW)
     match, norm = (
         search.matched((search.precision * search.residual)[window]),
