@@ -1,5 +1,7 @@
 """Rods, diffusion, landings, flow and drift, on kymographs whose truth is known. Units are pixels and frames."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -134,3 +136,13 @@ def test_mirroring_changes_no_number():
     plain, mirrored = (numbers(traced_in(one)[0]) for one in (values, values[:, ::-1]))
     for name in ("mean speed", "mean run length", "mean pause time", "density"):
         assert mirrored[name] == pytest.approx(plain[name], rel=0.01)
+
+
+def test_one_run_far_faster_than_all_others_does_not_move_the_mean_speed():
+    traced, _ = traced_in(counted(sum(body(200, 10 + 22 * i + (0.3 + 0.08 * i) * ROWS, 40) for i in range(6))))
+    leap = np.array([[10, 190.0], [18, 100.0]])
+    traced.tracks["leap"] = leap
+    assert numbers(replace(traced))["mean speed"] > 0.6, "what the user drew counts"
+    columns, errors = np.linspace(190, 100, 9), np.full(9, 0.1)
+    traced.found["leap"] = replace(traced.found["1"], vertices=leap, first=10, columns=columns, column_errors=errors)
+    assert numbers(replace(traced))["mean speed"] == pytest.approx(0.5, rel=0.04)

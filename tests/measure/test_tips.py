@@ -94,3 +94,10 @@ def test_the_sample_gives_its_growth_speed_and_keeps_its_seed_when_saved(tmp_pat
     assert found == pytest.approx(numbers(Traced.of(*kymographs)), nan_ok=True)
     assert (found["growth speed"], found["minus end growth speed"]) == pytest.approx((0.03, 0.009), rel=0.12)
     assert (tmp_path / "growths.csv").exists()
+
+
+def test_a_faster_edge_beyond_a_filament_that_only_shrinks_is_not_its_plus_end():
+    light = 5.0 * (np.interp(ROWS, [0, 30, 60], [105, 105, 60])[:, None] > COLUMNS) * (COLUMNS > 40)
+    stranger = np.interp(ROWS, [0, 60, 63, 199], [35, 15, 35, 35])[:, None]
+    light = light + (stranger < COLUMNS) * (COLUMNS < 35) * 4 * np.random.default_rng(1).uniform(0, 2, (200, 1))
+    assert [found.growth for found in tips_in(noisy(light))[0].found.values()] == [1]

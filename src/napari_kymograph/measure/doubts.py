@@ -20,6 +20,7 @@ _MISFIT = 0.05  # of the moving tracks' power; so much may be an error of their 
 _FAINT, _MANY = 2.6, 0.35  # standard errors in one frame, and a share of the tracks
 _HANDOVER = (6, 3.0)  # rows and σ, between one track's end and the next one's start
 _SHORT_GROWTH = 14.0  # standard errors of the tip's place, which is about 6σ
+_END_EXPLAINS = 0.8
 _TIP_EXPLAINS, _TIP_MARGIN, _TIP_EVIDENCE = 0.5, 10.0, 0.5  # a share, nats, and nats a row
 
 
@@ -59,6 +60,11 @@ def doubts_of_tips(tips: list[Tip]) -> Iterator[Concern]:
         yield Concern(Kind.TIP_UNSURE, "No tip was found that moves.", remedy)
         return
     best = tips[0]
+    if tips[1:] and tips[1].explained < _END_EXPLAINS:
+        message = (
+            f"The second end explains only {tips[1].explained:.0%} of its changing light, and may be another filament."
+        )
+        yield Concern(Kind.TIP_UNSURE, message, "If it is, delete its track: it can be taken for the plus end.")
     message = f"The tip explains {best.explained:.0%} of the light that changes where it moves."
     if best.margin < _TIP_MARGIN:
         yield Concern(Kind.TIP_UNSURE, f"{message} Another reading of the picture fits nearly as well.", remedy)

@@ -1,18 +1,20 @@
 """A track as its runs and pauses, and which of them the movie or the curve cuts short."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 
+from ..results.found import origin
 from ..support.compiled import Array
-from .intervals import Estimate, mean_until_end
+from .intervals import ENOUGH, Estimate, mean_until_end
 from .tables import Traced
 from .tracks import WAYS, Motion, in_time_order
 
 _FOREIGN_SIGMA = 1.5  # columns: the spots of a picture that was sampled as microscopes usually are
 _END_SIGMAS = 2.0  # a spot this near the curve's end cannot be told from one that leaves
 _SHORTEST = 2  # steps; a briefer visit makes no track
+_OUTLYING = 4.0  # times the speed of nearly all other motion; such a run is a leap across other spots
 _END_ROWS = 1.5  # a track may miss the movie's first or last row, by a blink or by a click
 
 
@@ -82,7 +84,20 @@ def stays(traced: Traced, names: list[str]) -> list[Stay]:
 
 def phases(traced: Traced, names: list[str]) -> list[Phase]:
     ends = curve_ends(traced)
-    return [phase for name in names for phase in _phases(traced, name, ends)]
+    found = [phase for name in names for phase in _phases(traced, name, ends)]
+    runs = [phase for phase in found if phase.state in WAYS and phase.sure_duration > 0]
+    if len({run.track for run in runs}) < ENOUGH:
+        return found
+    speeds, times = np.array([(run.sure_distance / run.sure_duration, run.sure_duration) for run in runs]).T
+    limit = _OUTLYING * np.quantile(speeds, 0.95, weights=times, method="inverted_cdf")
+    fast = {run for run, speed in zip(runs, speeds, strict=True) if speed > limit}
+    # Where more than a track or two are as fast, they are a population of their own.
+    if len({run.track for run in fast}) > 2:
+        return found
+    leaps = {run for run in fast if origin(run.track, traced.tracks, traced.found) == "found"}
+    return [
+        replace(one, hop_duration=one.duration, hop_distance=one.distance) if one in leaps else one for one in found
+    ]
 
 
 def _interval(traced: Traced) -> float:

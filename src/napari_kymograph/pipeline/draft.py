@@ -27,7 +27,8 @@ from .geometry import lifted_curve
 from .job import Job
 
 STAGE = "Drafting"
-_SECONDS = 0.15  # for the rows, and thrice that on a fitted curve; rows that are not reached copy the nearest
+_SECONDS = 0.15  # for the rows, and thrice that on a fitted curve
+_COPIED = 2  # rows to each side of a solved one; taller blocks would look like parked cargo
 _BIN = 0.7  # in σ
 _BESIDE = np.exp(-0.5 * 3.0**2)  # of the light on the curve; voxels with less give the background
 _FRAMES_FOR_DEPTH = 4
@@ -68,7 +69,8 @@ def draft(job: Job, drawing: Drawing, curves: list[Curve] | None, channel: int, 
             break
     solved = np.sort(done)
     nearest = solved[np.searchsorted((solved[1:] + solved[:-1]) / 2, np.arange(len(job.frames)))]
-    result.nn, result.map = result.nn[nearest], result.map[nearest]
+    near = (np.abs(nearest - np.arange(len(nearest))) <= _COPIED)[:, None]
+    result.nn, result.map = (np.where(near, values[nearest], np.nan) for values in (result.nn, result.map))
     return result
 
 

@@ -1,6 +1,6 @@
 """The pipeline behind the widgets, the API and the command line: movie + curves + settings -> kymographs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -76,7 +76,11 @@ def own_threads() -> Iterator[None]:
 
 
 def run(
-    job: Job, monitor: Monitor, geometries: Sequence[Geometry | None] | None = None, memory: Memory | None = None
+    job: Job,
+    monitor: Monitor,
+    geometries: Sequence[Geometry | None] | None = None,
+    memory: Memory | None = None,
+    on_solved: Callable[[Solved], object] = lambda _: None,
 ) -> list[Solved]:
     """`geometries` spares fitting the curves again, if that was done with the same job."""
     for drawing in job.drawings[1:]:  # a bad last curve should not be found after the first is solved
@@ -87,9 +91,9 @@ def run(
         fitted = [known or fit_geometry(job, drawing, monitor, memory) for drawing, known in given]
         for drawing, geometry in zip(job.drawings, fitted, strict=True):
             others = neighbours_of(geometry, fitted)
-            results += [
-                _reconstruct_one(job, drawing, geometry, others, channel, monitor, memory) for channel in job.channels
-            ]
+            for channel in job.channels:
+                results.append(_reconstruct_one(job, drawing, geometry, others, channel, monitor, memory))
+                on_solved(results[-1])
     return results
 
 

@@ -52,7 +52,7 @@ def test_a_crossing_is_marked_and_what_is_drawn_leaves_the_values_alone(user):
     user.viewer.scene.camera.zoom = 0.25 / layer.scale[1]  # four bins to a pixel
     user.wait()
     captions = set(user.viewer.layers["kymograph captions"].features["text"])
-    assert {"faded: could be noise", "blue bars: another filament"} <= captions
+    assert {"doubtful detail is faded", "blue bars: another filament"} <= captions
     drawn = layer._data_view[0]  # what napari hands to the graphics card
     assert (drawn[:200] > drawn.max() / 2).sum() >= 7 and layer.contrast_limits[1] <= drawn.max()
     assert (drawn[:200].sum(), drawn[200:].sum()) == pytest.approx((1000, 200))

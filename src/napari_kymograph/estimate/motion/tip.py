@@ -30,6 +30,7 @@ _TAIL = 1.5  # in σ, of a comet
 _FITTED, _TURNS = 7, 3  # accounts, and rounds for each
 _DARK = 16.0  # nats against a dark filament, since a bright one that shrinks looks like a dark one that grows
 _EVIDENCE, _SECOND = 30.0, 0.07  # nats that an end needs, and share of the first end's that the second does
+_MINUS = 0.75  # of the plus end's speed; a minus end is slower still
 _AT_SEED, _RESTS = 2.0, 3  # in σ; and rows
 _SHOWS = 0.12  # of a comet's height, for the lattice behind it
 
@@ -82,7 +83,7 @@ def find_tips(
             for one in others
             if one.amplitudes[:, 0] @ lattice >= 0.4 * lattice @ lattice and _grows(one, picture.sigma)
         ]
-        if others and others[0].evidence > max(_EVIDENCE, _SECOND * accounts[0].evidence):
+        if others and picture.is_other_end(others[0], accounts[0]):
             found.append((others[0], others[1:]))
     return [picture.tip(best, [] if click else rivals, len(found) > 1) for best, rivals in found]
 
@@ -275,6 +276,12 @@ class _Picture:
             account.evidence - differing[0].evidence if differing else np.inf,
             account.evidence,
         )
+
+    def is_other_end(self, second: _Account, first: _Account) -> bool:
+        """The plus end mostly shows best. A faster one that fits worse is rather another filament."""
+        slow, fast = (usual_speed(one.places, one.phases, self.strip.times, self.sigma) or 0 for one in (second, first))
+        likely = slow < _MINUS * fast * _grows(first, self.sigma) or self._explained(second) > self._explained(first)
+        return likely and second.evidence > max(_EVIDENCE, _SECOND * first.evidence)
 
     def _differs(self, one: _Account, best: _Account) -> bool:
         """Not if it is the filament's other end."""

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...measure.intervals import Estimate
+from ...measure.intervals import Estimate, Survival
 from ...measure.study.answer import Comparison
+from ...measure.tips import Excursion
 from ..results.figure import write_figure
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6B6B6B")  # safe for colour blindness
@@ -18,19 +19,24 @@ _MOST_IN_LEGEND = 12
 _LEAST_RANGE = 0.1  # of the control, to each side of 0, or a trifling difference would fill its panel
 _HEIGHT = 3.2  # inches
 
+Growths = dict[str, list[Excursion]]  # by condition
 
-def write_comparison(comparison: Comparison, replicates: list[str], path: Path) -> None:
-    """`replicates` are all those of the study, so that each looks the same in every figure."""
+
+def write_comparison(comparison: Comparison, replicates: list[str], path: Path, growths: Growths | None = None) -> None:
+    """`replicates` are all those of the study, so that each looks the same in every figure.
+
+    With `growths`, a further panel shows how their lifetimes are distributed.
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # an SVG leaves such letters to its viewer
-        write_figure(path, lambda: _draw(comparison, replicates))
+        write_figure(path, lambda: _draw(comparison, replicates, growths or {}))
 
 
-def _draw(comparison: Comparison, replicates: list[str]) -> Any:
+def _draw(comparison: Comparison, replicates: list[str], growths: Growths) -> Any:
     from matplotlib.figure import Figure
 
     groups, differences = comparison.groups, comparison.differences
-    widths = [0.7 + 1.05 * len(groups)] + [0.5 + 0.75 * len(differences)] * bool(differences)
+    widths = [0.7 + 1.05 * len(groups)] + [0.5 + 0.75 * len(differences)] * bool(differences) + [2.8] * bool(growths)
     legend = 1 < len(replicates) <= _MOST_IN_LEGEND
     figure = Figure(figsize=(sum(widths) + 0.6 + 0.9 * legend, _HEIGHT), layout="constrained")
     panels = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
@@ -40,6 +46,8 @@ def _draw(comparison: Comparison, replicates: list[str]) -> Any:
     if differences:
         _draw_differences(panels[1], comparison)
         panels[1].set_ylabel(f"Difference{unit}")
+    if growths:
+        _draw_lifetimes(panels[-1], growths, unit)
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
     if legend:
@@ -84,6 +92,20 @@ def _draw_cells(axes: Any, comparison: Comparison, replicates: list[str]) -> dic
     top = axes.get_ylim()[1]
     axes.set_ylim(-0.03 * top, 1.05 * top)
     return handles
+
+
+def _draw_lifetimes(axes: Any, growths: Growths, unit: str) -> None:
+    """Kaplan-Meier curves. They get no band, since the growths of one cell are not independent."""
+    lines = []
+    for number, some in enumerate(growths.values()):
+        lifetimes, ended = np.array([one.lifetime for one in some]), np.array([one.ended for one in some])
+        survival = Survival.of(lifetimes, ended, np.zeros(len(some)))
+        style = {"color": "0.1" if number % 2 == 0 else "0.55", "ls": ("-", "--", ":", "-.")[number // 2 % 4]}
+        lines += axes.step(np.r_[0, survival.values], np.r_[1, survival.shares[0]], where="post", **style)
+    key = axes.legend(lines, ["?"] * len(lines), frameon=False, fontsize=8)
+    for text, (name, some) in zip(key.get_texts(), growths.items(), strict=True):
+        text.set(text=f"{_wrapped(name)} ({len(some)})", parse_math=False)
+    axes.set(xlabel=f"Growth lifetime{unit}", ylabel="Share of growths above", xlim=(0, None), ylim=(0, 1.04))
 
 
 def _draw_differences(axes: Any, comparison: Comparison) -> None:

@@ -10,6 +10,7 @@ from ...inputs.study import Member, Study
 from ...results.concerns import Severity
 from ..columns import Column, Units
 from ..intervals import ENOUGH, Estimate
+from ..tips import Excursion
 from .cards import Card
 from .cautions import about_imaging, about_labels
 from .difference import Basis, Difference, difference, mean_of, pairs_in
@@ -131,6 +132,14 @@ class Answer:
     def movies(self) -> list[Member]:
         """One for each cell, whatever its channels."""
         return list({cell.member.folder: cell.member for cell in self.cells}.values())
+
+    def growths(self, channel: int | None) -> dict[str, list[Excursion]]:
+        """Of all cells, by condition. Those whose start was not seen have no known lifetime."""
+        found: dict[str, list[Excursion]] = {name: [] for name in self.study.conditions}
+        for card, reading in self.counted:
+            if channel in (None, reading.channel):
+                found[card.condition] += [one for one in reading.tally.growths if one.start_seen]
+        return {name: some for name, some in found.items() if some}
 
     def _cells(self) -> tuple[list[Cell], dict[Card, Member]]:
         """A movie that is listed twice, with other curves, is still one cell."""

@@ -29,6 +29,9 @@ class Measure:
 RUN_LENGTH = Measure(
     "run_length", Dimension.LENGTH, "The mean length of a run, allowing for those that leave the view."
 )
+GROWTH_LIFETIME = Measure(
+    "growth_lifetime", Dimension.TIME, "The mean time until a catastrophe, allowing for growths cut short."
+)
 BRIGHTNESS = Measure("brightness", Dimension.NONE, "The mean of MAP along the curves, per exposure.")
 MEASURES = (
     Measure("speed", Dimension.SPEED, "The distance that a cell's spots cover, per time spent moving."),
@@ -43,7 +46,7 @@ MEASURES = (
     Measure("shrinkage_speed", Dimension.SPEED, "A tip's speed while it shrinks."),
     Measure("catastrophe_frequency", Dimension.RATE, "Per time spent growing."),
     Measure("rescue_frequency", Dimension.RATE, "Per time spent shrinking."),
-    Measure("growth_lifetime", Dimension.TIME, "The mean time until a catastrophe, allowing for growths cut short."),
+    GROWTH_LIFETIME,
     BRIGHTNESS,
     *(Measure(f"speed_{way}", Dimension.SPEED) for way in WAYS),
     *(Measure(f"flux_{way}", Dimension.RATE) for way in WAYS),

@@ -10,11 +10,12 @@ from psygnal import Signal
 from ...support.compiled import Array
 from ..chores import Chores
 from ..state.results import Result, Results
-from .coordinates import from_world
+from .coordinates import from_world, to_world
 from .movie_choice import MovieLayers
 from .results import ResultLayers
 
 _STILL = 4  # pixels of the screen; a press that moves further is a drag
+_ON_CURVE = 8  # pixels of the screen
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,29 @@ class Cursor:
 
     def click(self, position: Array) -> None:
         """Move the movie to the place under a point of the canvas, if a kymograph of that movie is there."""
-        for result in self._layers.visible:
+        for result in self._layers.on_canvas:
             for layer in self._layers[result].ordered:
                 place = from_world(layer, position)
                 if layer.visible and (place >= -0.5).all() and (place < np.subtract(layer.data.shape, 0.5)).all():
                     self._results.choose(result)
                     self.go_to(result, round(place[0]), place[1])
                     return
+        self._choose_curve(position)
+
+    def _choose_curve(self, position: Array) -> None:
+        distances = {}
+        for result in curves if len(curves := self._layers.curves) > 1 else ():
+            if found := self._movies.find(result):
+                kymograph, (shown, movie), row = result.kymograph, found, self.row_of(result)
+                places = shown.coordinates(
+                    movie, kymograph.frames[row], kymograph.layout.bins(row).points / kymograph.voxel
+                )
+                away = to_world(shown.layer, places)[:, -2:] - position[-2:]
+                distances[result] = float(np.hypot(*away.T).min()) * self._viewer.scene.camera.zoom
+        if distances and distances[nearest := min(distances, key=distances.__getitem__)] < _ON_CURVE:
+            current = self._results.current
+            if current is None or current.kymograph.name != nearest.kymograph.name:
+                self._results.choose(nearest)
 
     def go_to_frame(self, result: Result, frame: int) -> None:
         """In the plane of the curve's middle."""

@@ -63,6 +63,8 @@ def movie_layer_data(known: KnownMovie, settings: Settings | None = None) -> lis
             "contrast_limits": movie_contrast(data),
             "colormap": colour_of(movie, channel) or "gray",
             "blending": "additive" if count > 1 else "translucent",
+            # A colour video's first channel is the mean of the others, which would only add their noise to it.
+            "visible": not channel or movie.channel_names.get(0) != "mean",
             "rgb": False,
             "multiscale": False,
             "metadata": {KEY: Opened(known, channel, data, settings)},

@@ -77,7 +77,7 @@ class Panels(Attachment):
         kymograph, bins = self.result.kymograph, self.display("MAP").least_bins
         lines = (
             (f"tracks widened to {bins * kymograph.bin_size:.2g} µm", bins > 1),
-            ("faded: could be noise", self.fading and has_noise_like(kymograph)),
+            ("doubtful detail is faded", self.fading and has_noise_like(kymograph)),
             ("blue bars: another filament", kymograph.record.shared_stretches),
             ("green marks: lost", kymograph.lost),
             ("orange marks: poor fit", kymograph.poor_rows),

@@ -37,6 +37,7 @@ class ResultLayers:
         self._viewer, self._results, self._view, self._movies, self._tracks = viewer, results, view, movies, tracks
         self._later, self._arrangement = chores.later, PanelArrangement(viewer, view)
         self._panels: dict[Result, Panels] = {}
+        self._unchosen: set[Result] = set()  # hidden only because another curve of their movie is shown
         self._fit_wanted = False
         self._fitted: tuple[float, ...] = ()  # the camera, until the user moves it
         viewer.layers.events.inserted.connect(self._on_inserted)
@@ -49,7 +50,9 @@ class ResultLayers:
         for event in (viewer.scene.camera.events.zoom, viewer.dims.events.order):
             event.connect(self._on_zoom)
         movies.arrived.connect(self._on_arrived)
-        view.enlarged.changed.connect(self.fit_view)
+        for switch in (view.enlarged, view.all_curves):
+            switch.changed.connect(self.fit_view)
+        results.changed.connect(self._on_chosen)
         viewer.canvas.events.size.connect(self._on_resized)
         for layer in list(viewer.layers):
             self._adopt(layer)
@@ -60,7 +63,39 @@ class ResultLayers:
 
     @property
     def visible(self) -> list[Result]:
+        """Those that are judged and saved: on screen, or a click in the list of curves away."""
+        return [result for result in self._results if self[result].visible or result in self._unchosen]
+
+    @property
+    def on_canvas(self) -> list[Result]:
         return [result for result in self._results if self[result].visible]
+
+    @property
+    def curves(self) -> list[Result]:
+        """The first result of each curve that can be chosen."""
+        first: dict[str, Result] = {}
+        for result in filter(self._shares_movie, self.visible):
+            first.setdefault(result.kymograph.name, result)
+        return list(first.values())
+
+    def _shares_movie(self, result: Result) -> bool:
+        current = self._results.current
+        return current is not None and current.kymograph.movie_name == result.kymograph.movie_name
+
+    def _on_chosen(self) -> None:
+        if self._results.current in self._unchosen:
+            self.redraw()
+
+    def _show_one_curve(self) -> None:
+        if revealed := [result for result in self.on_canvas if result in self._unchosen]:  # in napari's list
+            self._results.choose(revealed[0])
+        current, visible = self._results.current, self.visible
+        for result in visible if current and current in visible else ():
+            assert current is not None
+            other = self._shares_movie(result) and result.kymograph.name != current.kymograph.name
+            if (hidden := other and not self._view.all_curves.value) != (result in self._unchosen):
+                self.set_visible([result], not hidden)
+                self._unchosen |= {result} if hidden else set()
 
     def add(self, result: Result) -> None:
         panels = self._panels[result] = Panels(result, fading=self._view.fade.value, joining=self._view.join.value)
@@ -84,6 +119,7 @@ class ResultLayers:
 
     def set_visible(self, results: Sequence[Result], visible: bool) -> None:
         for result in results:
+            self._unchosen.discard(result)
             for layer in self[result].images.values():
                 layer.visible = visible
 
@@ -114,7 +150,7 @@ class ResultLayers:
         self.redraw()
 
     def mark_rows(self) -> None:
-        rows = ((self[result], self._movies.row_of(result)) for result in self.visible)
+        rows = ((self[result], self._movies.row_of(result)) for result in self.on_canvas)
         self._arrangement.mark([(panels, row) for panels, row in rows if row is not None])
 
     def _finish_drawing(self) -> None:
@@ -146,7 +182,7 @@ class ResultLayers:
 
     def _follow_zoom(self) -> None:
         down, across = self._viewer.dims.order[-2:]
-        for panels in (self[result] for result in self.visible):
+        for panels in (self[result] for result in self.on_canvas):
             for name in panels.images:
                 panels.display(name).follow(self._viewer.scene.camera.zoom, transposed=down > across)
 
@@ -157,8 +193,9 @@ class ResultLayers:
         self.redraw()
 
     def _arrange(self) -> None:
+        self._show_one_curve()
         before = self._arrangement.block
-        self._arrangement.arrange([self[result] for result in self.visible])
+        self._arrangement.arrange([self[result] for result in self.on_canvas])
         after, fitted = self._arrangement.block, self._fitted
         if before is not None and after is not None and fitted and not np.allclose(before, after):
             self._fit_wanted |= np.allclose(fitted, self._camera(), rtol=1e-3)  # or a longer legend would be cut off
@@ -167,14 +204,16 @@ class ResultLayers:
                 drawn.layer.visible = self[result].visible
 
     def _annotate(self) -> None:
-        self._arrangement.annotate([self[result] for result in self.visible])
+        self._arrangement.annotate([self[result] for result in self.on_canvas])
 
     def _add_panel(self, panels: Panels, data: LayerData) -> None:
         name = data[1]["metadata"]["panel"]
 
         def create() -> None:
             panels.images[name] = Layer.create(*data)
-            self._arrangement.arrange([self[result] for result in self.visible])
+            panels.images[name].visible = panels.result not in self._unchosen
+            self._show_one_curve()
+            self._arrangement.arrange([self[result] for result in self.on_canvas])
             panels.refresh_map(rescale=name == "MAP")
 
         def insert() -> None:
@@ -188,11 +227,11 @@ class ResultLayers:
 
     def _on_overlaid(self) -> None:
         self._viewer.bind_key(TOGGLE_KEY, self._toggle if self._view.overlaid.value else None, overwrite=True)
-        self.set_visible(self.visible, True)
+        self.set_visible(self.on_canvas, True)
         self.fit_view()
 
     def _toggle(self, _: Any = None) -> None:
-        for images in (self[result].images for result in self.visible):
+        for images in (self[result].images for result in self.on_canvas):
             if {"NN", "MAP"} <= set(images):
                 images["NN"].visible = True
                 images["MAP"].visible = not images["MAP"].visible
@@ -224,4 +263,5 @@ class ResultLayers:
 
     def _forget(self, result: Result) -> None:
         self._panels.pop(result, None)
+        self._unchosen.discard(result)
         self._results.forget(result)

@@ -20,12 +20,12 @@ from ..widgets.binding import bound, listen
 from ..widgets.controls import Choice, Field, button, checkbox
 from ..widgets.dialogs import ask_open
 from ..widgets.folding import FoldingGroup
-from ..widgets.messages import Note
+from ..widgets.messages import ESTIMATE, Note
 from .calibration import Calibration
 from .editor import Editor
 from .extras import Extras
 from .finder import Finder
-from .rows import in_minutes, overview_rows, table_rows
+from .rows import answer_text, in_minutes, overview_rows, table_rows
 from .selection import Selection
 from .subjects import Subjects
 from .track_table import TrackTable
@@ -67,6 +67,8 @@ class MeasureDock(Dock):
         self.pause, self.pause_label = Field(_PAUSE, "auto"), QLabel()
         self.show_on_movie = checkbox("Show on the movie", "Add the tracks to the movie as a Tracks layer.")
         self.table, self.more, self._hint = TrackTable(self.selection, self.activity), FoldingGroup(), Note()
+        self.answer = Note()
+        self.answer.colour(ESTIMATE)
         folded = [
             row(self.editor.ridge_button, self.editor.edge_button),
             row(self.pause_label, self.pause, bound(self.show_on_movie, fields.on_movie), stretch=1),
@@ -78,6 +80,7 @@ class MeasureDock(Dock):
             row(self.targets, self.open_button, stretch=0),
             RecoveryBar(session.recovery, self.activity),
             self.finder,
+            self.answer,
             self.more,
             row(
                 bound(self.kind, fields.kind),
@@ -194,10 +197,19 @@ class MeasureDock(Dock):
         self.selection.mark()
         try:
             self._fill_table()
+            self._show_answer()
         except InputError as error:
             self.table.list_rows([])  # they are of other values, or of another kymograph
+            self.answer.say("")
             self.extras.close_plots()
             self.activity.messages.fail(str(error))
+
+    def _show_answer(self) -> None:
+        if (target := self.targets.value) not in self._subjects.all or not tracks_of(target):
+            self.answer.say("")
+            return
+        traced = self._subjects.traced(target)
+        self.answer.say(answer_text(in_minutes(traced) if self.session.measure.per_minute.value else traced))
 
     def _fill_table(self) -> None:
         session, fields, subjects = self.session, self.session.measure, self._subjects

@@ -63,9 +63,8 @@ class Finder(QWidget):
 
         def work(monitor: Monitor) -> tuple[LineLight, Findings]:
             lines = [other() for other in others]
-            return light(), tip_findings(light(), monitor, lines, click) if click else search(
-                light(), kind, monitor, lines
-            )
+            found = tip_findings(light(), monitor, lines, click) if click else search(light(), kind, monitor, lines)
+            return light(), found
 
         def done(outcome: tuple[LineLight, Findings]) -> None:
             self._check_unchanged(target, flip)

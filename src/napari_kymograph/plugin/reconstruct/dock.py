@@ -211,15 +211,15 @@ class ReconstructDock(Dock):
         self.activity.start(lambda monitor: estimate(job, fitted(monitor)[0], monitor), done)
 
     def reconstruct(self) -> None:
-        job = self._filling.job = self.job()
+        job = self.job()
         self.curve.finding.put_down()
         known, unfitted = self.session.movie.known, sum(not self.preview.fit_of(one) for one in job.drawings)
         assert known is not None
-        work = partial(self.session.fits.reconstruct, known.content, job)
+        work = partial(self.session.fits.reconstruct, known.content, job, self._filling.begin(job))
         self.activity.start(work, self._on_finished, outlook=Outlook(job, unfitted))
 
     def _on_finished(self, runs: list[Solved]) -> None:
-        kept = self._filling.finish(runs)
+        kept = self._filling.finish()
         note = "The earlier result is hidden in the layer list." if kept else "Estimates are in blue italics."
         self._report([solved.kymograph for solved in runs], f"Done. {note}")
 

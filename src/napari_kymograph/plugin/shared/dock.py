@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QDockWidget, QOpenGLWidget, QSizePolicy, QWidget
 
 from ..session import Session
 from ..worker import Worker
+from .curve_list import CurveList
 from .enlarge_button import EnlargeButton
 
 PLUGIN, _IN_MENU = "napari-kymograph", "Kymograph"
@@ -23,6 +24,7 @@ class Dock(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         if (canvas := self.session.viewer.window.main_menu.window().findChild(QOpenGLWidget)) is not None:
             EnlargeButton.on(canvas, self.session)
+            CurveList.on(canvas, self.session)
 
     def event(self, event: QEvent) -> bool:
         # napari only drops a closed dock's parent, and the dock would go on drawing until it is collected.

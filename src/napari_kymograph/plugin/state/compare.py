@@ -7,6 +7,7 @@ from .observable import Observable
 class CompareFields:
     def __init__(self) -> None:
         self.overlaid = Observable(False)
+        self.all_curves = Observable(False)  # or only the current one's kymographs are shown
         self.enlarged = Observable(False)  # the kymographs have the whole canvas
         self.hold_scale = Observable(False)
         self.fade = Observable(True)

@@ -1,6 +1,6 @@
 """Curves that were already snapped or tracked, so that they are shown and not fitted twice."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 from ...inputs.drawing import Drawing
 from ...model.curve import Curve
@@ -35,7 +35,9 @@ class Fits:
             for one in job.drawings
         ]
 
-    def reconstruct(self, content: str, job: Job, monitor: Monitor) -> list[Solved]:
+    def reconstruct(
+        self, content: str, job: Job, on_solved: Callable[[Solved], object], monitor: Monitor
+    ) -> list[Solved]:
         """The monitor is first shown drafts of the first curve: as it was drawn, and once it is fitted."""
         first = job.drawings[0]
 
@@ -48,7 +50,7 @@ class Fits:
             show_drafts(None)
         geometries = self.complete(content, job, monitor)
         show_drafts(geometries[0].curves)
-        return run(job, monitor, geometries, self.memory)
+        return run(job, monitor, geometries, self.memory, on_solved)
 
     def take_from(self, kymograph: Kymograph, content: str, job: Job) -> None:
         """Keep the fitted curve of a result of this movie, for the drawing that it came from."""
