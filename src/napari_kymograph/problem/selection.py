@@ -13,7 +13,7 @@ from ..support.smoothing import local_mean
 from .cross_validation import CrossValidation
 from .frame_model import FrameModel
 
-_CANDIDATES = ("smooth", "spots", "laplace")  # from the mildest claim to the strongest
+_CANDIDATES = ("smooth", "spots", "laplace")  # the first makes the mildest claim
 _POOLINGS = (0.0, 1.2, 2.5, 5.0)  # frames
 _FRAMES_FOR_TRACKS = 8
 _TRACKS_REACH = 20.0  # η in σ: the light may stray from the tracks by a factor of e over about 40σ
@@ -57,7 +57,7 @@ def _best(
     poolings: list[float],
     tracks: Regularisation | None,
 ) -> Regularisation:
-    """First the pooling and then the prior. Of those within a standard error of the best, the mildest is taken."""
+    """First the pooling and then the prior. The mildest is taken if it is within a standard error of the best."""
     if len(priors) > 1 and validation.model_error >= 1:  # held-out voxels would take such errors for edges or spots
         priors = priors[:1]
     score, index = validation.score, min(_USUAL_POOLING, len(poolings) - 1)
@@ -77,9 +77,10 @@ def _best(
         price = validation.pattern_price
         chosen = validation.best_eta(next(one for _, one in tuned if score(one) < score(winner) + price), price)[0]
         return replace(chosen, eta=max(chosen.eta, validation.scales.cautious_eta(chosen.prior)))
-    return next(
-        one for one, on_grid in tuned if score(on_grid) - score(winner) <= validation.standard_error(on_grid, winner)
-    )
+    mildest, on_grid = tuned[0]
+    if score(on_grid) - score(winner) <= validation.standard_error(on_grid, winner):
+        return mildest
+    return next(one for one, on_grid in tuned if on_grid is winner)
 
 
 def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: Regularisation) -> bool:
