@@ -22,5 +22,5 @@ def test_in_3d_it_finds_the_depth():
 def test_with_no_time_it_solves_a_few_spread_rows(monkeypatch):
     monkeypatch.setattr(drafting, "_SECONDS", -1)
     values = drafted(islands_movie(frames=16)).map
-    assert np.isfinite(values).all()
-    assert sorted(np.unique(values, axis=0, return_index=True)[1]) == [0, 3, 7, 11]
+    assert np.isfinite(values[:15]).all() and np.isnan(values[15]).all(), "no row stands for more than its neighbours"
+    assert sorted(np.unique(values[:15], axis=0, return_index=True)[1]) == [0, 3, 7, 11]

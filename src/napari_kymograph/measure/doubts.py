@@ -27,11 +27,13 @@ _TIP_EXPLAINS, _TIP_MARGIN, _TIP_EVIDENCE = 0.5, 10.0, 0.5  # a share, nats, and
 def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) -> Iterator[Concern]:
     """`cells` are those on the curve."""
     movers = [spot for spot in traffic.spots if np.ptp(spot.places) > 2 * traffic.sigma]
-    if _flows(traffic, movers, strip, cells):
+    untracked = _untracked(traffic) if traffic.missed > _UNTRACKED and len(traffic.untracked) > _FEW_PEAKS else None
+    unlinked = untracked is not None and untracked.kind is Kind.FRAMES_TOO_FAR_APART  # such spots also look like a flow
+    if not unlinked and _flows(traffic, movers, strip, cells):
         message = "The light moves as one texture, and not as separate spots, so these tracks are only a part of it."
         yield Concern(Kind.FLOWING_TEXTURE, message, "Measure it as a flow (--find flow).")
-    elif traffic.missed > _UNTRACKED and len(traffic.untracked) > _FEW_PEAKS:
-        yield _untracked(traffic)
+    elif untracked:
+        yield untracked
     if drift:
         message = "Most spots slide as one, as they do when the stage drifts. That motion was taken out of all tracks."
         yield Concern(Kind.STAGE_DRIFT, message, "If the filament itself slides, measure it as a flow (--find flow).")

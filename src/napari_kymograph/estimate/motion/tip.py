@@ -280,7 +280,7 @@ class _Picture:
     def is_other_end(self, second: _Account, first: _Account) -> bool:
         """The plus end mostly shows best. A faster one that fits worse is rather another filament."""
         slow, fast = (usual_speed(one.places, one.phases, self.strip.times, self.sigma) or 0 for one in (second, first))
-        likely = slow < _MINUS * fast * _grows(first, self.sigma) or self._explained(second) > self._explained(first)
+        likely = slow < _MINUS * fast or self._explained(second) > self._explained(first)
         return likely and second.evidence > max(_EVIDENCE, _SECOND * first.evidence)
 
     def _differs(self, one: _Account, best: _Account) -> bool:
