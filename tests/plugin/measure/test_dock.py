@@ -30,7 +30,7 @@ def test_two_movies_with_two_tracks_each_make_one_table(user):
     on_movie = user.viewer.layers[f"tracks {result.title} on the movie"].data
     assert on_movie[:12, 1:] == pytest.approx(np.array([[t, 16, 15 + 2 * t] for t in range(12)]), abs=0.01)
     measure.table.copy()
-    assert QApplication.clipboard().text().count("b.tif\t") == 2
+    assert QApplication.clipboard().text().count("\tb.tif\t") == 2
 
     before = rows(measure.table)[-2]["intensity"]
     user.dock("Compare").slider.setValue(75)
