@@ -16,6 +16,7 @@ from ..support.compiled import Array
 from ..support.progress import Progress
 from ..support.smoothing import blur
 from .background.field import CELL_SCALE, BackgroundField, fit_background
+from .lanes import lateral_spread
 from .line import Line
 from .offsets import Offsets, measure_offsets
 from .psf.cross_section import fit_cross_section, profiles
@@ -86,7 +87,8 @@ def start_model(movie: Straightened, line: Line, before: ImagingModel | None = N
     )
 
 
-def with_cross_section(model: ImagingModel, stated: StatedPsf) -> ImagingModel:
+def with_cross_section(model: ImagingModel, stated: StatedPsf, drawn: Array | float | None = 0.0) -> ImagingModel:
+    """`drawn` is how far to the side of each station the user's line lies. With None, no lanes are looked for."""
     movie, line, offsets = model.movie, model.line, model.offsets
     usable, variance = np.where(movie.saturated, 0.01, 1.0), movie.dispersion * model.noise * movie.level
     passing = (offsets.passing * offsets.membership()[0] * usable).astype(np.float32)
@@ -96,7 +98,10 @@ def with_cross_section(model: ImagingModel, stated: StatedPsf) -> ImagingModel:
         *profiles(line, movie.changes, movie.weight, variance, passing),
         *profiles(line, still, seen, movie.mean_variance * model.noise, staying, model.background),
     ]
-    section, widths = fit_cross_section(found, line, stated, model.sharpest, offsets.lateral_spread, movie.raw)
+    lanes = 0.0
+    if drawn is not None:
+        lanes = lateral_spread(movie, model.background.level, model.sources, model.noise, line.sigma, drawn)
+    section, widths = fit_cross_section(found, line, stated, model.sharpest, lanes, movie.raw)
     return replace(model, line=Line(line.tube, section, line.arc), widths=widths)
 
 

@@ -1,6 +1,6 @@
 """How far the light lies from a line, above it and to its side, in each image and at each station."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +16,6 @@ _BEND = 0.5  # in σ; in a single image, light this far off is more likely a ben
 _OUTLIER = 3.0  # standard deviations
 _MISFIT_LASTS, _LANE_LASTS = 3.0, 30.0  # stations times images that share an error of the model, and an object's lane
 _CAPTURE = 2.5  # in the line's widths
-_MIDDLE_BLOCKS = (8, 10)  # in time and along the curve
 _QUANTILE = (0.45, 0.598)  # of a normal variable's absolute value
 SHOWS = 3.0  # standard errors
 
@@ -63,15 +62,6 @@ class Offsets:
         weights = (self.light / (total + total.mean()))[lit]  # what lingers in one place has a limited say
         variance = np.quantile(beyond, _QUANTILE[0], weights=weights, method="inverted_cdf")
         return float(np.sqrt(np.clip(variance, 0, self.sigmas[axis] ** 2 + self.spread**2)))
-
-    @property
-    def lateral_spread(self) -> float:
-        """The scatter of cargo that keeps to lanes, in µm. Those lie on both sides, and a neighbour on one."""
-        weight = self.light / (1 + self.variance[1] / self.sigmas[1] ** 2)
-        middle = local_mean(self.offset[1], np.array(weight.shape) / _MIDDLE_BLOCKS, weight)
-        about_middle, above = self.scatter(1, middle), self.offset[1] > 0
-        sides = (replace(self, light=self.light * side).scatter(1) for side in (above, ~above))
-        return min(about_middle, 1.3 * min(sides))
 
     def membership(self, moved: Array | None = None) -> tuple[Array, Array]:
         """Near 1 for the filament's light and near 0 for what passes beside it; and each offset's information.

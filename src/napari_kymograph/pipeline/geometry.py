@@ -30,6 +30,7 @@ _NEAR = 2.0  # µm
 _FAR = 2.5  # in σ or pixels, whichever is larger; clicks are seldom further off all along
 _LIT, _SPAN = 0.6, 0.7  # shares of the curve that one frame must show, or that light which stays must span
 _STRETCH, _LEAP = 1.5, 0.7  # in σ: a change of length, and a step from one frame to the next
+_STRAIN = 0.03  # of the length; a long curve gains that much by a gentle sway
 _LEFT = 0.2  # share of the light, over all frames
 _REDRAW = "Check that the curve lies on the filament, in the right channel."
 
@@ -141,7 +142,7 @@ def _calls_for_tracking(pooled: Snapped, row: int, asked: bool) -> bool:
     steps = np.diff([curve.landmarks for curve in curves], axis=0)[..., 1:]
     return bool(
         asked
-        or np.ptp([curve.length for curve in curves]) > _STRETCH * sigma
+        or np.ptp([curve.length for curve in curves]) > max(_STRETCH * sigma, _STRAIN * curves[0].length)
         or np.linalg.norm(steps, axis=2).mean(axis=1).max(initial=0) > _LEAP * sigma
     )
 
@@ -155,7 +156,7 @@ def _moved_aside(movie: Straightened, row: int) -> bool:
     if not len(lit) or np.ptp(lit) < _SPAN * len(first):
         return False
     changes, half = (strength - first)[:, lit], first[lit, middle] / 2
-    left, beside = changes[..., middle] < -half, changes.max(axis=2) > half
+    left, beside = changes[..., middle] < -half, np.minimum(changes, strength[:, lit]).max(axis=2) > half
     # Cargo also leaves its place, but along the curve, which then keeps its light.
     dimmed = strength[..., middle].clip(0).sum(axis=1) < (1 - _LEFT) * first[:, middle].clip(0).sum()
     return bool(np.mean(left & beside & dimmed[:, None]) > max(_LEFT, np.mean(left & ~beside)))

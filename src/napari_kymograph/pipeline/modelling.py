@@ -96,7 +96,7 @@ def _fit_imaging(
             model = start_model(movie, model.line, model)
         elif turn == 0 and len(drawn):
             model = with_sources(model, drawn)
-        model = with_sources(with_cross_section(model, stated), drawn)
+        model = with_sources(with_cross_section(model, stated, 0.0 if turn else None), drawn)
     return model
 
 

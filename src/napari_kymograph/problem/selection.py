@@ -9,13 +9,13 @@ from ..inputs.settings import Settings
 from ..model.prior import PRIORS, Regularisation
 from ..results.record import Known, Origin, RunRecord
 from ..support.progress import Progress
-from ..support.smoothing import local_mean
 from .cross_validation import CrossValidation
 from .frame_model import FrameModel
 
 _CANDIDATES = ("smooth", "spots", "laplace")  # the first makes the mildest claim
 _POOLINGS = (0.0, 1.2, 2.5, 5.0)  # frames
 _FRAMES_FOR_TRACKS = 8
+_MOVING_LIGHT = 0.02  # of the light that stays; less is a stray track through noise
 _TRACKS_REACH = 20.0  # η in σ: the light may stray from the tracks by a factor of e over about 40σ
 _USUAL_POOLING = 2  # where the search starts, as an index
 
@@ -97,14 +97,15 @@ def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: 
 
 
 def _has_moving_spots(model: FrameModel, monitor: Progress) -> bool:
-    """Whether they are most of the detail that changes. Spots can also be a way to draw a lattice, or a flow."""
+    """Whether they are most of what changes, bleaching aside. Spots can also be a way to draw a lattice, or a flow."""
     traffic = model.cargo(monitor).traffic
     moving = np.zeros(traffic.baseline.shape)
     for spot in traffic.spots:
-        if np.ptp(spot.places) > 3 * traffic.sigma:
+        if np.ptp(spot.places) > 3 * traffic.sigma + spot.shape.size:
             spot.draw(moving, 1)
-    detail = traffic.baseline - local_mean(traffic.baseline, (0, 4 * traffic.sigma))
-    return bool(moving.var(axis=0).sum() > 2 * detail.var(axis=0).sum()) and not stage_drift(traffic)
+    detail = traffic.baseline - traffic.baseline.mean(axis=1, keepdims=True)
+    matters = moving.sum() > _MOVING_LIGHT * traffic.baseline.sum()
+    return bool(matters and moving.var(axis=0).sum() > 2 * detail.var(axis=0).sum()) and not stage_drift(traffic)
 
 
 def _along_tracks(model: FrameModel, start: Regularisation, monitor: Progress) -> Regularisation:

@@ -38,6 +38,7 @@ class Placement:
     shape: Array  # (station, zyx), µm
     shifts: Array  # (row, zyx)
     bends: Array  # (row, up or sideways, mode)
+    stage_drifts: bool = False  # as the background shows, so that a few spots may say how far
 
     @classmethod
     def still(cls, stations: Array, rows: int, sigma: float) -> "Placement":
@@ -62,7 +63,8 @@ class Placement:
     def centred(self) -> "Placement":
         """The same stations, with the shape at their mean."""
         shifts, bends = self.shifts.mean(axis=0, keepdims=True), self.bends.mean(axis=0, keepdims=True)
-        return Placement(Placement(self.shape, shifts, bends).stations(0), self.shifts - shifts, self.bends - bends)
+        shape = Placement(self.shape, shifts, bends).stations(0)
+        return replace(self, shape=shape, shifts=self.shifts - shifts, bends=self.bends - bends)
 
     def reshaped(self, points: Array) -> "Placement":
         """With the stations evenly spaced along a new shape."""
@@ -127,7 +129,7 @@ def stepped(
                 motion = waves @ coefficients * sigma
                 left = target - motion[nearest] @ terms.T / sigma
                 gains = _gains(target - fit.move(target), left - fit.move(left), offsets.variance[axis] / sigma**2)
-                motion *= holds_all_along(gains)
+                motion *= placement.stage_drifts or holds_all_along(gains)
             after = motion[nearest] @ terms.T
             if axis and not motion.any():  # the guide knows nothing of a motion that is only now found
                 beside = np.abs(offsets.offset[1] + before - after + strayed) - np.sqrt(offsets.variance[1])
@@ -139,7 +141,7 @@ def stepped(
     if arc_lengths(points)[-1] > max(_MOST_STRETCH * arc_lengths(guide)[-1], arc_lengths(shape)[-1]):
         return placement, 0.0
     distance = np.sqrt(np.average(((moved / sigmas[:, None, None]) ** 2).sum(axis=0), weights=offsets.light + 1e-30))
-    return Placement(shape, shifts, bends).reshaped(points), float(distance)
+    return replace(placement, shifts=shifts, bends=bends).reshaped(points), float(distance)
 
 
 def _without_slope_bias(offsets: Offsets, shape: Array) -> Offsets:

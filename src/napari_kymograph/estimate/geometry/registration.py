@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.curve import sideways
 from ...support.compiled import Array
-from ...support.smoothing import blur
+from ...support.smoothing import blur, local_mean
 from ..ridges import ridge_strength
 from ..tube import Straightened
 from .placement import PIECES, Placement, holds_all_along
@@ -17,6 +17,9 @@ _NEAR = 4.0  # in σ; what lies further from the drawing counts for ever less
 _FREEDOM = (4.0, 4.0, 2.0)  # in σ, from one block to the next: of the shift, the turn and the bend
 _CHANGE_COST, _BENT_COST = 0.6, 0.15  # nats per σ², for a change and for staying turned or bent
 _MOST_SAY = 6.0  # nats for one piece in one block, so that a bright object does not outvote the rest
+_TEXTURE = 0.25  # µm over which the background is smoothed
+_SPOT = 2.5  # standard errors; a larger change is no change of the background
+_LEAST_DRIFT = 1.0  # in σ
 _BEND_COST = 30.0  # times that of a drift of the same size
 
 
@@ -35,16 +38,23 @@ def registered(placement: Placement, movie: Straightened, key: int) -> Placement
     fitted, held_out = (np.array([_profiles(strength[block], starts, sigma) for block in half]) for half in blocks)
     times, later = (np.array([movie.rows[block].mean() for block in half]) for half in blocks)
 
-    offsets = _aligned(fitted, int(np.abs(times - key).argmin()), sigma)
-    between = np.column_stack([np.interp(later, times, piece) for piece in offsets.T])
-    moved, held = (
-        np.sum(_template(_shifted(fitted, a).sum(axis=0), sigma) * _shifted(held_out, b).sum(axis=0), axis=1)
-        for a, b in ((offsets, between), (0 * offsets, 0 * between))
-    )
-    gains = np.log((moved + _MOST_SAY) / (held + _MOST_SAY))[moved + held > 0.1 * np.max(moved + held)]
-    if not holds_all_along(gains):
-        return None
     middles = np.minimum(starts + starts[1] // 2, len(placement.shape) - 1) if len(starts) > 1 else starts
+
+    def gains(offsets: Array) -> Array:
+        between = np.column_stack([np.interp(later, times, piece) for piece in offsets.T])
+        moved, held = (
+            np.sum(_template(_shifted(fitted, a).sum(axis=0), sigma) * _shifted(held_out, b).sum(axis=0), axis=1)
+            for a, b in ((offsets, between), (0 * offsets, 0 * between))
+        )
+        return np.asarray(np.log((moved + _MOST_SAY) / (held + _MOST_SAY))[moved + held > 0.1 * np.max(moved + held)])
+
+    offsets = _aligned(fitted, int(np.abs(times - key).argmin()), sigma)
+    if not holds_all_along(gains(offsets)):
+        # A filament that shows only here and there is followed if its background goes the same way.
+        offsets = np.outer(times - key, _background_drift(movie, placement.shape, starts)[middles])
+        if placement.shifts.any() or np.abs(offsets).max() < _LEAST_DRIFT * sigma or gains(offsets).sum() <= 0:
+            return None
+        placement = replace(placement, stage_drifts=True)
     terms = np.column_stack([sideways(placement.shape)[:, 1:], placement.modes])[middles]
     prior = 0.02 * np.diag(np.where(np.arange(terms.shape[1]) < 2, 1, _BEND_COST))
     motion = np.linalg.solve(terms.T @ terms + prior, terms.T @ offsets.T * tube.step)
@@ -53,6 +63,22 @@ def registered(placement: Placement, movie: Straightened, key: int) -> Placement
     shifts[:, 1:] += motion[:, :2]
     bends[:, 1] += motion[:, 2:]
     return replace(placement, shifts=shifts, bends=bends)
+
+
+def _background_drift(movie: Straightened, stations: Array, starts: Array) -> Array:
+    """Samples a row, sideways at each station, by Lucas and Kanade's method. 0 unless the pieces agree."""
+    tube, lags = movie.tube, movie.rows - movie.rows.mean()
+    limit = _SPOT * np.sqrt(movie.dispersion * tube.in_focus(movie.level))
+    trend = np.tensordot(lags / (lags @ lags), tube.in_focus(movie.changes).clip(-limit, limit), 1)
+    level, weight = tube.in_focus(movie.mean), (np.abs(tube.across) > _NEAR * tube.psf.sigma_xy) / limit
+    along, across = (local_mean(slope, (_TEXTURE / tube.step,) * 2, weight) for slope in np.gradient(level))
+    normals, tangents = sideways(stations)[:, 1:], np.gradient(stations[:, 1:], axis=0) / tube.step
+    slopes = -(along[..., None] * tangents[:, None] + across[..., None] * normals[:, None])
+    design, target = np.dstack([slopes, level, np.ones(level.shape)]) * weight[..., None], trend * weight
+    moving, fading = (np.linalg.lstsq(design[..., first:].reshape(target.size, -1), target.ravel())[0] for first in (0, 2))
+    left, change = target - design[..., 2:] @ fading, design @ moving - design[..., 2:] @ fading
+    gains, sizes = (np.add.reduceat((values * change).sum(axis=1), starts) for values in (left, change))
+    return np.asarray(normals @ moving[:2] * holds_all_along(gains / np.sqrt(sizes + 1e-30)))
 
 
 def _profiles(strength: Array, starts: Array, sigma: float) -> Array:

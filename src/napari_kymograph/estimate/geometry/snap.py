@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.curve import Curve, arc_lengths, spaced
+from ...model.curve import Curve, arc_lengths, sideways, spaced
 from ...support.compiled import Array
 from ...support.progress import Progress
 from ..imaging import ImagingModel, first_look, start_model, with_cross_section, with_sources
@@ -21,6 +21,7 @@ FOUND = 10.0  # nats of evidence that there is a filament
 _GUARD = 3.0  # in σ: light from past the ends must have stations of its own
 _TURNS, _SETTLED = 5, 0.08  # the latter in σ
 _REGISTRATIONS, _FAR = 4, 5.0  # another follows if the last moved the curve by this many σ
+_WIDE = 0.8  # in σ, of a lateral spread
 STAGE = "Snapping"
 
 
@@ -67,6 +68,7 @@ def snap(
             movie = straightened()
         if _farthest(before, placement) < _FAR * tube.psf.sigma_xy:
             break
+    as_clicked = placement.centred().shape
     placement = placement.reshaped(clicked_path(movie, placement.shape, drawn.vertices)).centred()
     guide, arc = placement.shape, np.arange(len(placement.shape)) * tube.step - margin
     line, model = (
@@ -76,7 +78,11 @@ def snap(
     for turn in range(_TURNS):
         monitor.step(stage, turn, _TURNS)
         model = start_model(straightened(), line, model)
-        model = with_sources(with_cross_section(model, stated))
+        # Motion has the first turn, since light that was not followed yet also lies side by side.
+        aside = np.einsum("sa,sa->s", as_clicked - placement.shape, sideways(placement.shape)) if turn else None
+        model = with_sources(with_cross_section(model, stated, aside))
+        if model.line.section.spread > _WIDE * model.line.sigma:  # the path may have hopped from lane to lane
+            guide = as_clicked
         placement, moved = stepped(placement, model.offsets, model.movie.rows, guide, np.array(grid.voxel), moving)
         line, placement = model.line, within_stack(placement, guide, recording)
         if moved < _SETTLED and turn:

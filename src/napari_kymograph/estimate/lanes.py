@@ -1,0 +1,70 @@
+"""The thickness of a filament that only its cargo shows, from the lanes that the cargo keeps to.
+
+A curve that bends can follow objects that lie one behind the other. Only those that lie side by side, at the same time
+or not, show that the filament is thick. Debris and neighbours also lie further out, where no cargo does.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ..support.compiled import Array
+from ..support.robust import inlier_weight
+from ..support.smoothing import blur, local_mean
+from .tube import Straightened
+
+_AXON_RADIUS, _LEAST_RADIUS = 0.42, 2.5  # µm, and in σ
+_PASSES, _STAYS = 5.0, 2.0  # standard errors of one image
+_STRAYS = 0.15  # lanes further out, from which those of a stretch may be strays too
+_BY_CHANCE = (0.3, 0.03)  # sightings at a place, and their share of those in the busiest lane
+_ALONGSIDE = 0.65  # share of the curve
+_RING = 0.15  # of the brightest light beside it
+_MOVED = 0.6  # of a peak; a dip this deep beside it means that the same light has only shifted
+
+
+def lateral_spread(
+    movie: Straightened, background: Array, sources: Array, noise: float, sigma: float, drawn: Array | float = 0.0
+) -> float:
+    """The standard deviation of lanes that lie side by side, in µm.
+
+    `sources` is the image of the off-curve sources that stay, and `drawn` how far to the side of each station the
+    user's line lies.
+    """
+    tube, width = movie.tube, sigma / movie.tube.step
+    pooled = max(2 * np.sqrt(np.pi) * 0.8 * width, 1) ** 2 * max(2 * np.sqrt(np.pi) * tube.sigmas[1], 1)
+    error = np.sqrt(noise * movie.dispersion * tube.in_focus(movie.level) / pooled)
+    passing, staying = (
+        local_mean(tube.in_focus(values), (0, 0.8 * width, 0.8 * width))
+        for values in (movie.changes, (movie.mean - background)[None])
+    )
+    counts = _peaks(passing, _PASSES * error, width) + 4 * _peaks(staying, _STAYS * error, width)
+    counts = blur(counts, (2.5 * width, 0))  # a lane is long, and noise is not
+    counts = np.maximum(counts - _BY_CHANCE[0] - _BY_CHANCE[1] * counts.max(axis=1, keepdims=True), 0)
+    # An object that lingers counts no more than one that passes once.
+    presence = counts / (blur(counts, (0, 1.2 * width)) * np.sqrt(2 * np.pi) * 1.2 * width + 0.7)
+
+    away = np.abs(tube.across - np.reshape(drawn, (-1, 1)) + 0 * presence) / max(_AXON_RADIUS, _LEAST_RADIUS * sigma)
+    strays = local_mean((presence * ((away > 1.1) & (away < 2.2))).sum(axis=1), (5 * width,))
+    presence *= (away < 1) * inlier_weight(strays / _STRAYS)[:, None] * ~_side_of_neighbour(sources, error, movie, sigma)
+    seen = presence.sum(axis=1)
+    middle = presence @ tube.across / (seen + 1e-9)
+    lit = seen / (seen + 0.3)
+    variance = np.sum(lit @ (presence * (tube.across - middle[:, None]) ** 2)) / (lit @ seen + 4 * width)
+    return float(np.sqrt(max(variance - tube.step**2 / 12, 0)))
+
+
+def _side_of_neighbour(sources: Array, error: Array, movie: Straightened, sigma: float) -> Array:
+    """(across): where a filament of its own runs along. The rims of a thick one would show on both sides."""
+    tube = movie.tube
+    shines = tube.in_focus(sources) > _PASSES * error / np.sqrt(len(movie.counts))
+    sides = np.array([way * tube.across > sigma for way in (-1, 1)])
+    runs_along = np.array([shines[:, side].any(axis=1).mean() > _ALONGSIDE for side in sides])
+    return np.asarray(sides[runs_along].any(axis=0) & ~runs_along.all())
+
+
+def _peaks(light: Array, least: Array, width: float) -> Array:
+    """(station, across): in how many images a peak across the curve lies there."""
+    window = (1, 2 * int(3 * width) + 1, 2 * int(5 * width) + 3)
+    top, bottom = ndimage.maximum_filter(light, window), ndimage.minimum_filter(light, (1, 1, 2 * int(2.5 * width) + 3))
+    peaks = light >= ndimage.maximum_filter(light, (1, 1, 3))
+    peaks &= light > np.maximum(least, np.maximum(_RING * top, -bottom / _MOVED))
+    return np.asarray(peaks.sum(axis=0), float)
