@@ -67,8 +67,13 @@ class ImagingModel:
         return float(np.hypot(_RADIUS * self.line.sigma, 2.5 * max(self.offsets.scatter(1), self.line.section.spread)))
 
 
-def start_model(movie: Straightened, line: Line, before: ImagingModel | None = None) -> ImagingModel:
-    """With the background fitted. `before` is a model of the same stations, which may have moved a little since."""
+def start_model(
+    movie: Straightened, line: Line, before: ImagingModel | None = None, moved: bool = True
+) -> ImagingModel:
+    """With the background fitted. `before` is a model of the same stations, which may have moved a little since.
+
+    Unless they have `moved` by much, the sharpest detail is the same.
+    """
     changes, still, passing, noise = movie.changes, movie.mean, np.zeros(movie.counts.shape, bool), 1.0
     if len(changes) > 1:
         left = (changes - line.image(line.density(changes, movie.weight))) * movie.weight
@@ -81,7 +86,7 @@ def start_model(movie: Straightened, line: Line, before: ImagingModel | None = N
     background = fit_background(
         still, variance, seen, line, sources, before.background if before else None, 1 if before else 2
     )
-    sharpest = before.sharpest if before and before.movie is movie else sharpness(movie)
+    sharpest = before.sharpest if before and (before.movie is movie or not moved) else sharpness(movie)
     return ImagingModel(
         movie, line, background, sources, still, passing, noise, sharpest, before.widths if before else Widths()
     )

@@ -17,7 +17,7 @@ _PASSES, _STAYS = 5.0, 2.0  # standard errors of one image
 _STRAYS = 0.15  # lanes further out, from which those of a stretch may be strays too
 _BY_CHANCE = (0.3, 0.03)  # sightings at a place, and their share of those in the busiest lane
 _ALONGSIDE = 0.65  # share of the curve
-_RING = 0.15  # of the brightest light beside it
+_RING = 0.12  # of the brightest light beside it
 _MOVED = 0.6  # of a peak; a dip this deep beside it means that the same light has only shifted
 
 
@@ -44,7 +44,9 @@ def lateral_spread(
 
     away = np.abs(tube.across - np.reshape(drawn, (-1, 1)) + 0 * presence) / max(_AXON_RADIUS, _LEAST_RADIUS * sigma)
     strays = local_mean((presence * ((away > 1.1) & (away < 2.2))).sum(axis=1), (5 * width,))
-    presence *= (away < 1) * inlier_weight(strays / _STRAYS)[:, None] * ~_side_of_neighbour(sources, error, movie, sigma)
+    presence *= (
+        (away < 1) * inlier_weight(strays / _STRAYS)[:, None] * ~_side_of_neighbour(sources, error, movie, sigma)
+    )
     seen = presence.sum(axis=1)
     middle = presence @ tube.across / (seen + 1e-9)
     lit = seen / (seen + 0.3)
@@ -63,8 +65,9 @@ def _side_of_neighbour(sources: Array, error: Array, movie: Straightened, sigma:
 
 def _peaks(light: Array, least: Array, width: float) -> Array:
     """(station, across): in how many images a peak across the curve lies there."""
-    window = (1, 2 * int(3 * width) + 1, 2 * int(5 * width) + 3)
-    top, bottom = ndimage.maximum_filter(light, window), ndimage.minimum_filter(light, (1, 1, 2 * int(2.5 * width) + 3))
-    peaks = light >= ndimage.maximum_filter(light, (1, 1, 3))
-    peaks &= light > np.maximum(least, np.maximum(_RING * top, -bottom / _MOVED))
+    top = ndimage.maximum_filter1d(light.max(axis=2), 2 * int(3 * width) + 1, axis=1)
+    floor = np.maximum(_RING * top, -light.min(axis=2) / _MOVED)[..., None]
+    peaks = (light > least) & (light > floor)
+    peaks[..., 1:] &= light[..., 1:] >= light[..., :-1]
+    peaks[..., :-1] &= light[..., :-1] >= light[..., 1:]
     return np.asarray(peaks.sum(axis=0), float)

@@ -17,6 +17,7 @@ from .scales import scales_of
 STAGE = "Choosing the prior and η"
 _MOST_FRAMES = 24
 _BUDGET = 1400  # σ of curve, summed over the frames that are tried
+_BINS = 2.5  # in each σ
 _ROUNDS = 20  # of a solve; the few that need more have long stopped changing the prediction
 _STEPS = (-7, 10)  # of η, from the typical one
 _FLAT = 0.3  # nats over a step of η: the profile is a straight line already
@@ -33,7 +34,7 @@ class CrossValidation:
     def __init__(self, model: FrameModel, monitor: Progress) -> None:
         sigma = model.psf.sigma_xy
         # η means the same at any bin size, so it can be chosen on bins that are quick to solve.
-        self.model, self._monitor = model.with_bin_size(max(sigma / 3.5, model.layout.bin_size)), monitor
+        self.model, self._monitor = model.with_bin_size(max(sigma / _BINS, model.layout.bin_size)), monitor
         self.rows = model.sample_rows(int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES)))
         self._folds, self.scores = lru_cache(5)(self._make_folds), cache(self._scores)
         held_out = [test for folds in self._folds(0.0) for _, test in folds]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.operator import Rows, forward
 from ..solve.likelihood import Data
-from ..support.compiled import Array, kernel
+from ..support.compiled import Array, dot, kernel
 from ..support.smoothing import blur
 from .binning import CELL
 
@@ -22,6 +22,8 @@ _WINDOW = 1.6 / CELL  # cells that are compared together
 _NEAR = np.exp(-0.5 * (np.arange(-int(2 * _WINDOW), int(2 * _WINDOW) + 1) / _WINDOW) ** 2)
 _NEAR /= _NEAR.sum()
 _MOTION_COST = 4.0  # χ² that a velocity must gain over standing still
+_VELOCITY_COSTS = (_MOTION_COST * (_VELOCITIES != 0) + 2 * np.log1p(np.abs(_VELOCITIES) * CELL)).astype(np.float32)
+_VELOCITY_COSTS /= np.sqrt(2 * np.pi) * _WINDOW  # per cell of the window
 _NOISE_PER_CELL = 0.3  # χ² that noise gives after smoothing
 _DISAGREES = 3.0  # times that, where a neighbour counts half
 
@@ -75,9 +77,7 @@ def aligned_rows(own: FrameLight, others: Sequence[FrameLight], temporal: float,
     scatter = _scatter(
         own.light, own.precision, lights, precisions, lags, nearness / nearness.max(initial=1e-300), _VELOCITIES
     )
-    cost = blur(scatter, (0, _WINDOW)) * np.sqrt(2 * np.pi) * _WINDOW
-    cost[1:] += _MOTION_COST + np.log1p(np.abs(_VELOCITIES[1:, None]) * CELL) * 2
-    velocity = _VELOCITIES[cost.argmin(axis=0)]
+    velocity = _VELOCITIES[(blur(np.ascontiguousarray(scatter.T), (_WINDOW, 0)) + _VELOCITY_COSTS).argmin(axis=1)]
 
     cells = np.arange(len(velocity))
     parts = []
@@ -100,20 +100,22 @@ def _agreement(
 ) -> Array:
     """From 1 where two frames differ as noise would, to 0 where they clearly differ more."""
     cells, half = len(light), len(near) // 2
-    result = np.zeros(cells)
+    result, terms, ready = np.zeros(cells), np.zeros(cells), 0
     for cell in range(cells):
-        surprise, compared = 0.0, False
-        for here in range(max(cell - half, 0), min(cell + half + 1, cells)):
-            there = here + shift[cell]
+        start, stop = max(cell - half, 0), min(cell + half + 1, cells)
+        # Neighbouring cells mostly have the same shift, and then share their terms.
+        for here in range(ready if cell and shift[cell] == shift[cell - 1] else start, stop):
+            there, terms[here] = here + shift[cell], 0.0
             if 0 <= there <= cells - 1:
                 left = min(int(there), cells - 2)
                 part = there - left
                 theirs = (1 - part) * other_precision[left] + part * other_precision[left + 1]
                 both = precision[here] * theirs / (precision[here] + theirs + 1e-300)
                 difference = light[here] - (1 - part) * other[left] - part * other[left + 1]
-                surprise += near[here - cell + half] * both * difference**2
-                compared |= here == cell and both > 0
-        if compared:
+                terms[here] = both * difference**2 + (1e-300 if both > 0 else 0.0)
+        ready = stop
+        if terms[cell] > 0:
+            surprise = dot(near, start - cell + half, terms, start, stop - start)
             result[cell] = 1 / (1 + (surprise / (_NOISE_PER_CELL * _DISAGREES)) ** 4)
     return result
 
@@ -124,22 +126,28 @@ def _scatter(
 ) -> Array:
     """χ² about a constant, along the line through each cell at each velocity."""
     cells = len(light)
-    result = np.empty((len(velocities), cells))
+    result = np.empty((len(velocities), cells), np.float32)
+    weight, total, squares, unseen = np.empty(cells), np.empty(cells), np.empty(cells), np.empty(cells)
     for v in range(len(velocities)):
+        missing = 0.0  # leaving the curve explains nothing
         for cell in range(cells):
-            weight, total, squares, unseen = precision[cell], 0.0, 0.0, 0.0
-            for k in range(len(lags)):
-                position = cell + velocities[v] * lags[k]
-                if not 0 <= position < cells - 1:
-                    unseen += 0.6 * shares[k]  # leaving the curve explains nothing
-                    continue
-                left = int(position)
-                part = position - left
-                there = (1 - part) * lights[k, left] + part * lights[k, left + 1] - light[cell]
-                share = shares[k] * ((1 - part) * precisions[k, left] + part * precisions[k, left + 1])
-                unseen += 0.6 * shares[k] * (share == 0)
-                weight, total, squares = weight + share, total + share * there, squares + share * there**2
-            result[v, cell] = squares - total**2 / (weight + 1e-300) + unseen
+            weight[cell], total[cell], squares[cell], unseen[cell] = precision[cell], 0.0, 0.0, 0.0
+        for k in range(len(lags)):
+            whole = int(np.floor(velocities[v] * lags[k]))
+            part, near, theirs, known = velocities[v] * lags[k] - whole, shares[k], lights[k], precisions[k]
+            start, stop = max(-whole, 0), min(cells - 1 - whole, cells)
+            missing += 0.6 * near
+            for i in range(np.uint64(max(stop - start, 0))):
+                here, left = np.uint64(start) + i, np.uint64(start + whole) + i
+                right = left + np.uint64(1)
+                there = (1 - part) * theirs[left] + part * theirs[right] - light[here]
+                share = near * ((1 - part) * known[left] + part * known[right])
+                unseen[here] -= 0.6 * near if share > 0 else 0.0
+                weight[here] += share
+                total[here] += share * there
+                squares[here] += share * there * there
+        for cell in range(cells):
+            result[v, cell] = squares[cell] - total[cell] ** 2 / (weight[cell] + 1e-300) + unseen[cell] + missing
     return result
 
 

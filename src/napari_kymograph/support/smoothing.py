@@ -1,5 +1,6 @@
 """Blurring, banded systems and best paths: the ways to draw a smooth line through noisy values."""
 
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -13,25 +14,40 @@ _CHUNK = 2048  # values that are filtered together, within the processor's cache
 def blur(values: Array, sigmas: Array | tuple[float, ...]) -> Array:
     """A Gaussian filter, with zeros beyond the edges."""
     result = values
-    for axis, sigma in enumerate(np.broadcast_to(sigmas, values.ndim).tolist()):
-        if values.shape[axis] > 1 and (radius := int(3 * sigma + 0.5)):
-            shape = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-            result = filtered(result, shape / shape.sum(), axis)
+    for axis, sigma in enumerate(sigmas if len(sigmas) == values.ndim else [sigmas[0]] * values.ndim):
+        if values.shape[axis] > 1 and sigma >= 1 / 6:
+            result = filtered(result, _gaussian(float(sigma)), axis)
     return values.copy() if result is values else result
+
+
+@lru_cache(128)
+def _gaussian(sigma: float) -> Array:
+    radius = int(3 * sigma + 0.5)
+    shape = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    return np.asarray(shape / shape.sum())
 
 
 def local_mean(values: Array, sigmas: Array | tuple[float, ...], weights: Array | None = None) -> Array:
     """A Gaussian filter that neither edges nor gaps darken (normalised convolution). It is 0 where nothing weighs."""
-    if weights is None:
-        extent = np.where(np.broadcast_to(sigmas, values.ndim) > 0, values.shape, 1)
-        return np.asarray(blur(values, sigmas) / blur(np.ones(extent, np.result_type(values, np.float32)), sigmas))
-    return np.asarray(blur(values * weights, sigmas) / (blur(weights + np.zeros_like(values), sigmas) + 1e-30))
+    if weights is not None:
+        return np.asarray(blur(values * weights, sigmas) / (blur(weights + np.zeros_like(values), sigmas) + 1e-30))
+    result = blur(values if values.dtype.kind == "f" else values.astype(float), sigmas)
+    for axis, sigma in enumerate(sigmas if len(sigmas) == values.ndim else [sigmas[0]] * values.ndim):
+        if values.shape[axis] > 1 and sigma >= 1 / 6:
+            result *= _edge_gain(values.shape[axis], float(sigma)).reshape(-1, *[1] * (values.ndim - 1 - axis))
+    return result
+
+
+@lru_cache(128)
+def _edge_gain(count: int, sigma: float) -> Array:
+    return np.asarray(1 / filtered(np.ones(count), _gaussian(sigma), 0))
 
 
 def filtered(values: Array, weights: Array, axis: int) -> Array:
     """With symmetric weights along one axis, and zeros beyond the edges. Several times quicker than SciPy's."""
     kind = np.float32 if values.dtype == np.float32 else np.float64
-    values, result = np.require(values, kind, ["C", "W"]), np.empty(values.shape, kind)
+    values, result = np.ascontiguousarray(values, kind), np.empty(values.shape, kind)
+    values = values if values.flags.writeable else values.copy()  # or the loop would be compiled again
     if values.size:
         stride = prod(values.shape[axis:][1:])
         half = np.ascontiguousarray(weights[len(weights) // 2 :][: values.shape[axis]], kind)

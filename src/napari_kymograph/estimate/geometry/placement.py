@@ -205,8 +205,9 @@ class _ShapeFit:
         """The normal equations for (wave, term), with the shape integrated out. `motion` is the last estimate."""
         weight, trust, rigidity = self._weight, self._trust, self._most_likely(target - motion + motion.mean(axis=0))[1]
         size, scores = waves.shape[1] * terms.shape[1], weight * target
-        blocks = np.einsum("ts,sa,sb->tab", weight, terms, terms, optimize=True)
-        normal = np.einsum("ti,tj,tab->iajb", waves, waves, blocks, optimize=True).reshape(size, size)
+        blocks = weight @ (terms[:, :, None] * terms[:, None]).reshape(len(terms), -1)
+        normal = (waves[:, :, None] * waves[:, None]).reshape(len(waves), -1).T @ blocks
+        normal = normal.reshape(*[waves.shape[1]] * 2, *[terms.shape[1]] * 2).swapaxes(1, 2).reshape(size, size)
         shared = ((weight.T @ waves)[:, :, None] * terms[:, None]).reshape(len(terms), size)
         right = (waves.T @ scores @ terms).ravel() - shared.T @ (self._misfit * trust * scores.sum(axis=0))
         normal -= shared.T @ ((self._misfit * trust)[:, None] * shared)

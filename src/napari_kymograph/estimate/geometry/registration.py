@@ -75,7 +75,9 @@ def _background_drift(movie: Straightened, stations: Array, starts: Array) -> Ar
     normals, tangents = sideways(stations)[:, 1:], np.gradient(stations[:, 1:], axis=0) / tube.step
     slopes = -(along[..., None] * tangents[:, None] + across[..., None] * normals[:, None])
     design, target = np.dstack([slopes, level, np.ones(level.shape)]) * weight[..., None], trend * weight
-    moving, fading = (np.linalg.lstsq(design[..., first:].reshape(target.size, -1), target.ravel())[0] for first in (0, 2))
+    moving, fading = (
+        np.linalg.lstsq(design[..., first:].reshape(target.size, -1), target.ravel())[0] for first in (0, 2)
+    )
     left, change = target - design[..., 2:] @ fading, design @ moving - design[..., 2:] @ fading
     gains, sizes = (np.add.reduceat((values * change).sum(axis=1), starts) for values in (left, change))
     return np.asarray(normals @ moving[:2] * holds_all_along(gains / np.sqrt(sizes + 1e-30)))

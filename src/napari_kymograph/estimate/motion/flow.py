@@ -6,6 +6,7 @@ pull towards 0 that anything parked would have.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,6 +64,14 @@ def find_flow(strip: Strip, cells: slice = slice(None)) -> list[FlowTile]:
     return best
 
 
+@lru_cache(2)  # tiles of one length share them
+def _phases(times: tuple[float, ...], waves: tuple[float, ...], width: int) -> tuple[Array, Array, Array]:
+    """The velocities that are tried, the phase factors as (wave, velocity, row), and their sums as (velocity, wave)."""
+    velocities = np.linspace(-1, 1, _VELOCITIES) * 0.55 * width / np.ptp(times)
+    phases = np.exp(1j * np.multiply.outer(waves, np.outer(velocities, times)))
+    return velocities, phases, phases.sum(axis=2).T
+
+
 def _likeliest(spectra: Array, waves: Array, times: Array, noise: float, width: int) -> tuple[float, float, float]:
     """The velocity, its evidence, and the share of the power that it explains. `spectra` are (row, wave)."""
     if len(times) < 3 or not len(waves):
@@ -70,9 +79,8 @@ def _likeliest(spectra: Array, waves: Array, times: Array, noise: float, width: 
     count, power = len(times), np.mean(np.abs(spectra) ** 2, axis=0)
     noise_power = noise + _TURNOVER * power
     spectra, signal = spectra / np.sqrt(noise_power), np.maximum(power / noise_power - 1, 0.05)
-    velocities = np.linspace(-1, 1, _VELOCITIES) * 0.55 * width / np.ptp(times)
-    phases = np.exp(1j * velocities[:, None, None] * times[:, None] * waves)
-    moving, still, overlap = (phases * spectra).sum(axis=1), spectra.sum(axis=0), phases.sum(axis=1)
+    velocities, phases, overlap = _phases(tuple(times.tolist()), tuple(waves.tolist()), width)
+    moving, still = (phases @ spectra.T[..., None])[..., 0].T, spectra.sum(axis=0)
     only_still = np.abs(still) ** 2 / (count + 1 / signal) - np.log1p(count * signal)
     scores = []
     for share in _STILL_SHARES:
