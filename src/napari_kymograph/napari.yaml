@@ -30,6 +30,18 @@ contributions:
     - id: napari-kymograph.seeded
       title: Seeded microtubule
       python_name: napari_kymograph.plugin.contributions:seeded_sample
+    - id: napari-kymograph.mitochondria
+      title: Mitochondria
+      python_name: napari_kymograph.plugin.contributions:mitochondria_sample
+    - id: napari-kymograph.motors
+      title: Single motors
+      python_name: napari_kymograph.plugin.contributions:motors_sample
+    - id: napari-kymograph.diffusion
+      title: Diffusing molecules
+      python_name: napari_kymograph.plugin.contributions:diffusion_sample
+    - id: napari-kymograph.flow
+      title: Flowing speckles
+      python_name: napari_kymograph.plugin.contributions:flow_sample
     - id: napari-kymograph.sample_study
       title: Sample study
       python_name: napari_kymograph.plugin.contributions:study_sample
@@ -50,6 +62,10 @@ contributions:
     - { command: napari-kymograph.yeast, key: yeast, display_name: Yeast microtubule (3D+t) }
     - { command: napari-kymograph.transport, key: transport, display_name: Axonal transport (2D+t) }
     - { command: napari-kymograph.seeded, key: seeded, display_name: Seeded microtubule (2D+t) }
+    - { command: napari-kymograph.mitochondria, key: mitochondria, display_name: Mitochondria (2D+t) }
+    - { command: napari-kymograph.motors, key: motors, display_name: Single motors (2D+t) }
+    - { command: napari-kymograph.diffusion, key: diffusion, display_name: Diffusing molecules (2D+t) }
+    - { command: napari-kymograph.flow, key: flow, display_name: Flowing speckles (2D+t) }
     - { command: napari-kymograph.sample_study, key: conditions, display_name: Study of two conditions (24 movies) }
   readers:
     - command: napari-kymograph.read

@@ -57,10 +57,10 @@ def lateral_spread(
 def _side_of_neighbour(sources: Array, error: Array, movie: Straightened, sigma: float) -> Array:
     """(across): where a filament of its own runs along. The rims of a thick one would show on both sides."""
     tube = movie.tube
-    shines = tube.in_focus(sources) > _PASSES * error / np.sqrt(len(movie.counts))
-    sides = np.array([way * tube.across > sigma for way in (-1, 1)])
-    runs_along = np.array([shines[:, side].any(axis=1).mean() > _ALONGSIDE for side in sides])
-    return np.asarray(sides[runs_along].any(axis=0) & ~runs_along.all())
+    sides, light = np.array([way * tube.across > sigma for way in (-1, 1)]), tube.in_focus(sources)
+    steady = np.array([np.quantile(light[:, side].max(axis=1), 1 - _ALONGSIDE) for side in sides])
+    shows = steady > _PASSES * np.median(error) / np.sqrt(len(movie.counts))
+    return np.asarray(sides[shows & (steady > 2 * steady[::-1])].any(axis=0))
 
 
 def _peaks(light: Array, least: Array, width: float) -> Array:

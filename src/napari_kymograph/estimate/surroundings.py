@@ -17,6 +17,7 @@ from .sources.points import distance_from_line, find_sources, image_of
 
 _DRIFT_WIDTHS = (1.0, 3.0, 9.0, 27.0)  # images over which the background's slow change may be averaged
 _GAIN_DOUBT = 0.2
+_CLOSE_BY = (0.3, 3.0)  # in σ beyond the filament's radius
 _MEETING, _FARTHEST = 1.0, 7.0  # in σ; where two curves meet, nothing tells them apart
 
 
@@ -55,6 +56,12 @@ class Surroundings:
 
     def sources(self, row: int, voxels: Array) -> Array:
         return self._sampled(self._sources(self._fit(row)), row, voxels)
+
+    def passing_beside(self, row: int) -> Array:
+        """Where along the curve, in µm, a source passes close by, but clearly outside the filament."""
+        line, sources = self._line, self._fit(row).sources
+        beyond = (distance_from_line(sources, line) - self.radius) / line.sigma
+        return np.asarray(line.arc[0] + sources[(beyond > _CLOSE_BY[0]) & (beyond < _CLOSE_BY[1]), 0] * line.tube.step)
 
     def level(self, row: int) -> float:
         """Of the smooth background, on the curve."""

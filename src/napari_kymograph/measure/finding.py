@@ -18,9 +18,9 @@ from ..results.found import Found, FoundTrack, TrackKind, Tracks, origin
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
 from ..support.progress import Progress
-from .doubts import doubts_of_spots, doubts_of_tips
+from .doubts import doubts_of_spots, doubts_of_tips, is_debris
 from .line_light import LineLight
-from .pauses import diffusing_stretches, vertices_of
+from .pauses import diffusing_stretches, transport_speed, vertices_of
 from .tracks import HOP_ROWS, per_row
 
 _DASH = 1.7  # times the usual speed
@@ -80,8 +80,14 @@ def search(line: LineLight, kind: TrackKind, monitor: Progress, others: Sequence
 
 def spot_findings(line: LineLight, traffic: Traffic) -> Findings:
     fastest, drift = _DASH * traffic.motion.speed * traffic.sigma * line.cell_columns, stage_drift(traffic)
-    tracks = (_spot_track(line, spot, traffic.sigma, traffic.motion.wander, drift) for spot in traffic.spots)
-    concerns = doubts_of_spots(traffic, line.strip, slice(*line.on_curve), drift)
+    steps = np.concatenate([np.zeros(1), *(spot.velocities for spot in traffic.spots)]) / traffic.sigma
+    usual = transport_speed(np.ones(len(steps)), steps)
+    own = [spot for spot in traffic.spots if not is_debris(spot, traffic, line.strip)]
+    tracks = (_spot_track(line, spot, traffic.sigma, traffic.motion.wander, drift, usual) for spot in own)
+    concerns = list(doubts_of_spots(replace(traffic, spots=own), line.strip, slice(*line.on_curve), drift))
+    if left_out := len(traffic.spots) - len(own):
+        message = f"{left_out} trace(s) got no track, since they wander in from beside the filament, or off it."
+        concerns.append(Concern(Kind.DEBRIS_LEFT_OUT, message, "Follow any that you want to keep."))
     return Findings([_with_dashes_marked(track, fastest) for track in tracks], tuple(concerns))
 
 
@@ -101,7 +107,9 @@ def _with_dashes_marked(track: FoundTrack, fastest: float) -> FoundTrack:
     return replace(track, doubtful=tuple(sorted({*track.doubtful, *marked})))
 
 
-def _spot_track(line: LineLight, spot: Spot, sigma: float, wander: float, drift: float = 0.0) -> FoundTrack:
+def _spot_track(
+    line: LineLight, spot: Spot, sigma: float, wander: float, drift: float = 0.0, usual: float = 0.0
+) -> FoundTrack:
     diffusing, places, variances = diffusing_stretches(spot, sigma), spot.places.copy(), spot.place_variances.copy()
     for first, last in diffusing:  # smoothing would hide a part of each step
         rows = np.arange(first, last + 1)
@@ -109,7 +117,7 @@ def _spot_track(line: LineLight, spot: Spot, sigma: float, wander: float, drift:
         places[rows], variances[rows] = spot.measured[rows, :2].T
     slide = drift * np.arange(len(places))
     velocities = spot.velocities * (np.abs(spot.velocities - drift) > abs(drift) / 2)
-    vertices = vertices_of(places - slide, velocities, diffusing, sigma, wander)
+    vertices = vertices_of(places - slide, velocities, diffusing, sigma, wander, usual, spot.shape.size)
     vertices = np.column_stack([vertices[:, 0] + spot.first, line.columns(vertices[:, 1] + drift * vertices[:, 0])])
     scale = np.where(spot.measured[:, 3] < 1e20, spot.shape.area * line.cell_size, np.nan)
     return FoundTrack(

@@ -9,10 +9,10 @@ from ..support.compiled import Array
 
 _LEAST_RUN = 1.0  # in σ; a shorter run is part of a pause
 _STRAYS = 1.5  # in σ, the most that a spot lies beside its straight piece
-_CREEP = 0.2  # of the speed at which the spot itself covers most of its way
+_CREEP = 0.2  # of the speed at which the spot covers most of its way, or of half that of all spots
 _BY_CHANCE = 2.5  # standard deviations of where wandering leads
 _ROAMS = 8.0  # in σ, the widest that a pause is
-_FAR = 5.0  # in σ; what leads so far is transport, however slow
+_FAR = 5.0  # in σ; what leads so far is transport, however slow, and so is what leads a rod's own length
 _LEAST_STEP, _LEAST_DIFFUSION = 0.3, 5  # in σ a frame, below which it is the jiggle of a tether; and steps
 _MOSTLY = 0.6  # share of a track's rows, from which its runs may be chance
 _RANGE, _STRAIGHT = 0.7, 3.0  # in √steps; a free walk spans more, and gets less far
@@ -53,28 +53,39 @@ def _diffuses(places: Array, least: float = _LEAST_STEP) -> bool:
 
 
 def vertices_of(
-    places: Array, velocities: Array, diffusing: list[tuple[int, int]], sigma: float, wander: float
+    places: Array,
+    velocities: Array,
+    diffusing: list[tuple[int, int]],
+    sigma: float,
+    wander: float,
+    usual: float = 0.0,
+    size: float = 0.0,
 ) -> Array:
-    """(row, cell) of each change. A pause's two have the same cell. `wander` is in σ per √frame."""
+    """(row, cell) of each change. A pause's two have the same cell.
+
+    `wander` is in σ per √frame, and the `usual` speed of all spots in σ per frame. `size` is a rod's, in cells.
+    """
     bounds, parts = [0, *np.ravel(diffusing).astype(int).tolist(), len(places) - 1], []
     for number, (first, last) in enumerate(pairwise(bounds)):
         rows = np.arange(first, last + 1)
         if number % 2:
             parts.append(np.column_stack([rows, places[rows]])[int(first > 0) : len(rows) - (last < bounds[-1])])
         elif last > first or not diffusing:
-            parts.append(_runs_and_pauses(places[rows], velocities[rows], sigma, wander) + np.array([first, 0]))
+            parts.append(
+                _runs_and_pauses(places[rows], velocities[rows], sigma, wander, usual, size) + np.array([first, 0])
+            )
     return np.concatenate(parts)
 
 
-def _runs_and_pauses(cells: Array, velocities: Array, sigma: float, wander: float) -> Array:
+def _runs_and_pauses(cells: Array, velocities: Array, sigma: float, wander: float, usual: float, size: float) -> Array:
     places = cells / sigma
     corners, paused = _pieces(places, velocities)
     rows, moves = np.diff(corners), np.diff(places[corners])
-    resting = paused | _creeping(rows, moves * ~paused)
+    resting = paused | _creeping(rows, moves * ~paused, usual)
     resting |= _aimless(rows, moves * ~resting, wander)
     for start, stop in _stretches(resting):
         part = places[corners[start] : corners[stop] + 1]
-        if abs(part[-1] - part[0]) > _FAR or np.ptp(part) > _ROAMS:
+        if abs(part[-1] - part[0]) > max(_FAR, size / sigma) or np.ptp(part) > max(_ROAMS, size / sigma):
             resting[start:stop] = False if _steady(part, wander) else paused[start:stop]
     return _levelled(cells, corners, resting)
 
@@ -108,12 +119,16 @@ def _pieces(places: Array, velocities: Array) -> tuple[Array, Array]:
     return corners, paused
 
 
-def _creeping(rows: Array, moves: Array) -> Array:
+def transport_speed(rows: Array, moves: Array) -> float:
+    """Half of the distance is covered faster than this."""
+    if not np.any(moves):
+        return 0.0
+    return float(np.quantile(np.abs(moves) / np.maximum(rows, 1), 0.5, weights=np.abs(moves), method="inverted_cdf"))
+
+
+def _creeping(rows: Array, moves: Array, usual: float) -> Array:
     """Cargo that has stopped still drifts. Counted as running, that long time would swamp its speed."""
-    speeds = np.abs(moves) / np.maximum(rows, 1)
-    order = np.argsort(speeds)
-    covered = np.abs(moves)[order].cumsum()
-    return np.asarray(speeds < _CREEP * speeds[order[np.searchsorted(covered, covered[-1] / 2)]])
+    return np.asarray(np.abs(moves) / np.maximum(rows, 1) < _CREEP * max(transport_speed(rows, moves), usual / 2))
 
 
 def _aimless(rows: Array, moves: Array, wander: float) -> Array:

@@ -25,6 +25,7 @@ class Prepared:
     nn: Array
     model: FrameModel
     log: RunRecord
+    shared_scale: float | None = None  # grey levels per photon, if they were measured along another curve
 
 
 class Memory:

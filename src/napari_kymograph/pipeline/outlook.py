@@ -12,16 +12,16 @@ from .nearest import STAGE as READING
 _FITTING = {
     PLACING: (0.1, 0.0),
     "Finding the depth": (0.3, 0.0),
-    "Snapping": (1.2, 0.0),
+    "Snapping": (0.9, 0.0),
     "Tracking": (0.3, 0.08),
 }
 _RECONSTRUCTING = {
     READING: (0.1, 0.0005),
-    "Fitting the background": (0.7, 0.0),
-    "Reading the frames": (0.0, 0.007),
-    "Following the spots": (0.1, 0.006),
+    "Fitting the background": (0.5, 0.0),
+    "Reading the frames": (0.0, 0.004),
+    "Following the spots": (0.1, 0.008),
     "Choosing the prior and η": (1.0, 0.0),
-    "Solving": (0.0, 0.015),
+    "Solving": (0.0, 0.01),
     "Telling features from noise": (0.1, 0.001),
 }
 _OPENINGS = (PLACING, READING)  # the pipeline reports these for each curve, even if it has nothing to do there
@@ -84,6 +84,13 @@ class Outlook:
         else:
             rest = max(pace * usual - in_stage, 0.3 * pace * usual)
         return rest + pace * self._cost_after(self._index)
+
+    @property
+    def share_done(self) -> float:
+        """Of the usual work. Unlike the time left, it does not go back when the machine gets busy."""
+        total = self._cost_after(-1)
+        within = self._stages[self._index][1] * (1 - self._share) if self._index >= 0 else 0.0
+        return float(min(max(1 - (self._cost_after(self._index) + within) / total, 0), 1))
 
     def _cost_after(self, index: int) -> float:
         return sum(cost for name, cost in self._stages[index + 1 :] if name not in self._unlikely)

@@ -89,12 +89,24 @@ def run(
     with own_threads():
         given = zip(job.drawings, geometries or [None] * len(job.drawings), strict=True)
         fitted = [known or fit_geometry(job, drawing, monitor, memory) for drawing, known in given]
+        cameras = {channel: _shared_camera(job, fitted, channel, monitor) for channel in job.channels}
         for drawing, geometry in zip(job.drawings, fitted, strict=True):
             others = neighbours_of(geometry, fitted)
             for channel in job.channels:
-                results.append(_reconstruct_one(job, drawing, geometry, others, channel, monitor, memory))
+                results.append(
+                    _reconstruct_one(job, drawing, geometry, others, channel, cameras[channel], monitor, memory)
+                )
                 on_solved(results[-1])
     return results
+
+
+def _shared_camera(job: Job, fitted: Sequence[Geometry], channel: int, monitor: Monitor) -> RunRecord | None:
+    """For several curves, it is measured once, along the longest."""
+    if len(fitted) == 1:
+        return None
+    longest, log = max(fitted, key=lambda geometry: geometry.curves[0].length), RunRecord()
+    calibrate(job.movie.stack(channel), longest.curves, job.frames, job.settings, log, monitor)
+    return log
 
 
 def estimate(job: Job, geometry: Geometry, monitor: Monitor) -> list[RunRecord]:
@@ -120,7 +132,13 @@ def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> Fram
     )
     with own_threads():
         recording = calibrate(
-            job.movie.stack(kymograph.channel), geometry.curves, job.frames, job.settings, log, monitor
+            job.movie.stack(kymograph.channel),
+            geometry.curves,
+            job.frames,
+            job.settings,
+            log,
+            monitor,
+            kymograph.record,
         )
         return build_model(job, recording, geometry, log, monitor)
 
@@ -131,10 +149,13 @@ def _reconstruct_one(
     geometry: Geometry,
     others: list[list[Curve]],
     channel: int,
+    camera: RunRecord | None,
     monitor: Monitor,
     memory: Memory,
 ) -> Solved:
     known = memory.prepared(job, drawing.name, channel, geometry.curves, others)
+    scale = camera and camera.grey_per_photon.value
+    known = known if known and known.shared_scale == scale else None
     log = (known.log if known else job.log).copy()
     kymograph = job.blank(drawing, job.layout(geometry.curves), channel, log, Kymograph)
     if known:
@@ -147,11 +168,13 @@ def _reconstruct_one(
         if geometry.mode != job.settings.geometry:
             log.geometry = Known(geometry.mode, "estimated")
         log.warn(*geometry.concerns, *([job.doubts[drawing.name]] if drawing.name in job.doubts else []))
-        recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor)
+        recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor, camera)
         kymograph.nn = nearest_neighbour(recording, kymograph.layout, job.frames, log, monitor)
         monitor.show(kymograph)
         model = build_model(job, recording, geometry, log, monitor, others)
-        memory.keep(job, drawing.name, channel, Prepared(geometry.curves, others, kymograph.nn, model, log.copy()))
+        memory.keep(
+            job, drawing.name, channel, Prepared(geometry.curves, others, kymograph.nn, model, log.copy(), scale)
+        )
     solve_rows(kymograph, model, regularise(model, job.settings, log, monitor), monitor)
     if job.settings.find or job.settings.background == "auto":
         kymograph.strip = model.strip(monitor)

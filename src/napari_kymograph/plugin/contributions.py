@@ -54,6 +54,22 @@ def seeded_sample() -> list[LayerData]:
     return _sample(samples.seeded())
 
 
+def mitochondria_sample() -> list[LayerData]:
+    return _sample(samples.mitochondria())
+
+
+def motors_sample() -> list[LayerData]:
+    return _sample(samples.motors())
+
+
+def diffusion_sample() -> list[LayerData]:
+    return _sample(samples.diffusion())
+
+
+def flow_sample() -> list[LayerData]:
+    return _sample(samples.flow())
+
+
 def study_sample() -> list[LayerData]:
     """It is written once, so that what the user did with it is there the next time."""
     folder = data_folder() / "sample study"

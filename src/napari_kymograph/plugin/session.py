@@ -60,6 +60,7 @@ class Session:
         self.result_layers = ResultLayers(
             viewer, self.results, self.compare, self.movie_layers, self.track_layers, self.chores
         )
+        self.result_layers.drawn.connect(self.tidy_list.tidy_soon)
         self.foreign_layers = ForeignLayers(viewer, self.track_layers)
         self.tracks_on_movie = TracksOnMovie(viewer, self.movie_layers)
         self.cursor = Cursor(viewer, self.results, self.result_layers, self.movie_layers, self.chores)

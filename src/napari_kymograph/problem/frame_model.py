@@ -174,9 +174,16 @@ class FrameModel:
         )
         # Sharing a voxel between two cells blurs by a sixth of a cell squared.
         width = float(np.sqrt(CELLS_PER_SIGMA**2 + 1 / 6))
-        return Strip(
-            np.ascontiguousarray(light), np.ascontiguousarray(precision), self._times - self._times[0], width
-        ), ruler
+        light, precision = np.ascontiguousarray(light), np.ascontiguousarray(precision)
+        return Strip(light, precision, self._times - self._times[0], width, self._passing_beside(ruler)), ruler
+
+    def _passing_beside(self, ruler: Ruler) -> Array:
+        places = [np.empty((0, 2))]
+        for row in range(len(self.frames)) if isinstance(self.background, Surroundings) else ():
+            assert isinstance(self.background, Surroundings)
+            cells = (self.background.passing_beside(row) + self.layout.indent(row) - ruler.start) / ruler.step
+            places.append(np.column_stack([np.full(len(cells), row), cells]))
+        return np.concatenate(places)
 
     def guide(self, row: int, regularisation: Regularisation) -> Array | None:
         if not PRIORS[regularisation.prior].guided:

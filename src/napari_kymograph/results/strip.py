@@ -1,6 +1,8 @@
 """A kymograph before deblurring, with its noise: what tracks are fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..support.compiled import Array
 
@@ -15,6 +17,7 @@ class Strip:
     precision: Array
     times: Array  # in typical frame intervals
     sigma: float  # of a point's image, in cells
+    beside: Array = field(default_factory=lambda: np.empty((0, 2)))  # (row, cell) of sources that pass by the curve
 
 
 @dataclass(frozen=True)

@@ -45,3 +45,34 @@ def transport() -> Sample:
         pixel_size=0.11, sigma_xy=0.125, frame_interval=0.2, grey_per_photon=2.1, bias=100, read_noise=1.4, seed=3
     )
     return _sample(scene, "transport", "axon", Settings())
+
+
+def _assay(name: str, curve: str, **cargo: float) -> Sample:
+    scene = Scene(photometry="cargo", length=20, frames=150, planes=1, peak=45, background=20, lattice=0.03).replace(
+        pixel_size=0.11, sigma_xy=0.125, grey_per_photon=2.1, bias=100, read_noise=1.4, **cargo
+    )
+    return _sample(scene, name, curve, Settings())
+
+
+def mitochondria() -> Sample:
+    """Rods of 1.5 µm that run at 0.4 µm/s and pause, among parked ones."""
+    motion = {"speed": 0.4, "parked": 0.6, "pausing": 0.03, "dwell": 1e6}
+    return _assay("mitochondria", "axon", cargo_length=1.5, cargo_density=0.2, frame_interval=1.0, **motion)
+
+
+def motors() -> Sample:
+    """Single molecules that land, walk one way at 0.6 µm/s, and leave after 4 s on average."""
+    return _assay(
+        "single motors", "microtubule", speed=0.6, backward=0, dwell=4, cargo_density=0.25, frame_interval=0.25
+    )
+
+
+def diffusion() -> Sample:
+    """Molecules that bind for 6 s on average, and slide to and fro with D = 0.08 µm²/s."""
+    return _assay("diffusing molecules", "microtubule", diffusion=0.08, dwell=6, cargo_density=0.2, frame_interval=0.15)
+
+
+def flow() -> Sample:
+    """Speckles that flow as one at 0.02 µm/s, as in a spindle."""
+    motion = {"speed": 0.02, "speed_spread": 0, "backward": 0, "dwell": 1e6}
+    return _assay("speckles", "fibre", cargo_density=5, frame_interval=3.0, **motion)

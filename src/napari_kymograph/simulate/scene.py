@@ -73,6 +73,10 @@ class Scene(Validated):
     backward: Annotated[float, Field(ge=0, le=1)] = about("Share of the cargo that sets out the other way.", 0.5)
     pausing: NonNegative = about("How often running cargo pauses, per s.", 0.0)
     reversing: NonNegative = about("How often cargo turns round, per s.", 0.0)
+    speed_spread: Annotated[float, Field(ge=0, le=1)] = about("The cargo's speeds lie within this share of speed.", 0.3)
+    parked: Annotated[float, Field(ge=0, le=1)] = about("Share of the cargo that never runs.", 0.0)
+    diffusion: NonNegative = about("The cargo's diffusion coefficient along the filament, in µm²/s.", 0.0)
+    cargo_length: Distance = about("Length of the cargo, in µm. Mitochondria have 1 to 3.", 0.0)
     lattice: Ratio = about("Brightness of the filament under the cargo, as a share of the peak.", 0.1)
 
     crossing: Ratio = about("Brightness of a filament that crosses this one, in multiples of the peak.", 0.0)

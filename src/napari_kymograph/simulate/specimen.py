@@ -41,7 +41,7 @@ class Specimen:
         if self.cargo is None:
             return scene.profile(frame, arc, step)
         light = scene.lattice * self._line * covered(arc, step, 0, scene.length)
-        for place, brightness, _ in zip(*self.cargo.at(frame), strict=True):
+        for place, brightness, _ in zip(*self._parts(self.cargo, frame), strict=True):
             near = slice(*np.searchsorted(arc, [place - 6 * SPOT_SIZE, place + 6 * SPOT_SIZE]))
             shape = np.exp(-0.5 * ((arc[near] - place) / SPOT_SIZE) ** 2) / (SPOT_SIZE * np.sqrt(2 * np.pi))
             light[near] += self._spot * brightness * shape
@@ -64,8 +64,16 @@ class Specimen:
             image += self.lens.image(self._on_filament(curve, arc, scene.neighbour_distance), scene.neighbour * light)
         return np.asarray(image * scene.remaining(frame))
 
+    def _parts(self, runs: Runs, frame: int) -> tuple[Array, Array, Array]:
+        """As `Runs.at`, with each rod as a row of spots that is about as bright as one spot."""
+        (places, brightness, lanes), length = runs.at(frame), self.scene.cargo_length
+        count = int(length / SPOT_SIZE) + 1
+        share = max(length * self._line / self._spot, 1) / count
+        body = ((np.arange(count) + 0.5) / count - 0.5) * length
+        return (places[:, None] + body).ravel(), np.repeat(share * brightness, count), np.repeat(lanes, count)
+
     def _spots(self, runs: Runs, frame: int) -> tuple[Array, Array, Array]:
-        places, brightness, lanes = runs.at(frame)
+        places, brightness, lanes = self._parts(runs, frame)
         arc = (places[:, None] + SPOT_SIZE * _SPOT_NODES).ravel()
         light = self._spot * np.outer(brightness, _SPOT_SHARES).ravel()
         return arc, light * ((arc >= 0) & (arc <= self.scene.length)), np.repeat(lanes, len(_SPOT_NODES))

@@ -18,7 +18,7 @@ from scenes import (
     two_islands,
 )
 
-from napari_kymograph.plugin.shared.enlarge_button import EnlargeButton
+from napari_kymograph.plugin.shared.canvas_bar import CanvasBar
 from napari_kymograph.plugin.worker import THREAD_NAME
 from napari_kymograph.problem.frame_model import FrameModel
 
@@ -28,7 +28,7 @@ def test_from_a_file_through_drawing_to_both_kymographs(user):
     assert user.next_step == ["Open…"]
     movie = user.open(MOVIE)
     assert "Waiting for a curve" in user.main.run_button.text() and user.next_step == ["Draw"]
-    making = {"Open…", "Load…", "Draw", "Trace", "A to B", "Find filaments"}
+    making = {"Open…", "Load…", "Draw", "Trace", "A to B", "Find filaments", "Help"}
     assert user.offered == making
     user.draw(ALONG + np.array([1, 0]))
     assert user.offered == making | {"Keep", "Drop", "Flip", "Trim", "Reconstruct"}, "nothing else fits the curve"
@@ -58,7 +58,7 @@ def test_from_a_file_through_drawing_to_both_kymographs(user):
         camera = user.viewer.scene.camera
         return (layer.extent.world[:, -2:] - camera.center[-2:]) * camera.zoom / user.viewer.canvas.size + 0.5
 
-    before, enlarge = on_canvas(density), user.main.window().findChild(EnlargeButton)
+    before, enlarge = on_canvas(density), user.main.window().findChild(CanvasBar).enlarge
     user.press(enlarge)
     both = np.array([on_canvas(nn)[0], on_canvas(density)[1]])
     assert both.min() > 0 and both.max() < 1 and np.ptp(both, axis=0).min() > 0.5
@@ -168,7 +168,7 @@ def test_another_movie_gets_its_own_sliders_curve_and_settings(user, tmp_path):
     assert "Waiting for a curve" in user.main.run_button.text()
     assert (user.settings.parsed().bias, user.settings.parsed().last_frame) == (None, None)
     user.draw()
-    assert user.listed[:3] == ["NN microtubule", "MAP microtubule", "curves on yeast"] and "curves" in user.listed
+    assert user.listed[0] == "curves on yeast" and "curves" in user.listed and "MAP microtubule" not in user.listed
     assert not user.main.results.find_button.isEnabled(), "the only result is another movie's, and hidden"
 
     tifffile.imwrite(tmp_path / "bare.tif", MOVIE.pixels, photometric="minisblack")

@@ -4,7 +4,7 @@ from scenes import ALONG
 
 from napari_kymograph.pipeline import reconstruction
 from napari_kymograph.plugin.layers.coordinates import to_world
-from napari_kymograph.plugin.shared.curve_list import CurveList
+from napari_kymograph.plugin.shared.canvas_bar import CanvasBar
 from napari_kymograph.support.progress import Cancelled
 
 
@@ -21,7 +21,7 @@ def names(results):
 def test_one_curve_is_shown_and_is_chosen_by_list_key_or_click(user, qtbot):
     three_curves(user)
     user.reconstruct()
-    layers, chooser = user.session.result_layers, user.main.window().findChild(CurveList)
+    layers, chooser = user.session.result_layers, user.main.window().findChild(CanvasBar).curves
     assert (names(layers.on_canvas), len(layers.visible)) == (["curve 1"], 3)
     qtbot.keyClick(chooser, Qt.Key.Key_Down)
     user.wait()

@@ -38,6 +38,7 @@ _BIAS_SLOPE_ERROR = 0.05  # relative, of a slope through a given bias; it allows
 _FAR_OFF = 0.7  # a first slope that was this much too high let passing spots through as noise
 _USUAL_EXCESS = (0.6, 3.5)  # real cameras have 1 to 2; the rest allows for the estimate's error
 _CAMERA_VALUES = ("gain", "adu_factor", "quantum_efficiency", "bias")
+_OF_THE_CAMERA = (Kind.CAMERA_INCOMPLETE, Kind.CAMERA_CONTRADICTED, Kind.CAMERA_KIND_UNKNOWN, Kind.RELATIVE_UNITS)
 
 
 class _Sample(NamedTuple):
@@ -47,8 +48,15 @@ class _Sample(NamedTuple):
 
 
 def calibrate(
-    stack: Stack, curves: Sequence[Curve], frames: range, settings: Settings, log: RunRecord, monitor: Progress
+    stack: Stack,
+    curves: Sequence[Curve],
+    frames: range,
+    settings: Settings,
+    log: RunRecord,
+    monitor: Progress,
+    like: RunRecord | None = None,
 ) -> Recording:
+    """The camera is taken over from the record `like`, so that all curves of a movie have one photon scale."""
     samples = _samples(stack, curves, frames)
 
     def read(recording: Recording) -> list[Array]:
@@ -94,8 +102,11 @@ def calibrate(
     if saturated := bool((values >= saturation).any()):
         log.warn(_saturation_concern(recording, samples, runs))
     noise = measure_noise(read(recording) if saturated or recording.padded else runs)
-    camera = _camera(noise, values, tiles, saturation, settings, log)
-    _judge_scale(noise, values, stack, log)
+    if like is not None and "dark" not in (like.contrast.value, log.contrast.value):
+        camera = _camera_of(like, log)
+    else:
+        camera = _camera(noise, values, tiles, saturation, settings, log)
+        _judge_scale(noise, values, stack, log)
     recording = replace(recording, camera=camera, grain=int(np.clip(round(np.sqrt(noise.sharing) + 0.4), 1, 3)))
     return _with_pattern(recording, tiles, log) if inspect and tiles and noise.variance > 0 else recording
 
@@ -173,6 +184,13 @@ def _saturation_concern(recording: Recording, samples: list[_Sample], runs: list
     if sum(part.sum() for part in touched) > _MUCH_SATURATED * sum(map(len, touched)):
         return Concern(Kind.SATURATED, message, "Take the height of those peaks as rough.")
     return Concern(Kind.SLIGHTLY_SATURATED, message)
+
+
+def _camera_of(like: RunRecord, log: RunRecord) -> Camera:
+    for name in (*_CAMERA_VALUES, "camera", "grey_per_photon", "excess_noise", "read_noise", "relative"):
+        setattr(log, name, getattr(like, name))
+    log.warn(*(concern for concern in like.concerns if concern.kind in _OF_THE_CAMERA))
+    return Camera(log.grey_per_photon.value, log.bias.value, log.excess_noise.value, log.read_noise.value)
 
 
 def _stated_kind(settings: Settings) -> str | None:

@@ -9,6 +9,7 @@ from .clues import EVIDENCE, FRAMES_TO_MOVE, SHORTEST, Clues, Line, evidence_of,
 from .judging import is_filament, is_lit_throughout, is_spur, lies_in_debris, moves, own_share
 from .tracing import Tracer
 
+_PREPARING = "Looking for lines and for moving cargo"
 _AMONG_DEBRIS = 35.0  # the evidence that is needed there
 _OWN = 0.6  # of a line's length
 _SMEAR = 4.0  # widths
@@ -17,6 +18,7 @@ _PATIENCE = 80  # seeds in a row that lead nowhere
 
 def all_lines(clues: Clues, shortest: float, monitor: Progress) -> list[Line]:
     """The clearest first."""
+    _prepare(clues, monitor)
     lines = list(_traced(clues, shortest, monitor))
     if len(clues.views.frames) >= FRAMES_TO_MOVE:
         moving = _moving(clues, 0, shortest, monitor) or _moving(clues, len(clues.views.frames) // 2, shortest, monitor)
@@ -26,6 +28,20 @@ def all_lines(clues: Clues, shortest: float, monitor: Progress) -> list[Line]:
         ]
     lines = [line for line in lines if line.evidence > _AMONG_DEBRIS or not lies_in_debris(clues, line.points)]
     return sorted(lines, key=lambda line: -line.evidence)
+
+
+def _prepare(clues: Clues, monitor: Progress) -> None:
+    """The slow images, side by side and with progress. Each group needs those before it."""
+    groups = [
+        [(clues.views, name) for name in ("width", "brightest", "lattice")],
+        [(clues, "runs"), (clues, "trails")],
+        [(clues, "ridges")],
+    ]
+    done, total = 0, sum(map(len, groups))
+    for group in groups:
+        monitor.step(_PREPARING, done, total)
+        for _ in monitor.map("", lambda part: getattr(*part), group):
+            monitor.step(_PREPARING, done := done + 1, total)
 
 
 def _moving(clues: Clues, row: int, shortest: float, monitor: Progress) -> list[Line]:

@@ -11,6 +11,7 @@ from .spot import nearest_longer
 
 _OUTLASTS = 3.0  # times as many rows
 _SPECKLE, _JOURNEY = 0.2, 12.0  # share of the usual height, and σ; dimmer and shorter is label on the lattice
+_STREAK = 3.5  # standard errors in one frame
 _PART_WORTH, _PART_SHARE = 1.0, 0.15  # nats a row that any part gains by chance, and share of its evidence by misfit
 _ALONGSIDE = (5.0, 1.0)  # in σ: the most that two parts of one object lie apart, and that this varies
 
@@ -56,5 +57,7 @@ def drop_speckles(search: Search) -> None:
     heights = np.sort(np.concatenate([np.zeros(1), *(spot.heights for spot in movers)]))
     usual = heights[np.searchsorted(heights.cumsum(), heights.sum() / 2)]  # half of the light is in higher ones
     for spot in search.spots[:]:
-        if np.median(spot.heights) < _SPECKLE * usual and np.ptp(spot.places) < _JOURNEY * search.sigma:
+        # Compression leaves noise in streaks, which a path can follow for a long way.
+        streak = np.median(spot.heights / np.sqrt(spot.measured[:, 3])) < _STREAK
+        if np.median(spot.heights) < _SPECKLE * usual and (streak or np.ptp(spot.places) < _JOURNEY * search.sigma):
             search.drop(spot)

@@ -50,11 +50,12 @@ class Search:
         )
         self.steps = paths.steps_for(strip.times, fastest)
         self.birth = float(np.log(max(strip.light.size, 3000) * self.steps.shape[1]))  # as many paths could be tried
-        self.noise, self.learnt = 1.0, False
+        self.noise, self._most_noise, self.learnt = 1.0, np.inf, False
         self._scores: Array | None = None
         self.baseline: Array = np.zeros(strip.light.shape)
         self._redraw()
         self.update_baseline(busy=True)
+        self._most_noise = 3 * self.noise
 
     @property
     def template(self) -> Shape:
@@ -87,7 +88,8 @@ class Search:
         )
         self._redraw()
         self._add_halo(covered > 0.1)
-        self.noise = excess_noise(self.residual, self.strip.precision, self.strip.sigma)
+        # Far more than before any spot was taken out would be an error of the spots, and would put them all out.
+        self.noise = min(excess_noise(self.residual, self.strip.precision, self.strip.sigma), self._most_noise)
         self.weigh()
 
     def _add_halo(self, covered: Array) -> None:

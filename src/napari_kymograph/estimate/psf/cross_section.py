@@ -34,6 +34,7 @@ _SHAPE_ERROR, _PEAK_ERROR = 0.04, 0.006  # shares of a profile's value and peak 
 _DEFOCUS_EVIDENCE, _DEFOCUS_MATTERS = 15.0, 0.15  # nats, and the skirt's largest share
 _DEFOCUS_LEAVES = 0.7  # of the misfit; in a crowded cell, any freedom gains a little
 _THICK = 1.18  # times the PSF's width, from which a wider cross-section is the filament's own
+_MAY_BE_THICK = 0.17  # µm; a narrower σ is that of a good objective
 _PRECISE = 0.15  # relative standard error; a σ that is less sure is no better than the assumed one
 
 
@@ -127,6 +128,12 @@ def fit_cross_section(
     fit = problem.fit(start, varying=False)
     if fit.shares[0, -1] > HALO_SHARE + 2 * _HALO_DOUBT:  # the halo may be playing a wide core's part
         fit = min(fit, problem.fit(fit.widths * [3, 1], varying=False), key=lambda one: one.cost)
+    if narrowest == np.inf and raw and fit.widths[0] > max(_MAY_BE_THICK, 1.4 * tube.step):
+        # Nothing moves that would show the PSF. A thick filament's profile still has a flatter top than a Gaussian.
+        thick = _Problem(found, tube, fit.widths[0] / 2, HALO_SHARE, len(parts), raw)
+        if (other := thick.fit(fit.widths, varying=False)).cost < fit.cost:
+            narrowest = float(fit.widths[0] / 2)
+            problem, fit, sharpest = thick, other, Sharpness(narrowest, _PRECISE)
     if tube.flat and raw:
         starts = {float(fit.widths[0]), min(narrowest, line.sigma)}
         defocused = min((problem.fit(np.array([width, 1.0]), varying=True) for width in starts), key=lambda f: f.cost)

@@ -22,10 +22,10 @@ def draw_distributions(figure: Any, traced: Traced) -> None:
     found = distributions(traced)
     panels = figure.subplots(*(1, len(found))[:: 1 if wide else -1], squeeze=False).ravel()
     for axes, one in zip(panels, found, strict=True):
-        _draw_one(axes, one)
+        draw_distribution(axes, one)
 
 
-def _draw_one(axes: Any, one: Distribution) -> None:
+def draw_distribution(axes: Any, one: Distribution) -> None:
     survival, mean = one.survival, one.mean
     axes.set_xlabel(f"{one.name.capitalize()} ({one.unit})", fontsize=_FONT, labelpad=1)
     axes.set_ylabel("Share above", fontsize=_FONT)

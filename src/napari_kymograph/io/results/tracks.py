@@ -78,6 +78,7 @@ def write_strip(path: Path, strip: Strip, ruler: Ruler) -> None:
         precision=strip.precision,
         times=strip.times,
         sigma=strip.sigma,
+        beside=strip.beside,
         start=ruler.start,
         step=ruler.step,
     )
@@ -87,5 +88,11 @@ def read_strip(path: Path) -> tuple[Strip, Ruler] | None:
     if not path.is_file():
         return None
     with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-        strip = Strip(stored["light"], stored["precision"], stored["times"], float(stored["sigma"]))
+        strip = Strip(
+            stored["light"],
+            stored["precision"],
+            stored["times"],
+            float(stored["sigma"]),
+            stored.get("beside", np.empty((0, 2))),
+        )
         return strip, Ruler(float(stored["start"]), float(stored["step"]), strip.light.shape[1])

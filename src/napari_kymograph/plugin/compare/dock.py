@@ -41,7 +41,7 @@ _BAND = (
 class CompareDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        session, self.activity = self.session, Activity(lines=3)
+        session, self.activity = self.session, Activity(lines=3, page="compare.md")
         self._layers, self._movies = session.result_layers, session.movie_layers
         guarded = self.activity.guarded
         self.results = Choice("The result to look at.", empty="No result yet: press Reconstruct first")

@@ -48,8 +48,9 @@ class PanelArrangement:
         corners = np.concatenate([layer.extent.world[:, -2:] for layer in images])
         return np.array([corners.min(axis=0), corners.max(axis=0)]), images[-1].units[-2:]
 
-    def arrange(self, results: Sequence[Panels]) -> None:
-        if not results:
+    def arrange(self, rows: Sequence[Sequence[Panels]]) -> None:
+        """The results of one row lie on each other, and their colours add up."""
+        if not (results := [panels for row in rows for panels in row]):
             self.block = None
             return
         corners, units = self.scenery()
@@ -57,8 +58,8 @@ class PanelArrangement:
         columns = max(columns, 2 * any(not one.result.finished for one in results) * (not self._view.overlaid.value))
         bottom = _BOTTOM + LEGEND_LINE * max(_LEAST_LEGEND, *(len(panels.legend) for panels in results))
         lay_out = self._filling if self._view.enlarged.value else self._with_movie
-        panel, starts = lay_out(corners, len(results), columns, bottom)
-        for panels, first in zip(results, starts, strict=True):
+        panel, starts = lay_out(corners, len(rows), columns, bottom)
+        for panels, row, first in ((one, some, at) for some, at in zip(rows, starts, strict=True) for one in some):
             for column, layer in enumerate(panels.ordered):
                 scale = panel / layer.data.shape
                 start = first + np.array(
@@ -67,6 +68,8 @@ class PanelArrangement:
                 for name, value in (("scale", scale), ("translate", start + scale / 2)):
                     if not np.allclose(getattr(layer, name), value, rtol=1e-9, atol=0):
                         setattr(layer, name, value)
+                if len(row) > 1 or layer.blending == "additive":
+                    layer.blending = "translucent" if panels is row[0] else "additive"
                 if layer.units != tuple(units):
                     layer.units = units
 
@@ -101,14 +104,14 @@ class PanelArrangement:
         first = np.array([_BUTTON + _TOP, _LEFT])
         return self._pixel * panel, [corner + self._pixel * (first + cell * divmod(i, across)) for i in range(count)]
 
-    def annotate(self, results: Sequence[Panels]) -> None:
+    def annotate(self, rows: Sequence[Sequence[Panels]]) -> None:
         ink = get_theme(self._viewer.theme).text.as_hex() if self._viewer.theme != "system" else "gray"
         self._fixed, texts = [], list[tuple[Array, str]]()
-        for panels in results:
+        for panels, *merged in rows:
             shown = [layer for layer in panels.ordered if layer.visible]
             for column, layer in enumerate(shown[-1:] if self._view.overlaid.value else shown):
                 axes = PanelAxes(panels.result, layer, self._pixel, ink)
-                axes.add_caption()
+                axes.add_caption(bool(merged))
                 axes.add_length_axis()
                 if column == 0:
                     axes.add_time_axis()

@@ -41,7 +41,8 @@ class Cursor:
 
     def click(self, position: Array) -> None:
         """Move the movie to the place under a point of the canvas, if a kymograph of that movie is there."""
-        for result in self._layers.on_canvas:
+        # Where channels are merged, the chosen one stays so.
+        for result in sorted(self._layers.on_canvas, key=lambda one: one is not self._results.current):
             for layer in self._layers[result].ordered:
                 place = from_world(layer, position)
                 if layer.visible and (place >= -0.5).all() and (place < np.subtract(layer.data.shape, 0.5)).all():

@@ -13,6 +13,8 @@ LayerData = tuple[Any, dict[str, Any], str]
 class Attachment:
     """An object of ours in a layer's metadata. napari copies metadata when it duplicates a layer."""
 
+    listed: bool = True  # whether the layer has a row in napari's list
+
     def __deepcopy__(self, memo: Any) -> Self:
         return self
 

@@ -26,11 +26,13 @@ class PanelAxes:
         self.lines: list[tuple[Array, str]] = []
         self.texts: list[tuple[Array, str]] = []
 
-    def add_caption(self) -> None:
+    def add_caption(self, merged: bool) -> None:
         result, panel = self._result, self._layer.metadata["panel"]
         unit = result.kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey"
         unit = "draft" if panel == "MAP" and not result.finished else unit
-        title = _shortened(result.title, int(self._width / _LETTER))
+        title = _shortened(
+            f"{result.kymograph.name}, all channels" if merged else result.title, int(self._width / _LETTER)
+        )
         self._write(f"{panel} ({unit})\n{title}", self._top, self._middle, down=-19)
 
     def add_length_axis(self) -> None:

@@ -50,7 +50,7 @@ class ResultLayers:
         for event in (viewer.scene.camera.events.zoom, viewer.dims.events.order):
             event.connect(self._on_zoom)
         movies.arrived.connect(self._on_arrived)
-        for switch in (view.enlarged, view.all_curves):
+        for switch in (view.enlarged, view.all_curves, view.merged):
             switch.changed.connect(self.fit_view)
         results.changed.connect(self._on_chosen)
         viewer.canvas.events.size.connect(self._on_resized)
@@ -77,6 +77,44 @@ class ResultLayers:
         for result in filter(self._shares_movie, self.visible):
             first.setdefault(result.kymograph.name, result)
         return list(first.values())
+
+    @property
+    def earlier(self) -> list[Result]:
+        """The first result of each run that is put away, the latest first."""
+        visible = self.visible
+        hidden = (result for result in list(self._results)[::-1] if result not in visible and result.finished)
+        return list({id(result.original.settings): result for result in hidden}.values())
+
+    def bring_back(self, result: Result) -> None:
+        """With the rest of its run, in place of what is shown."""
+        self.set_visible(self.visible, False)
+        self.set_visible([one for one in self._results if one.original.settings is result.original.settings], True)
+        self._results.choose(result)
+        self.fit_view()
+
+    def _previous_curve(self, _: Any = None) -> None:
+        self._step(-1)
+
+    def _next_curve(self, _: Any = None) -> None:
+        self._step(1)
+
+    def _step(self, way: int) -> None:
+        if len(curves := self.curves) > 1 and (current := self._results.current):
+            names = [result.kymograph.name for result in curves]
+            place = names.index(current.kymograph.name) + way if current.kymograph.name in names else 0
+            self._results.choose(curves[place % len(curves)])
+
+    def _bind_keys(self) -> None:
+        for key, step in (("Up", self._previous_curve), ("Down", self._next_curve)):
+            self._viewer.bind_key(key, step if len(self.curves) > 1 else None, overwrite=True)
+
+    def _rows(self) -> list[list[Panels]]:
+        """Those on the canvas, with the channels of one curve together if they are merged."""
+        rows: dict[object, list[Panels]] = {}
+        for result in self.on_canvas:
+            curve = id(result.original.settings), result.kymograph.name
+            rows.setdefault(curve if self._view.merged.value and result.colour else result, []).append(self[result])
+        return list(rows.values())
 
     def _shares_movie(self, result: Result) -> bool:
         current = self._results.current
@@ -195,16 +233,22 @@ class ResultLayers:
     def _arrange(self) -> None:
         self._show_one_curve()
         before = self._arrangement.block
-        self._arrangement.arrange([self[result] for result in self.on_canvas])
+        self._arrangement.arrange(self._rows())
         after, fitted = self._arrangement.block, self._fitted
         if before is not None and after is not None and fitted and not np.allclose(before, after):
             self._fit_wanted |= np.allclose(fitted, self._camera(), rtol=1e-3)  # or a longer legend would be cut off
+        self._bind_keys()
         for result in self._results:
-            if (drawn := self._tracks.showing(result.kymograph.tracks)) and drawn.layer.visible != self[result].visible:
-                drawn.layer.visible = self[result].visible
+            panels, drawn = self[result], self._tracks.showing(result.kymograph.tracks)
+            # The list above the movie leads to the other curves, and to the results of other movies.
+            panels.listed = panels.visible or (result not in self._unchosen and self._movies.is_chosen_for(result))
+            if drawn:
+                drawn.listed = panels.listed
+                if drawn.layer.visible != panels.visible:
+                    drawn.layer.visible = panels.visible
 
     def _annotate(self) -> None:
-        self._arrangement.annotate([self[result] for result in self.on_canvas])
+        self._arrangement.annotate(self._rows())
 
     def _add_panel(self, panels: Panels, data: LayerData) -> None:
         name = data[1]["metadata"]["panel"]
@@ -213,7 +257,7 @@ class ResultLayers:
             panels.images[name] = Layer.create(*data)
             panels.images[name].visible = panels.result not in self._unchosen
             self._show_one_curve()
-            self._arrangement.arrange([self[result] for result in self.on_canvas])
+            self._arrangement.arrange(self._rows())
             panels.refresh_map(rescale=name == "MAP")
 
         def insert() -> None:

@@ -11,7 +11,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListView, QWidget
 
 from ..chores import Chores
-from .marks import Attachment, Helper, attached
+from .marks import Attachment, attached
 
 
 class TidyList:
@@ -20,7 +20,7 @@ class TidyList:
         events = viewer.layers.events
         events.inserted.connect(self._on_inserted)
         for event in (events.removed, events.reordered):
-            event.connect(self._tidy_soon)
+            event.connect(self.tidy_soon)
 
     @property
     def view(self) -> QListView | None:
@@ -36,7 +36,7 @@ class TidyList:
             layer.name = next(name for name in names if name not in self._viewer.layers)
         self._hide_rows()
 
-    def _tidy_soon(self) -> None:
+    def tidy_soon(self) -> None:
         self._later(self._hide_rows, self._select_listed)
 
     def _hide_rows(self) -> None:
@@ -52,4 +52,4 @@ class TidyList:
 
 
 def _is_unlisted(layer: object) -> bool:
-    return isinstance(layer, Layer) and (helper := attached(layer, Helper)) is not None and not helper.listed
+    return isinstance(layer, Layer) and (ours := attached(layer, Attachment)) is not None and not ours.listed

@@ -30,6 +30,25 @@ def prepare_viewer(viewer: Any, window: QWidget) -> None:
     viewer.layers.events.removing.connect(use_canvas_context)
 
 
+def show_in_3d(viewer: Any, movie: Any) -> None:
+    """From above and a little aslant, so that depth shows. Kymographs and flat drawings are out of sight meanwhile."""
+    opacities = {layer: layer.opacity for layer in viewer.layers if layer.ndim == 2}
+
+    def restore() -> None:
+        viewer.dims.events.ndisplay.disconnect(restore)
+        for layer, opacity in opacities.items():
+            layer.opacity = opacity
+
+    viewer.dims.ndisplay = 3
+    viewer.dims.events.ndisplay.connect(restore)
+    for layer in opacities:
+        layer.opacity = 0  # a hidden result would count as put away
+    corners, camera = movie.extent.world[:, -3:], viewer.scene.camera
+    camera.center = tuple(corners.mean(axis=0))
+    camera.set_view_direction(view_direction=(-1.0, -0.9, -0.35), up_direction=(0.0, -1.0, 0.0))
+    camera.zoom = min(viewer.canvas.size) / np.linalg.norm(np.ptp(corners, axis=0))
+
+
 def fit_camera(viewer: Any, block: Array | None = None, alone: bool = False) -> None:
     """napari's own fit takes in hidden layers, and fails on a choice of layers with fewer axes than the viewer.
 

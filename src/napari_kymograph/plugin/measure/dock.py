@@ -20,12 +20,13 @@ from ..widgets.binding import bound, listen
 from ..widgets.controls import Choice, Field, button, checkbox
 from ..widgets.dialogs import ask_open
 from ..widgets.folding import FoldingGroup
-from ..widgets.messages import ESTIMATE, Note
+from ..widgets.messages import Note
+from .answer import Answer
 from .calibration import Calibration
 from .editor import Editor
 from .extras import Extras
 from .finder import Finder
-from .rows import answer_text, in_minutes, overview_rows, table_rows
+from .rows import in_minutes, overview_rows, table_rows
 from .selection import Selection
 from .subjects import Subjects
 from .track_table import TrackTable
@@ -49,7 +50,7 @@ _PAUSE = (
 class MeasureDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        session, self.activity = self.session, Activity(lines=3)
+        session, self.activity = self.session, Activity(lines=3, page="tracks.md")
         fields, self._subjects = session.measure, Subjects(session)
         self.selection = Selection(self, session, self._subjects)
         parts = session, self._subjects, self.selection, self.activity
@@ -67,8 +68,7 @@ class MeasureDock(Dock):
         self.pause, self.pause_label = Field(_PAUSE, "auto"), QLabel()
         self.show_on_movie = checkbox("Show on the movie", "Add the tracks to the movie as a Tracks layer.")
         self.table, self.more, self._hint = TrackTable(self.selection, self.activity), FoldingGroup(), Note()
-        self.answer = Note()
-        self.answer.colour(ESTIMATE)
+        self.answer = Answer()
         folded = [
             row(self.editor.ridge_button, self.editor.edge_button),
             row(self.pause_label, self.pause, bound(self.show_on_movie, fields.on_movie), stretch=1),
@@ -200,16 +200,16 @@ class MeasureDock(Dock):
             self._show_answer()
         except InputError as error:
             self.table.list_rows([])  # they are of other values, or of another kymograph
-            self.answer.say("")
+            self.answer.show_for(None)
             self.extras.close_plots()
             self.activity.messages.fail(str(error))
 
     def _show_answer(self) -> None:
         if (target := self.targets.value) not in self._subjects.all or not tracks_of(target):
-            self.answer.say("")
+            self.answer.show_for(None)
             return
         traced = self._subjects.traced(target)
-        self.answer.say(answer_text(in_minutes(traced) if self.session.measure.per_minute.value else traced))
+        self.answer.show_for(in_minutes(traced) if self.session.measure.per_minute.value else traced)
 
     def _fill_table(self) -> None:
         session, fields, subjects = self.session, self.session.measure, self._subjects

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 
 from ...measure.channels import brightness_rows, together_rows
-from ...measure.columns import Column, Row, keyed
+from ...measure.columns import Column, Row
 from ...measure.statistics import summary_rows
 from ...measure.tables import Traced
 from ...measure.tips import TipEvents, TipSummary
@@ -19,20 +19,6 @@ _FIRST = {
     "tips": ("track", "end", "growth", "shrinkage", "catastrophes", "rescues", "origin"),
 }
 _LAST = ("movie", "curve", "channel")
-_LEADING = (
-    *("mean speed", "mean run length", "diffusion coefficient", "mean dwell time", "landing rate", "flow speed"),
-    *("growth speed", "shrinkage speed", "catastrophe frequency", "mean growth lifetime"),
-)
-
-
-def answer_text(traced: Traced) -> str:
-    """The few numbers that most users came for."""
-    rows, lines = {row["quantity"]: row for row in map(keyed, summary_rows(traced, only_measured=True))}, []
-    for name in [name for name in _LEADING if name in rows][:4]:
-        row = rows[name]
-        doubt = f"95%: {row['low']:.3g} to {row['high']:.3g}" if row["low"] <= row["high"] else f"n = {row['count']}"
-        lines.append(f"{name.removeprefix('mean ').capitalize()} {row['value']:.3g} {row['unit']} ({doubt})")
-    return "\n".join(lines)
 
 
 def in_minutes(traced: Traced) -> Traced:

@@ -42,7 +42,7 @@ class ReconstructDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         session = self.session
-        self.form, self.activity = Form(session.settings), Activity(lines=1)
+        self.form, self.activity = Form(session.settings), Activity(lines=1, page="start.md")
         self._filling = FillingResults(session, self.activity.worker)
         self.movie = MovieStep(session, self.form, self.activity)
         self.curve = CurveStep(session, self.form, self.activity)
@@ -61,11 +61,12 @@ class ReconstructDock(Dock):
         self.results = ResultBar(session, self.activity)
         self.verdict = VerdictPanel(session, self.activity)
         self.preview = Preview(session, self.curve)
-        steps = scrolling(self.movie, self.curve, self.microscope, self.solver, hugging=True)
+        steps = scrolling(self.movie, self.curve, self.microscope, self.solver)
         self.recovery = RecoveryBar(session.recovery, self.activity)
-        column(self.recovery, steps, self.run_button, self.verdict, self.activity, self.results, into=self, margin=4)
+        # All that changes its height lies above the buttons, so that they never move.
+        parts = self.recovery, steps, self.verdict, self.activity, self.run_button, self.results
+        column(*parts, into=self, margin=4)
         self.layout().setStretchFactor(steps, 1)
-        self.layout().addStretch()
 
         self._job: Job | None = None
         self._problem, self._lacks_curve = "", False
@@ -128,7 +129,7 @@ class ReconstructDock(Dock):
             channel = settings["channel"]
             self.preview.set_job(movie, 0 if channel == "all" else channel, job)
         except InputError as error:
-            job, problem, missing = None, str(error), "a correction (see below)"
+            job, problem, missing = None, str(error), "a correction (see above)"
             self.movie.describe(movie, notices)
             self.preview.set_job(None, 0, None)
         if problem != self._problem and not self.activity.busy:
@@ -220,7 +221,7 @@ class ReconstructDock(Dock):
 
     def _on_finished(self, runs: list[Solved]) -> None:
         kept = self._filling.finish()
-        note = "The earlier result is hidden in the layer list." if kept else "Estimates are in blue italics."
+        note = "The earlier result is in the list above the movie." if kept else "Estimates are in blue italics."
         self._report([solved.kymograph for solved in runs], f"Done. {note}")
 
     def _suits_movie(self, kymograph: Kymograph) -> bool:

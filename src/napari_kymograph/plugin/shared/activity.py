@@ -14,6 +14,7 @@ from ..widgets.arranging import column, row
 from ..widgets.controls import button
 from ..widgets.messages import Messages
 from ..worker import Run, Worker
+from .manual import Manual
 from .wording import for_window
 
 _STEPS = 1000
@@ -27,11 +28,11 @@ def _duration(seconds: float) -> str:
 
 
 class Activity(QWidget):
-    """A worker with its progress bar, its Cancel button, and a box for what it has to say."""
+    """A worker with its progress bar, its Cancel button, a box for what it has to say, and the dock's Help."""
 
     changed = Signal()
 
-    def __init__(self, lines: int = 5) -> None:
+    def __init__(self, lines: int = 5, page: str = "index.md") -> None:
         super().__init__()
         self.worker, self.messages, self.bar = (
             Worker(self),
@@ -41,9 +42,10 @@ class Activity(QWidget):
         self.cancel_button = button("Cancel", "Stop, and keep everything as it was.", self.cancel)
         self._progress = row(self.bar, self.cancel_button, stretch=0)
         self._progress.hide()
-        self._began = self._said = 0.0
+        self._said = 0.0
         self._left: float | None = None
-        column(self._progress, self.messages, into=self)
+        self.help_button = button("Help", "Open the manual.", lambda: Manual.show_page(self.window(), page))
+        column(self._progress, row(self.messages, self.help_button, stretch=0), into=self)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.worker.ticked.connect(self._on_ticked)
         self.worker.ended.connect(self._on_ended)
@@ -61,7 +63,7 @@ class Activity(QWidget):
         outlook: Outlook | None = None,
     ) -> None:
         self.worker.start(work, done, compiled, outlook)
-        self._began, self._left, self._said = time.monotonic(), None, 0.0
+        self._left, self._said = None, 0.0
         self.bar.reset()
         self.cancel_button.show()
         self._progress.show()
@@ -90,17 +92,14 @@ class Activity(QWidget):
     def _on_ticked(self, run: Run) -> None:
         stage, done, total = run.progress
         left, now = run.outlook.seconds_left if run.outlook else None, time.monotonic()
-        if left is None:
+        if run.outlook is None or left is None:
             self.bar.setRange(0, total)
             self.bar.setValue(done)
-            self._began = now
         else:
             if self.bar.maximum() != _STEPS:
                 self.bar.setRange(0, _STEPS)
                 self.bar.setValue(0)
-            self.bar.setValue(
-                max(self.bar.value(), int(_STEPS * (now - self._began) / (now - self._began + left + 1e-9)))
-            )
+            self.bar.setValue(max(self.bar.value(), int(_STEPS * run.outlook.share_done)))
             if now > self._said + _STEADY:
                 self._left, self._said = left, now
         self.messages.say(f"{stage}…" + (f" about {_duration(self._left)} left" if self._left else ""))

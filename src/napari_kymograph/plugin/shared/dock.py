@@ -7,8 +7,7 @@ from qtpy.QtWidgets import QDockWidget, QOpenGLWidget, QSizePolicy, QWidget
 
 from ..session import Session
 from ..worker import Worker
-from .curve_list import CurveList
-from .enlarge_button import EnlargeButton
+from .canvas_bar import CanvasBar
 
 PLUGIN, _IN_MENU = "napari-kymograph", "Kymograph"
 
@@ -23,8 +22,7 @@ class Dock(QWidget):
         self.session = Session.of(viewer)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         if (canvas := self.session.viewer.window.main_menu.window().findChild(QOpenGLWidget)) is not None:
-            EnlargeButton.on(canvas, self.session)
-            CurveList.on(canvas, self.session)
+            CanvasBar.on(canvas, self.session)
 
     def event(self, event: QEvent) -> bool:
         # napari only drops a closed dock's parent, and the dock would go on drawing until it is collected.

@@ -46,7 +46,7 @@ def _editor(name: str, label: str) -> Any:
 class SimulateDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        entries, self.activity = self.session.scene.entries, Activity()
+        entries, self.activity = self.session.scene.entries, Activity(page="compare.md#the-virtual-microscope")
         self.editors = {name: bound(_editor(name, label), entries[name]) for name, label in (_SHOWN | _FOLDED).items()}
         self._groups = [Container(widgets=[self.editors[name] for name in names]) for names in (_SHOWN, _FOLDED)]
         for group in self._groups:

@@ -8,6 +8,7 @@ class CompareFields:
     def __init__(self) -> None:
         self.overlaid = Observable(False)
         self.all_curves = Observable(False)  # or only the current one's kymographs are shown
+        self.merged = Observable(True)  # the channels of a curve lie on each other
         self.enlarged = Observable(False)  # the kymographs have the whole canvas
         self.hold_scale = Observable(False)
         self.fade = Observable(True)

@@ -34,7 +34,7 @@ _WIDEST = 660  # pixels, until the user drags it wider
 class StudyDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        session, self.activity = self.session, Activity(lines=2)
+        session, self.activity = self.session, Activity(lines=2, page="how-to/study.md")
         self._state, self._visit, guarded = session.study, session.visit, self.activity.guarded
         self._mine, self._progress = False, ("", 0, 0)  # whether the run is this dock's, and how far it is
         self.folder = QLineEdit(readOnly=True, placeholderText="A folder of movies, with any subfolders")
