@@ -1,6 +1,7 @@
 """Set everything up in .venv, then open napari on the sample, or with "test" run the tests.
 
-"test-lowest" runs them in .venv-lowest, with the oldest versions that pyproject.toml allows and with PySide6.
+"test-quick" leaves out the slow ones, and "docs" builds the manual as a site.
+"test-lowest" runs the tests in .venv-lowest, with the oldest versions that pyproject.toml allows and with PySide6.
 Needs only Python 3.11 or later. Any other arguments go to the napari-kymograph command.
 """
 
@@ -80,7 +81,8 @@ def lowest_versions() -> list[str]:
     import tomllib
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return [*(requirement.replace(">=", "==") for requirement in project["dependencies"]), "napari[pyside6]"]
+    requirements = [*project["dependencies"], *project["optional-dependencies"]["video"]]
+    return [*(requirement.replace(">=", "==") for requirement in requirements), "napari[pyside6]"]
 
 
 def uv_environment(pip_config: str) -> dict[str, str] | None:
@@ -136,16 +138,20 @@ def install_project(extra: str) -> None:
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("napari-kymograph needs Python 3.11 or later.")
-    testing = LOWEST or arguments[:1] == ["test"]
+    testing = LOWEST or arguments[:1] in (["test"], ["test-quick"])
+    docs = arguments[:1] == ["docs"]
     display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     install_system_packages(window=testing or (display and not arguments), virtual_screen=testing)
-    install_project("test" if LOWEST else "dev" if testing else "qt")
+    install_project("test" if LOWEST else "dev" if testing or docs else "qt,video")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # uv leaves bytecode to the first import; each start would redo it
     if testing:
         if not arguments[1:]:  # or each of pytest's workers would compile everything
             subprocess.call([PYTHON, "-m", "napari_kymograph.warm_up"], cwd=ROOT)
         options = arguments[1:] or ["--numprocesses", "logical", "--maxprocesses", "4"]
+        options += ["-m", "not slow"] * (arguments[0] == "test-quick")
         return subprocess.call([PYTHON, "-m", "pytest", *options], cwd=ROOT)
+    if docs:
+        return subprocess.call([PYTHON, "-m", "mkdocs", *(arguments[1:] or ["build", "--strict"])], cwd=ROOT)
     return subprocess.call([PYTHON, "-m", "napari_kymograph", *arguments])
 
 

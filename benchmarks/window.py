@@ -55,7 +55,7 @@ def main() -> None:
         return layer is not None and layer in viewer.layers and not result.finished and np.isfinite(layer.data).any()
 
     def finished() -> bool:
-        return not dock.activity.busy and session.chores.settled
+        return not dock.activity.busy and session.deferred.settled
 
     def run() -> tuple[float, float, float]:
         viewer.window.screenshot(flash=False)  # the first one is slow, and is no part of the wait

@@ -8,6 +8,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that open a window are slow, wherever they are."""
+    for item in items:
+        if "user" in item.fixturenames or "make_napari_viewer" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _one_blas_thread():
     with threadpool_limits(1):

@@ -13,9 +13,19 @@ def run() -> int:
     gc.freeze()
     gc.set_threshold(20_000 if sys.argv[1:2] == ["reconstruct"] else 700)  # one movie leaves little garbage
     gc.enable()
+    helpers = []
+    if sys.argv[1:2] in (["reconstruct"], ["batch"], ["study"]) and not {"-h", "--help"} & set(sys.argv):
+        from .warm_up import compile_elsewhere
+
+        helpers = compile_elsewhere(["lines"])  # on the first run only; this process needs those loops last
     try:
-        return main()
+        if (status := main()) == 0:
+            for helper in helpers:
+                helper.wait()
+        return status
     finally:
+        for helper in helpers:
+            helper.terminate()
         gc.freeze()
 
 

@@ -80,6 +80,7 @@ def test_beads_become_the_psf(tmp_path):
     assert load("out")[0].settings.psf_mixture[0][1] == pytest.approx(0.13, rel=0.03)
 
 
+@pytest.mark.slow
 def test_with_no_display_the_sample_is_reconstructed_to_files(monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(window, "has_display", lambda: False)
     (tmp_path / "sample-result").mkdir()

@@ -8,6 +8,7 @@ from napari_kymograph.simulate.sample_study import write_sample_study
 KNOWN = "--sigma-xy 0.125 --gain 1 --adu-factor 0.476 --bias 100 --background 15 --eta 0.01 --bin-size 0.11"
 
 
+@pytest.mark.slow
 def test_the_sample_goes_from_a_bare_folder_to_a_report_that_finds_its_difference(tmp_path):
     write_sample_study(tmp_path / "sample", Monitor(), cells=1)  # of its three a day, to save time
     flags = ["--find-curves", "--geometry", "fixed", "--threads", "1", *KNOWN.split()]

@@ -108,6 +108,7 @@ def test_a_gap_between_two_bright_filaments_is_not_a_dark_one():
     assert reconstruct(movie, CLICKS, KNOWN.replace(eta=0.01))[0].used["contrast"] == "bright"
 
 
+@pytest.mark.slow
 def test_sharp_cargo_on_an_even_background_does_not_pass_for_gain():
     def scene(frame):
         return [

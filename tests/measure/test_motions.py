@@ -62,6 +62,7 @@ def test_diffusion_has_a_coefficient_and_no_speed():
     assert Tally.of(traced, True).values()["diffusion_coefficient"] == pytest.approx(found["diffusion coefficient"])
 
 
+@pytest.mark.slow
 def test_landings_that_are_too_brief_to_be_found_bias_neither_the_rate_nor_the_dwell_time():
     rng, rows = np.random.default_rng(2), np.arange(300)
     starts, stays = rng.uniform(0, 300, 90), rng.exponential(12, 90)

@@ -60,6 +60,7 @@ def test_each_growth_is_listed_and_the_last_is_censored():
     assert [one.name for one in distributions(traced)] == ["growth lifetime"]
 
 
+@pytest.mark.slow
 def test_a_channel_that_shows_the_tip_serves_one_that_does_not():
     seed_only = noisy(5.0 * ((COLUMNS > 30) & (COLUMNS < 50)) * np.ones((200, 1)), 1)
     assert numbers(tips_in(seed_only, noisy(microtubule()))[0])["growth speed"] == pytest.approx(0.6, rel=0.08)
@@ -80,12 +81,14 @@ def test_a_filament_that_only_shrinks_has_no_growth():
     assert np.isnan(found["growth speed"])
 
 
+@pytest.mark.slow
 def test_a_click_chooses_between_two_filaments():
     values = noisy(np.hstack([2 * microtubule(minus=0 * MINUS), microtubule(minus=0 * MINUS)]))
     assert tips_in(values)[0].found["1"].columns.max() == pytest.approx(80, abs=3)
     assert tips_in(values, click=(90, 175))[0].found["1"].columns.max() == pytest.approx(190, abs=3)
 
 
+@pytest.mark.slow
 def test_the_sample_gives_its_growth_speed_and_keeps_its_seed_when_saved(tmp_path):
     movie, curve, settings = seeded()
     kymographs = reconstruct(movie, curve, settings.replace(find="tip", prior="laplace", eta=0.01))

@@ -81,6 +81,7 @@ def test_a_table_names_the_pairs(study):
     ]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_without_redoing_finished_work(study):
     with subprocess.Popen([sys.executable, "-m", "napari_kymograph", *command(study, "--threads", "1")]) as process:
         finished = wait_for_results(study, 2)
@@ -129,6 +130,7 @@ def test_adding_a_movie_moves_no_other_result_and_backslashes_work(tmp_path, pat
     assert [resumed for _, resumed in after] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_summary_that_excel_has_locked_stops_nothing(study, monkeypatch):
     def locked(path, target):
         if target.name == "summary.csv":
@@ -193,6 +195,7 @@ asyncio.run(serve())
 """
 
 
+@pytest.mark.slow
 def test_a_cluster_finishes_although_a_worker_dies(study):
     def start(code, *arguments):
         return subprocess.Popen(

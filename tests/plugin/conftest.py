@@ -47,7 +47,7 @@ class User:
             workers = [worker for dock in self._docks for worker in dock.findChildren(Worker)]
             timers = [timer for dock in self._docks for timer in dock.findChildren(QTimer) if timer.parent() is dock]
             return (
-                self.session.chores.settled
+                self.session.deferred.settled
                 and self.session.recovery.settled
                 and not any(w.busy for w in workers)
                 and not any(t.isActive() for t in timers)

@@ -18,7 +18,7 @@ from napari_kymograph.plugin.session import Session
 from napari_kymograph.plugin.shared.dock import show_dock
 
 def until(condition):
-    while not (condition() and session.chores.settled and session.recovery.settled):
+    while not (condition() and session.deferred.settled and session.recovery.settled):
         QApplication.processEvents()
 
 warm_up.start = lambda: None
@@ -40,6 +40,7 @@ os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 """
 
 
+@pytest.mark.slow
 def test_curves_tracks_and_settings_come_back_after_the_window_is_killed(user, tmp_path):
     path = write_movie(tmp_path / "first.tif", islands_movie())
     settings = EXACT.replace(pixel_size=0.11, frame_interval=2.0)  # not the file's
@@ -82,7 +83,7 @@ def test_tracks_on_a_kymograph_from_elsewhere_come_back_with_its_calibration(use
     session.foreign_layers.track_layer(foreign).commit()
     user.wait()
 
-    parts = ("movie", "results", "curve_layers", "track_layers", "result_layers", "foreign_layers", "chores")
+    parts = ("movie", "results", "curve_layers", "track_layers", "result_layers", "foreign_layers", "deferred")
     next_window = Recovery(*(getattr(session, name) for name in parts))
     foreign.tracks.clear()
     foreign.size.value = ""

@@ -15,7 +15,7 @@ from .tube import Straightened
 _AXON_RADIUS, _LEAST_RADIUS = 0.42, 2.5  # µm, and in σ
 _PASSES, _STAYS = 5.0, 2.0  # standard errors of one image
 _STRAYS = 0.15  # lanes further out, from which those of a stretch may be strays too
-_BY_CHANCE = (0.3, 0.03)  # sightings at a place, and their share of those in the busiest lane
+_BY_CHANCE = (0.3, 0.03)  # detections at a place, and their share of those in the busiest lane
 _ALONGSIDE = 0.65  # share of the curve
 _RING = 0.12  # of the brightest light beside it
 _MOVED = 0.6  # of a peak; a dip this deep beside it means that the same light has only shifted

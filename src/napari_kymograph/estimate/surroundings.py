@@ -16,7 +16,7 @@ from .recording import Recording
 from .sources.points import distance_from_line, find_sources, image_of
 
 _DRIFT_WIDTHS = (1.0, 3.0, 9.0, 27.0)  # images over which the background's slow change may be averaged
-_GAIN_DOUBT = 0.2
+_GAIN_SD = 0.2
 _CLOSE_BY = (0.3, 3.0)  # in σ beyond the filament's radius
 _MEETING, _FARTHEST = 1.0, 7.0  # in σ; where two curves meet, nothing tells them apart
 
@@ -138,7 +138,7 @@ class Surroundings:
             / (self._dispersion * (level + self._staying))
         )
         products = (terms[:3] * precision).reshape(3, -1) @ terms.reshape(4, -1).T.astype(float)
-        prior = np.array([[0, 1 / level.mean(), 0], [1, 0, -1], [1e-2, 0, 0]]) / _GAIN_DOUBT
+        prior = np.array([[0, 1 / level.mean(), 0], [1, 0, -1], [1e-2, 0, 0]]) / _GAIN_SD
         gains = np.linalg.solve(products[:, :3] + prior.T @ prior, products[:, 3] + prior[2] * prior[2, 0])
         return np.asarray(np.maximum(gains, [0, -np.inf, 0]))
 

@@ -59,7 +59,7 @@ def _best_way(light: Array, sigma: float, stride: int, fastest: float) -> Array:
     """0, 1 or 2 where the brightest straight line through a cell runs forward, backward or stays."""
     rows, columns = light.shape
     down, across = _REACH * stride, int(np.ceil(_REACH * fastest * sigma)) + 1
-    # The root favours light in every row over one bright stranger. Padding keeps the edges from wrapping round.
+    # The root favours light in every row over one bright crossing. Padding keeps the edges from wrapping round.
     padded = np.pad(np.sqrt(light), ((down, down), (across, across)))
 
     def along(velocity: float) -> Array:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.interpolate import CubicSpline
 
 from ..support.compiled import Array
 
@@ -75,23 +75,12 @@ def arc_lengths(points: Array) -> Array:
 
 
 def _natural_spline(vertices: Array) -> Array:
-    """Points along the natural cubic spline in chord length.
-
-    scipy.interpolate gives the same curve, but importing it takes as long as solving fifty frames.
-    """
-    spans = np.diff(arc_lengths(vertices))
-    slopes = np.diff(vertices, axis=0) / spans[:, None]
-    bands = np.array([spans[:-1], 2 * (spans[:-1] + spans[1:]), spans[1:]])
-    bends = np.zeros_like(vertices)
-    bends[1:-1] = solve_banded((1, 1), bands, 6 * np.diff(slopes, axis=0), check_finite=False)
+    """Points along the natural cubic spline in chord length."""
+    knots = arc_lengths(vertices)
+    spans = np.diff(knots)
     pieces = int(np.clip(np.ceil(spans.max() / _FINEST_STEP), 1, _PIECES_PER_SPAN))
-    after = (np.arange(pieces) / pieces)[None, :, None]
-    before = 1 - after
-    points = before * vertices[:-1, None] + after * vertices[1:, None]
-    points += ((before**3 - before) * bends[:-1, None] + (after**3 - after) * bends[1:, None]) * (
-        spans[:, None, None] ** 2 / 6
-    )
-    return np.concatenate((points.reshape(-1, vertices.shape[1]), vertices[-1:]))
+    places = knots[:-1, None] + np.outer(spans, np.arange(pieces) / pieces)
+    return np.concatenate((CubicSpline(knots, vertices, bc_type="natural")(places.ravel()), vertices[-1:]))
 
 
 def runs_against(curve: Curve, reference: Curve) -> bool:

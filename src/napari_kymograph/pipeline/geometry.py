@@ -165,19 +165,19 @@ def _moved_aside(movie: Straightened, row: int) -> bool:
 def _track(job: Job, keyframes: dict[int, Curve], tracker: Tracker, log: RunRecord) -> tuple[list[Curve], list[int]]:
     """A curve for each frame, and the frames in which no filament was found."""
     found = tracker.track(keyframes, job.frames)
-    sightings, align = [found[frame] for frame in job.frames], job.settings.align
+    detections, align = [found[frame] for frame in job.frames], job.settings.align
     if lost := [frame for frame in job.frames if found[frame].lost]:
         message = f"The filament was lost in {frame_list(lost)}; the curve stays where it was last seen."
         remedy = "If the filament is there, draw it on one of these frames and track again."
         log.warn(Concern(Kind.LOST, message, remedy, tuple(lost)))
     anchors = {"start": [0], "centre": [0, 1], "end": [1]}[align]
-    if any(seen.ends[side] is None for seen in sightings if not seen.lost for side in anchors):
+    if any(seen.ends[side] is None for seen in detections if not seen.lost for side in anchors):
         message = (
             f"The curve's {align} is not tied to a visible end of the filament, so it was held in place. "
             "If the filament itself slides along its length, that shows as motion in the kymograph."
         )
         log.warn(Concern(Kind.UNANCHORED, message, "Align the rows on an end that shows."))
-    curves = [seen.curve for seen in sightings]
+    curves = [seen.curve for seen in detections]
     if job.settings.keep_length:
         share = sum(anchors) / len(anchors)
         lengths = [curve.length for curve in job.through_time(keyframes)]

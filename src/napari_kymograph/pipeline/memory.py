@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-from ..estimate.geometry.track import Sighting
+from ..estimate.geometry.track import Detection
 from ..model.curve import Curve
 from ..problem.frame_model import FrameModel
 from ..results.record import RunRecord
@@ -32,7 +32,7 @@ class Memory:
     def __init__(self) -> None:
         self._pixels: object = None
         self._prepared: dict[tuple[str, int], tuple[Hashable, Prepared]] = {}
-        self._trails: dict[Hashable, dict[int, Sighting]] = {}
+        self._trails: dict[Hashable, dict[int, Detection]] = {}
 
     def prepared(
         self, job: Job, name: str, channel: int, curves: list[Curve], others: Sequence[list[Curve]] | None = None
@@ -48,7 +48,7 @@ class Memory:
         self._prepared = {key: known for key, known in self._prepared.items() if key[0] in names}
         self._prepared[name, channel] = conditions, prepared
 
-    def trail(self, job: Job, frame: int, keyframe: Curve) -> dict[int, Sighting]:
+    def trail(self, job: Job, frame: int, keyframe: Curve) -> dict[int, Detection]:
         """Where the filament was followed to from a keyframe. The tracker adds to it."""
         ignored = NOT_OF_THE_FIT | _OF_FRAMES | {"geometry", "align", "keep_length"}
         key = self._conditions(job, ignored)[0], job.geometry_channel, frame, keyframe.vertices.round(4).tobytes()

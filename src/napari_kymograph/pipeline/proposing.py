@@ -7,8 +7,8 @@ import numpy as np
 
 from ..estimate.filaments import start
 from ..estimate.filaments.clicking import line_between, line_through
-from ..estimate.filaments.clues import Clues, Line
 from ..estimate.filaments.finding import all_lines
+from ..estimate.filaments.maps import FilamentMaps, Line
 from ..estimate.filaments.views import look
 from ..estimate.geometry.path import with_depth
 from ..estimate.psf.stated import stated_psf
@@ -77,15 +77,15 @@ class Proposer:
         )
 
     @cached_property
-    def _clues(self) -> Clues:
-        return Clues(look(self._stack, self._frames, self._box, self.monitor))
+    def _maps(self) -> FilamentMaps:
+        return FilamentMaps(look(self._stack, self._frames, self._box, self.monitor))
 
     def everything(self) -> list[Drawing]:
         self._check_start()
         pixel, shortest = np.array(self.movie.voxel[1:]), self.search.min_length
         lines = [
             piece
-            for line in all_lines(self._clues, shortest / pixel.max(), self.monitor)
+            for line in all_lines(self._maps, shortest / pixel.max(), self.monitor)
             for piece in self._inside_region(line)
             if arc_lengths(piece.points * pixel)[-1] >= shortest
         ]
@@ -94,12 +94,12 @@ class Proposer:
 
     def clicked(self, clicks: Array, frame: int) -> Drawing:
         """The filament under one (y, x), or the stretch from one to another."""
-        clues, places = self._clues, clicks - self._corner
-        row = int(np.abs(np.subtract(clues.views.numbers, frame)).argmin())
-        if len(places) == 2 and np.linalg.norm(places[1] - places[0]) < 4 * clues.views.width:
+        maps, places = self._maps, clicks - self._corner
+        row = int(np.abs(np.subtract(maps.views.numbers, frame)).argmin())
+        if len(places) == 2 and np.linalg.norm(places[1] - places[0]) < 4 * maps.views.width:
             raise InputError("The two clicks are too near each other. Click both ends of the stretch.")
         self.monitor.step("Tracing the filament")
-        line = line_through(clues, places[0], row) if len(places) == 1 else line_between(clues, places, row)
+        line = line_through(maps, places[0], row) if len(places) == 1 else line_between(maps, places, row)
         if line is None:
             raise InputError("No filament shows there. Click on a clearer part, click both its ends, or draw it.")
         self.unsure, drawing = [], self._drawing(line, "filament")
@@ -133,10 +133,10 @@ class Proposer:
             return start.by_nearness(vertices + self._corner, np.array([self.search.start_point]))
         if rule == "marker":
             return start.by_nearness(vertices + self._corner, self._marked(self.search.marker_channel or 0))
-        views, points = self._clues.views, Curve(vertices).sample(1.0)
+        views, points = self._maps.views, Curve(vertices).sample(1.0)
         if rule == "bright":
             return start.by_brightness(points, views)
-        return start.by_traffic(points, self._clues.runs, views.width)
+        return start.by_traffic(points, self._maps.runs, views.width)
 
     def _marked(self, channel: int) -> Array:
         if channel not in self._markers:  # in the whole image: a cell body may lie outside the region
@@ -165,7 +165,7 @@ class Proposer:
         return [Line(line.points[a:b], line.evidence, line.row) for a, b in edges if b - a > 2]
 
     def _drawing(self, line: Line, name: str) -> Drawing:
-        views, voxel = self._clues.views, np.array(self.movie.voxel)
+        views, voxel = self._maps.views, np.array(self.movie.voxel)
         frame = views.numbers[line.row or 0]
         curve = Curve(np.insert(line.points + self._corner, 0, 0, axis=1) * voxel)
         if not self._stack.flat:
@@ -175,7 +175,7 @@ class Proposer:
 
     def _with_depth(self, flat: Curve, grey: Array) -> Curve:
         """Grey values stand in for photons, scaled so that their variance is their mean."""
-        stack, width = self._stack, self._clues.views.width * self.movie.voxel[2]
+        stack, width = self._stack, self._maps.views.width * self.movie.voxel[2]
         box = stack.box_around(flat.sample(width) - corner(self._box) * stack.grid.voxel, 8 * width)
         near = np.nan_to_num(grey[:, box[1], box[2]].astype(float))
         noise = 1.05 * np.median(np.abs(np.diff(near))) + 1e-3 * np.ptp(near) + 1e-12

@@ -154,7 +154,7 @@ def _reconstruct_one(
     memory: Memory,
 ) -> Solved:
     known = memory.prepared(job, drawing.name, channel, geometry.curves, others)
-    scale = camera and camera.grey_per_photon.value
+    scale = camera.grey_per_photon.value if camera else None
     known = known if known and known.shared_scale == scale else None
     log = (known.log if known else job.log).copy()
     kymograph = job.blank(drawing, job.layout(geometry.curves), channel, log, Kymograph)

@@ -13,7 +13,7 @@ from ..inputs.drawing import Drawing
 from ..io.recovery import CURVES, Copy, Shelf, curves_text, tracks_text
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
-from .chores import Chores
+from .deferred import DeferredCalls
 from .layers.curve_choice import CurveLayers
 from .layers.foreign import ForeignLayers
 from .layers.results import ResultLayers
@@ -35,9 +35,9 @@ class Recovery:
         tracks: TrackLayers,
         result_layers: ResultLayers,
         foreign: ForeignLayers,
-        chores: Chores,
+        deferred: DeferredCalls,
     ) -> None:
-        self._movie, self._results, self._curves, self._later = movie, results, curves, chores.later
+        self._movie, self._results, self._curves, self._later = movie, results, curves, deferred.later
         self._result_layers, self._foreign, self._shelf = result_layers, foreign, Shelf()
         self.offer, self.problem = Observable[Copy | None](None), Observable("")
         self._writer = ThreadPoolExecutor(1)  # in order, and never holding up the window

@@ -5,7 +5,7 @@ from typing import Any
 from qtpy.QtWidgets import QWidget
 
 from .. import warm_up
-from .chores import Chores
+from .deferred import DeferredCalls
 from .layers.cursor import Cursor
 from .layers.curve_choice import CurveLayers
 from .layers.curve_tools import CurveTools
@@ -45,7 +45,7 @@ class Session:
     def __init__(self, viewer: Any, window: QWidget) -> None:
         warm_up.start()
         prepare_viewer(viewer, window)
-        self.viewer, self.chores = viewer, Chores(window)
+        self.viewer, self.deferred = viewer, DeferredCalls(window)
 
         self.movie, self.settings, self.fits, self.results = OpenMovie(), TypedSettings(), Fits(), Results()
         self.draw_over_time = Observable(False)
@@ -53,17 +53,17 @@ class Session:
         self.study, self.scene = OpenStudy(), SceneFields()
 
         self.movie_layers = MovieLayers(viewer, self.movie, self.settings)
-        self.tidy_list = TidyList(viewer, window, self.chores)
-        self.curve_layers = CurveLayers(viewer, self.movie_layers, self.settings, self.chores)
+        self.tidy_list = TidyList(viewer, window, self.deferred)
+        self.curve_layers = CurveLayers(viewer, self.movie_layers, self.settings, self.deferred)
         self.search, self.curve_tools = SearchFields(), CurveTools(viewer, self.curve_layers)
-        self.track_layers = TrackLayers(viewer, self.chores)
+        self.track_layers = TrackLayers(viewer, self.deferred)
         self.result_layers = ResultLayers(
-            viewer, self.results, self.compare, self.movie_layers, self.track_layers, self.chores
+            viewer, self.results, self.compare, self.movie_layers, self.track_layers, self.deferred
         )
         self.result_layers.drawn.connect(self.tidy_list.tidy_soon)
         self.foreign_layers = ForeignLayers(viewer, self.track_layers)
         self.tracks_on_movie = TracksOnMovie(viewer, self.movie_layers)
-        self.cursor = Cursor(viewer, self.results, self.result_layers, self.movie_layers, self.chores)
+        self.cursor = Cursor(viewer, self.results, self.result_layers, self.movie_layers, self.deferred)
         self.recovery = Recovery(
             self.movie,
             self.results,
@@ -71,7 +71,7 @@ class Session:
             self.track_layers,
             self.result_layers,
             self.foreign_layers,
-            self.chores,
+            self.deferred,
         )
         layers = self.curve_layers, self.track_layers, self.result_layers
-        self.visit = Visit(viewer, self.study, self.movie, *layers, self.recovery, self.chores)
+        self.visit = Visit(viewer, self.study, self.movie, *layers, self.recovery, self.deferred)

@@ -16,7 +16,7 @@ from ..pipeline.study.curves import read_drawings, save_drawings
 from ..pipeline.study.reviewing import Version, version_of
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
-from .chores import Chores
+from .deferred import DeferredCalls
 from .layers.curve_choice import CurveLayers
 from .layers.results import ResultLayers
 from .layers.tracks import TrackLayers
@@ -59,10 +59,10 @@ class Visit:
         tracks: TrackLayers,
         results: ResultLayers,
         recovery: Recovery,
-        chores: Chores,
+        deferred: DeferredCalls,
     ) -> None:
         self._viewer, self._study, self._movie, self._layers = viewer, study, movie, curves
-        self._results, self._recovery, self._later = results, recovery, chores.later
+        self._results, self._recovery, self._later = results, recovery, deferred.later
         self.folder = Observable("")  # the member's
         self.problem = Observable("")  # why something could not be read or saved
         self._curves: _Curves | None = None

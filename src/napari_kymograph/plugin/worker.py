@@ -16,8 +16,8 @@ from qtpy.QtWidgets import QWidget
 
 from .. import warm_up
 from ..pipeline.monitor import Monitor
-from ..pipeline.outlook import Outlook
 from ..pipeline.reconstruction import own_threads
+from ..pipeline.time_estimate import TimeEstimate
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
 from ..support.progress import Cancelled
@@ -26,9 +26,9 @@ THREAD_NAME = "kymograph worker"
 
 
 class Run(Monitor):
-    def __init__(self, work: Callable[[Monitor], Any], compiled: bool, outlook: Outlook | None) -> None:
+    def __init__(self, work: Callable[[Monitor], Any], compiled: bool, time_estimate: TimeEstimate | None) -> None:
         super().__init__()
-        self.outlook = outlook
+        self.time_estimate = time_estimate
         self.progress, self.started = ("Starting", 0, 0), deque[Kymograph]()
         self.shown = threading.Event()
         self.result: Any = None
@@ -37,8 +37,8 @@ class Run(Monitor):
 
     def report(self, stage: str, done: int, total: int) -> None:
         self.progress = stage, done, total
-        if self.outlook:
-            self.outlook.hear(stage, done, total)
+        if self.time_estimate:
+            self.time_estimate.hear(stage, done, total)
 
     def show(self, kymograph: Kymograph) -> None:
         """Waits while the layers are added, which takes twice as long beside a busy thread."""
@@ -96,12 +96,12 @@ class Worker(QObject):
         work: Callable[[Monitor], Any],
         done: Callable[[Any], None],
         compiled: bool = True,
-        outlook: Outlook | None = None,
+        time_estimate: TimeEstimate | None = None,
     ) -> None:
         """Work that needs none of the compiled loops does not wait for them."""
         self.cancel()
         self._done, self._on_screen = done, self.parent().window().isVisible()
-        self._current.append(Run(work, compiled, outlook))
+        self._current.append(Run(work, compiled, time_estimate))
         self._current[0].thread.start()
         self._timer.start()
 

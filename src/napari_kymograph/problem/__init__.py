@@ -1,1 +1,1 @@
-"""Each frame as a problem for the solvers: its data, what its neighbours lend, and the choice of its prior."""
+"""Each frame as a problem for the solvers: its data, its pooled neighbours, and the choice of its prior."""

@@ -47,7 +47,7 @@ class Cargo:
     traffic: Traffic
 
     def expected(self, row: int, lengths: Array, bin_size: float) -> Array:
-        """The density that the tracks foresee in a row's bins, each spot as wide as its size and its place's doubt."""
+        """The density that the tracks predict in a row's bins. Each spot is widened by the error of its place."""
         traffic, ruler = self.traffic, self.ruler
         density = np.maximum(np.interp(lengths, ruler.lengths(np.arange(ruler.count)), traffic.baseline[row]), 0)
         for spot in self._in_row[row]:

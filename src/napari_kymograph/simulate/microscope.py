@@ -141,7 +141,7 @@ def simulate_movie(scene: Scene | None = None, monitor: Progress | None = None) 
         monitor.step("Simulating", frame, scene.frames)
         photons = backdrop * scene.remaining(frame)
         if specimen:
-            photons += brightness * (specimen.filament(frame) + top * specimen.strangers(frame))
+            photons += brightness * (specimen.filament(frame) + top * specimen.off_curve_sources(frame))
         else:
             photons[tuple(operator(curve).voxels.T)] += forward(operator(curve).rows, truth[frame])
         grey = camera.expose(photons + hot, np.random.default_rng([scene.seed, 3, frame]))

@@ -1,4 +1,4 @@
-"""A scene as point sources: the filament with its cargo, and the strangers around it. Light is in units of its peak."""
+"""A scene as point sources: the filament with its cargo, and what lies around it. Light is in units of its peak."""
 
 from functools import lru_cache
 
@@ -33,7 +33,7 @@ class Specimen:
         self._crossing = others.uniform(*_CROSSING_AT) * scene.length, np.radians(others.uniform(*_CROSSING_ANGLES))
         self._vesicles = others.random((5, scene.vesicles))
         self._lattice = lru_cache(1)(self._image_lattice)
-        self._steady = lru_cache(1)(self._image_steady_strangers)
+        self._steady = lru_cache(1)(self._image_steady_sources)
 
     def profile(self, frame: int, arc: Array, step: float) -> Array:
         """The filament's true light per µm, in bins of width `step`."""
@@ -56,7 +56,7 @@ class Specimen:
         spots = self.lens.image(self._on_filament(curve, arc, lanes * self.scene.thickness), light)
         return np.asarray((self._lattice(curve) + spots) * self.scene.remaining(frame))
 
-    def strangers(self, frame: int) -> Array:
+    def off_curve_sources(self, frame: int) -> Array:
         scene, curve = self.scene, self.curves[frame]
         image = self._steady(curve) + self._image_vesicles(frame)
         if self._beside is not None:
@@ -95,7 +95,7 @@ class Specimen:
     def _image_lattice(self, curve: Curve) -> Array:
         return self._image_line(curve, np.full(len(self._arc), self.scene.lattice * self._line))
 
-    def _image_steady_strangers(self, curve: Curve) -> Array:
+    def _image_steady_sources(self, curve: Curve) -> Array:
         scene, image = self.scene, np.zeros(self.scene.grid.shape)
         if scene.neighbour:
             light = np.full(len(self._arc), scene.neighbour * scene.lattice * self._line * self._step)

@@ -128,19 +128,19 @@ def _split(density: Array, gradient: Array, costs: Array, sensitivity: Array) ->
 @kernel
 def _split_lit_piece(gradient: Array, costs: Array, sensitivity: Array, sign: Array, start: int, stop: int) -> None:
     """Mark the rise and the fall inside a piece that would lower the energy most."""
-    force = sign[start] * costs[start]
-    unbalanced, seen = force - sign[stop] * costs[stop], 1e-300
+    multiplier = sign[start] * costs[start]
+    unbalanced, seen = multiplier - sign[stop] * costs[stop], 1e-300
     for p in range(start, stop):
         unbalanced += gradient[p]
         seen += sensitivity[p]
     rise, fall, rise_at, fall_at = 0.0, 0.0, 0, 0
     for p in range(start + 1, stop):
         # What a change of the piece's own level will remove is no reason to split it.
-        force += gradient[p - 1] - unbalanced * sensitivity[p - 1] / seen
-        if force - costs[p] > rise:
-            rise, rise_at = force - costs[p], p
-        if -force - costs[p] > fall:
-            fall, fall_at = -force - costs[p], p
+        multiplier += gradient[p - 1] - unbalanced * sensitivity[p - 1] / seen
+        if multiplier - costs[p] > rise:
+            rise, rise_at = multiplier - costs[p], p
+        if -multiplier - costs[p] > fall:
+            fall, fall_at = -multiplier - costs[p], p
     if rise_at:
         sign[rise_at] = 1
     if fall_at:

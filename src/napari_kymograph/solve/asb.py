@@ -43,11 +43,11 @@ def tangent_at(penalty: Penalty, density: Array) -> Tangent:
     count = len(density)
     scale, shift, stiffness = np.ones(count), np.zeros(count), np.zeros(count)
     if penalty.floor > 0:
-        pull = penalty_gradient(penalty, density)
+        prior_gradient = penalty_gradient(penalty, density)
         for p in range(count):
             scale[p] = 1 / (density[p] + penalty.floor)
             shift[p] = np.log(density[p] + penalty.floor) - scale[p] * density[p]
-            stiffness[p] = max(-pull[p] * scale[p], 0.0)
+            stiffness[p] = max(-prior_gradient[p] * scale[p], 0.0)
     return Tangent(scale, shift, density.copy(), stiffness)
 
 
@@ -65,18 +65,18 @@ def iterate(
 ) -> None:
     """Run Algorithm 1's loop in place. `factor` is Cholesky's of Mᵀρ₁M + Dᵀρ₂D + ρ₃."""
     rows, counts, background, weight = data
-    image_pull, step_pull = np.empty(len(counts)), np.empty(len(steps.value))
+    image_term, step_term = np.empty(len(counts)), np.empty(len(steps.value))
     scale, shift, centre, stiffness = tangent
     shifted, scaled = differences(penalty.stencil, shift), np.empty(rows.columns)
     for e in range(len(shifted)):
         shifted[e] -= penalty.expected[e]
     for _ in range(iterations):
         for j in range(len(counts)):
-            image_pull[j] = image.rho[j] * (image.value[j] - image.bregman[j] - background[j])
-        for e in range(len(step_pull)):
-            step_pull[e] = steps.rho[e] * (steps.value[e] - steps.bregman[e] - shifted[e])
-        right = adjoint(rows, image_pull)
-        from_steps = differences_adjoint(penalty.stencil, step_pull, rows.columns)
+            image_term[j] = image.rho[j] * (image.value[j] - image.bregman[j] - background[j])
+        for e in range(len(step_term)):
+            step_term[e] = steps.rho[e] * (steps.value[e] - steps.bregman[e] - shifted[e])
+        right = adjoint(rows, image_term)
+        from_steps = differences_adjoint(penalty.stencil, step_term, rows.columns)
         for p in range(rows.columns):
             right[p] += scale[p] * from_steps[p] + stiffness[p] * centre[p]
             right[p] += positive.rho[p] * (positive.value[p] - positive.bregman[p])

@@ -34,11 +34,11 @@ def duality_gap(
         slack += penalty_value(penalty, density)
         t = _least_shift_for_intervals(gradient, repair, penalty.weight)
     else:
-        pull = penalty_gradient(penalty, density)
-        slack += dot(pull, 0, density, 0, count)
+        prior_gradient = penalty_gradient(penalty, density)
+        slack += dot(prior_gradient, 0, density, 0, count)
         t = 0.0
         for p in range(count):
-            t = max(t, -(gradient[p] + pull[p]) / repair[p])
+            t = max(t, -(gradient[p] + prior_gradient[p]) / repair[p])
     if t >= 1:
         return np.inf
     photons, from_background = 0.0, 0.0

@@ -33,10 +33,10 @@ def finish_smooth(
         gap = duality_gap(data, penalty, density, mean, gradient, sensitivity)
         if gap <= tolerance or taken == rounds:
             break
-        pull = penalty_gradient(penalty, density)
+        prior_gradient = penalty_gradient(penalty, density)
         downhill = np.empty(count)
         for p in range(count):
-            downhill[p] = barrier / density[p] - gradient[p] - pull[p]
+            downhill[p] = barrier / density[p] - gradient[p] - prior_gradient[p]
         hessian = skyline.gram(data.rows, curvature(data, mean), first)
         direction = skyline.solve(_factor(hessian, penalty, density, multiplier, gradient), downhill)
         decrement = dot(downhill, 0, direction, 0, count)

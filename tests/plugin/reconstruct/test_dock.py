@@ -101,7 +101,7 @@ def test_a_draft_comes_first_and_cancel_restores_everything(user, gate):
     assert np.isnan(user.session.results.current.kymograph.map).all()
     assert user.viewer.layers["MAP curve 1"] is layer
     assert np.corrcoef(layer.data.mean(axis=0), two_islands(user.session.results.current.kymograph.lengths))[0, 1] > 0.9
-    user.wait(lambda: user.session.chores.settled)
+    user.wait(lambda: user.session.deferred.settled)
     draft = layer.extent.world
     user.press(user.main.activity.cancel_button)
     assert (images(user.viewer), user.message) == ([], "Cancelled.")

@@ -44,8 +44,9 @@ def odds_of_emccd(levels: Levels | None, slope: float, slope_error: float) -> fl
         read = traits.read_noise * np.exp(steps * traits.spread)[:, None] / EXCESS_NOISE[kind]
         misfits[kind] = (((traits.skew * scales * (variance - read**2) - third) / error) ** 2).sum(axis=2)
     # If neither kind fits, the errors were too small.
-    doubt = max(min(misfit.min() for misfit in misfits.values()) / len(third), 1)
+    overdispersion = max(min(misfit.min() for misfit in misfits.values()) / len(third), 1)
     evidence = {
-        kind: logsumexp(-(misfit / doubt + steps**2 + steps[:, None] ** 2) / 2) for kind, misfit in misfits.items()
+        kind: logsumexp(-(misfit / overdispersion + steps**2 + steps[:, None] ** 2) / 2)
+        for kind, misfit in misfits.items()
     }
     return prior + float(evidence["emccd"] - evidence["scmos"])

@@ -62,7 +62,7 @@ def line_offsets(tiles: list[Tile], axis: int, count: int) -> Array | None:
     both, apart = (np.diff(part, 2) / np.sqrt(6) for part in (first + second, first - second))
     if (robust_sd(both) ** 2 - robust_sd(apart) ** 2) / 4 < _ROUGH * variance:
         return None
-    # Each offset is shrunk by its own doubt, so that subtracting it adds no noise.
+    # Each offset is shrunk by its standard error, so that subtracting it adds no noise.
     per_pixel = np.mean((first - second) ** 2 / (1 / seen[:, measured]).sum(axis=0))
     return np.asarray(measured * sums.sum(axis=0) / np.maximum(seen.sum(axis=0) + per_pixel / variance, 1))
 

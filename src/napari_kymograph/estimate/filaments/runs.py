@@ -8,18 +8,18 @@ from .views import smoothed
 
 _SPOT = 4.0  # standard errors
 _MOST_SPOTS = 400  # in a frame
-_SIGHTINGS = 5  # in a row; diffusion seldom keeps its speed and its direction that long
+_DETECTIONS = 5  # in a row; diffusion seldom keeps its speed and its direction that long
 _STRIDES = (1, 2, 3, 5, 8, 13)  # frames between them, so that slow cargo gets far enough
 _SLOWEST, _FASTEST = 1.3, 12.0  # widths between them
 _CANDIDATES = 5
 
 
 def find_runs(frames: Array, width: float) -> Array:
-    """(run, sighting, yx), in the order of time."""
+    """(run, detection, yx), in the order of time."""
     from scipy.spatial import KDTree
 
-    if len(frames) < _SIGHTINGS:
-        return np.empty((0, _SIGHTINGS, 2))
+    if len(frames) < _DETECTIONS:
+        return np.empty((0, _DETECTIONS, 2))
     usual = np.median(frames[:: -(-len(frames) // 15)], axis=0)
     apart = 4 * _FASTEST * width  # between frames, so that one tree serves them all
     spots = np.concatenate(
@@ -31,12 +31,12 @@ def find_runs(frames: Array, width: float) -> Array:
         steps, seconds = tree.query(later, _CANDIDATES, distance_upper_bound=_FASTEST * width)
         firsts, ranks = np.nonzero(np.isfinite(steps) & (steps > _SLOWEST * width))
         chain = np.stack([spots[firsts], spots[seconds[firsts, ranks]]], axis=1)
-        while chain.shape[1] < _SIGHTINGS and len(chain):
+        while chain.shape[1] < _DETECTIONS and len(chain):
             step = (chain[:, -1] - chain[:, 0]) / (chain.shape[1] - 1)
             missed, nearest = tree.query(chain[:, -1] + step)
             kept = missed < 0.3 * np.hypot(*step[:, 1:].T)
             chain = np.concatenate([chain[kept], spots[nearest[kept], None]], axis=1)
-        runs.append(chain[..., 1:].reshape(-1, _SIGHTINGS, 2))
+        runs.append(chain[..., 1:].reshape(-1, _DETECTIONS, 2))
     return np.concatenate(runs)
 
 

@@ -189,12 +189,12 @@ class _ShapeFit:
         self._rough, self._unbend = difference_bands(count, 3), np.convolve(self._bending, [-1, 3, -3, 1])
 
     def _most_likely(self, target: Array) -> tuple[Array, float]:
-        force, best = (self._weight * target).sum(axis=0) * self._trust - self._held, []
+        gradient, best = (self._weight * target).sum(axis=0) * self._trust - self._held, []
         for rigidity in self._least * _RIGIDITIES:
-            right = force - rigidity * self._unbend
+            right = gradient - rigidity * self._unbend
             move, log_determinant = solve_bands(self._bands + rigidity * self._rough, right)
             cost = rigidity * self._bending @ self._bending - move @ right + log_determinant
-            best.append((cost - (len(force) - 3) * np.log(rigidity), rigidity, move))
+            best.append((cost - (len(gradient) - 3) * np.log(rigidity), rigidity, move))
         _, rigidity, move = min(best, key=lambda one: one[0])
         return move, rigidity
 
@@ -213,8 +213,8 @@ class _ShapeFit:
         normal -= shared.T @ ((self._misfit * trust)[:, None] * shared)
         shared *= trust[:, None]
         solved = solve_bands(self._bands + rigidity * self._rough, shared)[0]
-        force = scores.sum(axis=0) * trust - self._held - rigidity * self._unbend
-        return normal - shared.T @ solved, right - solved.T @ force
+        gradient = scores.sum(axis=0) * trust - self._held - rigidity * self._unbend
+        return normal - shared.T @ solved, right - solved.T @ gradient
 
 
 def _motion(normal: Array, right: Array, directions: int, terms: Array, waves: Array, weight: Array) -> Array:

@@ -31,7 +31,7 @@ _FADED = 0.3  # of the recent light per µm, below which the filament counts as 
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Detection:
     """The filament in one frame. If it is lost there, this is the last place where it was seen."""
 
     curve: Curve
@@ -42,7 +42,7 @@ class Sighting:
     lost: bool = False
 
 
-Trails = dict[int, dict[int, Sighting]]  # for each keyframe, the frames that were reached from it
+Trails = dict[int, dict[int, Detection]]  # for each keyframe, the frames that were reached from it
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Tracker:
     def _tube(self) -> Tube:
         return Tube.around(self.recording.stack.grid, self.psf, *_TUBE)
 
-    def track(self, keyframes: dict[int, Curve], frames: range) -> dict[int, Sighting]:
+    def track(self, keyframes: dict[int, Curve], frames: range) -> dict[int, Detection]:
         """Follow outwards from each keyframe. Between two, each frame takes the side that explains more."""
         keys = sorted(keyframes)
         before = [key for key in keys if key <= frames[0]][-1:]
@@ -95,7 +95,7 @@ class Tracker:
                 found[later] = replace(found[later], curve=found[later].curve.reversed(), ends=found[later].ends[::-1])
         return found
 
-    def _follow(self, key: int, frames: range, count: Callable[[int], None]) -> dict[int, Sighting]:
+    def _follow(self, key: int, frames: range, count: Callable[[int], None]) -> dict[int, Detection]:
         trail = self.trails[key]
         for frame in frames:
             if frame not in trail:
@@ -110,16 +110,16 @@ class Tracker:
         box = self.recording.stack.box_around(curve.sample(self.psf.sigma_xy), margin)
         return self.recording.patch([frame], box, self.monitor)
 
-    def _begin(self, frame: int, drawn: Curve) -> Sighting:
+    def _begin(self, frame: int, drawn: Curve) -> Detection:
         """A keyframe is snapped, but never searched for: the user has said where the filament is."""
         self.monitor.step("Tracking")
         patch = self._patch(frame, drawn)
         snapped = snap(self.recording, range(frame, frame + 1), drawn, 0, self.stated, False, self.monitor, "")
         if not snapped.found:
-            return Sighting(drawn, lost=True)
+            return Detection(drawn, lost=True)
         return self._settle(snapped.curves[0], None, patch, Ridges(patch, self.psf, snapped.curves[0]))
 
-    def _advance(self, last: Sighting, frame: int) -> Sighting:
+    def _advance(self, last: Detection, frame: int) -> Detection:
         patch = self._patch(frame, last.curve)
         ridges = Ridges(patch, self.psf, last.curve)
         guess = last.curve if last.strength is None else ridges.search(last.curve, last.strength)
@@ -132,7 +132,7 @@ class Tracker:
             return replace(last, evidence=0.0, lost=True)
         return replace(seen, light=(seen.light + last.light) / 2 if last.light else seen.light)
 
-    def _settle(self, guess: Curve, last: Sighting | None, patch: Patch, ridges: Ridges) -> Sighting:
+    def _settle(self, guess: Curve, last: Detection | None, patch: Patch, ridges: Ridges) -> Detection:
         psf, margin = self.psf, _LOOK_AHEAD * self.psf.sigma_xy
         inner = guess
         for _ in range(3):  # an end that has grown past the margin needs another look
@@ -163,7 +163,7 @@ class Tracker:
         if last is not None:  # an end that is hidden in one frame may show again
             shown = [end or before for end, before in zip(shown, last.ends, strict=True)]
         light = float(density[inside].mean()) if inside.any() else 0.0
-        return Sighting(curve, (shown[0], shown[1]), ridges.along(curve), light, model.offsets.evidence)
+        return Detection(curve, (shown[0], shown[1]), ridges.along(curve), light, model.offsets.evidence)
 
     def _relaxed(self, guide: Array, patch: Patch) -> tuple[Curve, ImagingModel]:
         tube, voxel = self._tube, np.array(self.recording.stack.grid.voxel)
@@ -183,7 +183,7 @@ class Tracker:
         return Curve(placement.shape), model
 
     def _ends(
-        self, arc: Array, density: Array, error: Array, limits: tuple[float, float], last: Sighting | None
+        self, arc: Array, density: Array, error: Array, limits: tuple[float, float], last: Detection | None
     ) -> list[End | None]:
         ends: list[End | None] = []
         for side in (0, 1):

@@ -1,4 +1,4 @@
-"""How likely it is that some sightings are of one spot, and where it changed its motion: a switching Kalman filter.
+"""How likely it is that some detections are of one spot, and where it changed its motion: a switching Kalman filter.
 
 A spot runs at a steady velocity or pauses, and wanders a little about that; or it diffuses. Now and then it changes. A
 beam of filters, one for each recent history of changes, gives the likeliest. Lengths are in σ, times in frames, and
@@ -11,14 +11,14 @@ import numpy as np
 
 from ...support.compiled import Array, kernel
 
-TIME, PLACE, PLACE_VARIANCE, LIGHT, LIGHT_VARIANCE = range(5)  # the columns of a table of sightings
+TIME, PLACE, PLACE_VARIANCE, LIGHT, LIGHT_VARIANCE = range(5)  # the columns of a table of detections
 _BEAM = 10
 _BEHIND = 9.0  # the best filter can change for less than this, so one so far behind is dropped
 _CHANGE = 3.3  # a change every 27 frames
 _PAUSE, _SAME_SPEED, _NEW_SPEED = 1.0, 1.7, 1.3  # which change it is; the second holds for each direction
 _DIFFUSION = 2.5  # the same for a change to diffusion
 _SPEED_MEMORY = 0.07  # by this share a spot's speed differs between its runs, when it is the same
-_OUTLIER = 11.0  # the most that one sighting can cost
+_OUTLIER = 11.0  # the most that one detection can cost
 _JUMP = 6.0  # for a sudden change of brightness
 
 
@@ -35,7 +35,7 @@ class MotionParameters(NamedTuple):
 
 @kernel
 def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
-    """The cost of the likeliest history, and its velocity into each sighting: the same within a run, 0 in a pause
+    """The cost of the likeliest history, and its velocity into each detection: the same within a run, 0 in a pause
     and NaN in diffusion."""
     count, broad = len(seen), motion.speed**2
     # Each filter: cost, place, velocity, their three covariances, the last speed, its variance, and its wander.
@@ -59,17 +59,17 @@ def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
         change = _CHANGE if step == 1 else _CHANGE - np.log(step)
         for k in range(min(alive, 2) if i > 1 else 0):
             moving = beam[k, 5] > 0
-            speed, doubt = (beam[k, 2], beam[k, 5]) if moving else (beam[k, 6], beam[k, 7])
+            speed, uncertainty = (beam[k, 2], beam[k, 5]) if moving else (beam[k, 6], beam[k, 7])
             diffuses = beam[k, 8] > motion.wander
             for kind in range(5):
                 if (kind == 0 and not (moving or diffuses)) or (kind == 1 and moving) or (kind == 4 and diffuses):
                     continue
-                if 0 < kind < 3 and doubt == 0:
+                if 0 < kind < 3 and uncertainty == 0:
                     continue
                 cost, velocity, variance = (
                     _SAME_SPEED,
                     speed if kind == 1 else -speed,
-                    doubt + (_SPEED_MEMORY * speed) ** 2,
+                    uncertainty + (_SPEED_MEMORY * speed) ** 2,
                 )
                 options[total, 8] = motion.diffusion if kind == 4 else motion.wander
                 if kind in (0, 4):
@@ -84,7 +84,7 @@ def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
                 # The change fell somewhere in the interval.
                 leap = (beam[k, 2] - velocity) ** 2 + (kind == 3) * broad
                 options[total, 3], options[total, 4] = beam[k, 3] + (0.02 + (step - 1) ** 2 / 6) * leap, 0.0
-                options[total, 5], options[total, 6], options[total, 7], origin[total] = variance, speed, doubt, k
+                options[total, 5], options[total, 6], options[total, 7], origin[total] = variance, speed, uncertainty, k
                 total += 1
         before, alive = (
             alive,
@@ -109,7 +109,7 @@ def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
 
 @kernel
 def _advance(states: Array, count: int, step: float, place: float, variance: float, order: Array) -> int:
-    """Let each filter take in a sighting. List those that stay in the beam, the best first, and return their number."""
+    """Let each filter take in a detection. List those that stay in the beam, best first, and count them."""
     alive, limit = 0, np.inf
     for k in range(count):
         xx = states[k, 3] + step * (2 * states[k, 4] + step * states[k, 5] + states[k, 8] ** 2)
@@ -139,18 +139,21 @@ def _advance(states: Array, count: int, step: float, place: float, variance: flo
 @kernel
 def brightness_cost(seen: Array, flicker: float) -> float:
     """Of the logarithms of the light, which drift slowly and may jump."""
-    level, doubt, cost = 0.0, 0.4, 0.0
+    level, uncertainty, cost = 0.0, 0.4, 0.0
     for i in range(len(seen)):
         noise, miss = seen[i, LIGHT_VARIANCE] + flicker**2, seen[i, LIGHT] - level
-        doubt += (0.15 * flicker) ** 2 * (seen[i, TIME] - seen[max(i - 1, 0), TIME])
-        steady = 0.5 * (miss**2 / (doubt + noise) + np.log(doubt + noise))
+        uncertainty += (0.15 * flicker) ** 2 * (seen[i, TIME] - seen[max(i - 1, 0), TIME])
+        steady = 0.5 * (miss**2 / (uncertainty + noise) + np.log(uncertainty + noise))
         jumped = _JUMP + 0.5 * (miss**2 / (0.4 + noise) + np.log(0.4 + noise))
         if i == 0:
-            steady, doubt = 0.5 * np.log(0.4 + noise), 1e3  # any brightness is as likely as another
+            steady, uncertainty = 0.5 * np.log(0.4 + noise), 1e3  # any brightness is as likely as another
         elif jumped < steady:
-            doubt = 0.4
+            uncertainty = 0.4
         cost += min(steady, jumped)
-        level, doubt = level + doubt / (doubt + noise) * miss, doubt * noise / (doubt + noise)
+        level, uncertainty = (
+            level + uncertainty / (uncertainty + noise) * miss,
+            uncertainty * noise / (uncertainty + noise),
+        )
     return cost
 
 
@@ -162,15 +165,18 @@ def smoothed(seen: Array, velocities: Array, wanders: Array) -> tuple[Array, Arr
     place[0], variance[0] = seen[0, PLACE], seen[0, PLACE_VARIANCE]
     for i in range(1, count):
         step = seen[i, TIME] - seen[i - 1, TIME]
-        expected, doubt = place[i - 1] + step * velocities[i], variance[i - 1] + _slack(velocities, i, step, wanders[i])
-        share = doubt / (doubt + seen[i, PLACE_VARIANCE])
-        place[i], variance[i] = expected + share * (seen[i, PLACE] - expected), doubt * (1 - share)
+        expected, uncertainty = (
+            place[i - 1] + step * velocities[i],
+            variance[i - 1] + _slack(velocities, i, step, wanders[i]),
+        )
+        share = uncertainty / (uncertainty + seen[i, PLACE_VARIANCE])
+        place[i], variance[i] = expected + share * (seen[i, PLACE] - expected), uncertainty * (1 - share)
     for i in range(count - 1, 0, -1):
         step = seen[i, TIME] - seen[i - 1, TIME]
-        doubt = variance[i - 1] + _slack(velocities, i, step, wanders[i])
-        share = variance[i - 1] / doubt
+        uncertainty = variance[i - 1] + _slack(velocities, i, step, wanders[i])
+        share = variance[i - 1] / uncertainty
         place[i - 1] += share * (place[i] - place[i - 1] - step * velocities[i])
-        variance[i - 1] += share**2 * (variance[i] - doubt)
+        variance[i - 1] += share**2 * (variance[i] - uncertainty)
     return place, variance
 
 

@@ -25,7 +25,7 @@ _SCRAP = 3  # rows; an overlap this short is the same spot seen twice
 _ROW, _HEIGHT, _FITTED, _SIZE, _TAIL = 5, 6, 7, 8, 9  # columns of a table, after those of `kalman`
 
 
-def sightings(spots: list[Spot], times: Array, sigma: float) -> list[Array]:
+def detections(spots: list[Spot], times: Array, sigma: float) -> list[Array]:
     """What each row says of each spot, trusted less the nearer another spot is."""
     tables = []
     for spot, beside in zip(spots, nearest_others(spots, 0.0, to_body=False), strict=True):
@@ -57,7 +57,7 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParame
     Spots that were not changed are returned as they are, with their `doubtful` rows brought up to date.
     """
     times = above.times
-    tables = dict(enumerate(sightings(spots, times, sigma)))
+    tables = dict(enumerate(detections(spots, times, sigma)))
     boxes = np.full((7 * len(spots), 4), np.nan)  # each swap adds two tables
     reach = np.array([_LONGEST_GAP, sigma * (_MEETING + 2 * motion.speed * _LONGEST_GAP)])
     options: list[tuple[float, int, int, int]] = []  # a heap of the loss, the two tables and the cut

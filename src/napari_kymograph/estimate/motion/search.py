@@ -13,7 +13,7 @@ from ...support.smoothing import blur
 from . import paths
 from .baseline import baseline_of, excess_noise, parked_objects
 from .kalman import MotionParameters, brightness_cost, follow, smoothed
-from .linking import END_ZONE, relinked, sightings
+from .linking import END_ZONE, detections, relinked
 from .shape import Shape, fit_shape
 from .spot import STEADY, Spot, matched, nearest_others, running_level
 
@@ -279,7 +279,7 @@ class Search:
         ).T
         tail = float(np.quantile(np.abs(tails), 0.6, method="lower"))
         self.usual = Shape(self.strip.sigma, 0.0 if tail else float(np.quantile(sizes, 0.45, method="lower")), tail)
-        tables = dict(zip(self.spots, sightings(self.spots, self.strip.times, self.sigma), strict=True))
+        tables = dict(zip(self.spots, detections(self.spots, self.strip.times, self.sigma), strict=True))
         some = sorted((tables[spot] for spot in movers), key=len)[-20:]
         speeds = np.abs(np.concatenate([spot.velocities[spot.velocities != 0] for spot in movers])) / self.sigma
         speed = max(1.2 * float(np.quantile(speeds, 0.6)), 0.2) if len(speeds) else 1.0  # a few leaps do not count

@@ -3,7 +3,7 @@
     light = each column's own level + lattice · [below the tip] + comet · [a head at the tip]
 
 Each channel has its own amplitudes. The lattice may be dark, and the head has one for growth and one for shrinkage.
-For each way to grow and each place of the seed's end, the path and the amplitudes are fitted in turn. The account
+For each way to grow and each place of the seed's end, the path and the amplitudes are fitted in turn. The hypothesis
 with the most evidence is taken.
 """
 
@@ -27,7 +27,7 @@ _SMOOTHED_ROWS = 1.5
 _MODEL_ERROR = 0.22  # of the light that changes; a lattice's speckles last, so more rows do not make it surer
 _LIT = 0.43  # of the lattice's light; its newest part is tapered
 _TAIL = 1.5  # in σ, of a comet
-_FITTED, _TURNS = 7, 3  # accounts, and rounds for each
+_FITTED, _TURNS = 7, 3  # hypotheses, and rounds for each
 _DARK = 16.0  # nats against a dark filament, since a bright one that shrinks looks like a dark one that grows
 _EVIDENCE, _SECOND = 30.0, 0.07  # nats that an end needs, and share of the first end's that the second does
 _MINUS = 0.75  # of the plus end's speed; a minus end is slower still
@@ -45,12 +45,12 @@ class Tip:
     seed: float | None = None  # where its end lies, if the tip comes back to one
     unseen: tuple[tuple[int, int], ...] = ()  # the first and last row of each time without a comet, if only that shows
     explained: float = 1.0  # share of the changing light, in the cells that it sweeps
-    margin: float = np.inf  # nats, over the best account that differs from it
+    margin: float = np.inf  # nats, over the best hypothesis that differs from it
     evidence: float = np.inf  # nats
 
 
 @dataclass(frozen=True)
-class _Account:
+class _Hypothesis:
     """Its places count along its own way, so it always grows upwards."""
 
     way: int
@@ -71,19 +71,21 @@ def find_tips(
     if not len(picture.light):
         return []
     cells, ways = picture.light.shape[2], (way,) if way else (1, -1)
-    accounts = picture.accounts(ways, monitor, click=click)
-    if not accounts or accounts[0].evidence < _EVIDENCE * (click is None):
+    hypotheses = picture.hypotheses(ways, monitor, click=click)
+    if not hypotheses or hypotheses[0].evidence < _EVIDENCE * (click is None):
         return []
-    found = [(accounts[0], accounts[1:])]
+    found = [(hypotheses[0], hypotheses[1:])]
     if not way:  # the other end lies beyond the seed
-        others = picture.accounts((-accounts[0].way,), monitor, least=cells - accounts[0].places.min() + picture.sigma)
-        lattice = accounts[0].amplitudes[:, 0]
+        others = picture.hypotheses(
+            (-hypotheses[0].way,), monitor, least=cells - hypotheses[0].places.min() + picture.sigma
+        )
+        lattice = hypotheses[0].amplitudes[:, 0]
         others = [
             one
             for one in others
             if one.amplitudes[:, 0] @ lattice >= 0.4 * lattice @ lattice and _grows(one, picture.sigma)
         ]
-        if others and picture.is_other_end(others[0], accounts[0]):
+        if others and picture.is_other_end(others[0], hypotheses[0]):
             found.append((others[0], others[1:]))
     return [picture.tip(best, [] if click else rivals, len(found) > 1) for best, rivals in found]
 
@@ -104,9 +106,9 @@ def _behind(light: Array, places: Array, sigma: float) -> Array:
     )
 
 
-def _grows(account: _Account, sigma: float) -> bool:
+def _grows(hypothesis: _Hypothesis, sigma: float) -> bool:
     """Slowly, as a filament does. One that crosses the line is there at once."""
-    steps = np.diff(account.places)
+    steps = np.diff(hypothesis.places)
     return bool(steps[(steps > 0) & (steps < 0.7 * sigma)].sum() > max(3 * sigma, 0.6 * steps[steps > 0].sum()))
 
 
@@ -125,20 +127,20 @@ class _Picture:
             self._contrast = np.sqrt(np.maximum(np.quantile(ranges, 0.85, axis=1) ** 2 - (3.3 * self._noise) ** 2, 0.5))
             self._weights = self._weight(self._contrast)
 
-    def accounts(
+    def hypotheses(
         self, ways: Sequence[int], monitor: Progress, least: float = 0.0, click: tuple[int, float] | None = None
-    ) -> list[_Account]:
+    ) -> list[_Hypothesis]:
         """The best first. No seed ends below `least`."""
         cells = self.light.shape[2]
 
-        def wanted(one: _Account) -> bool:
+        def wanted(one: _Hypothesis) -> bool:
             places = one.on_strip(cells)
             return click is None or places.min() - 3 * self.sigma < click[1] < places.max() + 3 * self.sigma
 
         starts = sorted(
             filter(wanted, (one for way in ways for one in self._starts(way, int(least), monitor, click))), key=_worst
         )
-        fitted: list[_Account] = []
+        fitted: list[_Hypothesis] = []
         kinds = [(one.way, one.amplitudes[:, 0].sum() > 0, int(one.places.min() / (4 * self.sigma))) for one in starts]
         for one in [one for i, one in enumerate(starts) if kinds[:i].count(kinds[i]) < 2][:_FITTED]:
             for turn in range(_TURNS):
@@ -147,7 +149,9 @@ class _Picture:
             fitted.append(one)
         return sorted(filter(wanted, fitted), key=_worst)
 
-    def _starts(self, way: int, least: int, monitor: Progress, click: tuple[int, float] | None) -> Iterator[_Account]:
+    def _starts(
+        self, way: int, least: int, monitor: Progress, click: tuple[int, float] | None
+    ) -> Iterator[_Hypothesis]:
         """From one channel at a time, with its darkest or brightest times as the level without the filament."""
         cells = self.light.shape[2]
         for channel, (light, smooth) in enumerate(zip(self.light[..., ::way], self._smooth[..., ::way], strict=True)):
@@ -170,19 +174,19 @@ class _Picture:
                     bases.add(int(np.clip(click[1] if way > 0 else cells - 1 - click[1], 0, cells - 3)))
                 for base in sorted(one for one in bases if one < cells - 2):
                     gains = weight * self._gains((light - level)[:, base:], lattice, comet)
-                    yield self._account(way, base, gains)
+                    yield self._hypothesis(way, base, gains)
 
-    def _gains(self, light: Array, lattice: float, comet: float, rider: float = 0.0) -> Array:
+    def _gains(self, light: Array, lattice: float, comet: float, shrinking_head: float = 0.0) -> Array:
         """(shrinking or resting or growing, row, place): the log-likelihood ratio against no filament."""
         cells = np.arange(light.shape[1])
         places = np.arange(len(cells) * STEPS)[:, None] / STEPS - 0.5
         body, head = self._parts(cells - places)
         plain = _lit(light, lattice) @ body.T
-        match = light.clip(-max(comet, rider), 1.5 * max(comet, rider) + abs(lattice)) @ head.T - lattice * (
-            head * body
-        ).sum(axis=1)
+        match = light.clip(
+            -max(comet, shrinking_head), 1.5 * max(comet, shrinking_head) + abs(lattice)
+        ) @ head.T - lattice * (head * body).sum(axis=1)
         return np.array(
-            [plain + height * match - height**2 * (head**2).sum(axis=1) / 2 for height in (rider, 0.0, comet)]
+            [plain + height * match - height**2 * (head**2).sum(axis=1) / 2 for height in (shrinking_head, 0.0, comet)]
         )
 
     def _parts(self, beyond: Array) -> tuple[Array, Array]:
@@ -191,10 +195,10 @@ class _Picture:
             beyond + 0.5 * self.sigma
         )
 
-    def _account(self, way: int, base: int, gains: Array, usual: float | None = None) -> _Account:
+    def _hypothesis(self, way: int, base: int, gains: Array, usual: float | None = None) -> _Hypothesis:
         places, phases, cost = best_phases(gains, self.strip.times, self.sigma, usual)
-        account = _Account(way, base - 0.5 + places, phases, np.zeros((len(self.light), 3)), 0.0)
-        terms, light = self._terms(account), self.light[..., ::way]
+        hypothesis = _Hypothesis(way, base - 0.5 + places, phases, np.zeros((len(self.light), 3)), 0.0)
+        terms, light = self._terms(hypothesis), self.light[..., ::way]
         heads, terms = terms[1:], (terms - terms.mean(axis=1, keepdims=True)).reshape(3, -1)
         normal, scores = terms @ terms.T + np.eye(3), light.reshape(len(light), -1) @ terms.T
         # A head is never dark.
@@ -212,58 +216,60 @@ class _Picture:
         each = weights * (amplitudes * (scores - amplitudes @ normal / 2)).sum(axis=1)
         lattice = amplitudes[np.argmax(weights * amplitudes[:, 0] ** 2), 0]
         dark = lattice < -_SHOWS * amplitudes[:, 1].max()
-        return replace(account, amplitudes=amplitudes, evidence=float(each.sum() - cost - _DARK * dark))
+        return replace(hypothesis, amplitudes=amplitudes, evidence=float(each.sum() - cost - _DARK * dark))
 
     def _weight(self, contrast: Array) -> Array:
         return np.asarray(1 / (max(1.06 * self.sigma, 1) + 2 * self.sigma * (_MODEL_ERROR * contrast) ** 2))
 
-    def _terms(self, account: _Account) -> Array:
-        body, head = self._parts(np.arange(self.light.shape[2]) - account.places[:, None])
-        growing = (account.phases > RESTING)[:, None]
-        return np.array([body, head * growing, head * (account.phases < RESTING)[:, None]])
+    def _terms(self, hypothesis: _Hypothesis) -> Array:
+        body, head = self._parts(np.arange(self.light.shape[2]) - hypothesis.places[:, None])
+        growing = (hypothesis.phases > RESTING)[:, None]
+        return np.array([body, head * growing, head * (hypothesis.phases < RESTING)[:, None]])
 
-    def _refitted(self, account: _Account, least: int, slack: float) -> _Account:
+    def _refitted(self, hypothesis: _Hypothesis, least: int, slack: float) -> _Hypothesis:
         """The seed may end up to `slack` cells further in than it seems to."""
-        model, gains = np.tensordot(account.amplitudes, self._terms(account), 1), 0.0
-        base = max(round(self._seed_end(account) - slack), least)
+        model, gains = np.tensordot(hypothesis.amplitudes, self._terms(hypothesis), 1), 0.0
+        base = max(round(self._seed_end(hypothesis) - slack), least)
         for light, own, weight, amplitudes in zip(
-            self.light[..., :: account.way], model, self._weights, account.amplitudes, strict=True
+            self.light[..., :: hypothesis.way], model, self._weights, hypothesis.amplitudes, strict=True
         ):
             level = np.median(light - own, axis=0)
             gains += weight * self._gains((light - level - _level(light - own, level))[:, base:], *amplitudes)
-        return self._account(
-            account.way,
+        return self._hypothesis(
+            hypothesis.way,
             base,
             np.asarray(gains),
-            usual_speed(account.places, account.phases, self.strip.times, self.sigma),
+            usual_speed(hypothesis.places, hypothesis.phases, self.strip.times, self.sigma),
         )
 
-    def _seed_end(self, account: _Account) -> int:
+    def _seed_end(self, hypothesis: _Hypothesis) -> int:
         """The first cell whose light follows the tip. Inside the seed, a path may go anywhere at no cost."""
-        terms, light = self._terms(account), self.light[..., :: account.way]
-        model = np.tensordot(account.amplitudes, terms - terms.mean(axis=1, keepdims=True), 1)
+        terms, light = self._terms(hypothesis), self.light[..., :: hypothesis.way]
+        model = np.tensordot(hypothesis.amplitudes, terms - terms.mean(axis=1, keepdims=True), 1)
         gains = self._weights @ (model * (light - 0.6 * model)).sum(axis=1)
-        return int(np.clip(np.cumsum(np.r_[0, gains]).argmin(), account.places.min(), max(account.places.max() - 1, 0)))
+        return int(
+            np.clip(np.cumsum(np.r_[0, gains]).argmin(), hypothesis.places.min(), max(hypothesis.places.max() - 1, 0))
+        )
 
-    def tip(self, account: _Account, rivals: list[_Account], two_ends: bool) -> Tip:
-        places, sigma, cells, way = account.places, self.sigma, self.light.shape[2], account.way
+    def tip(self, hypothesis: _Hypothesis, rivals: list[_Hypothesis], two_ends: bool) -> Tip:
+        places, sigma, cells, way = hypothesis.places, self.sigma, self.light.shape[2], hypothesis.way
         low = places < places.min() + _AT_SEED * sigma
         returns = np.count_nonzero(np.diff(low, prepend=False) & low)
-        seeded = two_ends or returns > 1 or np.sum(low & (account.phases == RESTING)) >= _RESTS
-        seed, phases = float(np.quantile(places[low], 0.2)), account.phases
+        seeded = two_ends or returns > 1 or np.sum(low & (hypothesis.phases == RESTING)) >= _RESTS
+        seed, phases = float(np.quantile(places[low], 0.2)), hypothesis.phases
         if seeded:
             places, phases = from_the_seed(places, phases, seed, sigma)
         vertices, unseen = vertices_of(places, phases, self.strip.times, sigma), list[tuple[int, int]]()
-        lattice, comet, rider = np.sqrt(self._weights @ account.amplitudes**2)
-        if lattice < _SHOWS * comet and rider < comet / 2:
-            edges = np.flatnonzero(np.diff(account.phases <= RESTING, prepend=False, append=False)).reshape(-1, 2)
+        lattice, comet, shrinking_head = np.sqrt(self._weights @ hypothesis.amplitudes**2)
+        if lattice < _SHOWS * comet and shrinking_head < comet / 2:
+            edges = np.flatnonzero(np.diff(hypothesis.phases <= RESTING, prepend=False, append=False)).reshape(-1, 2)
             unseen = [(max(int(a) - 1, 0), min(int(b), len(places) - 1)) for a, b in edges]
             rows = np.union1d(
                 np.ravel(unseen), [row for row in vertices[:, 0] if not any(a < row < b for a, b in unseen)]
             ).astype(int)
             vertices = np.column_stack([rows, places[rows]])
         own = places if way > 0 else cells - 1 - places
-        differing = [one for one in rivals if self._differs(one, account)]
+        differing = [one for one in rivals if self._differs(one, hypothesis)]
         return Tip(
             way,
             own,
@@ -272,18 +278,18 @@ class _Picture:
             _behind(self.strip.light - np.quantile(self.strip.light, 0.1, axis=0), own, way * sigma),
             float(seed if way > 0 else cells - 1 - seed) if seeded else None,
             tuple(unseen),
-            self._explained(account),
-            account.evidence - differing[0].evidence if differing else np.inf,
-            account.evidence,
+            self._explained(hypothesis),
+            hypothesis.evidence - differing[0].evidence if differing else np.inf,
+            hypothesis.evidence,
         )
 
-    def is_other_end(self, second: _Account, first: _Account) -> bool:
+    def is_other_end(self, second: _Hypothesis, first: _Hypothesis) -> bool:
         """The plus end mostly shows best. A faster one that fits worse is rather another filament."""
         slow, fast = (usual_speed(one.places, one.phases, self.strip.times, self.sigma) or 0 for one in (second, first))
         likely = slow < _MINUS * fast or self._explained(second) > self._explained(first)
         return likely and second.evidence > max(_EVIDENCE, _SECOND * first.evidence)
 
-    def _differs(self, one: _Account, best: _Account) -> bool:
+    def _differs(self, one: _Hypothesis, best: _Hypothesis) -> bool:
         """Not if it is the filament's other end."""
         cells = self.light.shape[2]
         own, other = best.on_strip(cells), one.on_strip(cells)
@@ -291,17 +297,20 @@ class _Picture:
             return False
         return bool(one.way != best.way or np.mean(np.abs(other - own) > 3 * self.sigma) > 0.25)
 
-    def _explained(self, account: _Account) -> float:
-        swept = slice(max(int(account.places.min()), 0), int(account.places.max()) + 2)
-        light, model = self._smooth[..., :: account.way], np.tensordot(account.amplitudes, self._terms(account), 1)
+    def _explained(self, hypothesis: _Hypothesis) -> float:
+        swept = slice(max(int(hypothesis.places.min()), 0), int(hypothesis.places.max()) + 2)
+        light, model = (
+            self._smooth[..., :: hypothesis.way],
+            np.tensordot(hypothesis.amplitudes, self._terms(hypothesis), 1),
+        )
         left = light - local_mean(model, (0, _SMOOTHED_ROWS, 0.5 * self.sigma))
         before, after = (np.var(one[..., swept], axis=1).mean(axis=1) for one in (light, left))
         best = int(np.argmax(self._weights * (before - after)))
         return float(np.clip((before - after)[best] / max(before[best] - self._noise**2, 1e-9), 0, 1))
 
 
-def _worst(account: _Account) -> float:
-    return -account.evidence
+def _worst(hypothesis: _Hypothesis) -> float:
+    return -hypothesis.evidence
 
 
 def _noise(light: Array) -> float:

@@ -25,9 +25,9 @@ from .stated import StatedPsf, Widths
 # makes an hourglass.
 _CORE, _SKIRT, _HALO = (1.0, 1.0, 0.0), (2.6, 1.0, 0.0), (5.0, 1.0, 0.0)
 _HOURGLASS = ((2.6, 0.75, 1.6), (2.6, 0.75, -1.6), (6.0, 0.9, 3.2), (6.0, 0.9, -3.2))
-HALO_SHARE, _HALO_DOUBT = 0.18, 0.06
+HALO_SHARE, _HALO_SD = 0.18, 0.06
 _MOST_HALO = 1.0  # times the sharp light; more is the cell's own glow
-_SHARE_DOUBT = 0.4  # of the skirt and the hourglass
+_SHARE_SD = 0.4  # of the skirt and the hourglass
 _FOCUS_SLOPE, _FOCUS_BEND = 0.2, 0.08  # how a share may change from one stretch to the next
 _STRETCH, _MOST_STRETCHES = 12.0, (24, 4)  # in σ; in one plane and in a stack
 _SHAPE_ERROR, _PEAK_ERROR = 0.04, 0.006  # shares of a profile's value and peak that Gaussians cannot follow
@@ -126,7 +126,7 @@ def fit_cross_section(
     problem = _Problem(found, tube, narrowest, HALO_SHARE * (not stated.typed), len(parts), raw)
     start = np.array([line.width, line.section.components[0].sigma_z])
     fit = problem.fit(start, varying=False)
-    if fit.shares[0, -1] > HALO_SHARE + 2 * _HALO_DOUBT:  # the halo may be playing a wide core's part
+    if fit.shares[0, -1] > HALO_SHARE + 2 * _HALO_SD:  # the halo may be playing a wide core's part
         fit = min(fit, problem.fit(fit.widths * [3, 1], varying=False), key=lambda one: one.cost)
     if narrowest == np.inf and raw and fit.widths[0] > max(_MAY_BE_THICK, 1.4 * tube.step):
         # Nothing moves that would show the PSF. A thick filament's profile still has a flatter top than a Gaussian.
@@ -158,7 +158,7 @@ class _Problem:
     """Least squares for the two widths, with the shares solved for at each step (variable projection)."""
 
     def __init__(self, found: list[Profile], tube: Tube, narrowest: float, halo: float, count: int, raw: bool) -> None:
-        self._halo_doubt = _HALO_DOUBT if raw else _HALO_DOUBT / 20
+        self._halo_sd = _HALO_SD if raw else _HALO_SD / 20
         self._found, self._tube, self._narrowest, self._halo, self._count = found, tube, narrowest, halo, count
         self._shapes = _shapes(tube.flat)
         self._in_focus = np.array([np.exp(-0.5 * (rise / deep) ** 2) for _, deep, rise in self._shapes])
@@ -208,10 +208,10 @@ class _Problem:
     def _prior(self, varying: bool) -> Array:
         """Rows of a linear system that should be 0, in standard deviations."""
         each = np.eye(len(self._shapes))
-        rows = np.vstack([each[1:-1] / _SHARE_DOUBT, (each[-1] - self._halo * self._in_focus) / self._halo_doubt])
+        rows = np.vstack([each[1:-1] / _SHARE_SD, (each[-1] - self._halo * self._in_focus) / self._halo_sd])
         if not varying:
             return rows
-        rows[-1, 1] -= 0.3 / _HALO_DOUBT  # far out of focus, the skirt reaches into the halo
+        rows[-1, 1] -= 0.3 / _HALO_SD  # far out of focus, the skirt reaches into the halo
         along = np.eye(self._count)
         smooth = np.vstack([np.diff(along, 1, axis=0) / _FOCUS_SLOPE, np.diff(along, 2, axis=0) / _FOCUS_BEND])
         return np.vstack([np.kron(along, rows * [[1], [0.5]]), np.kron(smooth, each)])

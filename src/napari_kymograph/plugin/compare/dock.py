@@ -109,7 +109,7 @@ class CompareDock(Dock):
         self._on_results_changed()
 
     def showEvent(self, event: Any) -> None:
-        self.session.chores.later(self.refresh_profile)
+        self.session.deferred.later(self.refresh_profile)
 
     @property
     def eta(self) -> float:
@@ -141,7 +141,7 @@ class CompareDock(Dock):
         self._settle_soon()
 
     def _settle_soon(self) -> None:
-        self.session.chores.later(self._settle)
+        self.session.deferred.later(self._settle)
 
     def _settle(self) -> None:
         """Unless one is on its way, the slider must not show an η that the kymograph does not have."""
@@ -157,7 +157,7 @@ class CompareDock(Dock):
 
     def _on_movie_changed(self) -> None:
         self.activity.messages.clear_error()
-        self.session.chores.later(self.refresh_profile)
+        self.session.deferred.later(self.refresh_profile)
 
     def _on_band(self) -> None:
         self.activity.messages.say(_BAND * self.band.isChecked())

@@ -38,7 +38,7 @@ class PanelArrangement:
         self._pixel = 1.0  # of the screen, in the world, with everything in view
         self.block: Array | None = None  # the corners of all panels with their margins
 
-    def scenery(self) -> tuple[Array, Any]:
+    def movie_extent(self) -> tuple[Array, Any]:
         """The corners in the world of what the kymographs must not cover, and its units."""
         images = [layer for layer in self._viewer.layers if isinstance(layer, Image) and not attached(layer, Panels)]
         images = [layer for layer in images if not (helper := attached(layer, Helper)) or helper.of_movie]
@@ -53,7 +53,7 @@ class PanelArrangement:
         if not (results := [panels for row in rows for panels in row]):
             self.block = None
             return
-        corners, units = self.scenery()
+        corners, units = self.movie_extent()
         columns = max(1 if self._view.overlaid.value else len(panels.images) for panels in results)
         columns = max(columns, 2 * any(not one.result.finished for one in results) * (not self._view.overlaid.value))
         bottom = _BOTTOM + LEGEND_LINE * max(_LEAST_LEGEND, *(len(panels.legend) for panels in results))
@@ -123,7 +123,7 @@ class PanelArrangement:
                     axes.add_curve_ends()
                 self._fixed += axes.lines
                 texts += axes.texts
-        self._captions.write(texts, ink, units=self.scenery()[1])
+        self._captions.write(texts, ink, units=self.movie_extent()[1])
 
     def mark(self, rows: Sequence[tuple[Panels, int]]) -> None:
         """Draw the axes, and a line on the current frame's row of some results."""
@@ -132,7 +132,7 @@ class PanelArrangement:
             for layer in (layer for layer in panels.ordered if layer.visible):
                 ends = np.array([[row, -0.5], [row, layer.data.shape[1] - 0.5]])
                 lines.append((to_world(layer, ends), _CURRENT))
-        self._lines.draw(lines, 1.2 * self._pixel, units=self.scenery()[1])
+        self._lines.draw(lines, 1.2 * self._pixel, units=self.movie_extent()[1])
         for part in (self._lines, self._captions):  # a result from a folder arrives on top
             lift(self._viewer, part.layer)
 

@@ -8,7 +8,7 @@ import numpy as np
 from psygnal import Signal
 
 from ...support.compiled import Array
-from ..chores import Chores
+from ..deferred import DeferredCalls
 from ..state.results import Result, Results
 from .coordinates import from_world, to_world
 from .movie_choice import MovieLayers
@@ -30,9 +30,15 @@ class Cursor:
     clicked = Signal()  # anywhere on the canvas
 
     def __init__(
-        self, viewer: Any, results: Results, layers: ResultLayers, movies: MovieLayers, chores: Chores
+        self, viewer: Any, results: Results, layers: ResultLayers, movies: MovieLayers, deferred: DeferredCalls
     ) -> None:
-        self._viewer, self._results, self._layers, self._movies, self._chores = viewer, results, layers, movies, chores
+        self._viewer, self._results, self._layers, self._movies, self._deferred = (
+            viewer,
+            results,
+            layers,
+            movies,
+            deferred,
+        )
         self.spot: Spot | None = None
         self.last_click = np.zeros(2), False  # its place in the world, and whether it adds to a selection
         for event in (viewer.dims.events.point, viewer.dims.events.ndisplay, viewer.dims.events.order):
@@ -94,7 +100,7 @@ class Cursor:
         self._on_moved()
 
     def _on_moved(self) -> None:
-        self._chores.later(self._layers.mark_rows, self.moved.emit)
+        self._deferred.later(self._layers.mark_rows, self.moved.emit)
 
     def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
         start = np.array(event.pos)

@@ -13,7 +13,7 @@ from ...inputs.movie import Movie
 from ...model.curve import Curve
 from ...pipeline.job import with_time_axis
 from ...support.errors import InputError
-from ..chores import Chores
+from ..deferred import DeferredCalls
 from ..state.settings import ARRANGEMENT, TypedSettings
 from .coordinates import carried, placement
 from .guide import line_width
@@ -33,8 +33,8 @@ class CurveLayers:
     listed = Signal()  # the layers on offer, or the choice among them
     changed = Signal()  # the curves that would be used
 
-    def __init__(self, viewer: Any, movies: MovieLayers, settings: TypedSettings, chores: Chores) -> None:
-        self._viewer, self._movies, self._settings, self._chores = viewer, movies, settings, chores
+    def __init__(self, viewer: Any, movies: MovieLayers, settings: TypedSettings, deferred: DeferredCalls) -> None:
+        self._viewer, self._movies, self._settings, self._deferred = viewer, movies, settings, deferred
         self.layer: Any = None  # Shapes, Points, Tracks or None
         self.drawing = False  # a line has been begun but not finished
         self._selected: set[int] = set()
@@ -194,7 +194,7 @@ class CurveLayers:
         if (sketch := sketch_in(event.source)) and action.endswith("ed"):
             # napari is still in the middle of the edit, so the layer cannot be rewritten yet.
             sketch.unread = True
-            self._chores.later(lambda: self._take_in(sketch))
+            self._deferred.later(lambda: self._take_in(sketch))
         elif event.source is self.layer:
             self.drawing = action == "adding" or (self.drawing and action != "added" and bool(len(event.source.data)))
             self.changed.emit()

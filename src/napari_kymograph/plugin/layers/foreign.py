@@ -17,7 +17,7 @@ from .coordinates import from_world
 from .marks import KEY, Finished, Helper
 from .opening import put_away_for
 from .panels import Panels
-from .tracks import Board, TrackLayer, TrackLayers
+from .tracks import TrackCanvas, TrackLayer, TrackLayers
 
 _MOST_CHANNELS = 4
 _SLIMMEST = 2.0  # a kymograph with a longer side than this is stretched for display
@@ -92,8 +92,8 @@ class ForeignLayers:
 
     def track_layer(self, foreign: ForeignKymograph) -> TrackLayer:
         layer = self.layers[foreign]
-        board = Board(lambda: [layer], foreign.tracks, foreign.found, lambda: foreign.flip.value)
-        drawn = self._tracks.open(self.title(foreign), board)
+        canvas = TrackCanvas(lambda: [layer], foreign.tracks, foreign.found, lambda: foreign.flip.value)
+        drawn = self._tracks.open(self.title(foreign), canvas)
         foreign.turned.connect(drawn.start_afresh, unique=True)
         layer.events.visible.connect(self._show_own_tracks)
         self._show_own_tracks()

@@ -8,7 +8,7 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from ...support.compiled import Array
-from ..chores import Chores
+from ..deferred import DeferredCalls
 from ..state.compare import CompareFields
 from ..state.results import Result, Results
 from .arrangement import PanelArrangement
@@ -16,7 +16,7 @@ from .listing import above_images, add_quietly, remove
 from .marks import LayerData, attached
 from .movie_choice import MovieLayers
 from .panels import WIDE_LINE, Panels
-from .tracks import Board, TrackLayer, TrackLayers
+from .tracks import TrackCanvas, TrackLayer, TrackLayers
 from .viewer import fit_camera
 
 TOGGLE_KEY = "K"
@@ -32,10 +32,10 @@ class ResultLayers:
         view: CompareFields,
         movies: MovieLayers,
         tracks: TrackLayers,
-        chores: Chores,
+        deferred: DeferredCalls,
     ) -> None:
         self._viewer, self._results, self._view, self._movies, self._tracks = viewer, results, view, movies, tracks
-        self._later, self._arrangement = chores.later, PanelArrangement(viewer, view)
+        self._later, self._arrangement = deferred.later, PanelArrangement(viewer, view)
         self._panels: dict[Result, Panels] = {}
         self._unchosen: set[Result] = set()  # hidden only because another curve of their movie is shown
         self._fit_wanted = False
@@ -138,7 +138,7 @@ class ResultLayers:
     def add(self, result: Result) -> None:
         panels = self._panels[result] = Panels(result, fading=self._view.fade.value, joining=self._view.join.value)
         self._results.add(result)
-        for data in panels.pair_data(self._arrangement.scenery()[1]):
+        for data in panels.pair_data(self._arrangement.movie_extent()[1]):
             self._add_panel(panels, data)
 
     def renew(self, result: Result) -> None:
@@ -170,14 +170,14 @@ class ResultLayers:
         elif WIDE_LINE in panels.images:
             panels.display(WIDE_LINE).show(values, None, rescale=True)
         else:
-            self._add_panel(panels, panels.layer_data(WIDE_LINE, values, self._arrangement.scenery()[1]))
+            self._add_panel(panels, panels.layer_data(WIDE_LINE, values, self._arrangement.movie_extent()[1]))
         self._later(self._results.changed.emit)
 
     def track_layer(self, result: Result) -> TrackLayer:
         panels, kymograph = self[result], result.kymograph
         if kymograph.found:
             panels.make_grey()
-        return self._tracks.open(result.title, Board(lambda: panels.ordered, kymograph.tracks, kymograph.found))
+        return self._tracks.open(result.title, TrackCanvas(lambda: panels.ordered, kymograph.tracks, kymograph.found))
 
     def redraw(self) -> None:
         # A fit that is waiting stays last, or it would take in the axes of results that are hidden by now.

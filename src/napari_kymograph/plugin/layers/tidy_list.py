@@ -10,13 +10,13 @@ from qtpy.compat import isalive
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListView, QWidget
 
-from ..chores import Chores
+from ..deferred import DeferredCalls
 from .marks import Attachment, attached
 
 
 class TidyList:
-    def __init__(self, viewer: Any, window: QWidget, chores: Chores) -> None:
-        self._viewer, self._later, self._window = viewer, chores.later, ref(window)
+    def __init__(self, viewer: Any, window: QWidget, deferred: DeferredCalls) -> None:
+        self._viewer, self._later, self._window = viewer, deferred.later, ref(window)
         events = viewer.layers.events
         events.inserted.connect(self._on_inserted)
         for event in (events.removed, events.reordered):

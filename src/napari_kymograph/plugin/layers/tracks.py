@@ -15,7 +15,7 @@ from ...measure.finding import free_name
 from ...measure.tracks import Motion, in_time_order
 from ...results.found import Found, Tracks
 from ...support.compiled import Array
-from ..chores import Chores
+from ..deferred import DeferredCalls
 from .coordinates import carried, to_world
 from .listing import add_quietly, selection
 from .marks import KEY, Attachment, attached
@@ -27,7 +27,7 @@ _MOST_NAMED = 8  # more names would hide the traces
 
 
 @dataclass(frozen=True)
-class Board:
+class TrackCanvas:
     """A kymograph's tracks and the images that they can be drawn on; they are shown on the last."""
 
     panels: Callable[[], list[Image]]
@@ -37,8 +37,8 @@ class Board:
 
 
 class TrackLayer(Attachment):
-    def __init__(self, name: str, board: Board, zoom: float, owner: "TrackLayers") -> None:
-        self.panels, self.tracks, self.found, self.flip = board.panels, board.tracks, board.found, board.flip
+    def __init__(self, name: str, canvas: TrackCanvas, zoom: float, owner: "TrackLayers") -> None:
+        self.panels, self.tracks, self.found, self.flip = canvas.panels, canvas.tracks, canvas.found, canvas.flip
         self.history, self._owner, self._zoom = History(self.tracks, self.found), owner, zoom
         self._directions: Mapping[str, Motion] = {}
         self._painted: list[str] = []
@@ -179,8 +179,8 @@ class TrackLayers:
     picked = Signal(TrackLayer)  # with napari's own arrows
     zoomed = Signal()
 
-    def __init__(self, viewer: Any, chores: Chores) -> None:
-        self._viewer, self._chores = viewer, chores
+    def __init__(self, viewer: Any, deferred: DeferredCalls) -> None:
+        self._viewer, self._deferred = viewer, deferred
         viewer.scene.camera.events.zoom.connect(self._on_zoom)
 
     def _all(self) -> list[TrackLayer]:
@@ -189,16 +189,16 @@ class TrackLayers:
     def showing(self, tracks: Tracks) -> TrackLayer | None:
         return next((one for one in self._all() if one.tracks is tracks), None)
 
-    def open(self, name: str, board: Board) -> TrackLayer:
-        if (found := self.showing(board.tracks)) is None:
-            found = TrackLayer(name, board, self._viewer.scene.camera.zoom, self)
+    def open(self, name: str, canvas: TrackCanvas) -> TrackLayer:
+        if (found := self.showing(canvas.tracks)) is None:
+            found = TrackLayer(name, canvas, self._viewer.scene.camera.zoom, self)
             add_quietly(self._viewer, found.layer)
             self.changed.emit()
         return found
 
     def _on_zoom(self) -> None:
         if self._all():
-            self._chores.later(self._follow_zoom)
+            self._deferred.later(self._follow_zoom)
 
     def _follow_zoom(self) -> None:
         for one in self._all():

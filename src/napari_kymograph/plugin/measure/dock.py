@@ -118,7 +118,7 @@ class MeasureDock(Dock):
             listen(self, signal, self._refresh_soon)
 
     def _refresh_soon(self) -> None:
-        self.session.chores.later(self.refresh)
+        self.session.deferred.later(self.refresh)
 
     def _kymographs_on_screen(self) -> set[Kymograph]:
         return {result.kymograph for result in self.session.result_layers.visible}

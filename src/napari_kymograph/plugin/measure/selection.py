@@ -71,7 +71,7 @@ class Selection(QObject):
         self._marks.clear()
 
     def _mark_soon(self) -> None:
-        self._session.chores.later(self.mark)
+        self._session.deferred.later(self.mark)
 
     def _place(self) -> Array | None:
         if self.target is None or self.row is None or not self.names:

@@ -8,8 +8,8 @@ from ...inputs.drawing import Drawing
 from ...pipeline.geometry import Geometry
 from ...pipeline.job import Job, plan, with_time_axis
 from ...pipeline.monitor import Monitor
-from ...pipeline.outlook import Outlook
 from ...pipeline.reconstruction import Solved, estimate
+from ...pipeline.time_estimate import TimeEstimate
 from ...results.kymograph import Kymograph
 from ...results.methods import estimates
 from ...results.record import RunRecord
@@ -89,7 +89,7 @@ class ReconstructDock(Dock):
         self._report_reopened_soon()
 
     def _update_soon(self) -> None:
-        self.session.chores.later(self.update_state)
+        self.session.deferred.later(self.update_state)
 
     def _show_estimates(self) -> None:
         self.form.show_estimates()
@@ -217,7 +217,7 @@ class ReconstructDock(Dock):
         known, unfitted = self.session.movie.known, sum(not self.preview.fit_of(one) for one in job.drawings)
         assert known is not None
         work = partial(self.session.fits.reconstruct, known.content, job, self._filling.begin(job))
-        self.activity.start(work, self._on_finished, outlook=Outlook(job, unfitted))
+        self.activity.start(work, self._on_finished, time_estimate=TimeEstimate(job, unfitted))
 
     def _on_finished(self, runs: list[Solved]) -> None:
         kept = self._filling.finish()
@@ -236,7 +236,7 @@ class ReconstructDock(Dock):
         self.activity.messages.say(message, [NOT_IN_THE_STUDY] * apart)
 
     def _report_reopened_soon(self) -> None:
-        self.session.chores.later(self._report_reopened)
+        self.session.deferred.later(self._report_reopened)
 
     def _report_reopened(self) -> None:
         session = self.session

@@ -57,7 +57,7 @@ class FillingResults(QObject):
         self._take_solved()
         if progress.started:
             self._add(progress.started.popleft())
-        elif self._running and not progress.shown.is_set() and self._session.chores.settled:
+        elif self._running and not progress.shown.is_set() and self._session.deferred.settled:
             progress.shown.set()
         elif self._running and progress.progress[0] == "Solving" and time.monotonic() > self._refreshed + _REFRESH:
             for result in (one for one in self._filling if not one.finished):

@@ -49,7 +49,7 @@ class Preview(QObject):
         self._draw_soon()
 
     def _draw_soon(self) -> None:
-        self._session.chores.later(self.draw)
+        self._session.deferred.later(self.draw)
 
     def clear(self) -> None:
         self.drop_projection()

@@ -8,7 +8,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
 from ...pipeline.monitor import Monitor
-from ...pipeline.outlook import Outlook
+from ...pipeline.time_estimate import TimeEstimate
 from ...support.errors import InputError
 from ..widgets.arranging import column, row
 from ..widgets.controls import button
@@ -60,9 +60,9 @@ class Activity(QWidget):
         work: Callable[[Monitor], Any],
         done: Callable[[Any], None],
         compiled: bool = True,
-        outlook: Outlook | None = None,
+        time_estimate: TimeEstimate | None = None,
     ) -> None:
-        self.worker.start(work, done, compiled, outlook)
+        self.worker.start(work, done, compiled, time_estimate)
         self._left, self._said = None, 0.0
         self.bar.reset()
         self.cancel_button.show()
@@ -91,15 +91,15 @@ class Activity(QWidget):
 
     def _on_ticked(self, run: Run) -> None:
         stage, done, total = run.progress
-        left, now = run.outlook.seconds_left if run.outlook else None, time.monotonic()
-        if run.outlook is None or left is None:
+        left, now = run.time_estimate.seconds_left if run.time_estimate else None, time.monotonic()
+        if run.time_estimate is None or left is None:
             self.bar.setRange(0, total)
             self.bar.setValue(done)
         else:
             if self.bar.maximum() != _STEPS:
                 self.bar.setRange(0, _STEPS)
                 self.bar.setValue(0)
-            self.bar.setValue(max(self.bar.value(), int(_STEPS * run.outlook.share_done)))
+            self.bar.setValue(max(self.bar.value(), int(_STEPS * run.time_estimate.share_done)))
             if now > self._said + _STEADY:
                 self._left, self._said = left, now
         self.messages.say(f"{stage}…" + (f" about {_duration(self._left)} left" if self._left else ""))

@@ -35,7 +35,7 @@ class Dock(QWidget):
             name, _, plugin = frame.windowTitle().partition(" (")
             frame.setWindowTitle(name)  # with the plugin's name, a tab is cut short
             if plugin == f"{_IN_MENU})":
-                self.session.chores.later(self._join_the_others)
+                self.session.deferred.later(self._join_the_others)
         return bool(super().event(event))
 
     def _join_the_others(self) -> None:

@@ -11,7 +11,8 @@ from ..widgets.arranging import column, row
 from ..widgets.controls import button
 
 _PACKAGE = Path(__file__).parents[2]
-FOLDER = _PACKAGE / "manual" if (_PACKAGE / "manual").is_dir() else _PACKAGE.parents[1] / "docs"  # in a checkout
+_CHECKOUT = _PACKAGE.parents[1]
+FOLDER = _CHECKOUT / "docs" if (_CHECKOUT / "mkdocs.yml").is_file() else _PACKAGE / "manual"
 _SIZE, _PICTURE_WIDTH = (860, 680), 800  # pixels
 
 

@@ -57,7 +57,7 @@ class MoviesPage(QWidget):
         self.show_state()
 
     def _show_soon(self) -> None:
-        self._session.chores.later(self.show_state)
+        self._session.deferred.later(self.show_state)
 
     def show_state(self) -> None:
         members, place = self._state.study.members if self._state.study else (), self._place()

@@ -51,6 +51,11 @@ def open_format(path: Path, position: int | None) -> Movie:
     try:
         module = import_module(f".{name}", __name__)
     except ImportError as error:
+        if name == "video":
+            raise InputError(
+                f"{path.name} is a video, which needs the library av ({error}). Install it with the command "
+                "“python -m pip install av”, or convert the movie to TIFF."
+            ) from None
         raise InputError(
             f"{path.name} needs a library that cannot be loaded ({error}). "
             "Install napari-kymograph again with its dependencies, or convert the movie to OME-TIFF."

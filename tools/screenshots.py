@@ -26,7 +26,9 @@ def main() -> None:
             QTimer.singleShot(100, loop.quit)
             loop.exec()
             QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # or old sliders would still show
-            busy = any(worker.busy for worker in dock.window().findChildren(Worker)) or not dock.session.chores.settled
+            busy = (
+                any(worker.busy for worker in dock.window().findChildren(Worker)) or not dock.session.deferred.settled
+            )
             quiet = 0 if busy else quiet + 1
 
     def shoot(name: str) -> None:

@@ -7,16 +7,16 @@ from qtpy.QtCore import QObject, QTimer
 from qtpy.QtWidgets import QWidget
 
 
-class Chores(QObject):
+class DeferredCalls(QObject):
     def __init__(self, window: QWidget) -> None:
         super().__init__(window)
         self._waiting: list[Callable[[], object]] = []
         self._timer = QTimer(self, singleShot=True, interval=5)
         self._timer.timeout.connect(self._do_one)
 
-    def later(self, *chores: Callable[[], object]) -> None:
+    def later(self, *deferred: Callable[[], object]) -> None:
         """Each in its own turn of the event loop, and once. Adding a layer takes napari over a tenth of a second."""
-        self._waiting = [chore for chore in self._waiting if chore not in chores] + list(chores)
+        self._waiting = [call for call in self._waiting if call not in deferred] + list(deferred)
         if isalive(self._timer) and not self._timer.isActive():
             self._timer.start()
 
@@ -27,10 +27,10 @@ class Chores(QObject):
     def _do_one(self) -> None:
         if not self._waiting:
             return
-        chore = self._waiting.pop(0)
-        owner = getattr(chore, "__self__", None)
+        call = self._waiting.pop(0)
+        owner = getattr(call, "__self__", None)
         try:
             if not isinstance(owner, QObject) or isalive(owner):  # its dock may have been closed
-                chore()
+                call()
         finally:
             self.later()

@@ -29,7 +29,7 @@ _PRIOR = 1.0  # s that are taken to have gone as usual
 _SURE = 0.15  # share of a stage, from which its own pace is believed
 
 
-class Outlook:
+class TimeEstimate:
     """Hears a run's reports. A stage that never comes is counted until a later one begins."""
 
     def __init__(self, job: Job, unfitted: int, clock: Callable[[], float] = time.monotonic) -> None:

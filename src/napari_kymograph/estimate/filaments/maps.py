@@ -29,7 +29,7 @@ class Line:
 
 
 @dataclass(frozen=True, eq=False)
-class Clues:
+class FilamentMaps:
     views: Views
 
     @cached_property
@@ -65,8 +65,8 @@ class Clues:
         usual, top = np.quantile(self.views.frames[:, ::2, ::2], [0.5, 0.998], axis=(1, 2))
         return np.asarray(top - usual + 1e-12)
 
-    def in_frame(self, row: int) -> "Clues":
-        return Clues(Views(self.views.frames[row : row + 1], self.views.frames[row : row + 1]))
+    def in_frame(self, row: int) -> "FilamentMaps":
+        return FilamentMaps(Views(self.views.frames[row : row + 1], self.views.frames[row : row + 1]))
 
     def trace(self, tracer: Tracer, seed: Array) -> tuple[Array, Ridges]:
         """Jerky cargo makes few runs. Its trail is followed beyond them if it lies in the clear."""
