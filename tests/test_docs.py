@@ -1,5 +1,6 @@
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ from napari_kymograph import load
 from napari_kymograph.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.slow
@@ -25,10 +26,13 @@ def test_the_examples_run(tmp_path, monkeypatch):
     assert (tmp_path / "comet.png").exists()
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target, heading in re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")):
-            path = page.parent / target if target else page
-            assert path.exists(), f"{page.name}: {target}"
-            headings = path.read_text(encoding="utf-8").lower().replace("'", "") if heading else ""
-            assert not heading or f"# {heading.replace('-', ' ')}\n" in headings
+def test_the_readme_s_links_lead_somewhere():
+    """The site's build checks those of the manual."""
+    links = re.findall(r"\]\(([^)#]+)", PAGES[0].read_text(encoding="utf-8"))
+    assert links and [link for link in links if not (ROOT / link).exists()] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert re.search(r"## (.*)", (ROOT / "CHANGELOG.md").read_text(encoding="utf-8"))[1] == version

@@ -93,3 +93,17 @@ def test_a_batch_of_format_version_1_resumes_without_being_redone(tmp_path, caps
     (found,) = nk.load(study / "out/cell")
     assert found.warnings[0].startswith("No filament shows")
     assert found.settings == nk.read_settings(study / "settings.json")
+
+
+@pytest.mark.parametrize(
+    ("folder", "version", "light"), [("format_2", "0.1.0", 117385.9), ("format_3", "0.3.0", 125901.5)]
+)
+def test_a_released_folder_opens_whole_and_can_be_measured_and_saved_again(folder, version, light, tmp_path):
+    (found,) = nk.load(DATA / folder)
+    assert version in nk.methods_text(found)
+    assert found.map.sum() == pytest.approx(light)
+    assert np.diff(found.tracks["1"][:, 1]) / 7 * found.bin_size == pytest.approx(0.18, abs=0.002)
+    nk.save([found], tmp_path / "again")
+    (again,) = nk.load(tmp_path / "again")
+    assert np.array_equal(again.map, found.map) and again.tracks["1"] == pytest.approx(found.tracks["1"])
+    assert len(nk.find_tracks(again)) == 1

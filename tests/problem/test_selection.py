@@ -42,6 +42,16 @@ def test_the_prior_suits_the_light():
     assert kymograph.map[:, np.abs(kymograph.lengths - 1.75) < 0.5].max() < 0.02 * kymograph.map.max()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_islands_keep_their_flat_tops_although_one_moves(seed):
+    def islands(frame):
+        return lambda arc: 600.0 * ((np.abs(arc - 0.6) < 0.4) | (np.abs(arc - 2.0 - 0.1 * frame) < 0.45))
+
+    kymograph = automatic(film(lambda t: [(line(), 4.0, islands(t))], frames=12, seed=seed))
+    truth = np.array([islands(frame)(kymograph.lengths) for frame in range(12)])
+    assert np.abs(kymograph.map - truth).sum() < 0.2 * truth.sum()
+
+
 def test_coupling_in_time_helps_a_slow_signal():
     hump = spot(2, 600, 0.4)
     movie = film(lambda _: [(line(), 4.0, hump)], frames=16)

@@ -24,6 +24,7 @@ from .pauses import diffusing_stretches, transport_speed, vertices_of
 from .tracks import HOP_ROWS, per_row
 
 _DASH = 1.7  # times the usual speed
+_STRIDE = 5  # rows over which the usual speed is taken, so that jitter counts for little
 _WEAK = 35.0  # nats of evidence
 _SAME = 2.0  # in σ, between a new track and one that the user has dealt with
 
@@ -80,8 +81,8 @@ def search(line: LineLight, kind: TrackKind, monitor: Progress, others: Sequence
 
 def spot_findings(line: LineLight, traffic: Traffic) -> Findings:
     fastest, drift = _DASH * traffic.motion.speed * traffic.sigma * line.cell_columns, stage_drift(traffic)
-    steps = np.concatenate([np.zeros(1), *(spot.velocities for spot in traffic.spots)]) / traffic.sigma
-    usual = transport_speed(np.ones(len(steps)), steps)
+    moves = np.concatenate([np.zeros(1), *(np.diff(spot.places[::_STRIDE]) for spot in traffic.spots)])
+    usual = transport_speed(np.full(len(moves), _STRIDE), moves / traffic.sigma)
     own = [spot for spot in traffic.spots if not is_debris(spot, traffic, line.strip)]
     tracks = (_spot_track(line, spot, traffic.sigma, traffic.motion.wander, drift, usual) for spot in own)
     concerns = list(doubts_of_spots(replace(traffic, spots=own), line.strip, slice(*line.on_curve), drift))

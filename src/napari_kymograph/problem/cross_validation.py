@@ -71,6 +71,14 @@ class CrossValidation:
         """Of the difference between two scores."""
         return float(np.std(self.scores(first) - self.scores(second)) * np.sqrt(len(self.rows)))
 
+    def roughness(self, regularisation: Regularisation) -> float:
+        """The total variation of some frames' solutions."""
+        size, total = self.model.layout.bin_size, 0.0
+        for (data, _), *_ in self._folds(regularisation.temporal)[:: -(-len(self.rows) // 4)]:
+            density = solve_frame(data, regularisation.penalty(size, data.rows.columns), "exact", 0.1).density
+            total += float(np.abs(np.diff(self.model.visible(density))).sum())
+        return total
+
     def _nat(self, best_score: float) -> float:
         """Enlarged if the model leaves more than noise unexplained."""
         return max(1.0, 2 * best_score / self._measurements)

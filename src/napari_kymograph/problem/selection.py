@@ -15,6 +15,9 @@ from .frame_model import FrameModel
 _CANDIDATES = ("smooth", "spots", "laplace")  # the first makes the mildest claim
 _POOLINGS = (0.0, 1.2, 2.5, 5.0)  # frames
 _FRAMES_FOR_TRACKS = 8
+_TIE = 2.0  # nats; a smaller lead is no evidence
+_CLEARLY = 1.3  # times as rough as another that the mildest prior may be
+_ROD = 4.0  # in σ
 _MOVING_LIGHT = 0.02  # of the light that stays; less is a stray track through noise
 _TRACKS_REACH = 20.0  # η in σ: the light may stray from the tracks by a factor of e over about 40σ
 _USUAL_POOLING = 2  # where the search starts, as an index
@@ -36,7 +39,7 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
             chosen = min((replace(chosen, temporal=one) for one in poolings), key=validation.score)
         else:
             free = len(priors) > 1 and temporal == "auto" and len(model.frames) >= _FRAMES_FOR_TRACKS
-            moving = free and _has_moving_spots(model, monitor)
+            moving = free and _has_moving_spots(model, monitor) and not _are_rods(model)
             chosen = _best(
                 validation, chosen, priors, poolings, _along_tracks(model, chosen, monitor) if moving else None
             )
@@ -57,7 +60,7 @@ def _best(
     poolings: list[float],
     tracks: Regularisation | None,
 ) -> Regularisation:
-    """First the pooling and then the prior. The mildest is taken if it is within a standard error of the best."""
+    """First the pooling and then the prior. Of those within a standard error of the best, the least rough is taken."""
     if len(priors) > 1 and validation.model_error >= 1:  # held-out voxels would take such errors for edges or spots
         priors = priors[:1]
     score, index = validation.score, min(_USUAL_POOLING, len(poolings) - 1)
@@ -77,10 +80,12 @@ def _best(
         price = validation.pattern_price
         chosen = validation.best_eta(next(one for _, one in tuned if score(one) < score(winner) + price), price)[0]
         return replace(chosen, eta=max(chosen.eta, validation.scales.cautious_eta(chosen.prior)))
-    mildest, on_grid = tuned[0]
-    if score(on_grid) - score(winner) <= validation.standard_error(on_grid, winner):
-        return mildest
-    return next(one for one, on_grid in tuned if on_grid is winner)
+    tied = [
+        (one, validation.roughness(one) * (1 if one.prior == priors[0] else _CLEARLY))
+        for one, on_grid in tuned
+        if score(on_grid) - score(winner) <= max(validation.standard_error(on_grid, winner), _TIE)
+    ]
+    return min(tied, key=lambda one: one[1])[0]
 
 
 def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: Regularisation) -> bool:
@@ -106,6 +111,16 @@ def _has_moving_spots(model: FrameModel, monitor: Progress) -> bool:
     detail = traffic.baseline - traffic.baseline.mean(axis=1, keepdims=True)
     matters = moving.sum() > _MOVING_LIGHT * traffic.baseline.sum()
     return bool(matters and moving.var(axis=0).sum() > 2 * detail.var(axis=0).sum()) and not stage_drift(traffic)
+
+
+def _are_rods(model: FrameModel) -> bool:
+    """Whether most of the tracked light is in objects that are much longer than the PSF is wide.
+
+    The other priors draw those better, since a rod's track does not follow the light within it.
+    """
+    spots = model.cargo(Progress(1)).traffic.spots
+    light = np.array([spot.heights.sum() * spot.shape.area for spot in spots])
+    return bool(light @ [spot.shape.size > _ROD * spot.shape.sigma for spot in spots] > light.sum() / 2)
 
 
 def _along_tracks(model: FrameModel, start: Regularisation, monitor: Progress) -> Regularisation:

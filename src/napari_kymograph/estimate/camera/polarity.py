@@ -11,6 +11,7 @@ from ...support.smoothing import local_mean
 
 _REACH, _NEAR = 14, 3  # pixels to each side: of a profile, and of a drawing from its filament
 _FLANKS = 6  # pixels to each side, from which the background is read
+_NARROW = 0.4  # share of the dip that lies between those flanks
 _PIECE = 12  # pixels of curve in one profile
 _CLEAR = 2.0  # times as deep as it is high; noise and texture are as high as they are deep
 
@@ -35,8 +36,7 @@ def is_dark(images: Sequence[Array], points: Sequence[Array]) -> bool:
     values, powers, flanks = np.array(profiles), np.vander(offsets, 4), np.abs(offsets) >= _FLANKS
     with_edges = ndimage.median_filter(values, (1, 2 * _REACH + 1), mode="nearest")
     with_valleys = values[:, flanks] @ (powers @ np.linalg.pinv(powers[flanks])).T
-    return all(
-        -left[:, np.abs(offsets) <= _NEAR].min(axis=1).sum()
-        > _CLEAR * left[:, np.abs(offsets) <= 3 * _NEAR].max(axis=1).sum()
-        for left in (values - with_edges, values - with_valleys)
-    )
+    left = np.array([values - with_edges, values - with_valleys])
+    dips = -left[..., np.abs(offsets) <= _NEAR].min(axis=2).sum(axis=1)
+    rises = left[..., np.abs(offsets) <= 3 * _NEAR].max(axis=2).sum(axis=1)
+    return bool((dips > _CLEAR * rises).all() and dips[1] > _NARROW * dips[0])

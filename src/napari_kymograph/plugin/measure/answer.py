@@ -39,7 +39,9 @@ class Answer(QWidget):
 
 def _text(traced: Traced) -> str:
     rows, lines = {row["quantity"]: row for row in map(keyed, summary_rows(traced, only_measured=True))}, []
-    for name in [name for name in _LEADING if name in rows][:4]:
+    found = [name for name in _LEADING if name in rows]
+    # A number from too few tracks for an interval, such as a speed among diffusing molecules, must not lead.
+    for name in ([name for name in found if rows[name]["low"] <= rows[name]["high"]] or found)[:4]:
         row = rows[name]
         doubt = f"95%: {row['low']:.3g} to {row['high']:.3g}" if row["low"] <= row["high"] else f"n = {row['count']}"
         lines.append(f"{name.removeprefix('mean ').capitalize()} {row['value']:.3g} {row['unit']} ({doubt})")

@@ -25,7 +25,7 @@ _NOTHING = {
     "tip": "No new tip was found. You can also draw it.",
     "flow": "No new flow was found.",
 }
-_COLOURS = {"spots": ", grey parked, purple diffusing", "tip": ", grey a pause, green the seed", "flow": ""}
+_COLOURS = {"spots": ", grey parked, purple diffusing", "tip": ", grey a pause, green the seed"}
 
 
 class Finder(QWidget):
@@ -94,7 +94,9 @@ class Finder(QWidget):
     def _report(self, target: Target, names: list[str], kind: str, concerns: tuple[Concern, ...]) -> None:
         traced = self._subjects.traced(target)
         text = f"Found {len(names)} track{'s' * (len(names) != 1)}" if names else _NOTHING[kind]
-        if names:
+        if names and kind == "flow":
+            text = f"Measured the flow at {len(names)} places and times. Each line should be parallel to the stripes."
+        elif names:
             kept = len(traced.tracks) - len(names)
             text += f", and kept {kept}" * bool(kept) + f". Orange is forward, blue backward{_COLOURS[kind]}."
         if doubted := sum(bool(traced.review(name)) for name in names):

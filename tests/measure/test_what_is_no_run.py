@@ -1,0 +1,31 @@
+"""Debris that crosses the filament, and parked objects that creep."""
+
+import numpy as np
+import pytest
+from scenes import KNOWN, even, film, line, spot
+
+from napari_kymograph import find_tracks, load, reconstruct, save
+from napari_kymograph.measure.pauses import vertices_of
+from napari_kymograph.results.concerns import Kind
+
+
+def test_debris_that_crosses_gets_no_track_also_after_saving(tmp_path):
+    def objects(frame):
+        own = [(line((0, 2.2, 1.0)), 7.0, one) for one in (even(400), spot(0.3 + 0.07 * frame, 1200))]
+        return [*own, (line((0, 1.5 + 0.035 * frame, 1.0)), 7.0, spot(5.5, 1200))]
+
+    settings = KNOWN.replace(prior="gaussian", eta=5e-6, find="spots")
+    (kymograph,) = reconstruct(film(objects, 40, (1, 44, 90)), np.array([[22.0, 10], [22, 80]]), settings)
+    assert [len(track.columns) for track in kymograph.found.values()] == [40]
+    assert Kind.DEBRIS_LEFT_OUT in {concern.kind for concern in kymograph.record.concerns}
+    save([kymograph], tmp_path / "result")
+    assert len(find_tracks(load(tmp_path / "result")[0])) == 1
+
+
+@pytest.mark.parametrize(
+    ("distance", "usual", "size", "rests"), [(4, 0, 0, False), (4, 2, 0, True), (8, 3, 0, False), (8, 3, 12, True)]
+)
+def test_a_creep_is_rest_among_fast_cargo_unless_it_leads_far(distance, usual, size, rests):
+    places = np.linspace(0, distance, 41)
+    vertices = vertices_of(places, np.full(41, distance / 40), [], 1.0, 0.04, usual, size)
+    assert (np.ptp(vertices[:, 1]) == 0) == rests

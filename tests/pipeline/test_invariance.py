@@ -1,0 +1,94 @@
+"""What must not matter: how the movie is turned or cropped, its units, and the camera's gain and offset."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenes import ALONG, BIAS, GAIN, INTERVAL, KNOWN, PIXEL, even, film, line, spot
+
+from napari_kymograph import Drawing, Movie, Settings, reconstruct
+from napari_kymograph.measure.columns import keyed
+from napari_kymograph.measure.statistics import summary_rows
+from napari_kymograph.measure.tables import Traced
+
+CLICKS = ALONG + np.array([0.6, 0])
+# Everything is estimated but the smoothing, whose unit depends on those that are varied here.
+FITTED = Settings(geometry="auto", camera="scmos", prior="spots", eta=0.01, temporal=0, find="spots")
+FEW = settings(max_examples=3)
+
+
+@cache
+def movie():
+    def light(frame):
+        return [(line(), 4.0, one) for one in (even(500), spot(0.4 + 0.2 * frame, 1500))]
+
+    return film(light, 16, background=8 + np.arange(60) / 3)
+
+
+@cache
+def plain():
+    return reconstruct(movie(), CLICKS, FITTED)[0]
+
+
+def like(pixels):
+    return Movie(pixels, "TYX", PIXEL, frame_interval=INTERVAL)
+
+
+def speed(kymograph):
+    return next(
+        row["value"] for row in map(keyed, summary_rows(Traced.of(kymograph))) if row["quantity"] == "mean speed"
+    )
+
+
+def assert_same(kymograph, scale=1.0):
+    """`scale` is how much longer all lengths are said to be."""
+    ours = np.array([np.interp(plain().lengths * scale, kymograph.lengths, row) for row in kymograph.map]) * scale
+    assert np.abs(ours - plain().map).sum() < 0.12 * plain().map.sum()
+    assert ours.sum() == pytest.approx(plain().map.sum(), rel=0.06)
+    assert kymograph.used["sigma_xy"] == pytest.approx(scale * plain().used["sigma_xy"], rel=0.04)
+    assert speed(kymograph) == pytest.approx(scale * speed(plain()), rel=0.01)
+
+
+def test_the_plain_run_is_right():
+    assert speed(plain()) == pytest.approx(0.2 / INTERVAL, rel=0.02)
+    assert plain().used["grey_per_photon"] == pytest.approx(GAIN, rel=0.15)
+
+
+@pytest.mark.parametrize("axis", [1, 2])
+def test_mirroring(axis):
+    pixels, clicks = np.flip(movie().pixels, axis), CLICKS.copy()
+    clicks[:, axis - 1] = pixels.shape[axis] - 1 - clicks[:, axis - 1]
+    assert_same(reconstruct(like(pixels), clicks, FITTED)[0])
+
+
+def test_transposing():
+    assert_same(reconstruct(like(movie().pixels.swapaxes(1, 2)), CLICKS[:, ::-1], FITTED)[0])
+
+
+@FEW
+@given(st.integers(1, 3), st.integers(1, 3))
+def test_shifting(down, right):
+    cropped = like(movie().pixels[:, down:, right:])
+    assert_same(reconstruct(cropped, CLICKS - [down, right], FITTED)[0])
+
+
+@FEW
+@given(st.floats(0.7, 1.5))
+def test_the_unit_of_length(scale):
+    stretched = Movie(movie().pixels, "TYX", PIXEL * scale, frame_interval=INTERVAL)
+    assert_same(reconstruct(stretched, CLICKS, FITTED.replace(eta=0.01 * scale, extend=0.5 * scale))[0], scale)
+
+
+@FEW
+@given(st.integers(2, 20), st.integers(0, 5000))
+def test_the_camera_s_gain_and_offset(gain, offset):
+    pixels = ((movie().pixels - BIAS) * gain + offset).astype(np.uint16)
+    assert_same(reconstruct(like(pixels), CLICKS, FITTED)[0])
+
+
+def test_the_curves_of_one_movie_share_their_photon_scale():
+    curves = [Drawing({0: ALONG}, "long"), Drawing({0: np.array([[5.0, 30], [5, 45]])}, "short")]
+    long, short = reconstruct(movie(), curves, Settings(sigma_xy=KNOWN.sigma_xy, eta=0.01))
+    assert (short.used["grey_per_photon"], short.used["bias"]) == (long.used["grey_per_photon"], long.used["bias"])
