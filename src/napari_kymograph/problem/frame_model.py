@@ -30,6 +30,7 @@ POOR_FIT = 1.5  # χ² per voxel
 _CENSORED_ROUNDS = 3
 _FEW_SATURATED = 0.01  # of the voxels near the curve; so few are completed well enough by a rough fit
 _SUMMED_REACH = 3.5  # in σ; binned counts are cut off there anyway
+_FEW_VOXELS = 6000  # in a frame
 _CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
 
 
@@ -79,7 +80,7 @@ class FrameModel:
     def __post_init__(self) -> None:
         self._guard_bins = int(np.ceil(self.guard / self.layout.bin_size))
         self._operator = lru_cache(2)(self._build_operator)
-        self.frame = lru_cache(4)(self._read_frame)
+        self.frame = lru_cache(14 if self.summed else 4)(self._read_frame)  # pooling reads some frames ahead
         self._folded = lru_cache(40)(lambda row: self._binned(row, with_folds=True))
         self.frame_light = lru_cache(40)(lambda row: self._frame_light(row, self._binned(row, with_folds=False)))
         times = self.recording.stack.movie.times
@@ -169,9 +170,9 @@ class FrameModel:
             copies = self.recording.repeats(self.frames[row]) and row > 0
             return light, precision * (row not in self.lost and not copies)
 
-        light, precision = np.array(list(monitor.map("Reading the frames", summary, range(len(self.frames))))).swapaxes(
-            0, 1
-        )
+        small = len(coarse.frame(0).voxels) < _FEW_VOXELS
+        rows = monitor.map("Reading the frames", summary, range(len(self.frames)), small)
+        light, precision = np.array(list(rows)).swapaxes(0, 1)
         # Sharing a voxel between two cells blurs by a sixth of a cell squared.
         width = float(np.sqrt(CELLS_PER_SIGMA**2 + 1 / 6))
         light, precision = np.ascontiguousarray(light), np.ascontiguousarray(precision)
@@ -203,7 +204,7 @@ class FrameModel:
         others = self.neighbours(row, temporal)
         pooled = aligned_rows(self.frame_light(row), others, temporal, self._cell_bins) if others else []
         frame = self.frame(row)
-        own = self._binned(row, with_folds=False).whole if self._sums(frame) else frame.data
+        own = self.frame_light(row).data if self._sums(frame) else frame.data
         return stacked([own, *pooled]) if apart else self._with_pooled(own, pooled)
 
     def _with_pooled(self, own: Data, pooled: list[Data]) -> Data:

@@ -33,11 +33,16 @@ class Progress:
         if stage:
             self.report(stage, done, total)
 
-    def map(self, stage: str, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        """Results in order. Only a few items run ahead, so memory does not grow with their number."""
+    def map(
+        self, stage: str, work: Callable[[Item], Result], items: Sequence[Item], light: bool = False
+    ) -> Iterator[Result]:
+        """Results in order. Only a few items run ahead, so memory does not grow with their number.
+
+        `light` work is mostly Python's own, and gets one thread: several would only wait for each other.
+        """
         self.step(stage, 0, len(items))
         pending: deque[Future[Result]] = deque()
-        with ThreadPoolExecutor(self.threads) as pool:
+        with ThreadPoolExecutor(1 if light else self.threads) as pool:
             try:
                 for done in range(len(items)):
                     while len(pending) < 2 * self.threads and done + len(pending) < len(items):
