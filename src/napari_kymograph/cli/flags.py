@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from ..inputs.search import CurveSearch
 from ..inputs.settings import PER_CHANNEL, Settings
@@ -63,7 +63,14 @@ def add_fields(parser: Any, model: type[Validated], names: Iterable[str]) -> Non
         if field.annotation is bool:
             parser.add_argument(flag(name), action=argparse.BooleanOptionalAction, help=text)
         else:
-            parser.add_argument(flag(name), metavar="VALUE", help=text.replace("%", "%%"))
+            parser.add_argument(flag(name), metavar=_choices(field.annotation) or "VALUE", help=text.replace("%", "%%"))
+
+
+def _choices(annotation: Any) -> str:
+    """As argparse lists them, if the value is one of a few words."""
+    kinds = [annotation] if get_origin(annotation) is Literal else get_args(annotation)
+    kinds = [kind for kind in kinds if kind is not type(None)]
+    return f"{{{','.join(get_args(kinds[0]))}}}" if len(kinds) == 1 and get_origin(kinds[0]) is Literal else ""
 
 
 def given(arguments: argparse.Namespace, model: type[Validated]) -> dict[str, Any]:

@@ -48,6 +48,8 @@ class Movie:
     wavelengths, exposures, colours : dict
         By channel: the emission in µm, the exposure in s, and a colour such as "#00ff00".
 
+    Notes
+    -----
     The remaining fields are filled in by `open_movie`.
     """
 

@@ -2,9 +2,10 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
-from qtpy.QtCore import QUrl
-from qtpy.QtGui import QDesktopServices, QTextCursor
+from qtpy.QtCore import Qt, QUrl
+from qtpy.QtGui import QDesktopServices, QImage, QTextCursor
 from qtpy.QtWidgets import QDialog, QTextBrowser, QWidget
 
 from ..widgets.arranging import column, row
@@ -16,12 +17,19 @@ FOLDER = _CHECKOUT / "docs" if (_CHECKOUT / "mkdocs.yml").is_file() else _PACKAG
 _SIZE, _PICTURE_WIDTH = (860, 680), 800  # pixels
 
 
+class _Pages(QTextBrowser):
+    def loadResource(self, kind: int, name: QUrl) -> Any:
+        if not name.path().endswith(".png"):
+            return super().loadResource(kind, name)
+        picture = QImage(str(Path(self.source().toLocalFile()).parent / (name.toLocalFile() or name.path())))
+        return picture.scaledToWidth(_PICTURE_WIDTH, Qt.TransformationMode.SmoothTransformation)
+
+
 class Manual(QDialog):
     def __init__(self, window: QWidget) -> None:
         super().__init__(window)
-        self.text = QTextBrowser(openLinks=False, styleSheet="background: white; color: black; font-size: 10pt")
+        self.text = _Pages(openLinks=False, styleSheet="background: white; color: black; font-size: 10pt")
         self.text.anchorClicked.connect(self._follow)
-        self.text.sourceChanged.connect(self._fit_pictures)
         back = button("Back", "The page before.", self.text.backward)
         contents = button("Contents", "All pages of the manual.", lambda: self.open_page("index.md"))
         column(row(back, contents, QWidget(), stretch=2), self.text, into=self, margin=4)
@@ -58,11 +66,3 @@ class Manual(QDialog):
                 self.text.setTextCursor(QTextCursor(block))
                 return
             block = block.next()
-
-    def _fit_pictures(self) -> None:
-        cursor = self.text.document().find("\ufffc")
-        while not cursor.isNull():
-            picture = cursor.charFormat().toImageFormat()
-            picture.setWidth(_PICTURE_WIDTH)
-            cursor.setCharFormat(picture)
-            cursor = self.text.document().find("\ufffc", cursor)
