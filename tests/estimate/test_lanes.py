@@ -46,6 +46,14 @@ def test_an_even_thick_filament_is_not_taken_for_a_wide_psf():
     assert kymograph.used["thickness"] == pytest.approx(0.74, rel=0.2)
 
 
+@pytest.mark.parametrize("outside", [False, True])
+def test_cargo_just_outside_a_thick_filament_is_warned_of(outside):
+    lanes = [in_lane(offset, even(60)) for offset in np.linspace(-0.2, 0.2, 7)]
+    movie = film(lambda t: [*lanes, in_lane(0.55 * outside, spot(0.5 + 0.3 * t, 1500))], 20, SHAPE)
+    (kymograph,) = reconstruct(movie, CLICKS, QUICK.replace(geometry="fixed"))
+    assert any("just outside" in warning for warning in kymograph.warnings) == outside
+
+
 def test_a_drift_that_one_vesicle_shows_is_followed_if_the_background_goes_along():
     texture = gaussian_filter(np.random.default_rng(0).normal(size=SHAPE[1:]), 8)
     cell = 60 * np.exp(0.25 * texture / texture.std())

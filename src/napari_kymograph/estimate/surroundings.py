@@ -59,9 +59,20 @@ class Surroundings:
 
     def passing_beside(self, row: int) -> Array:
         """Where along the curve, in µm, a source passes close by, but clearly outside the filament."""
-        line, sources = self._line, self._fit(row).sources
-        beyond = (distance_from_line(sources, line) - self.radius) / line.sigma
-        return np.asarray(line.arc[0] + sources[(beyond > _CLOSE_BY[0]) & (beyond < _CLOSE_BY[1]), 0] * line.tube.step)
+        return np.asarray(self._line.arc[0] + self._close_by(row)[:, 0] * self._line.tube.step)
+
+    def share_close_by(self) -> float:
+        """The light of those sources, as a share of theirs and the filament's together."""
+        line, rows = self._line, sorted(self._found)
+        # A source's peak, as the density that it would give on the line, summed along it.
+        theirs = sum(self._close_by(row)[:, 3].sum() for row in rows) / line.peak.mean()
+        theirs *= np.sqrt(2 * np.pi) * line.sigma**2 / line.width / line.tube.step
+        return float(theirs / (theirs + max(sum(self._found[row].density.sum() for row in rows), 0) + 1e-30))
+
+    def _close_by(self, row: int) -> Array:
+        sources = self._fit(row).sources
+        beyond = (distance_from_line(sources, self._line) - self.radius) / self._line.sigma
+        return np.asarray(sources[(beyond > _CLOSE_BY[0]) & (beyond < _CLOSE_BY[1])])
 
     def level(self, row: int) -> float:
         """Of the smooth background, on the curve."""

@@ -23,6 +23,7 @@ _OUT_OF_FOCUS = 0.08  # the core's share; with less, light spreads beyond the wi
 _UNLIT, _UNLIT_LENGTH = 0.4, 15.0  # share of the curve, and in σ
 _SHARED = 0.6  # of the filament's usual light
 _PASSING, _SET_ASIDE = 0.1, 0.5  # shares of all light on the curve
+_CLOSE_BY = 0.08  # share of the light on and beside a thick filament
 POOLED_FRAMES, _POOLED_LENGTH = 8, 3.0  # the latter in σ
 _UNEXPLAINED = 0.2  # root mean square, as a share of the light
 
@@ -98,6 +99,12 @@ def doubts_of_solution(model: FrameModel, sums: Array) -> Iterator[Concern]:
             message = f"{(staying + passing) / total:.0%} of the light on the curve was set aside as that of others."
             remedy = "Check in the set-aside layer that it is not the filament's own."
             yield Concern(Kind.SET_ASIDE, message, remedy)
+        elif model.section and model.section.spread and (share := model.background.share_close_by()) > _CLOSE_BY:
+            message = (
+                f"The filament seems thick, and {share:.0%} of the light passes just outside it. "
+                "It may be thicker still, or it may sway, and then MAP lacks that light."
+            )
+            yield Concern(Kind.SET_ASIDE, message, "Check in the set-aside layer that it is not the filament's own.")
         elif passing / total > _PASSING:
             message = "Spots pass that do not keep to the filament. Those that cross its middle look like cargo."
             yield Concern(

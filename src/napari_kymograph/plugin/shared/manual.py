@@ -22,6 +22,8 @@ class _Pages(QTextBrowser):
         if not name.path().endswith(".png"):
             return super().loadResource(kind, name)
         picture = QImage(str(Path(self.source().toLocalFile()).parent / (name.toLocalFile() or name.path())))
+        if picture.isNull():  # Qt asks once more for those of the page before
+            return picture
         return picture.scaledToWidth(_PICTURE_WIDTH, Qt.TransformationMode.SmoothTransformation)
 
 
