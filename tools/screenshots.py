@@ -86,6 +86,8 @@ class Window:
         dock = show_dock(self.viewer, "Study")
         dock.movies.options.find_curves.click()
         self.press(dock.report_button)
+        dock.folder.setText("sample study")  # and not the temporary folder
+        dock.activity.messages.say("")
         self.shoot("study")
 
 

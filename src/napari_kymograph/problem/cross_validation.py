@@ -18,6 +18,7 @@ STAGE = "Choosing the prior and η"
 _MOST_FRAMES = 24
 _BUDGET = 1400  # σ of curve, summed over the frames that are tried
 _BINS = 2.5  # in each σ
+_PEAK = 0.15  # of the highest; a lower one is a ripple
 _ROUNDS = 20  # of a solve; the few that need more have long stopped changing the prediction
 _STEPS = (-7, 10)  # of η, from the typical one
 _FLAT = 0.3  # nats over a step of η: the profile is a straight line already
@@ -71,12 +72,13 @@ class CrossValidation:
         """Of the difference between two scores."""
         return float(np.std(self.scores(first) - self.scores(second)) * np.sqrt(len(self.rows)))
 
-    def roughness(self, regularisation: Regularisation) -> float:
-        """The total variation of some frames' solutions."""
-        size, total = self.model.layout.bin_size, 0.0
+    def roughness(self, regularisation: Regularisation) -> Array:
+        """The total variation of some frames' solutions, and their number of peaks."""
+        size, total = self.model.layout.bin_size, np.zeros(2)
         for (data, _), *_ in self._folds(regularisation.temporal)[:: -(-len(self.rows) // 4)]:
             density = solve_frame(data, regularisation.penalty(size, data.rows.columns), "exact", 0.1).density
-            total += float(np.abs(np.diff(self.model.visible(density))).sum())
+            steps = np.diff(np.maximum(self.model.visible(density), _PEAK * density.max()))
+            total += np.abs(np.diff(self.model.visible(density))).sum(), (np.diff(np.sign(steps[steps != 0])) < 0).sum()
         return total
 
     def _nat(self, best_score: float) -> float:

@@ -16,7 +16,7 @@ _CANDIDATES = ("smooth", "spots", "laplace")  # the first makes the mildest clai
 _POOLINGS = (0.0, 1.2, 2.5, 5.0)  # frames
 _FRAMES_FOR_TRACKS = 8
 _TIE = 2.0  # nats; a smaller lead is no evidence
-_CLEARLY = 1.3  # times as rough as another that the mildest prior may be
+_CLEARLY = 1.3  # times as rough
 _ROD = 4.0  # in σ
 _MOVING_LIGHT = 0.02  # of the light that stays; less is a stray track through noise
 _TRACKS_REACH = 20.0  # η in σ: the light may stray from the tracks by a factor of e over about 40σ
@@ -60,7 +60,7 @@ def _best(
     poolings: list[float],
     tracks: Regularisation | None,
 ) -> Regularisation:
-    """First the pooling and then the prior. Of those within a standard error of the best, the least rough is taken."""
+    """First the pooling and then the prior. Of those within a standard error of the best, the simplest is taken."""
     if len(priors) > 1 and validation.model_error >= 1:  # held-out voxels would take such errors for edges or spots
         priors = priors[:1]
     score, index = validation.score, min(_USUAL_POOLING, len(poolings) - 1)
@@ -81,11 +81,16 @@ def _best(
         chosen = validation.best_eta(next(one for _, one in tuned if score(one) < score(winner) + price), price)[0]
         return replace(chosen, eta=max(chosen.eta, validation.scales.cautious_eta(chosen.prior)))
     tied = [
-        (one, validation.roughness(one) * (1 if one.prior == priors[0] else _CLEARLY))
+        one
         for one, on_grid in tuned
         if score(on_grid) - score(winner) <= max(validation.standard_error(on_grid, winner), _TIE)
     ]
-    return min(tied, key=lambda one: one[1])[0]
+    chosen = tied[0] if tied[0].prior == priors[0] else next(one for one, on_grid in tuned if on_grid is winner)
+    # Blurred voxels cannot tell a flat top from a row of peaks. They are no reason to show the peaks.
+    for other in (one for one in tied if one is not chosen and PRIORS[one.prior].absolute):
+        if (_CLEARLY * validation.roughness(other) < validation.roughness(chosen)).all():
+            return other
+    return chosen
 
 
 def _erases_nothing(validation: CrossValidation, tracks: Regularisation, rival: Regularisation) -> bool:

@@ -99,7 +99,7 @@ def parked_objects(strip: Strip, least: float, least_contrast: float) -> list[Sp
         return []
     still = _still_light(smoothed_light(strip.light, strip.precision, sigma), strip.precision, sigma)
     still = np.interp(np.arange(len(still)), np.flatnonzero(seen), still[seen])
-    error = np.median(matched(strip.precision, Shape(sigma), 2)[:, seen]) ** -0.5 if strip.precision.mean() else np.inf
+    error = np.median(matched(strip.precision, Shape(sigma), 2)[strip.precision > 0]) ** -0.5
     window = max(int(min(_LONGEST_ROD * sigma, seen.sum() / 2)), 3)
     floor = np.minimum(ndimage.grey_opening(local_mean(still, (sigma,)), window, mode="reflect"), still)
     excess, spots, cells = still - floor, [], np.arange(len(still))
