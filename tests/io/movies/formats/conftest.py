@@ -250,7 +250,8 @@ def nd(folder, *series, image=_metaseries):
 def video(path, frames, codec="mpeg4", form="yuv420p", **options):
     with av.open(str(path), "w", options={"movflags": "faststart"} if path.suffix == ".mp4" else {}) as container:
         stream = container.add_stream(codec, rate=25, options={"g": "8", "sc_threshold": "1000000000", **options})
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], form
+        codec = getattr(stream, "cctx", None) or stream.codec_context
+        codec.height, codec.width, codec.pix_fmt = *frames.shape[1:3], form
         for frame in frames:
             source = "rgb24" if frame.ndim == 3 else "gray" if frame.itemsize == 1 else "gray16le"
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format=source)))

@@ -36,7 +36,8 @@ def test_a_folder_s_times_follow_its_numbers(tmp_path, numbers, expected):
 def test_a_video_s_times_allow_for_dropped_frames(tmp_path, suffix):
     with av.open(str(path := tmp_path / f"a.{suffix}"), "w") as container:
         stream = container.add_stream("mpeg4", rate=25)
-        stream.height = stream.width = 32
+        codec = getattr(stream, "cctx", None) or stream.codec_context
+        codec.height = codec.width = 32
         for number in TAKEN:
             frame = av.VideoFrame.from_ndarray(np.full((32, 32), 20 * number, np.uint8), format="gray")
             frame.pts, frame.time_base = number, Fraction(1, 25)

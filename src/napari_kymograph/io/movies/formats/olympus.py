@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import oiffile
+import tifffile
 
 from ....inputs.movie import Movie
 from ...units import micrometres, seconds
@@ -41,14 +42,14 @@ def read(path: Path, position: int | None) -> Movie:
         frames = facts.whole_frames(
             frames, lambda t: all((t + 1, z + 1, c) in names for z in range(planes) for c in channels)
         )
-        first = file.asarray(names[1, 1, channels[0]])
+        first = _image(file, path, names[1, 1, channels[0]])
         _describe(settings, axes, channels, facts)
-        properties = [_properties(file, names[t + 1, 1, channels[0]]) for t in range(frames)]
+        properties = [_properties(file, path, names[t + 1, 1, channels[0]]) for t in range(frames)]
         facts.na = properties[0].get("Acquisition Parameters Common", {}).get("ObjectiveLens NAValue")
         clocks = [entry.get("Axis 4 Parameters", {}) for entry in properties]
         if unit := seconds(1, clocks[0].get("AbsPositionUnitName")):
             facts.times = [float(clock.get("AbsPositionValue", "nan")) * unit for clock in clocks]
-        image = cached(lambda t, z, c: file.asarray(names[t + 1, z + 1, channels[c]]), first.shape, first.dtype)
+        image = cached(lambda t, z, c: _image(file, path, names[t + 1, z + 1, channels[c]]), first.shape, first.dtype)
         sizes = Sizes(frames, planes, len(channels), *first.shape)
         pixels = Planes(path, sizes, first.dtype, lambda t, z, c, within: image(t, z, c)[within])
         return facts.movie(pixels.closing(stack.pop_all().close))
@@ -60,10 +61,20 @@ def _files(file: Any, path: Path) -> list[str]:
     return [f"{storage.name}/{one.name}" for one in storage.iterdir()] if storage.is_dir() else list(file.glob())
 
 
-def _properties(file: Any, image: str) -> Any:
+def _opened(file: Any, path: Path, name: str) -> Any:
+    """An OIF's files are opened directly, since oiffile opens only those that it found."""
+    return (path.parent / name).open("rb") if path.suffix.lower() == ".oif" else file.open_file(name)
+
+
+def _image(file: Any, path: Path, name: str) -> Any:
+    with _opened(file, path, name) as handle:
+        return tifffile.imread(handle)
+
+
+def _properties(file: Any, path: Path, image: str) -> Any:
     """Each TIFF has a small text file beside it."""
     try:
-        with file.open_file(image.removesuffix(".tif") + ".pty") as handle:
+        with _opened(file, path, image.removesuffix(".tif") + ".pty") as handle:
             return oiffile.SettingsFile(handle, name=image)
     except FileNotFoundError:
         return {}

@@ -24,7 +24,8 @@ class _Decoder:
 
     def __init__(self, path: Path, container: Any) -> None:
         self._path, self._container, self._stream = path, container, container.streams.video[0]
-        self._stream.codec_context.thread_count = 1
+        self._codec = getattr(self._stream, "cctx", None) or self._stream.codec_context  # renamed in av 19
+        self._codec.thread_count = 1
         self._numbers: dict[int, int] = {}  # of each packet as stored, by its place in the file
         self._ticks: list[int] = []
         keys, stamps = [], {}
@@ -39,7 +40,7 @@ class _Decoder:
         self.lacking = max(self._stream.frames - len(self._ticks), 0)
         if container.format.name != "avi":
             order = sorted(stamps, key=stamps.__getitem__)
-        elif self._stream.codec_context.has_b_frames:  # AVI does not store the order in which frames are shown
+        elif self._codec.has_b_frames:  # AVI does not store the order in which frames are shown
             order = [frame.pts for frame in self._from(0)]
         else:
             order = list(stamps)
@@ -49,18 +50,18 @@ class _Decoder:
         self._keys = [(0, 0), *sorted((self._shown[key], key) for key in keys if self._shown.get(key))]
         self.count, self._next = len(order), len(order)
         self._frames: Iterator[Any] = iter(())
-        form = self._stream.format
+        form = self._codec.format
         deep, self.grey = form.components[0].bits > 8, form.name.startswith("gray")
         self.dtype = np.dtype("<u2" if deep else "u1")
         self._form = ("gray16le" if deep else "gray") if self.grey else ("rgb48le" if deep else "rgb24")
-        self.shape = (self._stream.height, self._stream.width)
+        self.shape = (self._codec.height, self._codec.width)
         self._kept: OrderedDict[int, Array] = OrderedDict()
         self._room = capacity((*self.shape, 1 if self.grey else 3), self.dtype)
 
     def _from(self, key: int) -> Iterator[Any]:
         """Each frame carries its packet's number in place of a time."""
         self._container.seek(self._ticks[key], stream=self._stream)
-        self._stream.codec_context.flush_buffers()
+        self._codec.flush_buffers()
         for packet in self._container.demux(self._stream):
             if packet.size and (number := self._numbers[packet.pos]) >= key:
                 packet.pts = packet.dts = number
