@@ -29,6 +29,7 @@ from .run_json import described, read_run_json, read_settings, record_from
 from .tracks import TRACK_TABLES, found_from, read_strip, write_strip, write_track_tables
 
 Extras = Callable[[Kymograph, Path], None]
+_DAMAGED = OSError, LookupError, TypeError, ValueError, AttributeError, EOFError, BadZipFile, tifffile.TiffFileError
 
 
 def save(kymographs: Sequence[Kymograph], folder: str | os.PathLike[str], overwrite: bool = False) -> None:
@@ -171,7 +172,7 @@ def load(folder: str | os.PathLike[str]) -> list[Kymograph]:
             kymographs.append(_read_one(one))
         except InputError:
             raise
-        except (OSError, LookupError, TypeError, ValueError, AttributeError, EOFError, BadZipFile) as error:
+        except _DAMAGED as error:
             raise InputError(
                 f"The result in {one} is incomplete or was edited ({error!r}). Reconstruct it again."
             ) from None

@@ -249,7 +249,8 @@ def nd(folder, *series, image=_metaseries):
 
 def video(path, frames, codec="mpeg4", form="yuv420p", **options):
     with av.open(str(path), "w", options={"movflags": "faststart"} if path.suffix == ".mp4" else {}) as container:
-        stream = container.add_stream(codec, rate=25, options={"g": "8", "sc_threshold": "1000000000", **options})
+        even_keys = {} if codec in ("ffv1", "png") else {"sc_threshold": "1000000000"}
+        stream = container.add_stream(codec, rate=25, options={"g": "8", **even_keys, **options})
         codec = getattr(stream, "cctx", None) or stream.codec_context
         codec.height, codec.width, codec.pix_fmt = *frames.shape[1:3], form
         for frame in frames:
