@@ -77,8 +77,9 @@ class CrossValidation:
         size, total = self.model.layout.bin_size, np.zeros(2)
         for (data, _), *_ in self._folds(regularisation.temporal)[:: -(-len(self.rows) // 4)]:
             density = solve_frame(data, regularisation.penalty(size, data.rows.columns), "exact", 0.1).density
-            steps = np.diff(np.maximum(self.model.visible(density), _PEAK * density.max()))
-            total += np.abs(np.diff(self.model.visible(density))).sum(), (np.diff(np.sign(steps[steps != 0])) < 0).sum()
+            visible = self.model.visible(density)
+            steps = np.diff(np.maximum(visible, _PEAK * density.max()))
+            total += np.abs(np.diff(visible)).sum(), (np.diff(np.sign(steps[steps != 0])) < 0).sum()
         return total
 
     def _nat(self, best_score: float) -> float:

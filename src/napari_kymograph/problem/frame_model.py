@@ -179,9 +179,10 @@ class FrameModel:
         return Strip(light, precision, self._times - self._times[0], width, self._passing_beside(ruler)), ruler
 
     def _passing_beside(self, ruler: Ruler) -> Array:
-        places = [np.empty((0, 2))]
-        for row in range(len(self.frames)) if isinstance(self.background, Surroundings) else ():
-            assert isinstance(self.background, Surroundings)
+        if not isinstance(self.background, Surroundings):
+            return np.empty((0, 2))
+        places = []
+        for row in range(len(self.frames)):
             cells = (self.background.passing_beside(row) + self.layout.indent(row) - ruler.start) / ruler.step
             places.append(np.column_stack([np.full(len(cells), row), cells]))
         return np.concatenate(places)

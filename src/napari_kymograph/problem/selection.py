@@ -39,7 +39,7 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
             chosen = min((replace(chosen, temporal=one) for one in poolings), key=validation.score)
         else:
             free = len(priors) > 1 and temporal == "auto" and len(model.frames) >= _FRAMES_FOR_TRACKS
-            moving = free and _has_moving_spots(model, monitor) and not _are_rods(model)
+            moving = free and _has_moving_spots(model, monitor) and not _are_rods(model, monitor)
             chosen = _best(
                 validation, chosen, priors, poolings, _along_tracks(model, chosen, monitor) if moving else None
             )
@@ -118,12 +118,12 @@ def _has_moving_spots(model: FrameModel, monitor: Progress) -> bool:
     return bool(matters and moving.var(axis=0).sum() > 2 * detail.var(axis=0).sum()) and not stage_drift(traffic)
 
 
-def _are_rods(model: FrameModel) -> bool:
+def _are_rods(model: FrameModel, monitor: Progress) -> bool:
     """Whether most of the tracked light is in objects that are much longer than the PSF is wide.
 
     The other priors draw those better, since a rod's track does not follow the light within it.
     """
-    spots = model.cargo(Progress(1)).traffic.spots
+    spots = model.cargo(monitor).traffic.spots
     light = np.array([spot.heights.sum() * spot.shape.area for spot in spots])
     return bool(light @ [spot.shape.size > _ROD * spot.shape.sigma for spot in spots] > light.sum() / 2)
 

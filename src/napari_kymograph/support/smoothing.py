@@ -14,10 +14,15 @@ _CHUNK = 2048  # values that are filtered together, within the processor's cache
 def blur(values: Array, sigmas: Array | tuple[float, ...]) -> Array:
     """A Gaussian filter, with zeros beyond the edges."""
     result = values
-    for axis, sigma in enumerate(sigmas if len(sigmas) == values.ndim else [sigmas[0]] * values.ndim):
-        if values.shape[axis] > 1 and sigma >= 1 / 6:
-            result = filtered(result, _gaussian(float(sigma)), axis)
+    for axis, sigma in _blurred_axes(values, sigmas):
+        result = filtered(result, _gaussian(sigma), axis)
     return values.copy() if result is values else result
+
+
+def _blurred_axes(values: Array, sigmas: Array | tuple[float, ...]) -> list[tuple[int, float]]:
+    """Each with its σ. Below 1/6, a Gaussian that is cut off at 3σ is a single sample."""
+    each = sigmas if len(sigmas) == values.ndim else [sigmas[0]] * values.ndim
+    return [(axis, float(sigma)) for axis, sigma in enumerate(each) if values.shape[axis] > 1 and sigma >= 1 / 6]
 
 
 @lru_cache(128)
@@ -32,9 +37,8 @@ def local_mean(values: Array, sigmas: Array | tuple[float, ...], weights: Array 
     if weights is not None:
         return np.asarray(blur(values * weights, sigmas) / (blur(weights + np.zeros_like(values), sigmas) + 1e-30))
     result = blur(values if values.dtype.kind == "f" else values.astype(float), sigmas)
-    for axis, sigma in enumerate(sigmas if len(sigmas) == values.ndim else [sigmas[0]] * values.ndim):
-        if values.shape[axis] > 1 and sigma >= 1 / 6:
-            result *= _edge_gain(values.shape[axis], float(sigma)).reshape(-1, *[1] * (values.ndim - 1 - axis))
+    for axis, sigma in _blurred_axes(values, sigmas):
+        result *= _edge_gain(values.shape[axis], sigma).reshape(-1, *[1] * (values.ndim - 1 - axis))
     return result
 
 
