@@ -26,6 +26,7 @@ _RIGIDITIES = 10.0 ** np.arange(0, 7.1, 0.5)
 _MISFIT = 0.05  # in σ; what a station's offset is wrong by, however many frames show it
 _PARKED_LENGTH = 15.0  # in σ, over which an object that stays keeps to its lane
 _MOST_STRETCH = 1.4  # of the guide's length
+_ANCHOR, _WANDER = 0.03, 8.0  # the guide's say, per σ of its length; and the σ over which its error changes by a slack
 _TIME_WAVES = 36
 _SIZES, _LIFETIMES = (0.15, 0.5, 1.5, 5.0), (0.02, 0.06, 0.2, 1.0)  # in σ, and as shares of the movie
 _EVIDENCE, _MATTERS = 10.0, 0.15  # nats, and root mean square σ, from which a motion is followed
@@ -38,7 +39,7 @@ class Placement:
     shape: Array  # (station, zyx), µm
     shifts: Array  # (row, zyx)
     bends: Array  # (row, up or sideways, mode)
-    stage_drifts: bool = False  # as the background shows, so that a few spots may say how far
+    moves: bool = False  # as registration has shown, so that a few spots may say how far
 
     @classmethod
     def still(cls, stations: Array, rows: int, sigma: float) -> "Placement":
@@ -111,6 +112,8 @@ def stepped(
     shifts, bends, points = np.zeros((count, 3)), np.zeros(placement.bends.shape), shape
     moved, offsets = np.zeros(offsets.offset.shape), _without_slope_bias(offsets, shape)
     strayed = np.einsum("sa,sa->s", shape - guide, normals[1])
+    beside = np.maximum(np.abs(offsets.offset[1] + strayed) - np.sqrt(offsets.variance[1]), 0)
+    near_guide = inlier_weight(beside / (reach * np.hypot(sigmas[1], offsets.spread))) ** 2
     for _ in range(rounds):
         information, points = offsets.membership(moved)[1], shape.copy()
         for axis in axes:
@@ -121,7 +124,9 @@ def stepped(
             slack = max(voxel[2 * axis] * (0.5, 1)[axis] / sigma, 1)  # a drawing is good to about a pixel
             lanes = offsets.spread * axis / sigma
             fit_with = partial(_ShapeFit, shape / sigma, guide / sigma, normal, slack, voxel[2] / sigmas[1], lanes)
-            motion = np.zeros((count, terms.shape[1]))
+            motion, known = np.zeros((count, terms.shape[1])), bool(before.any())
+            if axis and known:
+                weight = weight * near_guide
             if moving and waves.size:
                 fit = fit_with(weight)
                 normal_matrix, right = fit.reduced(target, (moved[axis] + before) / sigma, terms, waves[nearest])
@@ -129,11 +134,10 @@ def stepped(
                 motion = waves @ coefficients * sigma
                 left = target - motion[nearest] @ terms.T / sigma
                 gains = _gains(target - fit.move(target), left - fit.move(left), offsets.variance[axis] / sigma**2)
-                motion *= placement.stage_drifts or holds_all_along(gains)
+                motion *= placement.moves or holds_all_along(gains)
             after = motion[nearest] @ terms.T
-            if axis and not motion.any():  # the guide knows nothing of a motion that is only now found
-                beside = np.abs(offsets.offset[1] + before - after + strayed) - np.sqrt(offsets.variance[1])
-                weight = weight * inlier_weight(np.maximum(beside, 0) / (reach * np.hypot(sigma, offsets.spread))) ** 2
+            if axis and not known and not motion.any():  # the guide knows nothing of a motion that is only now found
+                weight = weight * near_guide
             move = _LONGEST_STEP * sigma * np.tanh(fit_with(weight).move(target - after / sigma) / _LONGEST_STEP)
             shifts[:, directions], bends[:, axis] = np.split(motion, [len(directions)], axis=1)
             points += move[:, None] * normal
@@ -180,11 +184,10 @@ class _ShapeFit:
         self._misfit = (_MISFIT**2 + lanes**2 * _PARKED_LENGTH) / step
         self._trust = 1 / (1 + weight.sum(axis=0) * self._misfit)
         self._bending = np.einsum("sa,sa->s", np.diff(shape, 3, axis=0), (normal[1:-2] + normal[2:-1]) / 2)
-        # The guide counts as a measurement whose error wanders by one slack over about 8σ.
         strayed = np.einsum("sa,sa->s", shape - guide, normal)
-        self._bands = difference_bands(count, 1) * 4 / step / slack**2
-        self._held = (np.convolve(np.diff(strayed), [-1, 1]) * 4 / step + 0.006 * step * strayed) / slack**2
-        self._bands[0] += 0.006 * step / slack**2 + weight.sum(axis=0) * self._trust
+        self._bands = difference_bands(count, 1) * _WANDER / step / slack**2
+        self._held = (np.convolve(np.diff(strayed), [-1, 1]) * _WANDER / step + _ANCHOR * step * strayed) / slack**2
+        self._bands[0] += _ANCHOR * step / slack**2 + weight.sum(axis=0) * self._trust
         self._least = max(np.mean(weight.sum(axis=0) * self._trust), 0.2) * (_FINEST_WIGGLE / step) ** 6
         self._rough, self._unbend = difference_bands(count, 3), np.convolve(self._bending, [-1, 3, -3, 1])
 

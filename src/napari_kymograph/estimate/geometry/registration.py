@@ -17,6 +17,8 @@ _NEAR = 4.0  # in σ; what lies further from the drawing counts for ever less
 _FREEDOM = (4.0, 4.0, 2.0)  # in σ, from one block to the next: of the shift, the turn and the bend
 _CHANGE_COST, _BENT_COST = 0.6, 0.15  # nats per σ², for a change and for staying turned or bent
 _MOST_SAY = 6.0  # nats for one piece in one block, so that a bright object does not outvote the rest
+_STRAYS = 0.5  # light that may lie anywhere, over that which lies where it is expected
+_WORTH = 0.15  # nats for each unit of light; a motion that gains less is small enough to be fitted from rest
 _TEXTURE = 0.25  # µm over which the background is smoothed
 _SPOT = 2.5  # standard errors; a larger change is no change of the background
 _LEAST_DRIFT = 1.0  # in σ
@@ -42,19 +44,14 @@ def registered(placement: Placement, movie: Straightened, key: int) -> Placement
 
     def gains(offsets: Array) -> Array:
         between = np.column_stack([np.interp(later, times, piece) for piece in offsets.T])
-        moved, held = (
-            np.sum(_template(_shifted(fitted, a).sum(axis=0), sigma) * _shifted(held_out, b).sum(axis=0), axis=1)
-            for a, b in ((offsets, between), (0 * offsets, 0 * between))
-        )
-        return np.asarray(np.log((moved + _MOST_SAY) / (held + _MOST_SAY))[moved + held > 0.1 * np.max(moved + held)])
+        return _gains(fitted, offsets, held_out, between, sigma)
 
     offsets = _aligned(fitted, int(np.abs(times - key).argmin()), sigma)
-    if not holds_all_along(gains(offsets)):
+    if not holds_all_along(gained := gains(offsets)) or gained.mean() < _WORTH:
         # A filament that shows only here and there is followed if its background goes the same way.
         offsets = np.outer(times - key, _background_drift(movie, placement.shape, starts)[middles])
         if placement.shifts.any() or np.abs(offsets).max() < _LEAST_DRIFT * sigma or gains(offsets).sum() <= 0:
             return None
-        placement = replace(placement, stage_drifts=True)
     terms = np.column_stack([sideways(placement.shape)[:, 1:], placement.modes])[middles]
     prior = 0.02 * np.diag(np.where(np.arange(terms.shape[1]) < 2, 1, _BEND_COST))
     motion = np.linalg.solve(terms.T @ terms + prior, terms.T @ offsets.T * tube.step)
@@ -62,7 +59,24 @@ def registered(placement: Placement, movie: Straightened, key: int) -> Placement
     shifts, bends = placement.shifts.copy(), placement.bends.copy()
     shifts[:, 1:] += motion[:, :2]
     bends[:, 1] += motion[:, 2:]
-    return replace(placement, shifts=shifts, bends=bends)
+    return replace(placement, shifts=shifts, bends=bends, moves=True)
+
+
+def _gains(fitted: Array, offsets: Array, held_out: Array, between: Array, sigma: float) -> Array:
+    """For each lit piece, the mean log-likelihood ratio of where held-out light lies, with these offsets and without."""
+    across = np.arange(fitted.shape[2]) - fitted.shape[2] // 2
+    near = np.exp(-0.5 * (np.minimum(np.abs(across - between[..., None]), np.abs(across)) / (_NEAR * sigma)) ** 2)
+
+    def log_odds(then: Array, now: Array) -> Array:
+        expected = _template(_shifted(fitted, then).sum(axis=0), sigma)
+        expected = np.broadcast_to(expected / expected.mean(axis=1, keepdims=True), held_out.shape)
+        return np.asarray(np.log(_shifted(expected, -now) + _STRAYS))
+
+    light = held_out * near
+    gain, total = (
+        np.sum(light * one, axis=(0, 2)) for one in (log_odds(offsets, between) - log_odds(0 * offsets, 0 * between), 1)
+    )
+    return np.asarray((gain / (total + _MOST_SAY))[total > 0.1 * total.max()])
 
 
 def _background_drift(movie: Straightened, stations: Array, starts: Array) -> Array:
@@ -95,12 +109,16 @@ def _profiles(strength: Array, starts: Array, sigma: float) -> Array:
 
 
 def _template(total: Array, sigma: float) -> Array:
-    """Where light is expected: on the drawing at first, and then where it has been."""
+    """Where light is expected: where it has been, and on the drawing as long as none has shown.
+
+    A neighbour must match its own place better than the drawing's, or it would be shifted onto that.
+    """
     across = (np.arange(total.shape[1]) - total.shape[1] // 2) / sigma
-    seen = blur(total, (0.7, 0.5 * sigma)) * np.exp(-0.5 * (across / _NEAR) ** 2) + 3 * np.exp(
-        -0.5 * (across / 1.5) ** 2
-    )
-    return np.asarray(seen / seen.max(axis=1, keepdims=True))
+    seen = blur(total, (0.7, 0.5 * sigma))
+    near = seen * np.exp(-0.5 * (across / _NEAR) ** 2)
+    unseen = 3 / (1 + (seen.max(axis=1, keepdims=True) / 1.5) ** 2)
+    expected = near + unseen * np.exp(-0.5 * (across / 1.5) ** 2)
+    return np.asarray(expected / expected.max(axis=1, keepdims=True))
 
 
 def _shifted(profiles: Array, offsets: Array) -> Array:
