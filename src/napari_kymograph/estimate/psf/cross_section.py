@@ -26,6 +26,8 @@ from .stated import StatedPsf, Widths
 _CORE, _SKIRT, _HALO = (1.0, 1.0, 0.0), (2.6, 1.0, 0.0), (5.0, 1.0, 0.0)
 _HOURGLASS = ((2.6, 0.75, 1.6), (2.6, 0.75, -1.6), (6.0, 0.9, 3.2), (6.0, 0.9, -3.2))
 HALO_SHARE, _HALO_SD = 0.18, 0.06
+# Debris and neighbours also lie beside the curve, and errors of that kind do not average out over the stretches.
+_USUAL_HALO_WEIGHT = 4.0
 _MOST_HALO = 1.0  # times the sharp light; more is the cell's own glow
 _SHARE_SD = 0.4  # of the skirt and the hourglass
 _FOCUS_SLOPE, _FOCUS_BEND = 0.2, 0.08  # how a share may change from one stretch to the next
@@ -158,7 +160,7 @@ class _Problem:
     """Least squares for the two widths, with the shares solved for at each step (variable projection)."""
 
     def __init__(self, found: list[Profile], tube: Tube, narrowest: float, halo: float, count: int, raw: bool) -> None:
-        self._halo_sd = _HALO_SD if raw else _HALO_SD / 20
+        self._halo_sd = _HALO_SD / (20 if not raw else _USUAL_HALO_WEIGHT if halo else 1)
         self._found, self._tube, self._narrowest, self._halo, self._count = found, tube, narrowest, halo, count
         self._shapes = _shapes(tube.flat)
         self._in_focus = np.array([np.exp(-0.5 * (rise / deep) ** 2) for _, deep, rise in self._shapes])
@@ -211,7 +213,7 @@ class _Problem:
         rows = np.vstack([each[1:-1] / _SHARE_SD, (each[-1] - self._halo * self._in_focus) / self._halo_sd])
         if not varying:
             return rows
-        rows[-1, 1] -= 0.3 / _HALO_SD  # far out of focus, the skirt reaches into the halo
+        rows[-1, 1] -= 0.3 / self._halo_sd  # far out of focus, the skirt reaches into the halo
         along = np.eye(self._count)
         smooth = np.vstack([np.diff(along, 1, axis=0) / _FOCUS_SLOPE, np.diff(along, 2, axis=0) / _FOCUS_BEND])
         return np.vstack([np.kron(along, rows * [[1], [0.5]]), np.kron(smooth, each)])

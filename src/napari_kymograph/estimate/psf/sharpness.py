@@ -1,20 +1,26 @@
 """The PSF's width, from the sharpest detail near a curve. It needs no model of the filament, and no exact curve.
 
 Detail of width σ has the power spectrum exp(−σ²k²), so σ follows from the energy that two band-pass filters let
-through. An object's own size can only add to it.
+through. An even filament has no such detail, but it may have an edge. An object's own size can only add to either.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtr
 
 from ...support.compiled import Array
+from ...support.robust import robust_sd
 from ...support.smoothing import local_mean
 from ..tube import Straightened, Tube
 
 _SCALES = (0.6, 1.5)  # of the two filters, in assumed σ
 _WIDTHS = np.geomspace(0.35, 12, 120)  # pixels; a pixel's own extent blurs by nearly the first
 _PIECES = 12  # whose scatter gives the error
+_EDGE_WINDOW = 4.0  # in assumed σ, to each side
+_EDGE_CLEAR, _EDGE_ERROR = 10.0, 0.01  # standard errors of a step; and the share of it that its model may miss
 _UNSURE = 0.2  # relative standard error
 
 
@@ -42,9 +48,42 @@ def sharpness(movie: Straightened) -> Sharpness | None:
         return None
     changes, counts, weight = (tube.in_focus(values) for values in (movie.changes, movie.counts, movie.weight))
     slopes = np.gradient(changes, axis=1)
-    return _sharpest(
+    of_spots = _sharpest(
         [_width(images, counts, (weight > 0.5) * usable, axis, tube) for axis, images in ((1, changes), (2, slopes))]
     )
+    if of_spots and of_spots.error < _UNSURE / 2:
+        return of_spots
+    return _sharpest([of_spots, *_edge_widths(movie)])
+
+
+def _edge_widths(movie: Straightened) -> Iterator[Sharpness]:
+    """Of clear steps in the mean light and in its main change, as where the filament ends or is bleached."""
+    tube, half = movie.tube, round(_EDGE_WINDOW * float(movie.tube.sigmas[0])) + 1
+    near, far = (np.exp(-0.5 * (tube.across / (wide * tube.psf.sigma_xy)) ** 2) for wide in (1.5, 4))
+    ridge = near / near.sum() - far / far.sum()
+    mean, changes = (tube.in_focus(values) @ ridge for values in (movie.mean, movie.changes))
+    usable = ~movie.saturated.any(axis=0) & (tube.in_focus(movie.weight.min(axis=0)) @ near > 0.9 * near.sum())
+    offsets, widths = np.arange(-half, half + 1), _WIDTHS[half / 2 > _WIDTHS]
+    level = np.linalg.qr(np.vander(offsets, 2))[0]  # a slope takes the halo's part
+    steps = ndtr((offsets - np.linspace(-0.4, 0.4, 5)[:, None, None]) / widths[:, None])
+    steps -= steps @ level @ level.T
+
+    def windows_of(values: Array) -> Array:
+        return sliding_window_view(np.pad(values, half, mode="edge"), len(offsets))
+
+    for profile in (mean, np.linalg.eigh(changes @ changes.T)[1][:, -1] @ changes):
+        windows = windows_of(profile) - windows_of(profile) @ level @ level.T
+        heights = np.tensordot(windows, steps, (1, 2)) / (steps**2).sum(axis=2)  # (place, shift, width)
+        gains = (heights**2 * (steps**2).sum(axis=2)).max(axis=1)
+        rises = np.abs(windows_of(profile) @ np.sign(offsets)) / half * windows_of(usable).all(axis=1)
+        slopes = np.abs(np.gradient(local_mean(profile, (tube.sigmas[0],))))
+        noise = robust_sd(np.diff(profile, 2)) / 2
+        for place in np.flatnonzero((slopes == windows_of(slopes).max(axis=1)) & (rises > _EDGE_CLEAR * noise)):
+            misfit = (windows[place] @ windows[place] - gains[place]) / (noise**2 + (_EDGE_ERROR * rises[place]) ** 2)
+            likely = np.flatnonzero(misfit < misfit.min() + 1)
+            if misfit.min() < 2 * len(offsets) and likely[0] > 0 and likely[-1] < len(widths) - 1:
+                error = np.hypot(np.log(widths[likely[-1]] / widths[likely[0]]) / 2, 0.04)
+                yield Sharpness(float(widths[misfit.argmin()]) * tube.step, float(error))
 
 
 def _sharpest(found: list[Sharpness | None]) -> Sharpness | None:
