@@ -63,7 +63,7 @@ def registered(placement: Placement, movie: Straightened, key: int) -> Placement
 
 
 def _gains(fitted: Array, offsets: Array, held_out: Array, between: Array, sigma: float) -> Array:
-    """For each lit piece, the mean log-likelihood ratio of where held-out light lies, with these offsets and without."""
+    """For each lit piece, how much likelier these offsets make the places of held-out light, in mean nats."""
     across = np.arange(fitted.shape[2]) - fitted.shape[2] // 2
     near = np.exp(-0.5 * (np.minimum(np.abs(across - between[..., None]), np.abs(across)) / (_NEAR * sigma)) ** 2)
 

@@ -31,6 +31,7 @@ class MotionParameters(NamedTuple):
     diffusion: float = 1.0  # σ per √frame, while a spot diffuses
     dark: float = 0.03  # share of the frames in which a spot does not show
     life: float = 11.0  # nats, for one more spot that appears and vanishes
+    stream: float = 0.0  # the log odds that a run leads towards larger cells
 
 
 @kernel

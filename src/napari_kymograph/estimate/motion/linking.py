@@ -10,7 +10,7 @@ from .kalman import LIGHT_VARIANCE, PLACE, PLACE_VARIANCE, TIME, MotionParameter
 from .shape import Shape
 from .spot import Spot, nearest_others
 
-_WINDOW = 18  # rows to each side of a cut that have a say
+CUT_WINDOW = 18  # rows to each side of a cut that have a say
 _LONGEST_GAP = 14  # rows
 _GAP_COST = 0.3  # nats a row
 _WORTH = 0.3  # nats that a swap must save
@@ -175,7 +175,7 @@ def _saving(first: Array, second: Array, cut: int, motion: MotionParameters, kno
 
 @kernel
 def _cost(head: Array, tail: Array, cut: int, motion: MotionParameters, known: Array) -> float:
-    table = _spliced(head, tail, cut, _WINDOW)
+    table = _spliced(head, tail, cut, CUT_WINDOW)
     if not len(table):
         return 0.0
     # A swap leaves most windows as they were. They are told by a weighted sum, and their costs are looked up.
@@ -185,11 +185,23 @@ def _cost(head: Array, tail: Array, cut: int, motion: MotionParameters, known: A
     slot = int(abs(mark) * 4096) % len(known)
     if known[slot, 0] == mark:
         return known[slot, 1]
-    missing = table[-1, _ROW] - table[0, _ROW] + 1 - len(table)
-    life = motion.life * min(len(table) / (_SCRAP + 1), 1.0)
-    cost = follow(table, motion)[0] + brightness_cost(table, motion.flicker) + life + _GAP_COST * missing
+    cost = track_cost(table, motion)
     known[slot, 0], known[slot, 1] = mark, cost
     return cost
+
+
+@kernel
+def track_cost(table: Array, motion: MotionParameters) -> float:
+    """Of there being such a spot, of its motion and brightness, and of the rows that it lacks."""
+    if not len(table):
+        return 0.0
+    missing = table[-1, _ROW] - table[0, _ROW] + 1 - len(table)
+    life = motion.life * min(len(table) / (_SCRAP + 1), 1.0)
+    cost, velocities = follow(table, motion)
+    for i in range(1, len(table)):
+        if (i == 1 or velocities[i] != velocities[i - 1]) and velocities[i] * motion.stream < 0:
+            cost += abs(motion.stream)
+    return cost + brightness_cost(table, motion.flicker) + life + _GAP_COST * missing
 
 
 def _handover(first: Array, second: Array, sigma: float, motion: MotionParameters) -> tuple[float, int]:
@@ -231,7 +243,7 @@ def _shape(table: Array, above: Strip) -> Shape:
 
 def _part_ways(first: Array, second: Array, cut: int, sigma: float) -> bool:
     """Whether two spots came from different places and go to different ones, so that a swap would matter."""
-    rows = cut + np.array([-_WINDOW, _WINDOW]) / 2
+    rows = cut + np.array([-CUT_WINDOW, CUT_WINDOW]) / 2
     places = [np.interp(rows, table[:, _ROW], table[:, _FITTED], np.nan, np.nan) for table in (first, second)]
     return not (np.abs(places[0] - places[1]) < 2 * _MEETING * sigma).any()
 

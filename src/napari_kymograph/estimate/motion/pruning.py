@@ -6,7 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from ...support.robust import robust_sd
-from .search import BAND, SHORTEST, Search
+from .search import BAND, Search
+from .splitting import SHORTEST
 from .spot import nearest_longer
 
 _OUTLASTS = 3.0  # times as many rows

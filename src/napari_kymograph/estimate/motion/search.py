@@ -1,7 +1,6 @@
 """The state of a search for spots: the baseline, the spots so far, what they have in common, and what is left."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -13,8 +12,9 @@ from ...support.smoothing import blur
 from . import paths
 from .baseline import baseline_of, excess_noise, parked_objects
 from .kalman import MotionParameters, brightness_cost, follow, smoothed
-from .linking import END_ZONE, detections, relinked
+from .linking import detections, relinked
 from .shape import Shape, fit_shape
+from .splitting import SHORTEST, pieces
 from .spot import STEADY, Spot, matched, nearest_others, running_level
 
 USUAL_FASTEST = 18.0  # cells a frame
@@ -28,12 +28,11 @@ _OF_BASELINE = 0.3  # of that, for the baseline, which is measured in each colum
 _LEAST_CONTRAST = 0.15  # of the baseline; a lattice's own unevenness is less
 _CHANCE, _WEAKEST = 0.4, 1.3  # nats a row that a path through noise gains; and standard errors in one frame
 _HALO = 4.0  # in σ
-_TURN, _GONE = 4.0, 12  # nats that a change of motion could gain by chance; and rows without light that end a track
+_TURN = 4.0  # nats that a change of motion could gain by chance
+_VELOCITY = 3.0  # nats, for which of the usual velocities a new spot has
 _ROD_SIZES = (18.0, 10.0, 5.5)  # in σ
 BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, when it is found again
 _FADING = 3.0  # times by which it may have dimmed there, at the cost of a nat a row
-SHORTEST = 3  # rows
-_LEAP, _DASH = 3.0, 6  # times the usual speed, and the rows for which a real run would keep that up
 _WANDERS, _DIFFUSIONS = (0.04, 0.08, 0.14, 0.25, 0.4), (0.35, 0.55, 0.85, 1.3, 2.0, 3.0)
 _DIFFUSES, _DIFFUSING = 10, 0.1  # rows on end, and their share of all
 _LIVES = (7.0, 14.0)
@@ -114,11 +113,16 @@ class Search:
         return np.asarray(np.where(norm > 0, np.maximum(gain, np.log(self.motion.dark)), -0.2), np.float32)
 
     @property
+    def _start(self) -> float:
+        """What a path pays to begin. Where spots land often, that is likelier than a hop from another."""
+        return min(self.birth, self.motion.life + _VELOCITY) if self.learnt else self.birth
+
+    @property
     def _walk(self) -> Array:
         return paths.diffusion_costs(self.motion.diffusion * self.sigma)
 
     def best_path(self, gain: Array, steps: Array) -> tuple[Array, float]:
-        return paths.best_path(paths.best_scores(gain, steps, self.birth, self._walk), steps, self.birth, self._walk)
+        return paths.best_path(paths.best_scores(gain, steps, self._start, self._walk), steps, self._start, self._walk)
 
     def add_parked(self) -> None:
         """They are taken out of the baseline, which holds all that stays."""
@@ -165,9 +169,9 @@ class Search:
             gain = self.gain(match, norm, np.maximum(height, 2 * _LEAST_CONTRAST * self.baseline[rows]))
             if allowed is not None:
                 gain[~allowed[rows]] = np.minimum(gain[~allowed[rows]], -1)
-            scores = self._scores = paths.best_scores(gain, self.steps[rows], self.birth, walk, self._scores)
+            scores = self._scores = paths.best_scores(gain, self.steps[rows], self._start, walk, self._scores)
             width = int(1.5 * self.sigma + 0.75 * template.size * (allowed is not None))
-            found = paths.good_paths(gain, scores, self.steps[rows], self.birth, walk, width)
+            found = paths.good_paths(gain, scores, self.steps[rows], self._start, walk, width)
             for path in np.split(found, np.flatnonzero(np.diff(found[:, 0])) + 1) if len(found) else ():
                 spot = Spot(start + int(path[0, 1]), path[:, 2].astype(float), np.full(len(path), height), template)
                 self.adopt(spot, 0.0 if allowed is None else 0.6 * template.size)
@@ -180,48 +184,14 @@ class Search:
         for _ in range(2 if least_size else 1):
             self.reshape(spot)
             self.fit(spot)
-        for piece in self._pieces(spot) if spot.shape.size >= least_size else ():
+        for piece in (
+            pieces(spot, self.strip, self.sigma, self.motion, self.learnt) if spot.shape.size >= least_size else ()
+        ):
             if piece is not spot:
                 self.fit(piece)
             if self._is_clear(piece):
                 self.spots.append(piece)
                 piece.draw(self.residual, -1)
-
-    def _pieces(self, spot: Spot) -> list[Spot]:
-        """A brief dash far faster than any spot runs is a hop to another spot. A long darkness is an end."""
-        fastest = (_LEAP * max(self.motion.speed, self.motion.diffusion * spot.diffusing.mean()) + 0.5) * self.sigma
-        fast = np.abs(np.diff(spot.places)) / np.diff(self.strip.times[spot.rows]) > fastest
-        cuts = [
-            row + 1
-            for start, stop in np.flatnonzero(np.diff(fast, prepend=False, append=False)).reshape(-1, 2)
-            if stop - start <= _DASH and abs(spot.places[stop] - spot.places[start]) > 2 * self.sigma
-            for row in range(start, stop)
-        ]
-        cuts *= self.learnt and len(cuts) < 0.8 * len(fast)
-        cuts += self._bounces(spot)
-        height, variance = spot.measured[:, 2:].T
-        usual = np.quantile(spot.heights, 0.75)
-        dim = (
-            np.convolve(height / variance, np.ones(3), "full")[1:-1]
-            / np.convolve(1 / variance, np.ones(3), "full")[1:-1]
-        )
-        absent = (dim < usual / 4) & (spot.heights < np.sqrt(variance)) & (variance < usual**2 / 4)
-        gone = ndimage.binary_opening(ndimage.binary_closing(absent, np.ones(3)) | absent, np.ones(_GONE))
-        gone |= ndimage.binary_opening(~np.broadcast_to(spot.lit, len(gone)), np.ones(_GONE))
-        if not (cuts := sorted({*cuts, *np.flatnonzero(gone).tolist(), *(np.flatnonzero(gone) + 1).tolist()})):
-            return [spot]
-        bounds = [(a, b) for a, b in pairwise([0, *cuts, len(spot.places)]) if b - a >= SHORTEST]
-        return [Spot(spot.first + a, spot.places[a:b], spot.heights[a:b], spot.shape) for a, b in bounds]
-
-    def _bounces(self, spot: Spot) -> list[int]:
-        """A run out to the curve's end and straight back is two spots."""
-        last, reach, cuts = self.baseline.shape[1] - 1, END_ZONE * self.strip.sigma, []
-        for depth in (spot.places, last - spot.places):
-            row = int(depth.argmin())
-            around = [max(row - 2 * SHORTEST, 0), min(row + 2 * SHORTEST, len(depth) - 1)]
-            if depth[row] < reach and depth[around].min() > depth[row] + 2 * self.sigma and spot.diffusing.mean() < 0.3:
-                cuts.append(row)
-        return cuts
 
     def _is_clear(self, spot: Spot) -> bool:
         cells = np.clip(spot.places.round().astype(int), 0, self.baseline.shape[1] - 1)
@@ -252,8 +222,7 @@ class Search:
             varies = (motion.flicker * spot.heights) ** 2
             change = np.clip(heights - spot.heights, -0.8 * spot.heights, 0.8 * spot.heights) * lit
             spot.heights = spot.heights + change * varies / (varies + variances / 2)
-        gains = np.where(lit, spot.heights * (heights - spot.heights / 2) / variances, np.log(motion.dark))
-        spot.evidence = float(gains.sum())
+        spot.gains = np.where(lit, spot.heights * (heights - spot.heights / 2) / variances, np.log(motion.dark))
 
     def reshape(self, spot: Spot) -> None:
         travel = spot.places[-1] - spot.places[0]
@@ -288,7 +257,11 @@ class Search:
         rows, cells = self.baseline.shape
         landings = sum(spot.first > 1 and 4 * self.sigma < spot.places[0] < cells - 4 * self.sigma for spot in movers)
         life = float(np.clip(np.log(rows * cells / self.sigma / (landings + 1) * np.mean(lengths)), *_LIVES))
-        motion = self.motion._replace(speed=speed, flicker=flicker, life=life, dark=float(np.clip(dark, 0.02, 0.5)))
+        ways = np.array([np.sign(spot.places[-1] - spot.places[0]) for spot in movers])
+        stream = float(np.log((np.sum(ways > 0) + 1) / (np.sum(ways < 0) + 1)))
+        motion = self.motion._replace(
+            stream=stream, speed=speed, flicker=flicker, life=life, dark=float(np.clip(dark, 0.02, 0.5))
+        )
 
         def cost(one: MotionParameters) -> float:
             return sum(follow(table, one)[0] for table in some) if one.diffusion > 2 * one.wander else np.inf

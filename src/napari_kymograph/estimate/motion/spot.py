@@ -28,12 +28,16 @@ class Spot:
     diffusing: Array = field(default_factory=lambda: np.empty(0, bool))  # into each row
     measured: Array = field(default_factory=lambda: np.empty((0, 4)))  # by each row alone; see `measure`
     own_size: float | None = None  # as its own light suggests, however unsure
-    evidence: float = 0.0  # nats
+    gains: Array = field(default_factory=lambda: np.empty(0))  # nats in each row, for there being a spot
     doubtful: list[int] = field(default_factory=list)  # rows where it may have been taken for another
 
     @property
     def stop(self) -> int:
         return self.first + len(self.places)
+
+    @property
+    def evidence(self) -> float:
+        return float(self.gains.sum())
 
     @property
     def rows(self) -> slice:

@@ -1,0 +1,95 @@
+"""Where one path is several spots: a path search follows light, and may hop from one spot to the next."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from ...results.strip import Strip
+from ...support.compiled import Array
+from .kalman import LIGHT_VARIANCE, PLACE_VARIANCE, MotionParameters
+from .linking import CUT_WINDOW, END_ZONE, detections, track_cost
+from .spot import Spot
+
+SHORTEST = 3  # rows
+_LEAP, _DASH = 3.0, 6  # times the usual speed, and the rows for which a real run would keep that up
+_GONE = 12  # rows without light that end a track
+_WORTH = 1.0  # nats that a cut must save, so that linking does not undo it
+
+
+def pieces(spot: Spot, strip: Strip, sigma: float, motion: MotionParameters, learnt: bool) -> list[Spot]:
+    """The spot itself if it is one. Hops are judged only once the `motion` has been `learnt`."""
+    cuts = _bounces(spot, strip, sigma) + _absences(spot)
+    if learnt:
+        cuts += _dashes(spot, strip.times, sigma, motion) + _hops(spot, strip.times, sigma, motion)
+    if not cuts:
+        return [spot]
+    bounds = [(a, b) for a, b in pairwise([0, *sorted(set(cuts)), len(spot.places)]) if b - a >= SHORTEST]
+    return [Spot(spot.first + a, spot.places[a:b], spot.heights[a:b], spot.shape) for a, b in bounds]
+
+
+def _stretches(chosen: Array) -> list[list[int]]:
+    return list(np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist())
+
+
+def _hops(spot: Spot, times: Array, sigma: float, motion: MotionParameters) -> list[int]:
+    """Changes of motion, brief runs and dark gaps, where one spot's end and another's start are the likelier story."""
+    changes = (np.flatnonzero(np.diff(spot.velocities[1:])) + 2).tolist()
+    options = {(row, row) for row in changes} | {(a, b - 1) for a, b in pairwise(changes) if b - a <= _DASH}
+    options |= {(a, b) for a, b in _stretches(~np.broadcast_to(spot.lit, len(spot.places)))}
+    if not options:
+        return []
+    table = detections([spot], times, sigma)[0]
+    # What a row adds to a track's cost if it lies just where it is expected.
+    least = 0.5 * np.log(2 * np.pi * table[:, PLACE_VARIANCE] * (table[:, LIGHT_VARIANCE] + motion.flicker**2))
+
+    def saving(start: int, stop: int) -> float:
+        first, last = max(start - CUT_WINDOW, 0), stop + CUT_WINDOW
+        whole = track_cost(table[first:last], motion) - least[start:stop].sum()
+        apart = track_cost(table[first:start], motion) + track_cost(table[stop:last], motion)
+        # Light that is left out may be a spot of its own, too brief for a track.
+        return float(whole - apart - min(spot.gains[start:stop].sum(), motion.life))
+
+    cuts: list[int] = []
+    for saved, start, stop in sorted(((saving(*one), *one) for one in options), reverse=True):
+        if saved > _WORTH and not any(start - SHORTEST < row < stop + SHORTEST for row in cuts):
+            cuts += range(start, stop + 1)
+    return cuts
+
+
+def _dashes(spot: Spot, times: Array, sigma: float, motion: MotionParameters) -> list[int]:
+    """A brief dash far faster than any spot runs is a hop to another spot."""
+    fastest = (_LEAP * max(motion.speed, motion.diffusion * spot.diffusing.mean()) + 0.5) * sigma
+    fast = np.abs(np.diff(spot.places)) / np.diff(times[spot.rows]) > fastest
+    cuts = [
+        row + 1
+        for start, stop in _stretches(fast)
+        if stop - start <= _DASH and abs(spot.places[stop] - spot.places[start]) > 2 * sigma
+        for row in range(start, stop)
+    ]
+    return cuts if len(cuts) < 0.8 * len(fast) else []
+
+
+def _absences(spot: Spot) -> list[int]:
+    """A long darkness is an end."""
+    if len(spot.places) < _GONE:
+        return []
+    height, variance = spot.measured[:, 2:].T
+    usual = np.quantile(spot.heights, 0.75)
+    dim = np.convolve(height / variance, np.ones(3), "same") / np.convolve(1 / variance, np.ones(3), "same")
+    absent = (dim < usual / 4) & (spot.heights < np.sqrt(variance)) & (variance < usual**2 / 4)
+    if absent.any():
+        absent |= ndimage.binary_closing(absent, np.ones(3))
+    dark = (*_stretches(absent), *_stretches(~np.broadcast_to(spot.lit, len(absent))))
+    return [row for start, stop in dark if stop - start >= _GONE for row in range(start, stop + 1)]
+
+
+def _bounces(spot: Spot, strip: Strip, sigma: float) -> list[int]:
+    """A run out to the curve's end and straight back is two spots."""
+    last, reach, cuts = strip.light.shape[1] - 1, END_ZONE * strip.sigma, []
+    for depth in (spot.places, last - spot.places):
+        row = int(depth.argmin())
+        around = [max(row - 2 * SHORTEST, 0), min(row + 2 * SHORTEST, len(depth) - 1)]
+        if depth[row] < reach and depth[around].min() > depth[row] + 2 * sigma and spot.diffusing.mean() < 0.3:
+            cuts.append(row)
+    return cuts
