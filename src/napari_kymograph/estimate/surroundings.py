@@ -13,6 +13,7 @@ from ..support.smoothing import blur
 from .imaging import NOWHERE, ImagingModel
 from .line import Line
 from .recording import Recording
+from .sources.crossings import Stretch
 from .sources.points import distance_from_line, find_sources, image_of
 
 _DRIFT_WIDTHS = (1.0, 3.0, 9.0, 27.0)  # images over which the background's slow change may be averaged
@@ -80,11 +81,16 @@ class Surroundings:
             self._line.tube.in_focus(self._level(row, self._fit(row).gains))[:, len(self._line.tube.across) // 2].mean()
         )
 
-    def balance(self) -> tuple[float, float, float]:
-        """The mean density on the curve: its own, and what the sources that stay and those that pass would add."""
+    def balance(self, shared: Sequence[Stretch] = ()) -> tuple[float, float, float]:
+        """The mean density on the curve: its own, and what the sources that stay and those that pass would add.
+
+        What stays in the `shared` stretches is left out.
+        """
         fits, arc = [self._found[row] for row in sorted(self._found)], self._line.arc
         inside = (arc > 0) & (arc < max(min(curve.length for curve in self._curves), 2 * self._line.tube.step))
         staying = self._line.amplitude(self._staying, np.ones(self._staying.shape))
+        for start, stop in shared:
+            staying[(arc > start - self._line.sigma) & (arc < stop + self._line.sigma)] = 0
         parts = np.array([(fit.density, fit.gains[2] * staying, fit.set_aside) for fit in fits])
         own, stays, passes = parts[..., inside].mean(axis=(0, 2)).tolist()
         return own, stays, passes

@@ -19,8 +19,6 @@ _FLOWING = 0.3  # of the evidence for a flow, that is left once the tracks are t
 _MISFIT = 0.05  # of the moving tracks' power; so much may be an error of their shapes
 _FAINT, _MANY = 2.6, 0.35  # standard errors in one frame, and a share of the tracks
 _HANDOVER = (6, 3.0)  # rows and σ, between one track's end and the next one's start
-_DIRECTED = 2.0  # times as far as a random walk of the same steps leads
-_SIDE_ROWS, _SIDE_REACH = 6, 3.0  # the latter in σ
 _SHORT_GROWTH = 14.0  # standard errors of the tip's place, which is about 6σ
 _END_EXPLAINS = 0.8
 _TIP_EXPLAINS, _TIP_MARGIN, _TIP_EVIDENCE = 0.5, 10.0, 0.5  # a share, nats, and nats a row
@@ -46,20 +44,6 @@ def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) 
     if faint > max(1, _MANY * len(movers)):
         message = f"{faint} of {len(movers)} moving tracks are barely above the noise, so fainter ones were missed."
         yield Concern(Kind.FAINT_TRACKS, message, "Check that they are real. Take fluxes and rates as too low.")
-
-
-def is_debris(spot: Spot, traffic: Traffic, strip: Strip) -> bool:
-    """Whether it only wanders over the curve: it makes no run, and it comes from the side or leaves there."""
-    steps = np.diff(spot.places)
-    if abs(steps.sum()) > _DIRECTED * np.sqrt(steps @ steps) + traffic.sigma or len(steps) > 0.9 * len(strip.light):
-        return False
-
-    def continues(row: int, cell: float, way: int) -> bool:
-        lags = way * (strip.beside[:, 0] - row)
-        near = (lags > 0) & (lags <= _SIDE_ROWS) & (np.abs(strip.beside[:, 1] - cell) < _SIDE_REACH * strip.sigma)
-        return len(set(lags[near])) >= _SIDE_ROWS / 2
-
-    return continues(spot.first, spot.places[0], -1) or continues(spot.stop - 1, spot.places[-1], 1)
 
 
 def _flows(traffic: Traffic, movers: list[Spot], strip: Strip, cells: slice) -> bool:

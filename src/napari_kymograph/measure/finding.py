@@ -11,14 +11,14 @@ from ..estimate.motion.flow import FlowTile, find_flow
 from ..estimate.motion.search import Search
 from ..estimate.motion.shape import Shape
 from ..estimate.motion.spot import Spot
-from ..estimate.motion.spots import Traffic, find_spots, stage_drift
+from ..estimate.motion.spots import Traffic, find_spots, is_debris, stage_drift
 from ..estimate.motion.tip import Tip, find_tips, tip_through
 from ..results.concerns import Concern, Kind
 from ..results.found import Found, FoundTrack, TrackKind, Tracks, origin
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
 from ..support.progress import Progress
-from .doubts import doubts_of_spots, doubts_of_tips, is_debris
+from .doubts import doubts_of_spots, doubts_of_tips
 from .line_light import LineLight
 from .pauses import diffusing_stretches, transport_speed, vertices_of
 from .tracks import HOP_ROWS, per_row
@@ -87,7 +87,7 @@ def spot_findings(line: LineLight, traffic: Traffic) -> Findings:
     tracks = (_spot_track(line, spot, traffic.sigma, traffic.motion.wander, drift, usual) for spot in own)
     concerns = list(doubts_of_spots(replace(traffic, spots=own), line.strip, slice(*line.on_curve), drift))
     if left_out := len(traffic.spots) - len(own):
-        message = f"{left_out} trace(s) got no track, since they wander in from beside the filament, or off it."
+        message = f"{left_out} trace(s) were set aside as debris: they wander in from beside the filament, or off it."
         concerns.append(Concern(Kind.DEBRIS_LEFT_OUT, message, "Follow any that you want to keep."))
     return Findings([_with_dashes_marked(track, fastest) for track in tracks], tuple(concerns))
 

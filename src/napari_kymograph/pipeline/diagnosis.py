@@ -83,7 +83,7 @@ def doubts_of_surroundings(model: ImagingModel, shared: tuple[Stretch, ...]) -> 
         yield Concern(Kind.OUT_OF_FOCUS, message, "Do not compare brightness with that stretch.")
 
 
-def doubts_of_solution(model: FrameModel, sums: Array) -> Iterator[Concern]:
+def doubts_of_solution(model: FrameModel, sums: Array, shared: tuple[Stretch, ...]) -> Iterator[Concern]:
     """`sums` are those of `FrameResult`, added up over each POOLED_FRAMES rows: (3, block, column)."""
     width = max(round(_POOLED_LENGTH * model.psf.sigma_xy / model.layout.bin_size), 1)
     residual, light, information = (block_sums(term, 1, width) for term in sums)
@@ -93,7 +93,7 @@ def doubts_of_solution(model: FrameModel, sums: Array) -> Iterator[Concern]:
         message = f"MAP differs from the light on the curve by about {share:.0%}, which is more than noise explains."
         yield Concern(Kind.POOR_FIT, message, "Compare it with NN. Try a smaller η, or another prior.")
     if isinstance(model.background, Surroundings):
-        own, staying, passing = model.background.balance()
+        own, staying, passing = model.background.balance(shared)
         total = max(own, 0) + staying + passing + 1e-30
         if (staying + passing) / total > _SET_ASIDE:
             message = f"{(staying + passing) / total:.0%} of the light on the curve was set aside as that of others."

@@ -46,7 +46,13 @@ def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regulari
             "The curve may be off, the PSF wrong, η too large or a neighbour close."
         )
         log.warn(Concern(Kind.POOR_FIT, message, "Do not trust fine detail there.", poor))
-    log.warn(*(one for one in doubts_of_solution(model, sums) if not (poor and one.kind is Kind.POOR_FIT)))
+    log.warn(
+        *(
+            one
+            for one in doubts_of_solution(model, sums, log.shared_stretches)
+            if not (poor and one.kind is Kind.POOR_FIT)
+        )
+    )
 
 
 def _all_given(kymograph: Kymograph) -> bool:

@@ -74,6 +74,7 @@ class FrameModel:
     tolerance: float = TOLERANCE
     section: CrossSection | None = None  # without the halo, which is in the background
     summed: bool = False  # solve binned counts, which is several times quicker and loses about 3% of the information
+    debris: Cargo | None = None  # if some of its spots are debris, whose light then joins the background
     found: _Found = field(default_factory=_Found, repr=False)
     _guard_bins: int = field(init=False)
 
@@ -92,6 +93,12 @@ class FrameModel:
         return (
             self if bin_size == self.layout.bin_size else replace(self, layout=replace(self.layout, bin_size=bin_size))
         )
+
+    def without_debris(self, monitor: Progress) -> "FrameModel":
+        """Sources beside the curve are fitted in each frame. Those that cross it show only by their tracks."""
+        if not isinstance(self.background, Surroundings) or not len(self.strip(monitor)[0].beside):
+            return self
+        return replace(self, debris=cargo) if (cargo := self.cargo(monitor)).debris else self
 
     def sample_rows(self, most: int) -> list[int]:
         """Evenly spread over those in which the filament was found."""
@@ -140,9 +147,19 @@ class FrameModel:
         return solve_frame(data, penalty, self.solver, self.tolerance, guide if start is None else start)
 
     def set_aside(self, row: int, voxels: Array) -> Array:
-        """The counts in some voxels that were given to off-curve sources."""
+        """The counts in a frame's voxels that were given to off-curve sources and debris."""
         found = self.background
-        return found.sources(row, voxels) if isinstance(found, Surroundings) else np.zeros(len(voxels))
+        return (
+            found.sources(row, voxels) + self._of_debris(row)
+            if isinstance(found, Surroundings)
+            else np.zeros(len(voxels))
+        )
+
+    def _of_debris(self, row: int) -> Array | float:
+        if self.debris is None:
+            return 0.0
+        density = self.debris.of_debris(row, self.lengths(row), self.layout.bin_size)
+        return forward(self._operator(self._bins(row))[0].rows, density)
 
     def lengths(self, row: int) -> Array:
         """Of each of a row's bins, the hidden ones too, in µm from the start of the longest curve."""
@@ -266,7 +283,7 @@ class FrameModel:
         bins = self._bins(row)
         operator, core = self._operator(bins)
         counts, saturated = self.recording.censored_at(self.frames[row], operator.voxels)
-        data = observed(operator.rows, counts, self.background.at(row, operator.voxels))
+        data = observed(operator.rows, counts, self.background.at(row, operator.voxels) + self._of_debris(row))
         if not saturated.any():
             return Frame(bins, operator.voxels, data, core)
         ceiling = np.where(saturated, counts, np.nan)

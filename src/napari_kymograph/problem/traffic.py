@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..estimate.motion.spot import Spot
-from ..estimate.motion.spots import Traffic
+from ..estimate.motion.spots import Traffic, is_debris
 from ..model.operator import forward
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.likelihood import Data
@@ -46,25 +46,39 @@ class Cargo:
     ruler: Ruler
     traffic: Traffic
 
+    @cached_property
+    def debris(self) -> list[Spot]:
+        return [spot for spot in self.traffic.spots if is_debris(spot, self.traffic, self.strip)]
+
     def expected(self, row: int, lengths: Array, bin_size: float) -> Array:
         """The density that the tracks predict in a row's bins. Each spot is widened by the error of its place."""
         traffic, ruler = self.traffic, self.ruler
         density = np.maximum(np.interp(lengths, ruler.lengths(np.arange(ruler.count)), traffic.baseline[row]), 0)
         for spot in self._in_row[row]:
-            i = row - spot.first
-            sigma = np.sqrt(
-                (_LEAST_WIDTH * self.strip.sigma) ** 2 + spot.place_variances[i] + (bin_size / ruler.step) ** 2 / 8
-            )
-            offsets = (lengths - ruler.lengths(spot.places[i])) / ruler.step
-            near = slice(*offsets.searchsorted(np.array([-1, 1]) * (spot.shape.reach + 4 * sigma)))
-            lit = np.broadcast_to(spot.lit, len(spot.places))[i]
-            density[near] += lit * spot.heights[i] * spot.shape.area * spot.shape.density(offsets[near], sigma)
+            lit = np.broadcast_to(spot.lit, len(spot.places))[row - spot.first]
+            self._add(density, spot, row, lit * spot.heights[row - spot.first], lengths, bin_size)
         return density
+
+    def of_debris(self, row: int, lengths: Array, bin_size: float) -> Array:
+        """The density that debris seems to have. It changes from row to row, with the distance from the curve."""
+        density = np.zeros(len(lengths))
+        for spot in (spot for spot in self.debris if spot.first <= row < spot.stop):
+            self._add(density, spot, row, max(spot.measured[row - spot.first, 2], 0), lengths, bin_size)
+        return density
+
+    def _add(self, density: Array, spot: Spot, row: int, height: float, lengths: Array, bin_size: float) -> None:
+        ruler, i = self.ruler, row - spot.first
+        sigma = np.sqrt(
+            (_LEAST_WIDTH * self.strip.sigma) ** 2 + spot.place_variances[i] + (bin_size / ruler.step) ** 2 / 8
+        )
+        offsets = (lengths - ruler.lengths(spot.places[i])) / ruler.step
+        near = slice(*offsets.searchsorted(np.array([-1, 1]) * (spot.shape.reach + 4 * sigma)))
+        density[near] += height * spot.shape.area * spot.shape.density(offsets[near], sigma)
 
     @cached_property
     def _in_row(self) -> list[list[Spot]]:
         rows: list[list[Spot]] = [[] for _ in self.traffic.baseline]
         for spot in self.traffic.spots:
-            for present in rows[spot.rows]:
+            for present in rows[spot.rows] if spot not in self.debris else ():
                 present.append(spot)
         return rows

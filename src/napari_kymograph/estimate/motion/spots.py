@@ -22,6 +22,8 @@ _ROUNDS, _MOST_ROUNDS = 2, 6
 _SETTLED = 0.93  # while the noise falls or the tracks grow by more, spots are still coming out of the baseline
 _SUSPECT = 2.0  # times the stated variance; more may be traffic
 _DRIFTING, _SAME_WAY = 0.6, 1.5  # share of the long tracks, and the σ within which their ways agree
+_DIRECTED = 2.0  # times as far as a random walk of the same steps leads
+_SIDE_ROWS, _SIDE_REACH = 6, 3.0  # the latter in σ
 _CLEAR = 4.5  # standard errors, of a peak that no track explains
 _MISSED, _FASTEST = 0.25, 3 * USUAL_FASTEST  # share of the moving light, from which faster paths are tried
 
@@ -39,7 +41,8 @@ class Traffic:
     @property
     def missed(self) -> float:
         """The share of the moving light that is in those peaks."""
-        tracked = sum(spot.heights.sum() for spot in self.spots if np.ptp(spot.places) > 2 * self.sigma)
+        movers = [spot for spot in self.spots if np.ptp(spot.places) > 2 * self.sigma]
+        tracked = sum(spot.heights.sum() * spot.shape.area for spot in movers) / (np.sqrt(2 * np.pi) * self.sigma)
         return float(self.untracked[:, 2].sum() / (self.untracked[:, 2].sum() + tracked + 1e-30))
 
 
@@ -53,6 +56,20 @@ def stage_drift(traffic: Traffic) -> float:
     drift = float(np.median(slopes))
     agree = np.abs(slopes - drift) * rows < min(_SAME_WAY * traffic.sigma / 2, 0.15 * abs(drift) * rows)
     return drift * (agree.sum() >= max(4, _DRIFTING * len(lasting)) and abs(drift) * rows > traffic.sigma)
+
+
+def is_debris(spot: Spot, traffic: Traffic, strip: Strip) -> bool:
+    """Whether it only wanders over the curve: it makes no run, and it comes from the side or leaves there."""
+    steps = np.diff(spot.places)
+    if abs(steps.sum()) > _DIRECTED * np.sqrt(steps @ steps) + traffic.sigma or len(steps) > 0.9 * len(strip.light):
+        return False
+
+    def continues(row: int, cell: float, way: int) -> bool:
+        lags = way * (strip.beside[:, 0] - row)
+        near = (lags > 0) & (lags <= _SIDE_ROWS) & (np.abs(strip.beside[:, 1] - cell) < _SIDE_REACH * strip.sigma)
+        return len(set(lags[near])) >= _SIDE_ROWS / 2
+
+    return continues(spot.first, spot.places[0], -1) or continues(spot.stop - 1, spot.places[-1], 1)
 
 
 def find_spots(strip: Strip, monitor: Progress) -> Traffic:
