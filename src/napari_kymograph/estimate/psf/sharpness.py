@@ -18,6 +18,7 @@ from ..tube import Straightened, Tube
 
 _SCALES = (0.6, 1.5)  # of the two filters, in assumed σ
 _WIDTHS = np.geomspace(0.35, 12, 120)  # pixels; a pixel's own extent blurs by nearly the first
+_FINEST = 0.55  # pixels; finer detail is more likely a hot pixel
 _PIECES = 12  # whose scatter gives the error
 _EDGE_WINDOW = 4.0  # in assumed σ, to each side
 _EDGE_CLEAR, _EDGE_ERROR = 10.0, 0.01  # standard errors of a step; and the share of it that its model may miss
@@ -81,7 +82,7 @@ def _edge_widths(movie: Straightened) -> Iterator[Sharpness]:
         for place in np.flatnonzero((slopes == windows_of(slopes).max(axis=1)) & (rises > _EDGE_CLEAR * noise)):
             misfit = (windows[place] @ windows[place] - gains[place]) / (noise**2 + (_EDGE_ERROR * rises[place]) ** 2)
             likely = np.flatnonzero(misfit < misfit.min() + 1)
-            if misfit.min() < 2 * len(offsets) and likely[0] > 0 and likely[-1] < len(widths) - 1:
+            if misfit.min() < 2 * len(offsets) and widths[likely[0]] > _FINEST and likely[-1] < len(widths) - 1:
                 error = np.hypot(np.log(widths[likely[-1]] / widths[likely[0]]) / 2, 0.04)
                 yield Sharpness(float(widths[misfit.argmin()]) * tube.step, float(error))
 
@@ -116,7 +117,7 @@ def _width(images: Array, counts: Array, weight: Array, axis: int, tube: Tube) -
     if len(starts) < 3 or coarse[0] < 2 * np.sqrt(len(starts)) * np.std(np.minimum(energies[1], 0)) or coarse[0] <= 0:
         return None
     logs = np.interp(-fine / np.maximum(coarse, 1e-30), -responses[0] / responses[1], np.log(_WIDTHS))
-    if not np.log(_WIDTHS[1]) < logs[0] < np.log(_WIDTHS[-2]):
+    if not np.log(_FINEST) < logs[0] < np.log(_WIDTHS[-2]):
         return None
     return Sharpness(
         float(np.exp(logs[0])) * tube.step, float(np.hypot(np.std(logs[1:]) * np.sqrt(len(starts) - 1), 0.04))
