@@ -1,5 +1,6 @@
 """From a drawing to the curve that is used in each frame: as drawn, fitted to pooled frames, or tracked."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,10 @@ class Geometry:
     history: CurveHistory
     concerns: list[Concern]
     mode: str = "fixed"  # what was done: fixed, refine, drift, sway or track
+
+
+def fit_geometries(job: Job, drawings: Sequence[Drawing], monitor: Progress, memory: Memory) -> Iterator[Geometry]:
+    return monitor.side_by_side(STAGE, lambda one, progress: fit_geometry(job, one, progress, memory), drawings)
 
 
 def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory | None = None) -> Geometry:

@@ -1,8 +1,9 @@
 """The pipeline behind the widgets, the API and the command line: movie + curves + settings -> kymographs."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -13,12 +14,14 @@ from ..inputs.settings import Settings
 from ..measure.finding import add_findings, search, spot_findings
 from ..measure.line_light import LineLight
 from ..model.curve import Curve
+from ..model.prior import Regularisation
 from ..problem.frame_model import FrameModel
 from ..problem.selection import regularise
 from ..results.kymograph import Kymograph
 from ..results.record import Known, RunRecord
 from ..support.errors import InputError
-from .geometry import Geometry, fit_geometry, neighbours_of
+from ..support.progress import Progress
+from .geometry import Geometry, fit_geometries, neighbours_of
 from .job import CurvesLike, Job, MovieLike, plan
 from .memory import Memory, Prepared
 from .modelling import build_model
@@ -78,7 +81,7 @@ def own_threads() -> Iterator[None]:
 def run(
     job: Job,
     monitor: Monitor,
-    geometries: Sequence[Geometry | None] | None = None,
+    geometries: Sequence[Geometry] | None = None,
     memory: Memory | None = None,
     on_solved: Callable[[Solved], object] = lambda _: None,
 ) -> list[Solved]:
@@ -87,26 +90,31 @@ def run(
         job.keyframes(drawing, RunRecord())
     results, memory = [], memory or Memory()
     with own_threads():
-        given = zip(job.drawings, geometries or [None] * len(job.drawings), strict=True)
-        fitted = [known or fit_geometry(job, drawing, monitor, memory) for drawing, known in given]
-        cameras = {channel: _shared_camera(job, fitted, channel, monitor) for channel in job.channels}
-        for drawing, geometry in zip(job.drawings, fitted, strict=True):
-            others = neighbours_of(geometry, fitted)
-            for channel in job.channels:
-                results.append(
-                    _reconstruct_one(job, drawing, geometry, others, channel, cameras[channel], monitor, memory)
-                )
+        fitted = list(geometries or fit_geometries(job, job.drawings, monitor, memory))
+        cameras = {channel: _shared_camera(job, fitted, channel, monitor, memory) for channel in job.channels}
+        tasks = [
+            _Task(drawing, geometry, neighbours_of(geometry, fitted), channel, cameras[channel])
+            for drawing, geometry in zip(job.drawings, fitted, strict=True)
+            for channel in job.channels
+        ]
+        with closing(monitor.side_by_side(READING, partial(_pose, job, memory), tasks)) as problems:
+            for posed in problems:
+                results.append(_solve(job, posed, monitor))
                 on_solved(results[-1])
     return results
 
 
-def _shared_camera(job: Job, fitted: Sequence[Geometry], channel: int, monitor: Monitor) -> RunRecord | None:
+def _shared_camera(
+    job: Job, fitted: Sequence[Geometry], channel: int, monitor: Monitor, memory: Memory
+) -> RunRecord | None:
     """For several curves, it is measured once, along the longest."""
-    if len(fitted) == 1:
-        return None
-    longest, log = max(fitted, key=lambda geometry: geometry.curves[0].length), RunRecord()
-    calibrate(job.movie.stack(channel), longest.curves, job.frames, job.settings, log, monitor)
-    return log
+    curves = max(fitted, key=lambda geometry: geometry.curves[0].length).curves
+
+    def measure() -> RunRecord:
+        calibrate(job.movie.stack(channel), curves, job.frames, job.settings, log := RunRecord(), monitor)
+        return log
+
+    return memory.camera(job, channel, curves, measure) if len(fitted) > 1 else None
 
 
 def estimate(job: Job, geometry: Geometry, monitor: Monitor) -> list[RunRecord]:
@@ -143,44 +151,62 @@ def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> Fram
         return build_model(job, recording, geometry, log, monitor)
 
 
-def _reconstruct_one(
-    job: Job,
-    drawing: Drawing,
-    geometry: Geometry,
-    others: list[list[Curve]],
-    channel: int,
-    camera: RunRecord | None,
-    monitor: Monitor,
-    memory: Memory,
-) -> Solved:
-    known = memory.prepared(job, drawing.name, channel, geometry.curves, others)
-    scale = camera.grey_per_photon.value if camera else None
-    known = known if known and known.shared_scale == scale else None
+@dataclass(frozen=True)
+class _Task:
+    drawing: Drawing
+    geometry: Geometry
+    others: list[list[Curve]]
+    channel: int
+    camera: RunRecord | None
+
+
+@dataclass(frozen=True)
+class _Posed:
+    kymograph: Kymograph  # with its NN
+    model: FrameModel
+    regularisation: Regularisation
+    shown: bool
+
+
+def _pose(job: Job, memory: Memory, task: _Task, progress: Progress) -> _Posed:
+    """All that comes before the rows are solved. It may run beside the same for other curves."""
+    drawing, geometry, channel = task.drawing, task.geometry, task.channel
+    known = memory.prepared(job, drawing.name, channel, geometry.curves, task.others)
+    known = known if known and known.camera is task.camera else None
     log = (known.log if known else job.log).copy()
     kymograph = job.blank(drawing, job.layout(geometry.curves), channel, log, Kymograph)
     if known:
-        monitor.step(READING)
+        progress.step(READING)
         kymograph.nn = known.nn.copy()
-        monitor.show(kymograph)
-        model = replace(known.model, solver=job.settings.solver, tolerance=job.settings.tolerance)
     else:
         log.curve = geometry.history
         if geometry.mode != job.settings.geometry:
             log.geometry = Known(geometry.mode, "estimated")
         log.warn(*geometry.concerns, *([job.doubts[drawing.name]] if drawing.name in job.doubts else []))
-        recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor, camera)
-        kymograph.nn = nearest_neighbour(recording, kymograph.layout, job.frames, log, monitor)
+        stack = job.movie.stack(channel)
+        recording = calibrate(stack, geometry.curves, job.frames, job.settings, log, progress, task.camera)
+        kymograph.nn = nearest_neighbour(recording, kymograph.layout, job.frames, log, progress)
+    if isinstance(progress, Monitor):
+        progress.show(kymograph)
+    if known:
+        model = replace(known.model, solver=job.settings.solver, tolerance=job.settings.tolerance)
+    else:
+        model = build_model(job, recording, geometry, log, progress, task.others)
+        prepared = Prepared(geometry.curves, task.others, kymograph.nn, model, log.copy(), task.camera)
+        memory.keep(job, drawing.name, channel, prepared)
+    regularisation = regularise(model, job.settings, log, progress)
+    return _Posed(kymograph, model, regularisation, isinstance(progress, Monitor))
+
+
+def _solve(job: Job, posed: _Posed, monitor: Monitor) -> Solved:
+    kymograph, model = posed.kymograph, posed.model
+    if not posed.shown:
         monitor.show(kymograph)
-        model = build_model(job, recording, geometry, log, monitor, others)
-        memory.keep(
-            job, drawing.name, channel, Prepared(geometry.curves, others, kymograph.nn, model, log.copy(), scale)
-        )
-    solve_rows(kymograph, model, regularise(model, job.settings, log, monitor), monitor)
+    solve_rows(kymograph, model, posed.regularisation, monitor)
     if job.settings.find or job.settings.background == "auto":
         kymograph.strip = model.strip(monitor)
     if kind := job.settings.find:
         line = LineLight.of(kymograph)
-        # The spots may have been found already, for the prior.
         new = spot_findings(line, model.cargo(monitor).traffic) if kind == "spots" else search(line, kind, monitor)
         add_findings(kymograph, new, kind, line)
     return Solved(kymograph, model)

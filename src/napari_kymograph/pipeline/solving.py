@@ -11,23 +11,28 @@ from ..results.record import SolverRun
 from ..support.progress import Progress
 from .diagnosis import POOLED_FRAMES, doubts_of_solution
 
+_BINS, _WORTH_IT = 5.0, 1.4  # in each σ; finer ones add no detail, and a solve costs their number cubed
 _MATTERS = 0.15  # share of the squared light; in a bright movie, a real PSF's rings alone are far above the noise
 
 
 def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regularisation, monitor: Progress) -> None:
     rows, iterations, rounds, log = range(len(model.frames)), [], [], kymograph.record
     unexplained: list[float] = []
+    layout, coarse = model.layout, model.psf.sigma_xy / _BINS
+    if model.summed and not kymograph.settings.bin_size and coarse > _WORTH_IT * layout.bin_size:
+        model = model.with_bin_size(coarse)
     sums = np.zeros((3, -(-len(rows) // POOLED_FRAMES), model.layout.shape[1]))
     for row, result in enumerate(monitor.map("Solving", lambda row: model.solve(row, regularisation), rows)):
-        columns = model.layout.bins(row).columns
-        kymograph.map[row, columns] = np.where(np.isnan(kymograph.nn[row, columns]), np.nan, result.density)
+        shown, solved = layout.bins(row), model.layout.bins(row)
+        density = result.density if layout is model.layout else np.interp(shown.centres, solved.centres, result.density)
+        kymograph.map[row, shown.columns] = np.where(np.isnan(kymograph.nn[row, shown.columns]), np.nan, density)
         kymograph.gap[row], kymograph.fit_quality[row] = result.solution.gap, result.fit_quality
         unexplained.append(result.unexplained)
-        sums[:, row // POOLED_FRAMES, columns] += result.sums
+        sums[:, row // POOLED_FRAMES, solved.columns] += result.sums
         iterations.append(result.solution.asb_iterations)
         rounds.append(result.solution.finish_rounds)
     if kymograph.noise_like is not None or not _all_given(kymograph):
-        kymograph.noise_like = noise_like(kymograph.map, model, regularisation, monitor)
+        kymograph.noise_like = noise_like(kymograph.map, model.with_bin_size(layout.bin_size), regularisation, monitor)
     finish = None if model.solver == "asb" else "active set" if PRIORS[regularisation.prior].absolute else "Newton"
     log.solver = SolverRun(model.solver, finish, model.tolerance, iterations, rounds)
     log.concerns = [concern for concern in log.concerns if concern.kind not in (Kind.UNSOLVED, Kind.POOR_FIT)]

@@ -2,12 +2,13 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_MOST_AT_ONCE = 4  # long jobs; each holds its own part of the movie in memory
 
 
 class Cancelled(Exception):
@@ -51,6 +52,39 @@ class Progress:
                     self.step(stage, done + 1, len(items))
             finally:
                 pool.shutdown(cancel_futures=True)
+
+    def side_by_side(
+        self, opening: str, work: Callable[[Item, "Progress"], Result], items: Sequence[Item]
+    ) -> Generator[Result, None, None]:
+        """Results in order, of long jobs that each keep only one core busy.
+
+        This thread takes them from the first on, and reports their stages. The others take them from the last back,
+        and of those only the `opening` stage is reported, when their turn comes. Close it to stop them.
+        """
+        silent = _Silent(self)
+        with ThreadPoolExecutor(min(self.threads, _MOST_AT_ONCE) - 1 or 1) as pool:
+            later = range(len(items) - 1, 0, -1) if self.threads > 1 else ()
+            futures = {index: pool.submit(work, items[index], silent) for index in later}
+            try:
+                for index, item in enumerate(items):
+                    if index not in futures or futures[index].cancel():
+                        yield work(item, self)
+                    else:
+                        self.step(opening)
+                        yield futures[index].result()
+            finally:
+                silent.cancelled = True
+                pool.shutdown(cancel_futures=True)
+
+
+class _Silent(Progress):
+    def __init__(self, parent: Progress) -> None:
+        super().__init__(1)
+        self._parent = parent
+
+    def check(self) -> None:
+        super().check()
+        self._parent.check()
 
 
 def available_cores() -> int:

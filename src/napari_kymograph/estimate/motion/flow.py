@@ -64,7 +64,7 @@ def find_flow(strip: Strip, cells: slice = slice(None)) -> list[FlowTile]:
     return best
 
 
-@lru_cache(2)  # tiles of one length share them
+@lru_cache(4)  # tiles of one length share them
 def _phases(times: tuple[float, ...], waves: tuple[float, ...], width: int) -> tuple[Array, Array, Array]:
     """The velocities that are tried, the phase factors as (wave, velocity, row), and their sums as (velocity, wave)."""
     velocities = np.linspace(-1, 1, _VELOCITIES) * 0.55 * width / np.ptp(times)
@@ -79,7 +79,7 @@ def _likeliest(spectra: Array, waves: Array, times: Array, noise: float, width: 
     count, power = len(times), np.mean(np.abs(spectra) ** 2, axis=0)
     noise_power = noise + _TURNOVER * power
     spectra, signal = spectra / np.sqrt(noise_power), np.maximum(power / noise_power - 1, 0.05)
-    velocities, phases, overlap = _phases(tuple(times.tolist()), tuple(waves.tolist()), width)
+    velocities, phases, overlap = _phases(tuple(times.round(6).tolist()), tuple(waves.tolist()), width)
     moving, still = (phases @ spectra.T[..., None])[..., 0].T, spectra.sum(axis=0)
     only_still = np.abs(still) ** 2 / (count + 1 / signal) - np.log1p(count * signal)
     scores = []

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from ...inputs.drawing import Drawing
 from ...model.curve import Curve
 from ...pipeline.draft import draft
-from ...pipeline.geometry import Geometry, fit_geometry
+from ...pipeline.geometry import Geometry, fit_geometries
 from ...pipeline.job import Job
 from ...pipeline.memory import NOT_OF_THE_FIT, Memory
 from ...pipeline.monitor import Monitor
@@ -30,10 +30,11 @@ class Fits:
         return geometry
 
     def complete(self, content: str, job: Job, monitor: Monitor) -> list[Geometry]:
-        return [
-            self.get(content, job, one) or self.put(content, job, one, fit_geometry(job, one, monitor, self.memory))
-            for one in job.drawings
-        ]
+        known = {one.name: self.get(content, job, one) for one in job.drawings}
+        missing = [one for one in job.drawings if known[one.name] is None]
+        for one, geometry in zip(missing, fit_geometries(job, missing, monitor, self.memory), strict=True):
+            known[one.name] = self.put(content, job, one, geometry)
+        return [geometry for geometry in known.values() if geometry]
 
     def reconstruct(
         self, content: str, job: Job, on_solved: Callable[[Solved], object], monitor: Monitor
