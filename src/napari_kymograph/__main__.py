@@ -15,9 +15,9 @@ def run() -> int:
     gc.enable()
     helpers = []
     if sys.argv[1:2] in (["reconstruct"], ["batch"], ["study"]) and not {"-h", "--help"} & set(sys.argv):
-        from .warm_up import compile_elsewhere
+        from .warm_up import compile_ahead
 
-        helpers = compile_elsewhere(["lines"])  # on the first run only; this process needs those loops last
+        helpers = compile_ahead()
     try:
         if (status := main()) == 0:
             for helper in helpers:

@@ -18,14 +18,21 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
+from .estimate.motion.spots import find_spots
+from .estimate.motion.tip import tip_through
 from .inputs.drawing import Drawing
 from .inputs.settings import Settings
+from .model.operator import Rows
+from .model.prior import PRIORS
 from .pipeline.draft import draft
 from .pipeline.job import plan
 from .pipeline.reconstruction import reconstruct
+from .results.strip import Strip
 from .simulate.microscope import simulate_movie
 from .simulate.scene import Scene
-from .support.progress import Progress
+from .solve.frame import solve_frame
+from .solve.likelihood import observed
+from .support.progress import Progress, available_cores
 
 _MODULE = f"{__package__}.warm_up"
 _COMPILED_PARTS = ("support", "model", "solve", "estimate", "problem", "measure")
@@ -50,6 +57,11 @@ def compile_elsewhere(parts: Sequence[str]) -> list[subprocess.Popen[bytes]]:
         ]
     except OSError:
         return []  # then each loop is compiled when it is first needed
+
+
+def compile_ahead() -> list[subprocess.Popen[bytes]]:
+    """On the spare cores, the loops that a run in this process needs last. Only its first run finds any missing."""
+    return compile_elsewhere(["solver", "tracks"][: available_cores() - 1])
 
 
 @cache
@@ -90,26 +102,33 @@ def _images() -> None:
     reconstruct(crossed.movie, crossed.curve, Settings(geometry="auto", prior="gaussian"))
 
 
-def _lines() -> None:
-    """Those that need no image, so that the two processes seldom compile the same loop."""
-    from .estimate.motion.spots import find_spots
-    from .estimate.motion.tip import tip_through
-    from .model.operator import Rows
-    from .model.prior import PRIORS
-    from .results.strip import Strip
-    from .solve.frame import solve_frame
-    from .solve.likelihood import observed
-
+def _strip() -> Strip:
     frames, cells = np.indices((24, 60))
     light = sum(np.exp(-((cells - 30 - way * (frames - 12)) ** 2) / 8) for way in (1, -1))
-    strip = Strip(30 * np.asarray(light), np.ones(cells.shape), np.arange(24.0), 2.0)
-    find_spots(strip, Progress(1))
-    tip_through(np.arange(24.0), strip, 1)
+    return Strip(30 * np.asarray(light), np.ones(cells.shape), np.arange(24.0), 2.0)
+
+
+def _solve(prior: str) -> None:
     data = observed(Rows(np.arange(8), np.arange(9), np.ones(8), 8), np.arange(8.0), 1.0)
-    solve_frame(data, PRIORS["laplace"].penalty(0.1, 1.0, 8))
+    for solver in ("exact", "asb+exact"):
+        solve_frame(data, PRIORS[prior].penalty(0.1, 1.0, 8, 1.0), solver)
 
 
-_PARTS = {"images": _images, "lines": _lines}
+def _solver() -> None:
+    _solve("spots")
+
+
+def _tracks() -> None:
+    find_spots(_strip(), Progress(1))
+
+
+def _rarer() -> None:
+    _solve("laplace")
+    tip_through(np.arange(24.0), _strip(), 1)
+
+
+# They share few loops, so that two processes seldom compile the same one.
+_PARTS = {"images": _images, "solver": _solver, "tracks": _tracks, "rarer": _rarer}
 
 
 def _compile(part: str) -> None:

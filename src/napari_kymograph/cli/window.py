@@ -36,7 +36,7 @@ def _sample_to_files() -> int:
     from ..simulate.samples import yeast
 
     print("There is no display, so the sample is reconstructed to files.", flush=True)
-    helpers = warm_up.compile_elsewhere(["lines"])  # this process needs those last
+    helpers = warm_up.compile_ahead()
     names = (Path("sample-result" + f"-{number}" * (number > 1)) for number in count(1))
     folder = next(name for name in names if not name.exists())
     with Bar() as bar:

@@ -15,6 +15,13 @@ from ...support.errors import InputError
 
 _SMALL_BYTES, _OFTEN = 32 * 2**20, 200  # a movie this small is kept in memory after this many reads
 _CACHE_BYTES = 48 * 2**20  # decoded planes; each frame is read more than once in a row
+_WHOLE_BYTES = 400 * 2**20  # each curve and channel goes through the movie several times
+
+
+def capacity(shape: tuple[int, ...], dtype: Any, compressed: int = 0) -> int:
+    """How many decoded images to keep. If a movie's `compressed` images all fit, each is decoded only once."""
+    size = max(prod(shape) * np.dtype(dtype).itemsize, 4096)
+    return max(2, _CACHE_BYTES // size, compressed if compressed * size < _WHOLE_BYTES else 0)
 
 
 class LazyPixels:
@@ -101,7 +108,7 @@ def paged_pixels(tiff: tifffile.TiffFile, pages: Sequence[Any], order: Array, sh
     tiff.filehandle.set_lock(True)  # shared by all arrays of this file
     lock, dtype = tiff.filehandle.lock, pages[0].dtype
 
-    @lru_cache(max(2, _CACHE_BYTES // (prod(shape) * dtype.itemsize)))
+    @lru_cache(capacity(shape, dtype, len(pages) * (pages[0].compression != tifffile.COMPRESSION.NONE)))
     def read(index: int) -> Array:
         with lock:
             handle = pages[index].parent.filehandle

@@ -4,17 +4,15 @@ import threading
 import weakref
 from collections.abc import Callable
 from functools import lru_cache
-from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....support.compiled import Array
-from ..tiff_pixels import LazyPixels
+from ..tiff_pixels import LazyPixels, capacity
 from .refusals import damaged, reading
 
-_CACHE_BYTES = 48 * 2**20  # each frame is read more than once in a row
 Within = tuple[Any, ...]  # an integer or a slice, for y and for x
 ReadBox = Callable[[int, int, int, Within], Array]
 
@@ -53,11 +51,6 @@ class Planes(LazyPixels):
                 frame, plane, channel = (int(part.flat[i]) for part, i in zip(chosen, place, strict=True))
                 result[place] = self._read_box(frame, plane, channel, key[-2:])
         return result.reshape((*(n for part in chosen for n in part.shape), *box))
-
-
-def capacity(shape: tuple[int, ...], dtype: Any) -> int:
-    """How many decoded images to keep."""
-    return max(2, _CACHE_BYTES // max(prod(shape) * np.dtype(dtype).itemsize, 4096))
 
 
 def cached(decode: Callable[..., Array], shape: tuple[int, ...], dtype: Any) -> Callable[..., Array]:

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,13 @@ import numpy as np
 
 from ....inputs.movie import Movie
 from ....support.compiled import Array
+from ....support.errors import InputError
+from ..tiff_pixels import capacity
 from .facts import RGB, Channel, Facts
-from .planes import Planes, Sizes, Within, capacity
+from .planes import Planes, Sizes, Within
 from .refusals import damaged
 
+_AHEAD = 32  # frames
 _GREY = 4 / 255  # compression leaves grey video with this much colour
 
 
@@ -56,7 +60,7 @@ class _Decoder:
         self._form = ("gray16le" if deep else "gray") if self.grey else ("rgb48le" if deep else "rgb24")
         self.shape = (self._codec.height, self._codec.width)
         self._kept: OrderedDict[int, Array] = OrderedDict()
-        self._room = capacity((*self.shape, 1 if self.grey else 3), self.dtype)
+        self._room = capacity((*self.shape, 1 if self.grey else 3), self.dtype, self.count)
 
     def _from(self, key: int) -> Iterator[Any]:
         """Each frame carries its packet's number in place of a time."""
@@ -71,20 +75,32 @@ class _Decoder:
     def image(self, index: int) -> Array:
         if index not in self._kept:
             shown, key = self._keys[bisect_right(self._keys, index, key=lambda entry: entry[0]) - 1]
-            if not shown <= self._next <= index:
+            if jumps := not shown <= self._next <= index:
                 self._frames = self._from(key)
             self._next = self.count  # after an error, start afresh
             for frame in self._frames:
                 place = self._shown.get(frame.pts, -1)
-                if max(shown, index - self._room // 2) <= place <= index:  # those before it serve a step backwards
+                if max(shown, index - self._room // 4) <= place <= index:  # those before it serve a step backwards
                     self._keep(place, frame)
                 if place >= index:
                     break
             if index not in self._kept:
                 raise damaged(self._path, f"frame {index} cannot be decoded")
             self._next = index + 1
+            if jumps:
+                self._read_ahead()
         self._kept.move_to_end(index)
         return self._kept[index]
+
+    def _read_ahead(self) -> None:
+        """Or two curves that are at different frames would make each other start from a keyframe for every read."""
+        index, self._next = self._next, self.count
+        with suppress(av.FFmpegError, InputError):  # damage is reported when that frame is asked for
+            for frame in islice(self._frames, min(self._room // 4, _AHEAD)):
+                if (place := self._shown.get(frame.pts, -1)) >= index:
+                    self._keep(place, frame)
+                    index = place + 1
+            self._next = index
 
     def _keep(self, index: int, frame: Any) -> None:
         if frame.is_corrupt or (frame.height, frame.width) != self.shape:
@@ -127,7 +143,8 @@ def read(path: Path, position: int | None) -> Movie:
             values = decoder.image(frame)[within]
             if decoder.grey:
                 return np.asarray(values)
-            return np.asarray(values[..., channel - 1] if channel else (values.sum(axis=-1, dtype=np.uint32) + 1) // 3)
+            red, green, blue = np.moveaxis(values, -1, 0)
+            return np.asarray(values[..., channel - 1] if channel else (red.astype(np.uint32) + green + blue + 1) // 3)
 
         pixels = Planes(path, Sizes(decoder.count, 1, len(facts.channels) or 1, *decoder.shape), decoder.dtype, box)
         return facts.movie(pixels.closing(stack.pop_all().close))
