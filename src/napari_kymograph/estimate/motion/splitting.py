@@ -19,7 +19,7 @@ _WORTH = 1.0  # nats that a cut must save, so that linking does not undo it
 
 def pieces(spot: Spot, strip: Strip, sigma: float, motion: MotionParameters, learnt: bool) -> list[Spot]:
     """The spot itself if it is one. Hops are judged only once the `motion` has been `learnt`."""
-    cuts = _bounces(spot, strip, sigma) + _absences(spot)
+    cuts = _bounces(spot, strip, sigma) + _absences(spot) + _outside(spot, strip)
     if learnt:
         cuts += _dashes(spot, strip.times, sigma, motion) + _hops(spot, strip.times, sigma, motion)
     if not cuts:
@@ -82,6 +82,13 @@ def _absences(spot: Spot) -> list[int]:
         absent |= ndimage.binary_closing(absent, np.ones(3))
     dark = (*_stretches(absent), *_stretches(~np.broadcast_to(spot.lit, len(absent))))
     return [row for start, stop in dark if stop - start >= _GONE for row in range(start, stop + 1)]
+
+
+def _outside(spot: Spot, strip: Strip) -> list[int]:
+    """A spot has left once only its flank shows."""
+    last, reach = strip.light.shape[1] - 1, spot.shape.size / 2 + abs(spot.shape.tail) + 1
+    rows = np.flatnonzero((spot.places < -reach) | (spot.places > last + reach))
+    return [*rows.tolist(), *(rows + 1).tolist()]
 
 
 def _bounces(spot: Spot, strip: Strip, sigma: float) -> list[int]:
