@@ -131,3 +131,15 @@ def test_light_that_a_strong_prior_erases_is_warned_of_though_no_single_voxel_sh
     erased, kept = (reconstruct(movie, CLICKS, KNOWN.replace(eta=eta))[0] for eta in (5.0, 0.005))
     assert not erased.poor_rows
     assert Kind.POOR_FIT in kinds(erased) - kinds(kept)
+
+
+def test_the_edges_of_a_bleached_stretch_tell_a_thick_filament_from_a_wide_psf():
+    def lanes(frame):
+        def light(arc):
+            return 900 * (1 - 0.8 * (frame > 5) * (np.abs(arc - 3) < 0.8))
+
+        return [(line((0, 2.0 + aside, 1.0)), 6.0, light) for aside in np.linspace(-0.17, 0.17, 5)]
+
+    section = fitted(film(lanes, 20, SHAPE), KNOWN.replace(sigma_xy=None)).line.section
+    assert section.components[0].sigma_xy == pytest.approx(0.13, rel=0.1)
+    assert section.spread == pytest.approx(0.12, rel=0.2)

@@ -147,3 +147,16 @@ def test_one_run_far_faster_than_all_others_does_not_move_the_mean_speed():
     columns, errors = np.linspace(190, 100, 9), np.full(9, 0.1)
     traced.found["leap"] = replace(traced.found["1"], vertices=leap, first=10, columns=columns, column_errors=errors)
     assert numbers(replace(traced))["mean speed"] == pytest.approx(0.5, rel=0.04)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_brief_runs_that_all_lead_one_way_are_not_chained_by_hops_back(seed):
+    rng = np.random.default_rng(seed)
+    landings = zip(rng.uniform(5, 110, 70), rng.integers(0, 95, 70), rng.exponential(7, 70), strict=True)
+    paths = [
+        np.where((row <= ROWS) & (row + life > ROWS), at + 2.5 * (ROWS - row), np.nan) for at, row, life in landings
+    ]
+    traced, _ = traced_in(counted(sum(body(150, path, 45.0) for path in paths), seed=seed))
+    found = numbers(traced)
+    assert found["flux backward"] < 0.02 * found["flux forward"]
+    assert found["mean speed"] == pytest.approx(2.5, rel=0.03)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import ALONG, BIAS, GAIN, INTERVAL, KNOWN, PIXEL, even, film, line, spot
 
-from napari_kymograph import Drawing, Movie, Settings, reconstruct
+from napari_kymograph import Drawing, Monitor, Movie, Settings, reconstruct
 from napari_kymograph.measure.columns import keyed
 from napari_kymograph.measure.statistics import summary_rows
 from napari_kymograph.measure.tables import Traced
@@ -92,3 +92,18 @@ def test_the_curves_of_one_movie_share_their_photon_scale():
     curves = [Drawing({0: ALONG}, "long"), Drawing({0: np.array([[5.0, 30], [5, 45]])}, "short")]
     long, short = reconstruct(movie(), curves, Settings(sigma_xy=KNOWN.sigma_xy, eta=0.01))
     assert (short.used["grey_per_photon"], short.used["bias"]) == (long.used["grey_per_photon"], long.used["bias"])
+
+
+def test_curves_that_are_prepared_side_by_side_come_out_as_they_do_in_turn():
+    curves = [Drawing({0: ALONG + np.array([shift, 0])}, str(shift)) for shift in (0, 0.5, -0.5)]
+    settings = Settings(geometry="auto", find="spots")
+    in_turn, at_once = (reconstruct(movie(), curves, settings, Monitor(threads)) for threads in (1, 3))
+    for one, other in zip(in_turn, at_once, strict=True):
+        assert np.array_equal(one.map, other.map, equal_nan=True) and one.record == other.record
+
+
+def test_bins_far_finer_than_the_psf_add_nothing():
+    wide = film(lambda _: [(line(), 4.0, spot(2.0, 6000, 0.3))], 3, sigma=[0.3, 0.3, 0.3])
+    settings = KNOWN.replace(sigma_xy=0.3, prior="smooth", eta=0.001)
+    (quick,), (fine,) = (reconstruct(wide, ALONG, settings.replace(bin_size=size)) for size in (None, 0.025))
+    assert 0 < np.abs(quick.map - fine.map).sum() < 0.02 * fine.map.sum()

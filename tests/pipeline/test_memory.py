@@ -55,3 +55,12 @@ def test_a_new_keyframe_or_range_tracks_only_new_frames(monkeypatch):
     assert track([0], first_frame=2, last_frame=5) == []
     assert track([0, 6]) == [1, 2, 3, 4, 5, 7]
     assert track([0, 6, 7]) == []
+
+
+def test_another_eta_does_not_measure_the_shared_camera_again():
+    movie, memory, drawings = islands_movie(), Memory(), [Drawing({0: ALONG + shift}, str(shift)) for shift in (0, 9)]
+    first, second = (plan(movie, drawings, KNOWN.replace(eta=eta)) for eta in (0.005, 0.02))
+    geometries = [fit_geometry(first, drawing, Monitor()) for drawing in drawings]
+    run(first, before := Listener(), geometries, memory)
+    run(second, after := Listener(), geometries, memory)
+    assert "Measuring the noise" in before.stages - after.stages

@@ -24,18 +24,26 @@ _RECONSTRUCTING = {
     "Solving": (0.0, 0.01),
     "Telling features from noise": (0.1, 0.001),
 }
+_IN_TURN = ("Solving", "Telling features from noise")
 _OPENINGS = (PLACING, READING)  # the pipeline reports these for each curve, even if it has nothing to do there
 _PRIOR = 1.0  # s that are taken to have gone as usual
 _SURE = 0.15  # share of a stage, from which its own pace is believed
 
 
+def _blocks(stages: dict[str, tuple[float, float]], count: int, threads: int) -> list[dict[str, tuple[float, float]]]:
+    """One for each curve. The later ones are mostly prepared on other cores meanwhile."""
+    here = -(-count // min(threads, 2))
+    elsewhere = {name: cost if name in _IN_TURN else (0.0, 0.0) for name, cost in stages.items()}
+    return [stages] * here + [elsewhere] * (count - here)
+
+
 class TimeEstimate:
     """Hears a run's reports. A stage that never comes is counted until a later one begins."""
 
-    def __init__(self, job: Job, unfitted: int, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, job: Job, unfitted: int, clock: Callable[[], float] = time.monotonic, threads: int = 1) -> None:
         frames, settings = len(job.frames), job.settings
-        blocks = [_FITTING] * unfitted * (settings.geometry != "fixed")
-        blocks += [_RECONSTRUCTING] * len(job.drawings) * len(job.channels)
+        blocks = _blocks(_FITTING, unfitted * (settings.geometry != "fixed"), threads)
+        blocks += _blocks(_RECONSTRUCTING, len(job.drawings) * len(job.channels), threads)
         self._stages = [(name, once + each * frames) for block in blocks for name, (once, each) in block.items()]
         self._unlikely = {"Tracking"} if settings.geometry != "track" else set()
         self._unlikely |= {"Choosing the prior and η"} if settings.eta != "auto" else set()

@@ -15,6 +15,7 @@ from ...results.methods import estimates
 from ...results.record import RunRecord
 from ...results.verdict import worst_first
 from ...support.errors import InputError
+from ...support.progress import available_cores
 from ..shared.activity import Activity
 from ..shared.dock import Dock
 from ..shared.recovery_bar import RecoveryBar
@@ -217,7 +218,9 @@ class ReconstructDock(Dock):
         known, unfitted = self.session.movie.known, sum(not self.preview.fit_of(one) for one in job.drawings)
         assert known is not None
         work = partial(self.session.fits.reconstruct, known.content, job, self._filling.begin(job))
-        self.activity.start(work, self._on_finished, time_estimate=TimeEstimate(job, unfitted))
+        self.activity.start(
+            work, self._on_finished, time_estimate=TimeEstimate(job, unfitted, threads=available_cores())
+        )
 
     def _on_finished(self, runs: list[Solved]) -> None:
         kept = self._filling.finish()

@@ -28,6 +28,18 @@ def test_frames_in_any_order_are_those_that_a_player_shows(name, codec, reordere
     assert np.array_equal(movie.pixels[()], shown) and len(starts) <= 2
 
 
+@pytest.mark.parametrize(("room", "most_starts"), [(None, 4), (24, 14)])
+def test_two_curves_at_different_frames_share_the_decoding(room, most_starts, write, tmp_path, monkeypatch):
+    if room:
+        monkeypatch.setattr(video, "capacity", lambda *_: room)
+    path = write.video(tmp_path / "cell.mp4", GREY, "mpeg4")
+    shown, movie, starts, start = open_movie(path).pixels[()], open_movie(path), [], video._Decoder._from
+    monkeypatch.setattr(video._Decoder, "_from", lambda self, key: starts.append(key) or start(self, key))
+    for index in (np.arange(40)[:, None] + [0, 20]).ravel() % 40:
+        assert np.array_equal(movie.pixels[index], shown[index])
+    assert len(starts) <= most_starts
+
+
 def test_false_colour_comes_as_its_mean_and_then_each_colour(write, tmp_path):
     colour = np.stack([0 * GREY, GREY, 255 - GREY // 2], axis=-1)
     movie = open_movie(write.video(tmp_path / "cell.avi", colour, "png", "rgb24"))
