@@ -7,6 +7,8 @@ import pytest
 from scenes import ALONG, BIAS, GAIN, KNOWN, even, film, line, spot
 
 from napari_kymograph import Monitor, Settings, methods_text, reconstruct
+from napari_kymograph.estimate.geometry.placement import Placement
+from napari_kymograph.estimate.geometry.registration import registered
 from napari_kymograph.estimate.imaging import start_model, with_cross_section, with_sources
 from napari_kymograph.estimate.line import Line
 from napari_kymograph.estimate.psf.cross_section import usual_cross_section
@@ -143,3 +145,19 @@ def test_the_edges_of_a_bleached_stretch_tell_a_thick_filament_from_a_wide_psf()
     section = fitted(film(lanes, 20, SHAPE), KNOWN.replace(sigma_xy=None)).line.section
     assert section.components[0].sigma_xy == pytest.approx(0.13, rel=0.1)
     assert section.spread == pytest.approx(0.12, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_registration_follows_a_few_molecules_and_does_not_leap_to_their_bright_neighbour(seed):
+    walks = np.array([1.0, 3.0, 5.0]) + np.cumsum(np.random.default_rng(seed).normal(0, 0.1, (60, 3)), axis=0)
+    drift = -0.008 * np.arange(60)
+
+    def objects(frame):
+        own, neighbour = (line((0, 2.0 + aside + drift[frame], 1.0)) for aside in (0, 0.7))
+        return [(neighbour, 6.0, even(2000)), *((own, 6.0, spot(place, 500)) for place in walks[frame])]
+
+    stack = film(objects, 60, SHAPE, seed=seed).stack(0)
+    tube, recording = Tube.around(stack.grid, Psf(0.13)), Recording(stack, Camera(GAIN, BIAS))
+    movie = straighten(recording, range(60), lambda _: PATH(ARC), tube, Monitor())
+    placement = registered(Placement.still(PATH(ARC), 60, 0.13), movie, 0)
+    assert [placement.stations(row)[:, 1].mean() - 2 for row in range(60)] == pytest.approx(drift, abs=0.1)

@@ -152,17 +152,3 @@ def test_a_filament_too_dim_for_one_frame_is_followed_as_it_sways():
     found = fitted(film(lambda t: [(path(t), 6.0, even(110))], 80, (1, 40, 80)), np.array([[20, 10], [20, 70]]), "auto")
     assert found.mode == "sway"
     assert np.mean([distance(found.curves[frame], path(frame)) for frame in range(0, 80, 8)]) < 0.05
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_few_molecules_are_followed_as_they_drift_beside_a_bright_neighbour(seed):
-    walks = np.array([1.2, 3.5, 5.8]) + np.cumsum(np.random.default_rng(seed).normal(0, 0.1, (60, 3)), axis=0)
-
-    def path(frame, aside=0.0):
-        return line((0, 2.0 + aside - 0.01 * frame, 1.0))
-
-    def objects(frame):
-        return [(path(frame, 0.7), 7.0, even(2000)), *((path(frame), 7.0, spot(at, 900)) for at in walks[frame])]
-
-    found = fitted(film(objects, 60, (1, 44, 90), seed=seed), np.array([[20, 10], [20, 45], [20, 80]]), "auto")
-    assert max(distance(found.curves[frame], path(frame)) for frame in range(0, 60, 6)) < 0.06
