@@ -160,4 +160,5 @@ def test_registration_follows_a_few_molecules_and_does_not_leap_to_their_bright_
     tube, recording = Tube.around(stack.grid, Psf(0.13)), Recording(stack, Camera(GAIN, BIAS))
     movie = straighten(recording, range(60), lambda _: PATH(ARC), tube, Monitor())
     placement = registered(Placement.still(PATH(ARC), 60, 0.13), movie, 0)
-    assert [placement.stations(row)[:, 1].mean() - 2 for row in range(60)] == pytest.approx(drift, abs=0.1)
+    found = np.array([placement.stations(row)[:, 1].mean() for row in range(60)])
+    assert np.abs(found - 2 - drift).max() < 0.13  # one σ

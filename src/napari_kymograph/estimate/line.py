@@ -31,7 +31,7 @@ class Line:
         self.peak = self.profile.max(axis=(1, 2))
         sigmas = np.array([part.sigma_xy for part in section.components])
         self.sigma = float(sigmas.min())
-        self._further_blur = np.sqrt(sigmas**2 - sigmas.min() ** 2) / tube.step
+        self._further_blur = np.sqrt((sigmas - self.sigma) * (sigmas + self.sigma)) / tube.step
         overlap = np.tensordot(self.profile, self.templates, ((1, 2), (1, 2)))
         self._overlap = overlap / (overlap * self.shares).sum(axis=1, keepdims=True)
 

@@ -61,6 +61,10 @@ class Placement:
         up, aside = self.bends[row] @ self.modes.T
         return np.asarray(self.shape + self.shifts[row] + up[:, None] * UP + aside[:, None] * sideways(self.shape))
 
+    def aside(self, rows: Array) -> Array:
+        """(row, station): how far the motion leads sideways."""
+        return np.asarray(self.shifts[rows] @ sideways(self.shape).T + self.bends[rows, 1] @ self.modes.T)
+
     def centred(self) -> "Placement":
         """The same stations, with the shape at their mean."""
         shifts, bends = self.shifts.mean(axis=0, keepdims=True), self.bends.mean(axis=0, keepdims=True)
@@ -98,11 +102,12 @@ def stepped(
     moving: bool,
     rounds: int = 3,
     reach: float = _REACH,
+    registration: Placement | None = None,
 ) -> tuple[Placement, float]:
     """A Gauss-Newton step with robust weights, and how far it moved the light in σ.
 
     `rows` are those of the offsets' images. Where the images are dark, the shape keeps that of the `guide`.
-    Light that lies over `reach` widths beside the guide is a neighbour's.
+    Light that lies over `reach` widths beside the guide, as a `registration` moves it, is a neighbour's.
     """
     shape, count = placement.shape, len(placement.shifts)
     normals, sigmas = (np.broadcast_to(UP, shape.shape), sideways(shape)), offsets.sigmas
@@ -112,6 +117,8 @@ def stepped(
     shifts, bends, points = np.zeros((count, 3)), np.zeros(placement.bends.shape), shape
     moved, offsets = np.zeros(offsets.offset.shape), _without_slope_bias(offsets, shape)
     strayed = np.einsum("sa,sa->s", shape - guide, normals[1])
+    if registration is not None:
+        strayed = strayed + placement.aside(nearest) - registration.aside(nearest)
     beside = np.maximum(np.abs(offsets.offset[1] + strayed) - np.sqrt(offsets.variance[1]), 0)
     near_guide = inlier_weight(beside / (reach * np.hypot(sigmas[1], offsets.spread))) ** 2
     for _ in range(rounds):
@@ -122,7 +129,7 @@ def stepped(
             before = np.column_stack([placement.shifts[:, directions], placement.bends[:, axis]])[nearest] @ terms.T
             weight, target = information[axis] * sigma**2, (offsets.offset[axis] + before) / sigma
             slack = max(voxel[2 * axis] * (0.5, 1)[axis] / sigma, 1)  # a drawing is good to about a pixel
-            lanes = offsets.spread * axis / sigma
+            lanes = offsets.spread * (1 - offsets.evenness**2) * axis / sigma
             fit_with = partial(_ShapeFit, shape / sigma, guide / sigma, normal, slack, voxel[2] / sigmas[1], lanes)
             motion, known = np.zeros((count, terms.shape[1])), bool(before.any())
             if axis and known:

@@ -115,7 +115,9 @@ def _template(total: Array, sigma: float) -> Array:
     """
     across = (np.arange(total.shape[1]) - total.shape[1] // 2) / sigma
     seen = blur(total, (0.7, 0.5 * sigma))
-    near = seen * np.exp(-0.5 * (across / _NEAR) ** 2)
+    # A ridge is weighted as a whole, or its peak would lean towards the drawing.
+    middles = local_mean(across + 0 * seen, (0, 2 * sigma), seen**2 + 1e-6)
+    near = seen * np.exp(-0.5 * (middles / _NEAR) ** 2)
     unseen = 3 / (1 + (seen.max(axis=1, keepdims=True) / 1.5) ** 2)
     expected = near + unseen * np.exp(-0.5 * (across / 1.5) ** 2)
     return np.asarray(expected / expected.max(axis=1, keepdims=True))

@@ -76,7 +76,7 @@ def snap(
         Line(tube, usual_cross_section(stated.psf(recording.stack, Widths(tube.psf.sigma_xy)), stated, tube.flat), arc),
         None,
     )
-    moved = np.inf
+    moved, registration = np.inf, placement if placement.moves else None
     for turn in range(_TURNS):
         monitor.step(stage, turn, _TURNS)
         model = start_model(straightened(), line, model, moved > _BLURS)
@@ -85,7 +85,9 @@ def snap(
         model = with_sources(with_cross_section(model, stated, aside))
         if model.line.section.spread > _WIDE * model.line.sigma:  # the path may have hopped from lane to lane
             guide = as_clicked
-        placement, moved = stepped(placement, model.offsets, model.movie.rows, guide, np.array(grid.voxel), moving)
+        placement, moved = stepped(
+            placement, model.offsets, model.movie.rows, guide, np.array(grid.voxel), moving, registration=registration
+        )
         line, placement = model.line, within_stack(placement, guide, recording)
         if moved < _SETTLED and turn:
             break

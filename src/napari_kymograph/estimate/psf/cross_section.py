@@ -37,6 +37,8 @@ _DEFOCUS_EVIDENCE, _DEFOCUS_MATTERS = 15.0, 0.15  # nats, and the skirt's larges
 _DEFOCUS_LEAVES = 0.7  # of the misfit; in a crowded cell, any freedom gains a little
 _THICK = 1.18  # times the PSF's width, from which a wider cross-section is the filament's own
 _MAY_BE_THICK = 0.17  # µm; a narrower σ is that of a good objective
+# A few objects seldom reach the rims, and the curve bends towards them. The limit is a standard deviation, in µm.
+_FEW_LANES, _WIDEST_LANES = 1.4, 0.22
 _PRECISE = 0.15  # relative standard error; a σ that is less sure is no better than the assumed one
 
 
@@ -149,6 +151,8 @@ def fit_cross_section(
     if sharpest and (across is None or across > _THICK * sharpest.sigma * (1 + sharpest.error)):
         measured = replace(measured, sigma_xy=sharpest.sigma if across or sharpest.error < _PRECISE else None)
     sigma = stated.sigma_xy or measured.sigma_xy or tube.psf.sigma_xy
+    if np.hypot(sigma, lanes) > _THICK * sigma:
+        lanes = max(lanes, min(_FEW_LANES * lanes, _WIDEST_LANES))
     width = max(across or 0, np.hypot(sigma, lanes))
     spread = float(np.sqrt(width**2 - sigma**2)) if width > _THICK * sigma else 0.0
     components = _components(_shapes(tube.flat), sigma, stated.sigma_z or measured.sigma_z or tube.psf.sigma_z)
