@@ -31,7 +31,6 @@ _NEAR = 2.0  # µm
 _FAR = 2.5  # in σ or pixels, whichever is larger; clicks are seldom further off all along
 _LIT, _SPAN = 0.6, 0.7  # shares of the curve that one frame must show, or that light which stays must span
 _STRETCH, _LEAP = 1.5, 0.7  # in σ: a change of length, and a step from one frame to the next
-_LAGS = 0.15  # in σ; with less light beside it, the pooled fit has kept up with such steps
 _STRAIN = 0.03  # of the length; a long curve gains that much by a gentle sway
 _LEFT = 0.2  # share of the light, over all frames
 _REDRAW = "Check that the curve lies on the filament, in the right channel."
@@ -146,11 +145,10 @@ def _calls_for_tracking(pooled: Snapped, row: int, asked: bool) -> bool:
     if lit.mean() < _LIT and (not len(stays) or np.ptp(stays) < _SPAN * len(lit)):
         return asked and not pooled.found
     steps = np.diff([curve.landmarks for curve in curves], axis=0)[..., 1:]
-    leaps = np.linalg.norm(steps, axis=2).mean(axis=1).max(initial=0) > _LEAP * sigma
     return bool(
         asked
         or np.ptp([curve.length for curve in curves]) > max(_STRETCH * sigma, _STRAIN * curves[0].length)
-        or (leaps and offsets.scatter(1) > _LAGS * sigma)
+        or np.linalg.norm(steps, axis=2).mean(axis=1).max(initial=0) > _LEAP * sigma
     )
 
 
