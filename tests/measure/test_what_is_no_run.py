@@ -1,12 +1,18 @@
 """Debris that crosses the filament, and parked objects that creep."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scenes import KNOWN, even, film, line, solved, spot
 
 from napari_kymograph import find_tracks, load, save
+from napari_kymograph.estimate.motion.shape import Shape
+from napari_kymograph.estimate.motion.spot import Spot
+from napari_kymograph.estimate.motion.spots import is_debris
 from napari_kymograph.measure.pauses import vertices_of
 from napari_kymograph.results.concerns import Kind
+from napari_kymograph.results.strip import Strip
 
 
 def test_debris_that_crosses_is_set_aside_and_gets_no_track_also_after_saving(tmp_path):
@@ -32,3 +38,16 @@ def test_a_creep_is_rest_among_fast_cargo_unless_it_leads_far(distance, usual, s
     places = np.linspace(0, distance, 41)
     vertices = vertices_of(places, np.full(41, distance / 40), [], 1.0, 0.04, usual, size)
     assert (np.ptp(vertices[:, 1]) == 0) == rests
+
+
+@pytest.mark.parametrize(("motion", "debris"), [("wanders", True), ("parked", False), ("turns back", False)])
+def test_only_what_wanders_is_debris_though_a_source_beside_the_curve_continues_it(motion, debris):
+    places = {
+        "wanders": np.cumsum(np.tile([2.0, -1, 2, 2, -2, -1], 5)),
+        "parked": np.tile([0.1, -0.1], 15),
+        "turns back": 3.0 * np.abs(np.arange(30) - 15),
+    }[motion] + 20
+    trace = Spot(10, places, np.ones(30), Shape(2.0))
+    beside = np.column_stack([np.arange(40, 46), np.full(6, places[-1])])
+    strip = Strip(np.zeros((100, 90)), np.ones((100, 90)), np.arange(100.0), 2.0, beside)
+    assert is_debris(trace, SimpleNamespace(sigma=2.0), strip) == debris

@@ -16,7 +16,7 @@ _AXON_RADIUS, _LEAST_RADIUS = 0.42, 2.5  # µm, and in σ
 _PASSES, _STAYS = 5.0, 2.0  # standard errors of one image
 _STRAYS = 0.15  # lanes further out, from which those of a stretch may be strays too
 _BY_CHANCE = (0.3, 0.03)  # detections at a place, and their share of those in the busiest lane
-_ALONGSIDE = 0.65  # share of the curve
+_ALONGSIDE, _OVERHANG = 0.6, 6.0  # share of the curve; and the σ by which the stations may reach past each end
 _RING = 0.12  # of the brightest light beside it
 _MOVED = 0.6  # of a peak; a dip this deep beside it means that the same light has only shifted
 
@@ -58,6 +58,8 @@ def _side_of_neighbour(sources: Array, error: Array, movie: Straightened, sigma:
     """(across): where a filament of its own runs along. The rims of a thick one would show on both sides."""
     tube = movie.tube
     sides, light = np.array([way * tube.across > sigma for way in (-1, 1)]), tube.in_focus(sources)
+    overhang = min(round(_OVERHANG * sigma / tube.step), len(light) // 4)
+    light = light[overhang : len(light) - overhang]
     steady = np.array([np.quantile(light[:, side].max(axis=1), 1 - _ALONGSIDE) for side in sides])
     shows = steady > _PASSES * np.median(error) / np.sqrt(len(movie.counts))
     return np.asarray(sides[shows & (steady > 2 * steady[::-1])].any(axis=0))

@@ -23,6 +23,7 @@ _SETTLED = 0.93  # while the noise falls or the tracks grow by more, spots are s
 _SUSPECT = 2.0  # times the stated variance; more may be traffic
 _DRIFTING, _SAME_WAY = 0.6, 1.5  # share of the long tracks, and the σ within which their ways agree
 _DIRECTED = 2.0  # times as far as a random walk of the same steps leads
+_FAR, _PERSISTENT = 6.0, 0.6  # in σ, and the correlation of successive steps
 _POINT, _LINGERS = 4.0, 15  # in σ, and rows
 _SIDE_ROWS, _SIDE_REACH = 6, 3.0  # the latter in σ
 _CLEAR = 4.5  # standard errors, of a peak that no track explains
@@ -64,6 +65,8 @@ def is_debris(spot: Spot, traffic: Traffic, strip: Strip) -> bool:
     steps = np.diff(spot.places)
     if spot.shape.size > _POINT * strip.sigma or (len(steps) > _LINGERS and np.std(spot.places) < strip.sigma / 2):
         return False  # a rod, or what stays in one place, is the filament's whatever passes by
+    if np.ptp(spot.places) > _FAR * strip.sigma and steps[1:] @ steps[:-1] > _PERSISTENT * steps @ steps:
+        return False  # runs there and back lead nowhere, but each step repeats the last
     if abs(steps.sum()) > _DIRECTED * np.sqrt(steps @ steps) + traffic.sigma or len(steps) > 0.9 * len(strip.light):
         return False
 
