@@ -16,7 +16,8 @@ _AXON_RADIUS, _LEAST_RADIUS = 0.42, 2.5  # µm, and in σ
 _PASSES, _STAYS = 5.0, 2.0  # standard errors of one image
 _STRAYS = 0.15  # lanes further out, from which those of a stretch may be strays too
 _BY_CHANCE = (0.3, 0.03)  # detections at a place, and their share of those in the busiest lane
-_ALONGSIDE, _OVERHANG = 0.6, 6.0  # share of the curve; and the σ by which the stations may reach past each end
+_OVERHANG = 6.0  # σ by which the stations may reach past each end
+_EVEN = 0.5  # of its bright parts; a neighbour keeps that up along half of the curve, and parked objects do not
 _RING = 0.12  # of the brightest light beside it
 _MOVED = 0.6  # of a peak; a dip this deep beside it means that the same light has only shifted
 
@@ -60,8 +61,8 @@ def _side_of_neighbour(sources: Array, error: Array, movie: Straightened, sigma:
     sides, light = np.array([way * tube.across > sigma for way in (-1, 1)]), tube.in_focus(sources)
     overhang = min(round(_OVERHANG * sigma / tube.step), len(light) // 4)
     light = light[overhang : len(light) - overhang]
-    steady = np.array([np.quantile(light[:, side].max(axis=1), 1 - _ALONGSIDE) for side in sides])
-    shows = steady > _PASSES * np.median(error) / np.sqrt(len(movie.counts))
+    steady, top = np.array([np.quantile(light[:, side].max(axis=1), [0.5, 0.85]) for side in sides]).T
+    shows = steady > np.maximum(_PASSES * np.median(error) / np.sqrt(len(movie.counts)), _EVEN * top)
     return np.asarray(sides[shows & (steady > 2 * steady[::-1])].any(axis=0))
 
 
