@@ -80,4 +80,5 @@ class Line:
 
 def across_sum(values: Array, profile: Array) -> Array:
     """Σ values · profile over each station's samples."""
-    return np.asarray(np.einsum("...swu,swu->...s", values, profile.astype(values.dtype, copy=False)))
+    flat = profile.astype(values.dtype, copy=False).reshape(len(profile), -1)
+    return np.asarray(np.vecdot(values.reshape(*values.shape[:-2], -1), flat))

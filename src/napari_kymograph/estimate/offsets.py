@@ -1,6 +1,7 @@
 """How far the light lies from a line, above it and to its side, in each image and at each station."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,6 +60,13 @@ class Offsets:
 
     def scatter(self, axis: int, moved: Array | float = 0.0) -> float:
         """The standard deviation of the light's offsets beyond their noise, from a quantile. In µm."""
+        return self._scatter(axis, moved) if np.any(moved) else self._scatters[axis]
+
+    @cached_property
+    def _scatters(self) -> list[float]:
+        return [self._scatter(axis, 0.0) for axis in (0, 1)]
+
+    def _scatter(self, axis: int, moved: Array | float) -> float:
         lit = np.isfinite(self.variance[axis])
         if not self.light[lit].any():
             return 0.0

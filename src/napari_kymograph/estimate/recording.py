@@ -136,14 +136,20 @@ class Recording:
 
     def patch(self, frames: Iterable[int], box: Box, monitor: Progress) -> "Patch":
         """The mean of some frames. Saturated pixels stay in, since they still show where the filament is."""
-        total, seen, pooled = np.zeros(1), np.zeros(1), 0
-        for frame in self.distinct(frames):
+        distinct = self.distinct(frames)
+
+        def counts(frame: int) -> Array:
             monitor.check()
-            counts = self.camera.counts(self.flaws.remove(self.grey(frame, box), box))
-            total, seen, pooled = total + np.fmax(counts, 0), seen + (counts >= 0), pooled + 1
-        mean = np.divide(total, seen, out=np.full(total.shape, np.nan), where=seen > 0)
+            return self.camera.counts(self.flaws.remove(self.grey(frame, box), box))
+
+        mean, pooled = counts(distinct[0]), len(distinct)
+        if pooled > 1:
+            total, seen = np.fmax(mean, 0), 1.0 * (mean >= 0)
+            for one in map(counts, distinct[1:]):
+                total, seen = total + np.fmax(one, 0), seen + (one >= 0)
+            mean = np.divide(total, seen, out=np.full(total.shape, np.nan), where=seen > 0)
         dispersion = self.dispersion / pooled
-        if self.fixed_variance and seen.any():
+        if self.fixed_variance and np.isfinite(mean).any():
             # It does not average away. Below one photon, its ratio to the mean would say nothing about a filament.
             dispersion += self.fixed_variance / max(float(np.nanmedian(mean)), 1.0)
         return Patch(mean, corner(box), self.stack, dispersion)

@@ -28,7 +28,9 @@ class Camera:
 
     def counts(self, grey: Array) -> Array:
         """Photons plus the pedestal, never negative. NaN stays NaN."""
-        return np.maximum((grey - self.bias) / self.grey_per_photon + self.pedestal, 0)
+        counts = np.asarray((grey - self.bias) / self.grey_per_photon)
+        counts += self.pedestal
+        return np.maximum(counts, 0, out=counts)
 
     def grey(self, counts: Array) -> Array:
         return (counts - self.pedestal) * self.grey_per_photon + self.bias

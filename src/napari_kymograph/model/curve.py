@@ -1,5 +1,6 @@
 """A curve in space, parameterised by arc length. Points are (z, y, x) in µm."""
 
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -20,6 +21,7 @@ class Curve:
         if len(self.vertices) < 2:
             raise ValueError("A curve needs two distinct vertices.")
         self.smooth = smooth
+        self._original: Curve | None = None  # of which this is a shifted copy
         outline, arc = _outline_of(self)
         self.length = float(arc[-1])
         self.landmarks = _along(outline, arc, np.linspace(0, self.length, 9))
@@ -38,7 +40,10 @@ class Curve:
         return float(arc[np.argmin(((self.at(arc) - point) ** 2).sum(axis=1))])
 
     def shifted(self, shift: Array) -> "Curve":
-        return Curve(self.vertices + shift, self.smooth)
+        moved = copy(self)
+        moved.vertices, moved.landmarks = self.vertices + shift, self.landmarks + shift
+        moved._original = self._original or self
+        return moved
 
     def reversed(self) -> "Curve":
         return Curve(self.vertices[::-1], self.smooth)
@@ -47,6 +52,9 @@ class Curve:
 @lru_cache(8)
 def _outline_of(curve: Curve) -> tuple[Array, Array]:
     """Close points and their arc lengths. Only a few are kept, since a long movie holds one curve per frame."""
+    if (original := curve._original) is not None:
+        outline, arc = _outline_of(original)
+        return outline + (curve.vertices[0] - original.vertices[0]), arc
     outline = _natural_spline(curve.vertices) if curve.smooth and len(curve.vertices) > 2 else curve.vertices
     return outline, arc_lengths(outline)
 

@@ -1,6 +1,7 @@
 """The paper's matrix M, from light in bins to photons in the voxels near the curve."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,13 @@ class Rows(NamedTuple):
 class Operator:
     rows: Rows
     voxels: Array  # (z, y, x) index of each row
+
+    @cached_property
+    def moments(self) -> Array:
+        """Of each row: its sum, and its mean and variance in bins."""
+        total, first, second = (forward(self.rows, np.arange(self.rows.columns, dtype=float) ** k) for k in range(3))
+        place = first / (total + 1e-300)
+        return np.array([total, place, second / (total + 1e-300) - place**2])
 
 
 def psf_reach(psf: Psf) -> float:

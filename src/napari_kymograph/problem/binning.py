@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.operator import Rows, forward
+from ..model.operator import Operator, Rows
 from ..solve.likelihood import Data
 from ..support.compiled import Array, add_scaled, kernel
 
@@ -28,45 +28,44 @@ class BinnedCounts:
     place: Array  # of each row, in bins
 
 
-def binned(data: Data, voxels: Array, cell_bins: float, grain: int, with_folds: bool) -> BinnedCounts:
-    count = data.rows.columns
-    closeness = forward(data.rows, np.ones(count))
-    place = forward(data.rows, np.arange(count, dtype=float)) / (closeness + 1e-300)
-    spread = forward(data.rows, np.arange(count, dtype=float) ** 2) / (closeness + 1e-300) - place**2
+def binned(data: Data, operator: Operator, cell_bins: float, grain: int, with_folds: bool) -> BinnedCounts:
+    voxels, (closeness, place, spread) = operator.voxels, operator.moments
     level = np.searchsorted(_CLOSENESS, closeness / closeness.max(initial=1e-300)) - 1
     # A voxel that sees two parts of a crossing curve has no one place, and is left out.
     kept = np.flatnonzero((level >= 0) & (data.weight > 0) & (spread < (12 * cell_bins) ** 2))
-    _, group = np.unique(
-        (place[kept] // cell_bins).astype(np.int64) * len(_CLOSENESS) + level[kept], return_inverse=True
-    )
+    group = _numbered((place[kept] / cell_bins).astype(np.int64) * len(_CLOSENESS) + level[kept])
     groups = int(group.max(initial=-1)) + 1
-    # Voxels that share their noise must share their fold.
-    fold = ((voxels[kept] // [1, grain, grain]) @ np.array([3, 2, 1]) + voxels[kept, 1] // grain // 2) % FOLDS
-    folds = [_summed(data, kept, group, 1.0 * (fold == k), groups) for k in range(FOLDS if with_folds else 0)]
+    folds = []
+    if with_folds:  # voxels that share their noise must share their fold
+        fold = ((voxels[kept] // [1, grain, grain]) @ np.array([3, 2, 1]) + voxels[kept, 1] // grain // 2) % FOLDS
+        folds = [_summed(data, kept, group, 1.0 * (fold == k), groups) for k in range(FOLDS)]
     centre = np.bincount(group, closeness[kept] * place[kept], groups) / np.bincount(group, closeness[kept], groups)
     return BinnedCounts(_summed(data, kept, group, np.ones(len(kept)), groups), folds, centre)
 
 
-def _summed(data: Data, kept: Array, group: Array, chosen: Array, groups: int) -> Data:
+def _summed(data: Data, kept: Array, group: Array, chosen: Array, groups: int, shift: Array | None = None) -> Data:
     counts, background = (
         np.bincount(group, values[kept] * chosen, groups) for values in (data.counts, data.background)
     )
-    rows = _sum_rows(data.rows, kept, group, chosen, groups)
+    rows = _sum_rows(data.rows, kept, group, chosen, groups, np.zeros(len(kept)) if shift is None else shift)
     return Data(rows, counts.astype(float), np.maximum(background, 1e-9), (background > 0).astype(float))
 
 
-def merged(parts: Sequence[Data], cell_bins: float) -> Data:
-    """Weighted rows of several frames, averaged where they see the same stretch about equally well."""
-    data = stacked(parts)
-    count = data.rows.columns
-    response = forward(data.rows, np.ones(count)) + 1e-300
-    cell = (forward(data.rows, np.arange(count, dtype=float)) / response / cell_bins).astype(np.int64)
-    contrast = response / data.background
+def groups_of(cell: Array, contrast: Array) -> Array:
+    """The same number for rows that see the same cell about equally well."""
     level = np.searchsorted(_CLOSENESS[1:], contrast / np.quantile(contrast, 0.9)) if len(cell) else cell
-    code = cell * len(_CLOSENESS) + level
-    group = (np.cumsum(np.bincount(code) > 0) - 1)[code]
-    weight = np.bincount(group, data.weight).astype(float)
-    return _summed(data, np.arange(len(group)), group, data.weight / weight[group], len(weight))._replace(weight=weight)
+    return _numbered(cell * len(_CLOSENESS) + level)
+
+
+def _numbered(codes: Array) -> Array:
+    """From 0 and without gaps, in the same order."""
+    return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1)[codes])
+
+
+def merged(data: Data, kept: Array, group: Array, shift: Array) -> Data:
+    """The weighted mean of each group of rows, which are first moved by fractional numbers of bins."""
+    weight = np.bincount(group, data.weight[kept]).astype(float)
+    return _summed(data, kept, group, data.weight[kept] / weight[group], len(weight), shift)._replace(weight=weight)
 
 
 def without(whole: Data, part: Data) -> Data:
@@ -93,31 +92,31 @@ def stacked(parts: Sequence[Data]) -> Data:
 
 
 @kernel
-def _sum_rows(rows: Rows, kept: Array, group: Array, chosen: Array, groups: int) -> Rows:
+def _sum_rows(rows: Rows, kept: Array, group: Array, chosen: Array, groups: int, shift: Array) -> Rows:
+    starts, offsets, entries, columns = rows
     first, stop = np.empty(groups, np.int64), np.zeros(groups, np.int64)
     for g in range(groups):
-        first[g] = rows.columns
+        first[g] = columns
     for i in range(len(kept)):
         j = kept[i]
-        left, right = rows.offset[j], rows.offset[j + 1] - 1
-        least = _TAIL * rows.values[(left + right) // 2]
-        while rows.values[left] < least:
+        left, right = offsets[j], offsets[j + 1] - 1
+        least, origin = _TAIL * entries[(left + right) // 2], starts[j] - offsets[j] + shift[i]
+        while entries[left] < least:
             left += 1
-        while rows.values[right] < least:
+        while entries[right] < least:
             right -= 1
-        first[group[i]] = min(first[group[i]], rows.first[j] + left - rows.offset[j])
-        stop[group[i]] = max(stop[group[i]], rows.first[j] + right + 1 - rows.offset[j])
+        first[group[i]] = min(first[group[i]], max(int(origin + left + 0.5), 0))
+        stop[group[i]] = max(stop[group[i]], min(int(origin + right + 1.5), columns))
     offset = np.zeros(groups + 1, np.int64)
     for g in range(groups):
         offset[g + 1] = offset[g] + stop[g] - first[g]
     values = np.zeros(offset[-1])
     for i in range(len(kept)):
-        if chosen[i]:
-            j, g = kept[i], group[i]
-            left, right = (
-                max(first[g], rows.first[j]),
-                min(stop[g], rows.first[j] + rows.offset[j + 1] - rows.offset[j]),
-            )
-            source = rows.offset[j] + left - rows.first[j]
-            add_scaled(values, offset[g] + left - first[g], chosen[i], rows.values, source, right - left)
-    return Rows(first, offset, values, rows.columns)
+        j, g, whole = kept[i], group[i], int(np.floor(shift[i]))
+        for side in range(2):
+            share = chosen[i] * abs(1 - side + whole - shift[i])
+            if share > 0:
+                start = starts[j] + whole + side
+                left, right = max(first[g], start), min(stop[g], start + offsets[j + 1] - offsets[j])
+                add_scaled(values, offset[g] + left - first[g], share, entries, offsets[j] + left - start, right - left)
+    return Rows(first, offset, values, columns)

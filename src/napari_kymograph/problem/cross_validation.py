@@ -15,7 +15,7 @@ from .frame_model import POOR_FIT, FrameModel
 from .scales import scales_of
 
 STAGE = "Choosing the prior and η"
-_MOST_FRAMES = 24
+_MOST_FRAMES, _MOST_NEIGHBOURS = 24, 17
 _BUDGET = 1400  # σ of curve, summed over the frames that are tried
 _BINS = 2.5  # in each σ
 _PEAK = 0.15  # of the highest; a lower one is a ripple
@@ -35,14 +35,25 @@ class CrossValidation:
     def __init__(self, model: FrameModel, monitor: Progress) -> None:
         sigma = model.psf.sigma_xy
         # η means the same at any bin size, so it can be chosen on bins that are quick to solve.
-        self.model, self._monitor = model.with_bin_size(max(sigma / _BINS, model.layout.bin_size)), monitor
+        layout = replace(model.layout, bin_size=max(sigma / _BINS, model.layout.bin_size))
+        self._monitor, self._starts = monitor, dict[int, Array]()
         self.rows = model.sample_rows(int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES)))
+        # Each pooling that is tried asks for the same neighbours again.
+        self.model = replace(model, layout=layout, remembered=_MOST_NEIGHBOURS * len(self.rows))
         self._folds, self.scores = lru_cache(5)(self._make_folds), cache(self._scores)
         held_out = [test for folds in self._folds(0.0) for _, test in folds]
         self.scales = scales_of(held_out, self.model.layout.bin_size / FOLDS, sigma)
         self._measurements = max(sum(float(test.weight.sum()) for test in held_out), 1.0)
         self.floor = self.scales.floor(model.recording.dispersion)
         self.pattern_price = _FIXED_PATTERN * self.scales.length / sigma
+
+    def prepare(self, start: Regularisation, monitor: Progress) -> None:
+        """Work out the scores that a search from there will ask for. Nothing else may use this object meanwhile."""
+        own, self._monitor = self._monitor, monitor
+        try:
+            self.best_eta(start)
+        finally:
+            self._monitor = own
 
     def _make_folds(self, temporal: float) -> list[Folds]:
         return list(self._monitor.map(STAGE, lambda row: self.model.folds(row, temporal), self.rows))
@@ -55,10 +66,14 @@ class CrossValidation:
             row, folds = item
             total, start = 0.0, self.model.guide(row, regularisation)
             penalty = regularisation.penalty(self.model.layout.bin_size, folds[0][0].rows.columns, start)
+            if penalty.absolute:  # most edges stay where they were at the last η
+                start = self._starts.get(row)
             for train, test in folds:
                 self._monitor.check()
                 start = solve_frame(train, penalty, "exact", 0.02 * dispersion, start, _ROUNDS).density
                 total += misfit(test, expected(test, start))
+                if penalty.absolute:
+                    self._starts[row] = start
             return total
 
         self._monitor.step(STAGE)

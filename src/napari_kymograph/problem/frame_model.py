@@ -22,7 +22,7 @@ from ..solve.frame import TOLERANCE, Solution, solve_frame
 from ..solve.likelihood import Data, expected, observed
 from ..support.compiled import Array
 from ..support.progress import Progress
-from .binning import CELL, BinnedCounts, binned, merged, stacked, without
+from .binning import CELL, BinnedCounts, binned, stacked, without
 from .pooling import FrameLight, aligned_rows, frame_light, reach
 from .traffic import Cargo, strip_row
 
@@ -37,10 +37,14 @@ _CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
 @dataclass(frozen=True)
 class Frame:
     bins: Bins
-    voxels: Array
+    operator: Operator
     data: Data
     core: Array  # which voxels are close to the curve
     ceiling: Array | None = None  # if any voxel is saturated: the least that each of those saw, and NaN for the others
+
+    @property
+    def voxels(self) -> Array:
+        return self.operator.voxels
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,7 @@ class FrameModel:
     section: CrossSection | None = None  # without the halo, which is in the background
     summed: bool = False  # solve binned counts, which is several times quicker and loses about 3% of the information
     debris: Cargo | None = None  # if some of its spots are debris, whose light then joins the background
+    remembered: int = 40  # frames whose binned counts are kept for their neighbours
     found: _Found = field(default_factory=_Found, repr=False)
     _guard_bins: int = field(init=False)
 
@@ -83,7 +88,9 @@ class FrameModel:
         self._operator = lru_cache(2)(self._build_operator)
         self.frame = lru_cache(14 if self.summed else 4)(self._read_frame)  # pooling reads some frames ahead
         self._folded = lru_cache(40)(lambda row: self._binned(row, with_folds=True))
-        self.frame_light = lru_cache(40)(lambda row: self._frame_light(row, self._binned(row, with_folds=False)))
+        self.frame_light = lru_cache(self.remembered)(
+            lambda row: self._frame_light(row, self._binned(row, with_folds=False))
+        )
         times = self.recording.stack.movie.times
         self._times = np.array(self.frames, dtype=float)
         if times is not None and len(times) > 1:
@@ -127,14 +134,13 @@ class FrameModel:
         signal = np.mean(((mean - frame.data.background) ** 2 / mean)[counted]) if counted.any() else np.nan
         unexplained = (quality - 1) / (signal / self.recording.camera.excess_noise + 1)
         rows, weight = frame.data.rows, counted / mean
-        terms = frame.data.counts - mean, mean - frame.data.background, forward(rows, np.ones(rows.columns))
+        terms = frame.data.counts - mean, mean - frame.data.background, frame.operator.moments[0]
         sums = np.array([adjoint(rows, weight * term) for term in terms]) / self.recording.dispersion
         return FrameResult(solution, self.visible(solution.density), quality, float(unexplained), self.visible(sums))
 
     def _quality_along(self, frame: Frame, mean: Array, counted: Array) -> float:
         """As χ² per voxel, but with only the misfit that is left in sums across the curve."""
-        rows, count = frame.data.rows, frame.bins.count
-        place = forward(rows, np.arange(count, dtype=float)) / (forward(rows, np.ones(count)) + 1e-300)
+        place = frame.operator.moments[1]
         width = max(self.psf.sigma_xy, 2 * self.recording.stack.grid.voxel[2])  # a thinner slab would miss some lanes
         slab = (place[counted] * frame.bins.size / width).astype(int)
         seen, foreseen = (np.bincount(slab, values[counted]) for values in (frame.data.counts, mean))
@@ -183,7 +189,8 @@ class FrameModel:
         coarse, ruler = self.with_bin_size(sigma / 2), Ruler.over(-margin, self.layout.longest + margin, sigma)
 
         def summary(row: int) -> tuple[Array, Array]:
-            light, precision = strip_row(coarse.frame(row).data, coarse.lengths(row), ruler, self.recording.dispersion)
+            frame, dispersion = coarse.frame(row), self.recording.dispersion
+            light, precision = strip_row(frame.data, frame.operator, coarse.lengths(row), ruler, dispersion)
             copies = self.recording.repeats(self.frames[row]) and row > 0
             return light, precision * (row not in self.lost and not copies)
 
@@ -220,13 +227,9 @@ class FrameModel:
     def pose(self, row: int, temporal: float, apart: bool = False) -> Data:
         """The frame's own voxels, followed by those of its neighbours: merged, or with `apart` each by itself."""
         others = self.neighbours(row, temporal)
-        pooled = aligned_rows(self.frame_light(row), others, temporal, self._cell_bins) if others else []
+        pooled = [aligned_rows(self.frame_light(row), others, temporal, self._cell_bins, apart)] if others else []
         frame = self.frame(row)
-        own = self.frame_light(row).data if self._sums(frame) else frame.data
-        return stacked([own, *pooled]) if apart else self._with_pooled(own, pooled)
-
-    def _with_pooled(self, own: Data, pooled: list[Data]) -> Data:
-        return stacked([own, merged(pooled, self._cell_bins)]) if pooled else own
+        return stacked([self.frame_light(row).data if self._sums(frame) else frame.data, *pooled])
 
     def _sums(self, frame: Frame) -> bool:
         saturated = 0 if frame.ceiling is None else np.isfinite(frame.ceiling).sum()
@@ -257,8 +260,8 @@ class FrameModel:
             for i, other in enumerate(shared):
                 others[i] = replace(others[i], data=without(other.whole, other.folds[k]))
             rest = replace(whole, whole=without(whole.whole, held_out))
-            pooled = aligned_rows(self._frame_light(row, rest), others, temporal, self._cell_bins) if others else []
-            pairs.append((self._with_pooled(rest.whole, pooled), held_out))
+            pooled = [aligned_rows(self._frame_light(row, rest), others, temporal, self._cell_bins)] if others else []
+            pairs.append((stacked([rest.whole, *pooled]), held_out))
         return pairs
 
     @property
@@ -272,7 +275,7 @@ class FrameModel:
             self.recording.stack.grid,
             _SUMMED_REACH if self.summed else psf_reach(self.psf),
         )
-        closeness = forward(operator.rows, np.ones(bins.count))
+        closeness = operator.moments[0]
         return operator, closeness > _CORE * closeness.max(initial=0)
 
     def _bins(self, row: int) -> Bins:
@@ -285,13 +288,13 @@ class FrameModel:
         counts, saturated = self.recording.censored_at(self.frames[row], operator.voxels)
         data = observed(operator.rows, counts, self.background.at(row, operator.voxels) + self._of_debris(row))
         if not saturated.any():
-            return Frame(bins, operator.voxels, data, core)
+            return Frame(bins, operator, data, core)
         ceiling = np.where(saturated, counts, np.nan)
-        return Frame(bins, operator.voxels, completed(data, ceiling, self.recording.dispersion), core, ceiling)
+        return Frame(bins, operator, completed(data, ceiling, self.recording.dispersion), core, ceiling)
 
     def _binned(self, row: int, with_folds: bool) -> BinnedCounts:
         frame = self.frame(row)
-        return binned(frame.data, frame.voxels, self._cell_bins, self.recording.grain, with_folds)
+        return binned(frame.data, frame.operator, self._cell_bins, self.recording.grain, with_folds)
 
     def _frame_light(self, row: int, summary: BinnedCounts) -> FrameLight:
         cells = int((self.layout.shape[1] + 2 * self._guard_bins) / self._cell_bins) + 2

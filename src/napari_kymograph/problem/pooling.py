@@ -14,7 +14,7 @@ from ..model.operator import Rows, forward
 from ..solve.likelihood import Data
 from ..support.compiled import Array, dot, kernel
 from ..support.smoothing import blur
-from .binning import CELL
+from .binning import CELL, groups_of, merged, stacked
 
 _SPEEDS = np.r_[np.arange(0.08, 1.6, 0.08), np.geomspace(1.6, 10, 36)] / CELL  # cells per frame, up to 10σ
 _VELOCITIES = np.r_[0, np.column_stack([_SPEEDS, -_SPEEDS]).ravel()]
@@ -26,6 +26,8 @@ _VELOCITY_COSTS = (_MOTION_COST * (_VELOCITIES != 0) + 2 * np.log1p(np.abs(_VELO
 _VELOCITY_COSTS /= np.sqrt(2 * np.pi) * _WINDOW  # per cell of the window
 _NOISE_PER_CELL = 0.3  # χ² that noise gives after smoothing
 _DISAGREES = 3.0  # times that, where a neighbour counts half
+_LEAST_POWER = 0.02
+_BEYOND = 0.03  # share of a moved row that may see light which the frame has no bins for
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class FrameLight:
     """A frame's binned counts, and its light without deblurring on a grid of cells that all frames share."""
 
     data: Data
+    response: Array  # of each row, to one photon per µm
     column: Array  # of each row, in the kymograph
     first_column: int
     time: float  # in frames
@@ -64,13 +67,16 @@ def frame_light(
         mean = data.background + response * np.maximum(np.interp(column / cell_bins, np.arange(cells), light), 0)
         information = gathered(response**2 / mean)
         light = gathered(response * (data.counts - data.background) / mean) / (information + 1e-12)
-    return FrameLight(data, column, first_column, time, light, information / dispersion)
+    return FrameLight(data, response, column, first_column, time, light, information / dispersion)
 
 
-def aligned_rows(own: FrameLight, others: Sequence[FrameLight], temporal: float, cell_bins: float) -> list[Data]:
-    """The neighbours' rows as measurements of this frame's bins, weighted by their power."""
-    if not others or temporal <= 0:
-        return []
+def aligned_rows(
+    own: FrameLight, others: Sequence[FrameLight], temporal: float, cell_bins: float, apart: bool = False
+) -> Data:
+    """The neighbours' rows as measurements of this frame's bins, weighted by their power.
+
+    Unless they are kept `apart`, those that then see the same stretch about equally well are averaged.
+    """
     lags = np.array([other.time - own.time for other in others])
     nearness = np.exp(-0.5 * (lags / temporal) ** 2)
     lights, precisions = (np.array([getattr(other, name) for other in others]) for name in ("light", "precision"))
@@ -79,19 +85,32 @@ def aligned_rows(own: FrameLight, others: Sequence[FrameLight], temporal: float,
     )
     velocity = _VELOCITIES[(blur(np.ascontiguousarray(scatter.T), (_WINDOW, 0)) + _VELOCITY_COSTS).argmin(axis=1)]
 
-    cells = np.arange(len(velocity))
-    parts = []
+    powers, shifts = [], []
     for other, lag, share in zip(others, lags, nearness, strict=True):
-        trust = _agreement(own.light, own.precision, other.light, other.precision, velocity * lag, _NEAR)
+        travel = velocity * lag
+        trust = _agreement(own.light, own.precision, other.light, other.precision, travel, _NEAR)
         # Each of the neighbour's rows follows the place that lands on it; of several, the most trusted.
-        landing = cells + velocity * lag
-        source = _sources(landing, trust, other.column / cell_bins)
-        weight = np.where(source >= 0, share * trust[source], 0.0) * other.data.weight
-        shift = other.first_column - own.first_column - velocity[source] * lag * cell_bins
-        rows, weight = _shifted(other.data.rows, shift, weight, own.data.rows.columns)
-        used = weight > 0
-        parts.append(Data(rows, other.data.counts[used], other.data.background[used], weight[used]))
-    return parts
+        source = _sources(travel, trust, other.column / cell_bins)
+        powers.append(share * trust[source] * (source >= 0))
+        shifts.append(other.first_column - own.first_column - travel[source] * cell_bins)
+    data, shift, columns = stacked([other.data for other in others]), np.concatenate(shifts), own.data.rows.columns
+    data = data._replace(rows=data.rows._replace(columns=columns), weight=data.weight * np.concatenate(powers))
+    response = np.concatenate([other.response for other in others])
+    kept = np.flatnonzero((data.weight >= _LEAST_POWER) & (_beyond(data.rows, shift) < _BEYOND * response))
+    place = (np.concatenate([other.column - other.first_column for other in others]) + shift)[kept].clip(0)
+    cell, contrast = (place / cell_bins).astype(np.int64), (response / data.background)[kept]
+    return merged(data, kept, np.arange(len(kept)) if apart else groups_of(cell, contrast), shift[kept])
+
+
+def _beyond(rows: Rows, shift: Array) -> Array:
+    """The sum of each row's entries that the shift moves out of the columns."""
+    starts, lengths, result = rows.first + shift, np.diff(rows.offset), np.zeros(len(shift))
+    out = np.flatnonzero((starts < 0) | (starts + lengths > rows.columns))
+    steps = np.arange(lengths[out].max(initial=0))
+    columns = starts[out, None] + steps
+    lost = np.maximum(-columns, columns + 1 - rows.columns).clip(0, 1) * (steps < lengths[out, None])
+    result[out] = (lost * rows.values.take(rows.offset[out, None] + steps, mode="clip")).sum(axis=1)
+    return result
 
 
 @kernel
@@ -152,44 +171,17 @@ def _scatter(
 
 
 @kernel
-def _sources(landing: Array, trust: Array, places: Array) -> Array:
+def _sources(travel: Array, trust: Array, places: Array) -> Array:
     """For each place, the cell that lands within one cell of it, or -1."""
-    best = np.full(len(landing) + 1, -1)
-    for cell in range(len(landing)):
-        for target in range(max(int(np.floor(landing[cell])), 0), min(int(np.ceil(landing[cell])) + 1, len(best))):
+    best = np.zeros(len(travel) + 1, np.int64)
+    for cell in range(len(best)):
+        best[cell] = -1
+    for cell in range(len(travel)):
+        landing = cell + travel[cell]
+        for target in range(max(int(np.floor(landing)), 0), min(int(np.ceil(landing)) + 1, len(best))):
             if best[target] < 0 or trust[cell] > trust[best[target]]:
                 best[target] = cell
     result = np.empty(len(places), np.int64)
     for row in range(len(places)):
-        result[row] = best[min(max(int(places[row] + 0.5), 0), len(landing))]
+        result[row] = best[min(max(int(places[row] + 0.5), 0), len(travel))]
     return result
-
-
-@kernel
-def _shifted(rows: Rows, shift: Array, weight: Array, columns: int) -> tuple[Rows, Array]:
-    """The rows that matter, moved by fractional numbers of bins; and the weights, zero for those left out."""
-    weight = weight.copy()
-    first, offset = np.empty(len(shift), np.int64), np.zeros(len(shift) + 1, np.int64)
-    values, count = np.zeros(len(rows.values) + len(shift)), 0
-    for j in range(len(shift)):
-        whole = int(np.floor(shift[j]))
-        part, length = shift[j] - whole, rows.offset[j + 1] - rows.offset[j]
-        start, stop = max(rows.first[j] + whole, 0), min(rows.first[j] + whole + length + 1, columns)
-        if weight[j] < 0.02 or stop <= start:
-            weight[j] = 0
-            continue
-        before, after = 0.0, 0.0
-        for k in range(length):
-            before += rows.values[rows.offset[j] + k]
-        for column in range(start, stop):
-            k = column - rows.first[j] - whole
-            value = (1 - part) * rows.values[rows.offset[j] + k] if k < length else 0.0
-            value += part * rows.values[rows.offset[j] + k - 1] if k > 0 else 0.0
-            values[offset[count] + column - start] = value
-            after += value
-        if after < 0.97 * before:  # it sees light that this frame has no bins for
-            weight[j] = 0
-            continue
-        first[count], offset[count + 1] = start, offset[count] + stop - start
-        count += 1
-    return Rows(first[:count], offset[: count + 1], values[: offset[count]], columns), weight

@@ -1,6 +1,8 @@
 """Choose the prior, η and the pooling in time, by cross-validation."""
 
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -39,7 +41,10 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
             chosen = min((replace(chosen, temporal=one) for one in poolings), key=validation.score)
         else:
             free = len(priors) > 1 and temporal == "auto" and len(model.frames) >= _FRAMES_FOR_TRACKS
-            moving = free and _has_moving_spots(model, monitor) and not _are_rods(model, monitor)
+            usual = replace(chosen, prior="spots", temporal=poolings[min(_USUAL_POOLING, len(poolings) - 1)])
+            # Tracking is mostly Python's own work, so a spare core can begin with the scores.
+            with monitor.meanwhile(partial(validation.prepare, usual)) if free else nullcontext():
+                moving = free and _has_moving_spots(model, monitor) and not _are_rods(model, monitor)
             chosen = _best(
                 validation, chosen, priors, poolings, _along_tracks(model, chosen, monitor) if moving else None
             )

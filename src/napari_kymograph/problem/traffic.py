@@ -7,7 +7,7 @@ import numpy as np
 
 from ..estimate.motion.spot import Spot
 from ..estimate.motion.spots import Traffic, is_debris
-from ..model.operator import forward
+from ..model.operator import Operator
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.likelihood import Data
 from ..support.compiled import Array
@@ -16,12 +16,11 @@ from ..support.smoothing import blur
 _LEAST_WIDTH = 0.25  # in σ; no movie shows that a spot is narrower
 
 
-def strip_row(data: Data, lengths: Array, ruler: Ruler, dispersion: float) -> tuple[Array, Array]:
+def strip_row(data: Data, operator: Operator, lengths: Array, ruler: Ruler, dispersion: float) -> tuple[Array, Array]:
     """Each cell's density without deblurring, and its precision. `lengths` are those of the data's bins."""
-    cells = (lengths - ruler.start) / ruler.step
-    response = forward(data.rows, np.ones(len(cells)))
-    place = forward(data.rows, cells) / (response + 1e-300)
-    spread = forward(data.rows, cells**2) / (response + 1e-300) - place**2
+    response, place, spread = operator.moments
+    scale = np.ptp(lengths) / max(len(lengths) - 1, 1) / ruler.step
+    place, spread = (lengths[0] - ruler.start) / ruler.step + scale * place, scale**2 * spread
     # A voxel that sees two parts of a crossing curve has no one place.
     kept = (response > 0.01 * response.max(initial=0)) & (data.weight > 0) & (spread < (8 * CELLS_PER_SIGMA) ** 2)
     kept &= (place > -0.5) & (place < ruler.count - 0.5)  # or a spot that has left would seem to wait at the end

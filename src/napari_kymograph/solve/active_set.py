@@ -6,12 +6,12 @@ whose jump would change sign.
 
 import numpy as np
 
-from ..model.operator import Rows, forward
+from ..model.operator import forward
 from ..model.prior import Penalty
 from ..support.compiled import Array, dot, kernel
 from . import skyline
 from .gap import cheapest_interval, duality_gap, edge_costs
-from .likelihood import Data, curvature, expected, misfit_change, misfit_gradient
+from .likelihood import Data, expected, misfit_change, misfit_gradient, update_hessian
 
 
 @kernel
@@ -21,6 +21,8 @@ def finish_pieces(
     """Return the solution, its duality gap and the rounds taken."""
     density, costs = start.copy(), edge_costs(penalty.weight)
     mean = expected(data, density)
+    of_bins, weights = skyline.zeros(skyline.envelope(data.rows, np.int64(0))), np.zeros(len(mean))
+    piece_of, of_each = np.empty(len(density), np.int64), np.empty(len(density))
     gap, taken = np.inf, 0
     for taken in range(rounds + 1):
         gradient = misfit_gradient(data, mean)
@@ -36,15 +38,18 @@ def finish_pieces(
             slope[k] = prior_slope[k]
             for p in range(bounds[k], bounds[k + 1]):
                 slope[k] += gradient[p]
-        rows = _sum_columns(data.rows, bounds)
-        hessian = skyline.gram(rows, curvature(data, mean), skyline.envelope(rows, 0))
+                piece_of[p] = k
+        update_hessian(of_bins, weights, data, mean)
+        hessian = skyline.grouped(of_bins, piece_of, np.zeros(len(density), np.bool_))
         _add_ridge(hessian)
         target = _minimise_model(hessian, slope, levels, signs, held)
 
         move = np.empty(pieces)
         for k in range(pieces):
             move[k] = target[k] - levels[k]
-        change = forward(rows, move)
+        for p in range(len(density)):
+            of_each[p] = move[piece_of[p]]
+        change = forward(data.rows, of_each)
         descent, prior_change = dot(slope, 0, move, 0, pieces), dot(prior_slope, 0, move, 0, pieces)
         step = 1.0
         while (
@@ -148,27 +153,6 @@ def _split_lit_piece(gradient: Array, costs: Array, sensitivity: Array, sign: Ar
 
 
 @kernel
-def _sum_columns(rows: Rows, bounds: Array) -> Rows:
-    """The operator from the pieces' levels to the image."""
-    piece_of, ones = np.empty(rows.columns, np.int64), np.ones(rows.columns)
-    for k in range(len(bounds) - 1):
-        for p in range(bounds[k], bounds[k + 1]):
-            piece_of[p] = k
-    starts, offsets, entries = rows.first, rows.offset, rows.values
-    first, offset = np.empty(len(starts), np.int64), np.zeros(len(starts) + 1, np.int64)
-    for j in range(len(starts)):
-        first[j] = piece_of[starts[j]]
-        offset[j + 1] = offset[j] + piece_of[starts[j] + offsets[j + 1] - offsets[j] - 1] - first[j] + 1
-    values = np.empty(offset[-1])
-    for j in range(len(starts)):
-        stop = starts[j] + offsets[j + 1] - offsets[j]
-        for k in range(offset[j + 1] - offset[j]):
-            left, right = max(bounds[first[j] + k], starts[j]), min(bounds[first[j] + k + 1], stop)
-            values[offset[j] + k] = dot(entries, offsets[j] + left - starts[j], ones, left, right - left)
-    return Rows(first, offset, values, len(bounds) - 1)
-
-
-@kernel
 def _add_ridge(hessian: skyline.Skyline) -> None:
     """Keep the step finite for pieces that the image does not see, or cannot tell apart."""
     largest = 1e-30
@@ -248,24 +232,12 @@ def _advance(
 def _newton_direction(hessian: skyline.Skyline, gradient: Array, joined: Array, held: Array) -> Array:
     """With joined pieces moving as one, and held pieces not at all."""
     pieces = len(gradient)
-    group, first = np.empty(pieces, np.int64), np.empty(pieces, np.int64)
-    groups = 0
+    group = np.zeros(pieces, np.int64)
+    for k in range(1, pieces):
+        group[k] = group[k - 1] + (not joined[k])
+    merged, right = skyline.grouped(hessian, group, held), np.zeros(group[-1] + 1)
     for k in range(pieces):
-        if not joined[k]:
-            first[groups] = groups
-            groups += 1
-        group[k] = groups - 1
-        first[groups - 1] = min(first[groups - 1], group[hessian.first[k]])
-    merged, right = skyline.zeros(first[:groups]), np.zeros(groups)
-    for k in range(pieces):
-        if held[k]:
-            merged.values[merged.origin[group[k]] + group[k]] = 1.0
-            continue
-        right[group[k]] -= gradient[k]
-        for i in range(hessian.first[k], k + 1):
-            if not held[i]:
-                twice = i != k and group[i] == group[k]
-                merged.values[merged.origin[group[k]] + group[i]] += (1 + twice) * hessian.values[hessian.origin[k] + i]
+        right[group[k]] -= 0.0 if held[k] else gradient[k]
     skyline.factorise(merged)
     solution, direction = skyline.solve(merged, right), np.empty(pieces)
     for k in range(pieces):

@@ -6,8 +6,11 @@ import numpy as np
 
 from ..model.operator import Rows, adjoint, forward
 from ..support.compiled import Array, add_scaled, kernel
+from . import skyline
 
 LEAST_BACKGROUND = 1e-3  # photons; with none at all, one stray photon would cost infinitely much
+_STALE = 0.05  # relative change of a weight
+_CANCELS = 30.0  # times smaller; subtracting so much would leave rounding errors
 
 
 class Data(NamedTuple):
@@ -66,12 +69,20 @@ def misfit_gradient(data: Data, mean: Array) -> Array:
 
 
 @kernel
-def curvature(data: Data, mean: Array) -> Array:
-    """Newton's weights n / μ², kept positive where no photon fell."""
-    result = np.empty(len(mean))
+def update_hessian(hessian: skyline.Skyline, weights: Array, data: Data, mean: Array) -> None:
+    """Bring the misfit's Hessian and its Newton `weights`, n / μ², up to date. Both start as zeros.
+
+    Rows whose weight has hardly changed are left as they are. After the first rounds, that is nearly all of them.
+    """
+    change, afresh = np.zeros(len(mean)), False
     for j in range(len(mean)):
-        result[j] = data.weight[j] * max(data.counts[j], 1e-3 * mean[j]) / mean[j] ** 2
-    return result
+        weight = data.weight[j] * max(data.counts[j], 1e-3 * mean[j]) / mean[j] ** 2  # positive where no photon fell
+        if abs(weight - weights[j]) > _STALE * weight:
+            afresh |= weights[j] > _CANCELS * weight
+            change[j], weights[j] = weight - weights[j], weight
+    for k in range(len(hessian.values) if afresh else 0):
+        hessian.values[k] = 0.0
+    skyline.add_gram(hessian, data.rows, weights if afresh else change)
 
 
 @kernel

@@ -7,7 +7,7 @@ from ..model.prior import Penalty, penalty_gradient, penalty_value
 from ..support.compiled import Array, dot, kernel
 from . import skyline
 from .gap import duality_gap
-from .likelihood import Data, curvature, expected, misfit_change, misfit_gradient
+from .likelihood import Data, expected, misfit_change, misfit_gradient, update_hessian
 
 _TO_BOUNDARY = 0.995
 
@@ -18,7 +18,8 @@ def finish_smooth(
 ) -> tuple[Array, float, int]:
     """Return the solution, its duality gap and the rounds taken."""
     count = len(start)
-    first = skyline.envelope(data.rows, len(penalty.stencil) - 1)
+    hessian = skyline.zeros(skyline.envelope(data.rows, len(penalty.stencil) - 1))
+    weights = np.zeros(len(data.counts))
     level = dot(start, 0, np.ones(count), 0, count) / count + 1e-9
     density, multiplier = np.empty(count), np.empty(count)
     least_barrier = 0.2 * tolerance / count  # on the central path, the gap is count · barrier
@@ -37,8 +38,8 @@ def finish_smooth(
         downhill = np.empty(count)
         for p in range(count):
             downhill[p] = barrier / density[p] - gradient[p] - prior_gradient[p]
-        hessian = skyline.gram(data.rows, curvature(data, mean), first)
-        direction = skyline.solve(_factor(hessian, penalty, density, multiplier, gradient), downhill)
+        update_hessian(hessian, weights, data, mean)
+        direction = skyline.solve(_factor(skyline.copy(hessian), penalty, density, multiplier, gradient), downhill)
         decrement = dot(downhill, 0, direction, 0, count)
 
         step, prior_value = 1.0, penalty_value(penalty, density)

@@ -44,36 +44,68 @@ def envelope(rows: Rows, band: int) -> Array:
     return first
 
 
-@kernel
 def gram(rows: Rows, weight: Array, first: Array) -> Skyline:
     """Mᵀ diag(weight) M"""
-    matrix = zeros(first)
-    starts, offset, values, origin, target = rows.first, rows.offset, rows.values, matrix.origin, matrix.values
-    four, row = np.zeros((4, rows.columns)), 0  # rows that overlap are added together, which is twice as quick
+    add_gram(matrix := zeros(first), rows, weight)
+    return matrix
+
+
+@kernel
+def add_gram(matrix: Skyline, rows: Rows, weight: Array) -> None:
+    """Add Mᵀ diag(weight) M. A row without weight costs nothing."""
+    starts, offset, values = rows.first, rows.offset, rows.values
+    first, origin, target = matrix
+    four, scale, row = np.zeros((4, rows.columns)), np.zeros(4), 0  # rows that overlap are added together
+    taken = np.zeros(4, np.int64)
     while row < len(starts):
-        low, high, count = starts[row], starts[row] + offset[row + 1] - offset[row], 1
-        while count < 4 and row + count < len(starts):
-            start, length = starts[row + count], offset[row + count + 1] - offset[row + count]
-            if max(high, start + length) - min(low, start) > 1.5 * length + 4:
-                break
-            low, high, count = min(low, start), max(high, start + length), count + 1
+        low, high, count = rows.columns, 0, 0
+        while count < 4 and row < len(starts):
+            if weight[row] != 0:
+                start, length = starts[row], offset[row + 1] - offset[row]
+                if count and max(high, start + length) - min(low, start) > 1.5 * length + 4:
+                    break
+                low, high, taken[count] = min(low, start), max(high, start + length), row
+                count += 1
+            row += 1
         for r in range(4):
+            j = taken[r]
+            scale[r] = weight[j]
             for k in range(np.uint64(low), np.uint64(high)):
                 four[r, k] = 0.0
-            for k in range(offset[row + r + 1] - offset[row + r] if r < count else 0):
-                four[r, np.uint64(starts[row + r] + k)] = values[np.uint64(offset[row + r] + k)]
-        last = row + count - 1
+            for k in range(offset[j + 1] - offset[j] if r < count else 0):
+                four[r, np.uint64(starts[j] + k)] = values[np.uint64(offset[j] + k)]
         for i in range(low, high):
-            a, b = weight[row] * four[0, i], weight[min(row + 1, last)] * four[1, i]
-            c, d = weight[min(row + 2, last)] * four[2, i], weight[min(row + 3, last)] * four[3, i]
+            a, b, c, d = scale[0] * four[0, i], scale[1] * four[1, i], scale[2] * four[2, i], scale[3] * four[3, i]
             if a != 0 or b != 0 or c != 0 or d != 0:
                 start = max(low, first[i])
                 left, there = np.uint64(start), np.uint64(origin[i] + start)
                 for k in range(np.uint64(i + 1 - start)):
-                    j = left + k
-                    target[there + k] += a * four[0, j] + b * four[1, j] + c * four[2, j] + d * four[3, j]
-        row += count
-    return matrix
+                    p = left + k
+                    target[there + k] += a * four[0, p] + b * four[1, p] + c * four[2, p] + d * four[3, p]
+
+
+@kernel
+def grouped(matrix: Skyline, group: Array, held: Array) -> Skyline:
+    """For unknowns that move as one within each group of neighbours. The `held` ones have only a 1 on the diagonal."""
+    first, origin, values = matrix
+    starts = np.empty(group[-1] + 1, np.int64)
+    for i in range(len(starts)):
+        starts[i] = i
+    for i in range(len(group)):
+        starts[group[i]] = min(starts[group[i]], group[first[i]])
+    result = zeros(starts)
+    for i in range(len(group)):
+        row, total = result.origin[group[i]], 0.0
+        if held[i]:
+            result.values[row + group[i]] = 1.0
+            continue
+        for k in range(np.uint64(first[i]), np.uint64(i)):
+            total += values[np.uint64(origin[i]) + k]
+            if group[k + np.uint64(1)] != group[k]:
+                result.values[row + group[k]] += 0.0 if held[k] else total
+                total = 0.0
+        result.values[row + group[i]] += 2 * total + values[origin[i] + i]
+    return result
 
 
 @kernel

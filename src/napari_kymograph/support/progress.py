@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -42,8 +43,13 @@ class Progress:
         `light` work is mostly Python's own, and gets one thread: several would only wait for each other.
         """
         self.step(stage, 0, len(items))
+        if light or self.threads == 1:
+            for done, item in enumerate(items, 1):
+                yield work(item)
+                self.step(stage, done, len(items))
+            return
         pending: deque[Future[Result]] = deque()
-        with ThreadPoolExecutor(1 if light else self.threads) as pool:
+        with ThreadPoolExecutor(self.threads) as pool:
             try:
                 for done in range(len(items)):
                     while len(pending) < 2 * self.threads and done + len(pending) < len(items):
@@ -53,6 +59,20 @@ class Progress:
             finally:
                 pool.shutdown(cancel_futures=True)
 
+    @contextmanager
+    def meanwhile(self, work: Callable[["Progress"], object]) -> Iterator[None]:
+        """If a core is spare, fill some cache on it for as long as the block lasts. The result must not need that."""
+        if self.threads == 1:
+            yield
+            return
+        silent = _Silent(self, self.threads - 1)
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(work, silent)  # an error will come again when the work is needed
+            try:
+                yield
+            finally:
+                silent.cancelled = True
+
     def side_by_side(
         self, opening: str, work: Callable[[Item, "Progress"], Result], items: Sequence[Item]
     ) -> Generator[Result, None, None]:
@@ -61,7 +81,7 @@ class Progress:
         This thread takes them from the first on, and reports their stages. The others take them from the last back,
         and of those only the `opening` stage is reported, when their turn comes. Close it to stop them.
         """
-        silent = _Silent(self)
+        silent = _Silent(self, self.threads)
         with ThreadPoolExecutor(min(self.threads, _MOST_AT_ONCE) - 1 or 1) as pool:
             later = range(len(items) - 1, 0, -1) if self.threads > 1 else ()
             futures = {index: pool.submit(work, items[index], silent) for index in later}
@@ -78,8 +98,8 @@ class Progress:
 
 
 class _Silent(Progress):
-    def __init__(self, parent: Progress) -> None:
-        super().__init__(1)
+    def __init__(self, parent: Progress, threads: int) -> None:
+        super().__init__(threads)
         self._parent = parent
 
     def check(self) -> None:

@@ -9,14 +9,35 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from .compiled import Array, kernel
 
 _CHUNK = 2048  # values that are filtered together, within the processor's cache
+_SHORT = 128  # values in a line; up to here, a product with a matrix is quicker than a loop
 
 
 def blur(values: Array, sigmas: Array | tuple[float, ...]) -> Array:
-    """A Gaussian filter, with zeros beyond the edges."""
+    """A Gaussian filter of finite values, with zeros beyond the edges."""
     result = values
     for axis, sigma in _blurred_axes(values, sigmas):
-        result = filtered(result, _gaussian(sigma), axis)
+        result = _blurred_along(result, axis, sigma, False)
     return values.copy() if result is values else result
+
+
+def _blurred_along(values: Array, axis: int, sigma: float, normalised: bool) -> Array:
+    count = values.shape[axis]
+    if count <= _SHORT and axis == values.ndim - 1 and values.size > 16 * count:
+        matrix = _blur_matrix(count, sigma, normalised, values.dtype == np.float32)
+        return np.asarray(values.reshape(-1, count) @ matrix).reshape(values.shape)
+    result = filtered(values, _gaussian(sigma), axis)
+    if normalised:  # only the edges are darkened
+        gain, lines = _edge_gain(count, sigma), np.moveaxis(result, axis, -1)
+        rim = min(len(_gaussian(sigma)) // 2, count // 2)
+        for edge in (slice(rim), slice(max(count - len(_gaussian(sigma)) // 2, rim), None)):
+            lines[..., edge] *= gain[edge]
+    return result
+
+
+@lru_cache(128)
+def _blur_matrix(count: int, sigma: float, normalised: bool, single: bool) -> Array:
+    matrix = filtered(np.eye(count), _gaussian(sigma), 0)
+    return np.asarray(matrix / (matrix.sum(axis=0) if normalised else 1), np.float32 if single else float)
 
 
 def _blurred_axes(values: Array, sigmas: Array | tuple[float, ...]) -> list[tuple[int, float]]:
@@ -36,10 +57,10 @@ def local_mean(values: Array, sigmas: Array | tuple[float, ...], weights: Array 
     """A Gaussian filter that neither edges nor gaps darken (normalised convolution). It is 0 where nothing weighs."""
     if weights is not None:
         return np.asarray(blur(values * weights, sigmas) / (blur(weights + np.zeros_like(values), sigmas) + 1e-30))
-    result = blur(values if values.dtype.kind == "f" else values.astype(float), sigmas)
+    result = values
     for axis, sigma in _blurred_axes(values, sigmas):
-        result *= _edge_gain(values.shape[axis], sigma).reshape(-1, *[1] * (values.ndim - 1 - axis))
-    return result
+        result = _blurred_along(result, axis, sigma, True)
+    return values.astype(values.dtype if values.dtype.kind == "f" else float) if result is values else result
 
 
 @lru_cache(128)
@@ -68,10 +89,14 @@ def _filter(values: Array, half: Array, block: int, stride: int, result: Array) 
                 result[i] = half[0] * values[i]
             for lag in range(1, len(half)):
                 weight, step = half[lag], np.uint64(lag * stride)
-                for i in range(np.uint64(base + min(max(start, lag * stride), stop)), np.uint64(base + stop)):
-                    result[i] += weight * values[i - step]
-                for i in range(np.uint64(base + start), np.uint64(base + min(stop, block - lag * stride))):
+                # Up to `low` there is no value before, and from `high` on none after.
+                low, high = min(max(start, lag * stride), stop), max(min(stop, block - lag * stride), start)
+                for i in range(np.uint64(base + start), np.uint64(base + min(low, high))):
                     result[i] += weight * values[i + step]
+                for i in range(np.uint64(base + low), np.uint64(base + high)):
+                    result[i] += weight * (values[i - step] + values[i + step])
+                for i in range(np.uint64(base + max(low, high)), np.uint64(base + stop)):
+                    result[i] += weight * values[i - step]
 
 
 def interpolated(volume: Array, points: Array, voxel: Array | tuple[float, ...], corner: Array) -> Array:

@@ -5,7 +5,7 @@ time scale are those with the most evidence, and a size of 0 switches it off.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -235,13 +235,16 @@ def _motion(normal: Array, right: Array, directions: int, terms: Array, waves: A
         spectrum = (1 + (np.pi * lifetime * np.arange(1, count + 1)) ** 2) ** -2.0
         options.append(size * np.sqrt(2 * spectrum / spectrum.sum()))
 
+    @cache
     def fitted(drift: int, sway: int) -> tuple[float, Array]:
         scale = np.where(is_drift, options[drift][:, None], options[sway][:, None]).ravel()
         used, coefficients = np.flatnonzero(scale > 1e-3 * scale.max()), np.zeros(len(scale))
         if not len(used):
             return 0.0, coefficients.reshape(count, -1)
-        system = normal[np.ix_(used, used)] * np.outer(scale[used], scale[used]) + np.eye(len(used))
-        factor = cho_factor(system, lower=True, check_finite=False)
+        system = normal.take(used, 0).take(used, 1) * scale[used]
+        system *= scale[used, None]
+        system.flat[:: len(used) + 1] += 1
+        factor = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
         coefficients[used] = scale[used] * cho_solve(factor, (scale * right)[used], check_finite=False)
         evidence = right @ coefficients / 2 - np.log(np.diag(factor[0])).sum() - _EVIDENCE * (bool(drift) + bool(sway))
         return float(evidence), coefficients.reshape(count, -1)

@@ -22,13 +22,17 @@ def merge_parts(search: Search) -> None:
     spots = sorted(search.spots, key=lambda spot: -spot.evidence)
     for main, part in combinations(spots, 2):
         first, stop = max(main.first, part.first), min(main.stop, part.stop)
-        if stop - first < max(0.6 * len(part.places), SHORTEST) or not (main in search.spots and part in search.spots):
+        if stop - first < max(0.6 * len(part.places), SHORTEST):
             continue
         apart = (
             part.places[first - part.first : stop - part.first] - main.places[first - main.first : stop - main.first]
         )
         reach = _ALONGSIDE[0] * search.sigma + (main.shape.size + part.shape.size) / 2 + 2 * abs(main.shape.tail)
-        if abs(np.median(apart)) > reach or robust_sd(apart - np.median(apart)) > _ALONGSIDE[1] * search.sigma:
+        if np.count_nonzero(np.abs(apart) <= reach) < len(apart) / 2:
+            continue
+        if main not in search.spots or part not in search.spots:
+            continue
+        if robust_sd(apart - np.median(apart)) > _ALONGSIDE[1] * search.sigma:
             continue
         rows = slice(min(main.first, part.first), max(main.stop, part.stop))
         before, whole = search.residual[rows].copy(), replace(main)

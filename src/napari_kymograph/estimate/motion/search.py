@@ -43,10 +43,8 @@ class Search:
     def __init__(self, strip: Strip, monitor: Progress, known: list[Spot], fastest: float = USUAL_FASTEST) -> None:
         self.strip, self.monitor, self.known = strip, monitor, known
         self.spots: list[Spot] = []
-        self.usual, self.motion = (
-            Shape(strip.sigma),
-            MotionParameters(0.14, 2.0 * (fastest / USUAL_FASTEST) ** 1.5, 0.1),
-        )
+        self._expect(Shape(strip.sigma))
+        self.motion = MotionParameters(0.14, 2.0 * (fastest / USUAL_FASTEST) ** 1.5, 0.1)
         self.steps = paths.steps_for(strip.times, fastest)
         self.birth = float(np.log(max(strip.light.size, 3000) * self.steps.shape[1]))  # as many paths could be tried
         self.noise, self._most_noise, self.learnt = 1.0, np.inf, False
@@ -56,15 +54,10 @@ class Search:
         self.update_baseline(busy=True)
         self._most_noise = 3 * self.noise
 
-    @property
-    def template(self) -> Shape:
-        """What is looked for."""
-        return Shape(self.strip.sigma, min(self.usual.size + abs(self.usual.tail), 3 * self.strip.sigma))
-
-    @property
-    def sigma(self) -> float:
-        """The unit of length for motion, in cells."""
-        return float(np.hypot(self.strip.sigma, self.template.size / np.sqrt(12)))
+    def _expect(self, usual: Shape) -> None:
+        """`template` is what is looked for, and `sigma` the unit of length for motion, in cells."""
+        self.usual, self.template = usual, Shape(usual.sigma, min(usual.size + abs(usual.tail), 3 * usual.sigma))
+        self.sigma = float(np.hypot(usual.sigma, self.template.size / np.sqrt(12)))
 
     @property
     def flickers(self) -> bool:
@@ -247,7 +240,7 @@ class Search:
             [(s.shape.size if s.own_size is None else s.own_size, s.shape.tail) for s in movers], lengths, 0
         ).T
         tail = float(np.quantile(np.abs(tails), 0.6, method="lower"))
-        self.usual = Shape(self.strip.sigma, 0.0 if tail else float(np.quantile(sizes, 0.45, method="lower")), tail)
+        self._expect(Shape(self.strip.sigma, 0.0 if tail else float(np.quantile(sizes, 0.45, method="lower")), tail))
         tables = dict(zip(self.spots, detections(self.spots, self.strip.times, self.sigma), strict=True))
         some = sorted((tables[spot] for spot in movers), key=len)[-20:]
         speeds = np.abs(np.concatenate([spot.velocities[spot.velocities != 0] for spot in movers])) / self.sigma

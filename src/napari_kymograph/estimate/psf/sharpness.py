@@ -23,6 +23,7 @@ _PIECES = 12  # whose scatter gives the error
 _EDGE_WINDOW = 4.0  # in assumed σ, to each side
 _EDGE_CLEAR, _EDGE_ERROR = 10.0, 0.01  # standard errors of a step; and the share of it that its model may miss
 _UNSURE = 0.2  # relative standard error
+_BESIDE = {1: (np.s_[:, 1:-3, 2:-2], np.s_[:, 3:-1, 2:-2]), 2: (np.s_[:, 2:-2, 1:-3], np.s_[:, 2:-2, 3:-1])}
 
 
 @dataclass(frozen=True)
@@ -94,15 +95,23 @@ def _sharpest(found: list[Sharpness | None]) -> Sharpness | None:
 def _width(images: Array, counts: Array, weight: Array, axis: int, tube: Tube) -> Sharpness | None:
     """Arrays are (image, station, across), and the variance follows `counts`."""
     assumed, inner = float(tube.sigmas[2]), (slice(None), slice(2, -2), slice(2, -2))
-    weight = (local_mean(weight.astype(np.float32), (0, 1, 1)) ** 8)[inner]
+    if weight.min() < weight.max():
+        weight = np.square(np.square(np.square(local_mean(weight.astype(np.float32), (0, 1, 1)))))
+    weight = weight[inner].astype(images.dtype)
+    seen = weight.sum(axis=0, dtype=float)
+    level = np.einsum("isa,isa->sa", counts[inner], weight) / (seen + 1e-30)
     starts = np.linspace(0, weight.shape[1], min(_PIECES, weight.shape[1]), endpoint=False).astype(int)
     waves, energies, responses = np.linspace(0, 2 * np.pi, 96), [], []  # with aliasing
     for scale in np.multiply(_SCALES, assumed):
         sigmas = np.where(np.arange(3) == axis, scale, 1.5 * assumed) * [0, 1, 1]
-        bends = np.diff(local_mean(images, sigmas), 2, axis=axis, prepend=0, append=0)[inner]
+        smooth, (before, after) = local_mean(images, sigmas), _BESIDE[axis]
+        bends = smooth[before] + smooth[after] - 2 * smooth[inner]
         energy, variance = (
-            np.add.reduceat((values * weight).sum(axis=0, dtype=float), starts)
-            for values in (bends**2, local_mean(counts, 0.8 * sigmas)[inner])
+            np.add.reduceat(values, starts)
+            for values in (
+                np.einsum("isa,isa,isa->sa", bends, bends, weight).astype(float),
+                local_mean(level, 0.8 * sigmas[1:], seen) * seen,
+            )
         )
         # The quietest offsets show the noise. Other detail there has the same PSF, so it does not change the ratio.
         ratios = energy.sum(axis=0) / (variance.sum(axis=0) + 1e-30)
