@@ -6,6 +6,7 @@ import numpy as np
 
 from ..estimate.motion.spot import Spot
 from ..support.compiled import Array
+from ..support.stretches import stretches_of
 
 _LEAST_RUN = 1.0  # in σ; a shorter run is part of a pause
 _STRAYS = 1.5  # in σ, the most that a spot lies beside its straight piece
@@ -23,12 +24,12 @@ def diffusing_stretches(spot: Spot, sigma: float) -> list[tuple[int, int]]:
     places = np.where(spot.measured[:, 1] < sigma**2, spot.measured[:, 0], spot.places) / sigma
     aimless = (spot.diffusing | (spot.velocities == 0))[1:]
     if np.mean(aimless) > _MOSTLY * len(aimless) / (len(aimless) + 5) and _diffuses(places):
-        runs = (places[stop] - places[start] for start, stop in _stretches(~aimless))
+        runs = (places[stop] - places[start] for start, stop in stretches_of(~aimless))
         if max(map(abs, runs), default=0) < _ROAMS * np.sqrt(2 * diffusion_sum(places) / len(aimless)):
             return [(0, len(places) - 1)]
     return [
         (a, b)
-        for a, b in _stretches(spot.diffusing[1:]).tolist()
+        for a, b in stretches_of(spot.diffusing[1:])
         if b - a > 2 * _LEAST_DIFFUSION and _diffuses(places[a : b + 1], 1.5 * _LEAST_STEP)
     ]
 
@@ -83,15 +84,11 @@ def _runs_and_pauses(cells: Array, velocities: Array, sigma: float, wander: floa
     rows, moves = np.diff(corners), np.diff(places[corners])
     resting = paused | _creeping(rows, moves * ~paused, usual)
     resting |= _aimless(rows, moves * ~resting, wander)
-    for start, stop in _stretches(resting):
+    for start, stop in stretches_of(resting):
         part = places[corners[start] : corners[stop] + 1]
         if abs(part[-1] - part[0]) > max(_FAR, size / sigma) or np.ptp(part) > max(_ROAMS, size / sigma):
             resting[start:stop] = False if _steady(part, wander) else paused[start:stop]
     return _levelled(cells, corners, resting)
-
-
-def _stretches(chosen: Array) -> Array:
-    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _pieces(places: Array, velocities: Array) -> tuple[Array, Array]:
@@ -149,7 +146,7 @@ def _steady(places: Array, wander: float) -> bool:
 def _levelled(places: Array, corners: Array, resting: Array) -> Array:
     """Each pause at its mean place. The runs beside it go on until they get there, so that they keep their speed."""
     vertices, kept = np.column_stack([corners, places[corners]]), np.ones(len(corners), bool)
-    for start, stop in _stretches(resting):
+    for start, stop in stretches_of(resting):
         level, most = places[corners[start] : corners[stop] + 1].mean(), (corners[stop] - corners[start]) // 3
         for corner, inwards in ((start, 1), (stop, -1)):
             if 0 <= (outer := corner - inwards) < len(corners):

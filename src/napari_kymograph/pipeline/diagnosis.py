@@ -15,6 +15,7 @@ from ..problem.frame_model import FrameModel
 from ..results.concerns import AS_DRAWN, Concern, Kind
 from ..support.compiled import Array
 from ..support.smoothing import local_mean
+from ..support.stretches import stretches_of
 from .geometry import Geometry
 
 _BESIDE = 0.4  # in σ; an offset this large about doubles the error
@@ -35,7 +36,7 @@ def shared_stretches(model: ImagingModel, length: float) -> tuple[Stretch, ...]:
     shared = (other > _SHARED * np.maximum(own, own.mean())) & (other > SHOWS * np.median(offsets.error, axis=0))
     for start, stop in model.crossings:
         shared |= (line.arc > start) & (line.arc < stop)
-    runs = _runs(shared & (line.arc > 0) & (line.arc < length))
+    runs = stretches_of(shared & (line.arc > 0) & (line.arc < length))
     return tuple(
         (round(float(line.arc[start]), 2), round(float(line.arc[stop - 1] + line.tube.step), 2)) for start, stop in runs
     )
@@ -61,7 +62,7 @@ def doubts_of_curve(model: ImagingModel, geometry: Geometry) -> Iterator[Concern
             remedy, fix = "If the filament moves, track it (--geometry track).", {"geometry": "track"}
         yield Concern(Kind.BESIDE_THE_LIGHT, message, remedy, fix=fix)
     lit = local_mean(1.0 * offsets.shows, (2 * line.sigma / line.tube.step,)) > 0.3
-    start, stop = max(_runs(~lit & inside), key=lambda run: run[1] - run[0], default=(0, 0))
+    start, stop = max(stretches_of(~lit & inside), key=lambda run: run[1] - run[0], default=(0, 0))
     unlit = stop - start > max(_UNLIT * inside.sum(), _UNLIT_LENGTH * line.sigma / line.tube.step)
     if unlit and not any(concern.kind is Kind.NO_FILAMENT for concern in geometry.concerns):
         message = f"No light shows on the curve from {line.arc[start]:.1f} to {line.arc[stop - 1]:.1f} µm."
@@ -115,8 +116,3 @@ def doubts_of_solution(model: FrameModel, sums: Array, shared: tuple[Stretch, ..
 def block_sums(values: Array, rows: int, columns: int) -> Array:
     padded = np.pad(values, [(0, -count % size) for count, size in zip(values.shape, (rows, columns), strict=True)])
     return np.asarray(padded.reshape(len(padded) // rows, rows, padded.shape[1] // columns, columns).sum(axis=(1, 3)))
-
-
-def _runs(marked: Array) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    return [(int(start), int(stop)) for start, stop in edges]

@@ -24,6 +24,7 @@ from ..model.curve import Curve, arc_lengths
 from ..model.psf import Psf
 from ..support.compiled import Array
 from ..support.errors import InputError
+from ..support.stretches import stretches_of
 from .job import MovieLike, frames_asked, geometry_channel_of, with_time_axis
 from .monitor import Monitor
 
@@ -161,8 +162,7 @@ class Proposer:
         from skimage.measure import points_in_poly
 
         inside = points_in_poly(line.points + self._corner, self.search.region)
-        edges = np.flatnonzero(np.diff(np.r_[False, inside, False])).reshape(-1, 2)
-        return [Line(line.points[a:b], line.evidence, line.row) for a, b in edges if b - a > 2]
+        return [Line(line.points[a:b], line.evidence, line.row) for a, b in stretches_of(inside) if b - a > 2]
 
     def _drawing(self, line: Line, name: str) -> Drawing:
         views, voxel = self._maps.views, np.array(self.movie.voxel)

@@ -12,6 +12,7 @@ import numpy as np
 from ..model.operator import Operator, Rows
 from ..solve.likelihood import Data
 from ..support.compiled import Array, add_scaled, kernel
+from ..support.robust import quantile
 
 FOLDS = 4
 CELL = 0.5  # in σ, along the curve
@@ -53,7 +54,7 @@ def _summed(data: Data, kept: Array, group: Array, chosen: Array, groups: int, s
 
 def groups_of(cell: Array, contrast: Array) -> Array:
     """The same number for rows that see the same cell about equally well."""
-    level = np.searchsorted(_CLOSENESS[1:], contrast / np.quantile(contrast, 0.9)) if len(cell) else cell
+    level = np.searchsorted(_CLOSENESS[1:], contrast / quantile(contrast, 0.9)) if len(cell) else cell
     return _numbered(cell * len(_CLOSENESS) + level)
 
 

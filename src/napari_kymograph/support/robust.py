@@ -1,5 +1,7 @@
 """Statistics that a minority of outliers does not move."""
 
+from math import ceil, floor
+
 import numpy as np
 
 from .compiled import Array
@@ -8,7 +10,14 @@ from .compiled import Array
 def robust_sd(deviations: Array) -> float:
     """The standard deviation of values around zero, from their median absolute size. NaN is left out."""
     finite = deviations[np.isfinite(deviations)]
-    return float(1.4826 * np.median(np.abs(finite))) if finite.size else 0.0
+    return float(1.4826 * quantile(np.abs(finite), 0.5)) if finite.size else 0.0
+
+
+def quantile(values: Array, share: float, axis: int = -1) -> Array:
+    """As NumPy's, for finite values. Sorting is vectorised, which makes it several times quicker."""
+    ordered, place = np.sort(values, axis), share * (values.shape[axis] - 1)
+    below, above = ordered.take(floor(place), axis), ordered.take(ceil(place), axis)
+    return np.asarray(below + (above - below) * (place % 1))
 
 
 def garrote(scores: Array, threshold: float) -> Array:

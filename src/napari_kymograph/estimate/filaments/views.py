@@ -8,6 +8,7 @@ import numpy as np
 from ...inputs.movie import Box, Stack
 from ...support.compiled import Array
 from ...support.progress import Progress
+from ...support.smoothing import blur
 from ..sampling import spread
 from .ridges import headings
 
@@ -117,6 +118,12 @@ def contrast_along(points: Array, frames: Array, width: float) -> Array:
 
 
 def smoothed(image: Array, sigma: float | tuple[float, ...], order: int | tuple[int, ...] = 0) -> Array:
+    """A Gaussian filter or one of its derivatives, with the edges continued."""
+    if not np.any(order):
+        sigmas = np.broadcast_to(sigma, image.ndim)
+        rims = (3 * sigmas + 0.5).astype(int)
+        inner = tuple(slice(rim, rim + size) for rim, size in zip(rims, image.shape, strict=True))
+        return blur(np.pad(image, np.column_stack([rims, rims]), mode="edge"), sigmas)[inner]
     from scipy.ndimage import gaussian_filter
 
     return np.asarray(gaussian_filter(image, sigma, order, mode="nearest"))

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ...results.strip import Strip
 from ...support.compiled import Array
+from ...support.robust import quantile
 from ...support.smoothing import blur, filtered, local_mean
 from .shape import Shape, rod_of_width
 from .spot import Spot, matched
@@ -32,9 +33,9 @@ def smoothed_light(light: Array, precision: Array, sigma: float) -> Array:
 def _still_light(smooth: Array, precision: Array, sigma: float) -> Array:
     """What each column has even in the gaps between spots."""
     steady = blur(precision, (0, 0.3 * sigma)) * max(1.06 * sigma, 1)
-    error = np.median(1 / np.sqrt(steady + 1e-30).clip(1e-9), axis=0)
+    error = quantile(1 / np.sqrt(steady + 1e-30).clip(1e-9), 0.5, axis=0)
     return np.minimum(
-        np.median(smooth, axis=0), np.quantile(smooth, _GAPS, axis=0) - NormalDist().inv_cdf(_GAPS) * 1.3 * error
+        quantile(smooth, 0.5, axis=0), quantile(smooth, _GAPS, axis=0) - NormalDist().inv_cdf(_GAPS) * 1.3 * error
     )
 
 
@@ -45,7 +46,7 @@ def baseline_of(light: Array, precision: Array, sigma: float, covered: Array | N
     spots have `covered` a column for most of the time, nothing tells it from them, and it follows its neighbours.
     """
     smooth = smoothed_light(light, precision, sigma)
-    still = _still_light(smooth, precision, sigma) if busy else np.median(smooth, axis=0)
+    still = _still_light(smooth, precision, sigma) if busy else quantile(smooth, 0.5, axis=0)
     if len(light) < 2 * _POOLED:  # too few rows to tell what stays from what passes
         still = ndimage.median_filter(still, 2 * int(_ALONG * sigma / 3) + 1, mode="nearest")
     if covered is not None and (free := np.flatnonzero(covered.mean(axis=0) < 0.5)).size:
@@ -53,16 +54,15 @@ def baseline_of(light: Array, precision: Array, sigma: float, covered: Array | N
     error = 1 / np.sqrt(blur(precision, (0, 0.3 * sigma)) * max(1.06 * sigma, 1) + 1e-30)
     changes = smooth - still
     blocks = np.array_split(np.arange(len(light)), max(len(light) // _BLOCK, 1))
-    levels = np.array([np.median(changes[block], axis=0) for block in blocks])
+    levels = np.array([quantile(changes[block], 0.5, axis=0) for block in blocks])
     levels -= np.median(levels, axis=0)
     pattern = still - np.median(still)
     apart = levels - np.median(levels, axis=1, keepdims=True)
-    weights = (
-        pattern / (np.abs(pattern) + np.median(error) + 1e-30) * (np.abs(apart) < 0.6 * np.abs(pattern) + error.min())
-    )
-    fading = (apart * weights).sum(axis=1) / (weights @ pattern + 5 * np.median(error))
-    levels = ndimage.median_filter(levels - np.outer(fading, pattern), (1, 2 * int(_ALONG * sigma) + 1), mode="reflect")
-    levels += np.outer(fading, pattern)
+    usual_error = quantile(error.ravel(), 0.5)
+    weights = pattern / (np.abs(pattern) + usual_error + 1e-30) * (np.abs(apart) < 0.6 * np.abs(pattern) + error.min())
+    fading = (apart * weights).sum(axis=1) / (weights @ pattern + 5 * usual_error)
+    faded, window = np.outer(fading, pattern), 2 * int(_ALONG * sigma) + 1
+    levels = faded + [ndimage.median_filter(row, window) for row in levels - faded]  # SciPy's is quickest in 1D
     place = np.interp(np.arange(len(light)), [block.mean() for block in blocks], np.arange(len(blocks)))
     before = place.astype(int)
     after = np.minimum(before + 1, len(blocks) - 1)
@@ -80,14 +80,15 @@ def excess_noise(residual: Array, precision: Array, sigma: float) -> float:
     norm = matched(precision, Shape(sigma), 2)
     errors = matched(precision * residual, Shape(sigma)) / np.sqrt(norm + 1e-300)
     pooled = errors[: len(errors) // _POOLED * _POOLED].reshape(-1, _POOLED, errors.shape[1]).sum(axis=1)
-    width, spreads = NormalDist().inv_cdf(_LOWER_TAIL[1]) - NormalDist().inv_cdf(_LOWER_TAIL[0]), [1.0]
+    low, high = _LOWER_TAIL
+    width, spreads = NormalDist().inv_cdf(high) - NormalDist().inv_cdf(low), [1.0]
     for values in (errors, pooled / np.sqrt(_POOLED)):
         # Traffic that is too faint to follow also passes for noise, so the quieter parts are believed.
         count = max(int(np.sqrt(values.size / sigma / _PART)), 1)
         parts = (
             part[part != 0] for rows in np.array_split(values, count) for part in np.array_split(rows, count, axis=1)
         )
-        if own := [np.ptp(np.quantile(part, _LOWER_TAIL)) / width for part in parts if part.size > 50]:
+        if own := [(quantile(part, high) - quantile(part, low)) / width for part in parts if part.size > 50]:
             spreads.append(np.quantile(own, 0.25))
     return float(max(spreads)) ** 2
 
@@ -127,7 +128,7 @@ def parked_objects(strip: Strip, least: float, least_contrast: float) -> list[Sp
 
 def _flickers(light: Array) -> bool:
     """Whether the two halves of each row rise and fall together, as they do with the lamp."""
-    left, right = (np.diff(np.median(half, axis=1)) for half in np.array_split(light, 2, axis=1))
+    left, right = (np.diff(quantile(half, 0.5)) for half in np.array_split(light, 2, axis=1))
     return bool(left @ right > 0.5 * np.linalg.norm(left) * np.linalg.norm(right) and len(left) > 10)
 
 

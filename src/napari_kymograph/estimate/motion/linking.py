@@ -69,9 +69,13 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParame
         extent = tables[key][:, [_ROW, _FITTED]]
         low, high = boxes[key, :2], boxes[key, 2:] = extent.min(axis=0), extent.max(axis=0)
         near = ((boxes[:key, :2] <= high + reach) & (boxes[:key, 2:] >= low - reach)).all(axis=1)
-        for other in np.flatnonzero(near).tolist():
+        # Only tables whose ends lie near each other in time can hand over.
+        gaps = np.maximum(low[0] - boxes[:key, 2], boxes[:key, 0] - high[0])
+        for other, gap in zip(np.flatnonzero(near).tolist(), gaps[near].tolist(), strict=True):
             pair = tables[key], tables[other]
-            saving, cut = max(_best_cut(*pair, sigma, motion, known), _handover(*pair, sigma, motion))
+            saving, cut = _best_cut(*pair, sigma, motion, known)
+            if -_LONGEST_OVERLAP < gap <= _SCRAP:
+                saving, cut = max((saving, cut), _handover(*pair, sigma, motion))
             if saving > -_SURE and not _meet_at_an_end(*pair, above):
                 heapq.heappush(options, (-saving, key, other, cut))
 
@@ -175,7 +179,7 @@ def _saving(first: Array, second: Array, cut: int, motion: MotionParameters, kno
 
 @kernel
 def _cost(head: Array, tail: Array, cut: int, motion: MotionParameters, known: Array) -> float:
-    table = _spliced(head, tail, cut, CUT_WINDOW)
+    table = _spliced(head, tail, cut, np.int64(CUT_WINDOW))
     if not len(table):
         return 0.0
     # A swap leaves most windows as they were. They are told by a weighted sum, and their costs are looked up.
@@ -208,10 +212,7 @@ def _handover(first: Array, second: Array, sigma: float, motion: MotionParameter
     """The saving if one goes on where the other ends, and may change all but its place there; and the row."""
     early, late = (first, second) if first[0, _ROW] < second[0, _ROW] else (second, first)
     gap = late[0, _ROW] - early[-1, _ROW]
-    if (
-        not -_LONGEST_OVERLAP < gap <= _SCRAP
-        or min(late[-1, _ROW] - early[-1, _ROW], late[0, _ROW] - early[0, _ROW]) < _SCRAP
-    ):
+    if min(late[-1, _ROW] - early[-1, _ROW], late[0, _ROW] - early[0, _ROW]) < _SCRAP:
         return -np.inf, 0
     cut = int(min(early[-1, _ROW], (early[-1, _ROW] + late[0, _ROW]) // 2))
     apart = np.interp(cut + 1, late[:, _ROW], late[:, _FITTED]) - np.interp(cut, early[:, _ROW], early[:, _FITTED])

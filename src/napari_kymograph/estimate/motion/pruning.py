@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...support.robust import robust_sd
+from ...support.robust import quantile, robust_sd
 from .search import BAND, Search
 from .splitting import SHORTEST
 from .spot import nearest_longer
@@ -32,7 +32,7 @@ def merge_parts(search: Search) -> None:
             continue
         if main not in search.spots or part not in search.spots:
             continue
-        if robust_sd(apart - np.median(apart)) > _ALONGSIDE[1] * search.sigma:
+        if robust_sd(apart - quantile(apart, 0.5)) > _ALONGSIDE[1] * search.sigma:
             continue
         rows = slice(min(main.first, part.first), max(main.stop, part.stop))
         before, whole = search.residual[rows].copy(), replace(main)
@@ -42,7 +42,8 @@ def merge_parts(search: Search) -> None:
             search.reshape(whole)
             search.fit(whole)
         whole.draw(search.residual, -1)
-        loss = np.sum(search.precision[rows] * (search.residual[rows] ** 2 - before**2)) / 2
+        changed = (after := search.residual[rows]) != before
+        loss = np.sum(search.precision[rows][changed] * (after[changed] ** 2 - before[changed] ** 2)) / 2
         if loss < search.birth + max(_PART_WORTH * len(part.places), _PART_SHARE * part.evidence):
             search.spots = [whole if spot is main else spot for spot in search.spots if spot is not part]
         else:

@@ -206,7 +206,8 @@ class Search:
             level, found[~lit, 1] = running_level(heights, (lit + 1e-6) / variances, STEADY), 1e4
         seen = np.column_stack([self.strip.times[spot.rows], found[:, 0] / self.sigma, found[:, 1] / self.sigma**2])
         velocities = follow(seen, motion)[1]
-        spot.diffusing, velocities = np.isnan(velocities), np.nan_to_num(velocities)
+        spot.diffusing = np.isnan(velocities)
+        velocities[spot.diffusing] = 0
         places, place_variances = smoothed(seen, velocities, np.where(spot.diffusing, motion.diffusion, motion.wander))
         spot.places, spot.place_variances = places * self.sigma, place_variances * self.sigma**2
         spot.velocities = velocities * self.sigma

@@ -111,7 +111,7 @@ def fit_shape(profile: Array, error: float, now: Shape, usual: Shape, way: float
 
     def misfit(option: tuple[Shape, float]) -> float:
         model = option[0].at(offsets - option[1])
-        squares = np.sum((values - model * (values @ model) / (model @ model)) ** 2)
+        squares = values @ values - (values @ model) ** 2 / (model @ model)
         return float(squares / (error**2 + _SHAPE_ERROR**2)) + _OWN_SHAPE * (option is not options[0])
 
     shapes = [usual.heading(way), rod, *comets]
@@ -121,5 +121,5 @@ def fit_shape(profile: Array, error: float, now: Shape, usual: Shape, way: float
 
 def _vertex(values: Array, index: int) -> float:
     """Of the parabola through a maximum and its neighbours."""
-    left, middle, right = values[np.clip([index - 1, index, index + 1], 0, len(values) - 1)]
-    return float(np.clip((right - left) / max(2 * (2 * middle - left - right), 1e-30), -0.5, 0.5))
+    left, middle, right = values[max(index - 1, 0)], values[index], values[min(index + 1, len(values) - 1)]
+    return float(min(max((right - left) / max(2 * (2 * middle - left - right), 1e-30), -0.5), 0.5))

@@ -7,6 +7,8 @@ from scipy import ndimage
 
 from ...results.strip import Strip
 from ...support.compiled import Array
+from ...support.robust import quantile
+from ...support.stretches import stretches_of
 from .kalman import LIGHT_VARIANCE, PLACE_VARIANCE, MotionParameters
 from .linking import CUT_WINDOW, END_ZONE, detections, track_cost
 from .spot import Spot
@@ -28,15 +30,15 @@ def pieces(spot: Spot, strip: Strip, sigma: float, motion: MotionParameters, lea
     return [Spot(spot.first + a, spot.places[a:b], spot.heights[a:b], spot.shape) for a, b in bounds]
 
 
-def _stretches(chosen: Array) -> list[list[int]]:
-    return list(np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist())
+def _dark(spot: Spot) -> list[tuple[int, int]]:
+    return stretches_of(~np.atleast_1d(spot.lit))
 
 
 def _hops(spot: Spot, times: Array, sigma: float, motion: MotionParameters) -> list[int]:
     """Changes of motion, brief runs and dark gaps, where one spot's end and another's start are the likelier story."""
     changes = (np.flatnonzero(np.diff(spot.velocities[1:])) + 2).tolist()
     options = {(row, row) for row in changes} | {(a, b - 1) for a, b in pairwise(changes) if b - a <= _DASH}
-    options |= {(a, b) for a, b in _stretches(~np.broadcast_to(spot.lit, len(spot.places)))}
+    options |= set(_dark(spot))
     if not options:
         return []
     table = detections([spot], times, sigma)[0]
@@ -63,7 +65,7 @@ def _dashes(spot: Spot, times: Array, sigma: float, motion: MotionParameters) ->
     fast = np.abs(np.diff(spot.places)) / np.diff(times[spot.rows]) > fastest
     cuts = [
         row + 1
-        for start, stop in _stretches(fast)
+        for start, stop in stretches_of(fast)
         if stop - start <= _DASH and abs(spot.places[stop] - spot.places[start]) > 2 * sigma
         for row in range(start, stop)
     ]
@@ -75,12 +77,12 @@ def _absences(spot: Spot) -> list[int]:
     if len(spot.places) < _GONE:
         return []
     height, variance = spot.measured[:, 2:].T
-    usual = np.quantile(spot.heights, 0.75)
+    usual = quantile(spot.heights, 0.75)
     dim = np.convolve(height / variance, np.ones(3), "same") / np.convolve(1 / variance, np.ones(3), "same")
     absent = (dim < usual / 4) & (spot.heights < np.sqrt(variance)) & (variance < usual**2 / 4)
     if absent.any():
         absent |= ndimage.binary_closing(absent, np.ones(3))
-    dark = (*_stretches(absent), *_stretches(~np.broadcast_to(spot.lit, len(absent))))
+    dark = (*stretches_of(absent), *_dark(spot))
     return [row for start, stop in dark if stop - start >= _GONE for row in range(start, stop + 1)]
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...support.compiled import Array, kernel
+from ...support.robust import quantile
 from ...support.smoothing import filtered
 from .shape import SAMPLES, Shape
 
@@ -58,14 +59,15 @@ class Spot:
         offsets = np.arange(-half, half + 1)
         cells = self.places[rows, None] + offsets
         left = np.clip(cells, 0, residual.shape[1] - 1.001)
-        row, column, part = self.first + rows[:, None], left.astype(int), left % 1
-        before, after = precision[row, column] * (1 - part), precision[row, column + 1] * part
-        values = (residual[row, column] * before + residual[row, column + 1] * after) / (before + after + 1e-300)
+        column = left.astype(int)
+        index, part = (self.first + rows[:, None]) * residual.shape[1] + column, left - column
+        before, after = precision.take(index) * (1 - part), precision.take(index + 1) * part
+        values = (residual.take(index) * before + residual.take(index + 1) * after) / (before + after + 1e-300)
         values = np.where(
             (cells == left) & (before + after > 0), values / self.heights[rows, None], self.shape.at(offsets)
         )
-        information = self.heights[rows] ** 2 @ precision[row[:, 0], column[:, half]]
-        return np.median(values, axis=0), float(1.25 / np.sqrt(information + 1e-9))
+        information = self.heights[rows] ** 2 @ precision.take(index[:, half])
+        return quantile(values, 0.5, axis=0), float(1.25 / np.sqrt(information + 1e-9))
 
 
 def matched(values: Array, shape: Shape, power: int = 1) -> Array:

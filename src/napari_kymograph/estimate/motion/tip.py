@@ -19,6 +19,7 @@ from ...support.compiled import Array
 from ...support.progress import Progress
 from ...support.robust import robust_sd
 from ...support.smoothing import local_mean
+from ...support.stretches import stretches_of
 from .baseline import smoothed_light
 from .shape import Shape
 from .tip_path import ERROR, RESTING, STEPS, best_phases, from_the_seed, usual_speed, vertices_of
@@ -262,8 +263,8 @@ class _Picture:
         vertices, unseen = vertices_of(places, phases, self.strip.times, sigma), list[tuple[int, int]]()
         lattice, comet, shrinking_head = np.sqrt(self._weights @ hypothesis.amplitudes**2)
         if lattice < _SHOWS * comet and shrinking_head < comet / 2:
-            edges = np.flatnonzero(np.diff(hypothesis.phases <= RESTING, prepend=False, append=False)).reshape(-1, 2)
-            unseen = [(max(int(a) - 1, 0), min(int(b), len(places) - 1)) for a, b in edges]
+            edges = stretches_of(hypothesis.phases <= RESTING)
+            unseen = [(max(a - 1, 0), min(b, len(places) - 1)) for a, b in edges]
             rows = np.union1d(
                 np.ravel(unseen), [row for row in vertices[:, 0] if not any(a < row < b for a, b in unseen)]
             ).astype(int)

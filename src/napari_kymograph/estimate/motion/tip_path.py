@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...support.compiled import Array, kernel
+from ...support.stretches import stretches_of
 
 STEPS = 4  # places per cell
 SHRINKING, RESTING = 0, 1  # the phases; those above are growth at ever higher speeds
@@ -85,7 +86,7 @@ def from_the_seed(places: Array, phases: Array, seed: float, sigma: float) -> tu
     """Near the seed, the blur hides when a growth began. So each is continued back to it, at the speed it then has."""
     out = places > seed + _LEAST_PHASE * sigma
     new_places, new_phases, since = np.where(out, places, seed), np.where(out, phases, RESTING), 0
-    for start, stop in np.flatnonzero(np.diff(out, prepend=False, append=False)).reshape(-1, 2).tolist():
+    for start, stop in stretches_of(out):
         rising = places[start : start + int(places[start:stop].argmax()) + 1]
         rising = rising[: max(np.sum(rising < seed + 8 * sigma), 2)]
         speed, first = np.polyfit(np.arange(len(rising)), rising, 1) if len(rising) > 1 else (0.0, seed)
