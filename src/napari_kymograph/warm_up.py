@@ -3,21 +3,26 @@
 Compiling holds Python's lock, which would make a window stutter, and uses only one core.
 """
 
+import gc
 import hashlib
 import os
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 from platformdirs import user_cache_path
 
+from .estimate.motion.kalman import MotionParameters
+from .estimate.motion.linking import relinked
+from .estimate.motion.shape import Shape
+from .estimate.motion.spot import Spot
 from .estimate.motion.spots import find_spots
 from .estimate.motion.tip import tip_through
 from .inputs.drawing import Drawing
@@ -27,11 +32,12 @@ from .model.prior import PRIORS
 from .pipeline.draft import draft
 from .pipeline.job import plan
 from .pipeline.reconstruction import reconstruct
+from .problem.pooling import aligned_rows, frame_light
 from .results.strip import Strip
 from .simulate.microscope import simulate_movie
 from .simulate.scene import Scene
 from .solve.frame import solve_frame
-from .solve.likelihood import observed
+from .solve.likelihood import expected, misfit, observed
 from .support.progress import Progress, available_cores
 
 _MODULE = f"{__package__}.warm_up"
@@ -46,14 +52,16 @@ def _stamp(part: str) -> Path:
     return user_cache_path("napari-kymograph") / hashlib.sha256(state.encode()).hexdigest()[:16]
 
 
-def compile_elsewhere(parts: Sequence[str]) -> list[subprocess.Popen[bytes]]:
-    """A process for each part that is still missing."""
+def compile_elsewhere(parts: Sequence[str], most: int) -> list[subprocess.Popen[bytes]]:
+    """The parts that are still missing, shared out in their order among so many processes."""
     flags, quiet = getattr(subprocess, "CREATE_NO_WINDOW", 0), subprocess.DEVNULL
+    missing = [part for part in parts if not _stamp(part).exists()]
     try:
         return [
-            subprocess.Popen([sys.executable, "-m", _MODULE, part], stdout=quiet, stderr=quiet, creationflags=flags)
-            for part in parts
-            if not _stamp(part).exists()
+            subprocess.Popen(
+                [sys.executable, "-m", _MODULE, *missing[first::most]], stdout=quiet, stderr=quiet, creationflags=flags
+            )
+            for first in range(min(most, len(missing)))
         ]
     except OSError:
         return []  # then each loop is compiled when it is first needed
@@ -61,13 +69,13 @@ def compile_elsewhere(parts: Sequence[str]) -> list[subprocess.Popen[bytes]]:
 
 def compile_ahead() -> list[subprocess.Popen[bytes]]:
     """On the spare cores, the loops that a run in this process needs last. Only its first run finds any missing."""
-    return compile_elsewhere(["solver", "tracks"][: available_cores() - 1])
+    return compile_elsewhere(["solver", "linking", "pooling"], available_cores() - 1)
 
 
 @cache
 def start() -> threading.Thread | None:
     """The thread ends once all is compiled, and what a draft needs is loaded."""
-    processes = compile_elsewhere(list(_PARTS))
+    processes = compile_elsewhere(list(_PARTS), available_cores())
 
     def load() -> None:
         for process in processes:
@@ -108,27 +116,39 @@ def _strip() -> Strip:
     return Strip(30 * np.asarray(light), np.ones(cells.shape), np.arange(24.0), 2.0)
 
 
-def _solve(prior: str) -> None:
+def _solve(prior: str, solver: str) -> None:
     data = observed(Rows(np.arange(8), np.arange(9), np.ones(8), 8), np.arange(8.0), 1.0)
-    for solver in ("exact", "asb+exact"):
-        solve_frame(data, PRIORS[prior].penalty(0.1, 1.0, 8, 1.0), solver)
+    misfit(data, expected(data, solve_frame(data, PRIORS[prior].penalty(0.1, 1.0, 8, 1.0), solver).density))
 
 
-def _solver() -> None:
-    _solve("spots")
+def _linking() -> None:
+    strip, rows = _strip(), np.arange(24.0)
+    spots = [Spot(0, 30 + way * (rows - 12), np.full(24, 30.0), Shape(strip.sigma)) for way in (1, -1)]
+    for spot in spots:
+        spot.measured = np.column_stack([spot.places, np.ones(24), spot.heights, np.ones(24)])
+    relinked(spots, strip, strip.sigma, MotionParameters(0.1, 1.0, 0.1))
+
+
+def _pooling() -> None:
+    data = observed(Rows(np.arange(8), np.arange(9), np.ones(8), 8), np.arange(8.0), 1.0)
+    own, other = (frame_light(data, np.arange(8.0), 0, time, 9, 1.0, 1.0) for time in (0.0, 1.0))
+    aligned_rows(own, [other], 1.0, 1.0)
 
 
 def _tracks() -> None:
     find_spots(_strip(), Progress(1))
-
-
-def _rarer() -> None:
-    _solve("laplace")
     tip_through(np.arange(24.0), _strip(), 1)
 
 
 # They share few loops, so that two processes seldom compile the same one.
-_PARTS = {"images": _images, "solver": _solver, "tracks": _tracks, "rarer": _rarer}
+_PARTS: dict[str, Callable[[], None]] = {
+    "images": _images,
+    "solver": partial(_solve, "spots", "exact"),
+    "linking": _linking,
+    "laplace": partial(_solve, "laplace", "asb+exact"),
+    "tracks": _tracks,
+    "pooling": _pooling,
+}
 
 
 def _compile(part: str) -> None:
@@ -139,7 +159,8 @@ def _compile(part: str) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        _compile(sys.argv[1])
-    else:
-        sys.exit(max((process.wait() for process in compile_elsewhere(list(_PARTS))), default=0))
+    gc.disable()  # the compiler's many objects would be searched again and again
+    for name in sys.argv[1:]:
+        _compile(name)
+    if not sys.argv[1:]:
+        sys.exit(max((one.wait() for one in compile_elsewhere(list(_PARTS), available_cores())), default=0))

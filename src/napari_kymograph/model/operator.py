@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.compiled import Array, add_scaled, dot, kernel
+from ..support.compiled import Array, add_scaled, dot, kernel, subroutine
 from ..support.errors import MAX_SOLVER_BYTES, InputError
 from .bins import Bins
 from .curve import sideways
@@ -103,7 +103,7 @@ def _extent(centre: float, radius: float, low: int, count: int) -> tuple[int, in
     return max(int(np.ceil(centre - radius)) - low, 0), min(int(np.floor(centre + radius)) + 1 - low, count)
 
 
-@kernel
+@subroutine
 def _chord(centre: Array, radii: Array, low: Array, z: int, y: int, width: int) -> tuple[int, int]:
     """The x indices of one line of voxels inside the ellipsoid around a bin."""
     left = 1 - ((z + low[0] - centre[0]) / radii[0]) ** 2 - ((y + low[1] - centre[1]) / radii[1]) ** 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.operator import forward
 from ..model.prior import Penalty
-from ..support.compiled import Array, dot, kernel
+from ..support.compiled import Array, dot, kernel, subroutine
 from . import skyline
 from .gap import cheapest_interval, duality_gap, edge_costs
 from .likelihood import Data, expected, misfit_change, misfit_gradient, update_hessian
@@ -88,7 +88,7 @@ def as_pieces(density: Array, jumps: Array) -> Array:
     return result
 
 
-@kernel
+@subroutine
 def _split(density: Array, gradient: Array, costs: Array, sensitivity: Array) -> tuple[Array, Array, Array]:
     """The pieces' bounds, the sign of the jump at each bound, and which pieces are held at zero."""
     count = len(density)
@@ -130,7 +130,7 @@ def _split(density: Array, gradient: Array, costs: Array, sensitivity: Array) ->
     return bounds[: pieces + 1], signs[: pieces + 1], held[:pieces]
 
 
-@kernel
+@subroutine
 def _split_lit_piece(gradient: Array, costs: Array, sensitivity: Array, sign: Array, start: int, stop: int) -> None:
     """Mark the rise and the fall inside a piece that would lower the energy most."""
     multiplier = sign[start] * costs[start]
@@ -152,7 +152,7 @@ def _split_lit_piece(gradient: Array, costs: Array, sensitivity: Array, sign: Ar
         sign[fall_at] = -1
 
 
-@kernel
+@subroutine
 def _add_ridge(hessian: skyline.Skyline) -> None:
     """Keep the step finite for pieces that the image does not see, or cannot tell apart."""
     largest = 1e-30
@@ -163,7 +163,7 @@ def _add_ridge(hessian: skyline.Skyline) -> None:
         hessian.values[hessian.origin[k] + k] += 1e-16 * largest
 
 
-@kernel
+@subroutine
 def _minimise_model(hessian: skyline.Skyline, slope: Array, start: Array, signs: Array, held: Array) -> Array:
     """Descend the quadratic model, keeping the jumps' signs and positivity, until a full Newton step fits."""
     pieces = len(start)
@@ -201,7 +201,7 @@ def _minimise_model(hessian: skyline.Skyline, slope: Array, start: Array, signs:
     return levels
 
 
-@kernel
+@subroutine
 def _advance(
     levels: Array, direction: Array, step: float, step_to_zero: Array, signs: Array, joined: Array, held: Array
 ) -> tuple[Array, Array, Array]:
@@ -228,7 +228,7 @@ def _advance(
     return result, joined, held
 
 
-@kernel
+@subroutine
 def _newton_direction(hessian: skyline.Skyline, gradient: Array, joined: Array, held: Array) -> Array:
     """With joined pieces moving as one, and held pieces not at all."""
     pieces = len(gradient)

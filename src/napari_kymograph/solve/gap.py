@@ -7,7 +7,7 @@ optimum; at t = 1 it is always feasible. The smallest feasible t gives the bound
 import numpy as np
 
 from ..model.prior import Penalty, penalty_gradient, penalty_value
-from ..support.compiled import Array, dot, kernel
+from ..support.compiled import Array, dot, kernel, subroutine
 from .likelihood import Data
 
 _BARELY_SEEN = 1e-3  # of the best-seen bin's sensitivity
@@ -71,7 +71,7 @@ def edge_costs(weight: Array) -> Array:
     return costs
 
 
-@kernel
+@subroutine
 def _least_shift_for_intervals(gradient: Array, repair: Array, weight: Array) -> float:
     """Under total variation, y is feasible if raising no interval lowers the energy. Dinkelbach's iteration."""
     costs, shifted = edge_costs(weight), gradient.copy()

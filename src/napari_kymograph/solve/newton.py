@@ -4,7 +4,7 @@ import numpy as np
 
 from ..model.operator import forward
 from ..model.prior import Penalty, penalty_gradient, penalty_value
-from ..support.compiled import Array, dot, kernel
+from ..support.compiled import Array, dot, kernel, subroutine
 from . import skyline
 from .gap import duality_gap
 from .likelihood import Data, expected, misfit_change, misfit_gradient, update_hessian
@@ -68,7 +68,7 @@ def finish_smooth(
     return density, gap, taken
 
 
-@kernel
+@subroutine
 def _moved(density: float, change: float, floor: float) -> float:
     """A logarithmic penalty is quadratic in the logarithm, so the step is straight there."""
     if floor > 0:
@@ -76,7 +76,7 @@ def _moved(density: float, change: float, floor: float) -> float:
     return density + change
 
 
-@kernel
+@subroutine
 def _factor(
     hessian: skyline.Skyline, penalty: Penalty, density: Array, multiplier: Array, gradient: Array
 ) -> skyline.Skyline:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.operator import Rows
-from ..support.compiled import Array, add_scaled, dot, kernel
+from ..support.compiled import Array, add_scaled, dot, kernel, subroutine
 
 
 class Skyline(NamedTuple):
@@ -153,7 +153,7 @@ def factorise(matrix: Skyline) -> bool:
     return definite
 
 
-@kernel
+@subroutine
 def _eliminate_four(first: Array, origin: Array, values: Array, inverse: Array, four: Array, top: int) -> None:
     """The factor's entries left of column `top`, in the four rows from there. One row alone would keep the processor
     waiting for each entry before the next."""

@@ -30,6 +30,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=bool(numba.config.CACHE_DIR), **options)(function))
 
 
+def subroutine(function: Function) -> Function:
+    """Part of a kernel, and compiled only with it. As a kernel of its own, it would be optimised twice."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def _private_temporary_folder() -> str:
     """Empty if there is none. Compiled code is run as it is found, so nobody else may be able to write there."""
     try:

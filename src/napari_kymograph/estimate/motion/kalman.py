@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.compiled import Array, kernel
+from ...support.compiled import Array, kernel, subroutine
 
 TIME, PLACE, PLACE_VARIANCE, LIGHT, LIGHT_VARIANCE = range(5)  # the columns of a table of detections
 _BEAM = 10
@@ -46,7 +46,7 @@ def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
         np.zeros((count, _BEAM), np.bool_),
         np.zeros((count, _BEAM)),
     )
-    origin, order, alive = np.empty(_BEAM + 12, np.int64), np.empty(_BEAM, np.int64), 3
+    origin, order, alive = np.empty(_BEAM + 12, np.int64), np.empty(_BEAM, np.int64), np.int64(3)
     for k in range(3):
         beam[k, 0], beam[k, 1], beam[k, 3], beam[k, 5] = 0.7, seen[0, PLACE], seen[0, PLACE_VARIANCE], k % 2 * broad
         beam[k, 8] = motion.diffusion if k == 2 else motion.wander
@@ -108,7 +108,7 @@ def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
     return beam[0, 0], result
 
 
-@kernel
+@subroutine
 def _advance(states: Array, count: int, step: float, place: float, variance: float, order: Array) -> int:
     """Let each filter take in a detection. List those that stay in the beam, best first, and count them."""
     alive, limit = 0, np.inf
@@ -181,6 +181,6 @@ def smoothed(seen: Array, velocities: Array, wanders: Array) -> tuple[Array, Arr
     return place, variance
 
 
-@kernel
+@subroutine
 def _slack(velocities: Array, i: int, step: float, wander: float) -> float:
     return step * wander**2 + 0.05 * (step * (velocities[i] - velocities[i - 1])) ** 2

@@ -122,7 +122,7 @@ def _step_back(
 @kernel
 def best_path(scores: Array, steps: Array, birth: float, walk: Array) -> tuple[Array, float]:
     """Each frame's cell, or -1 where the path is not; and its score."""
-    best, t, v, x = _NEVER, 0, 1, 0
+    best, t, v, x = _NEVER, np.int64(0), np.int64(1), np.int64(0)
     for frame in range(len(scores)):
         for velocity in range(1, scores.shape[1]):
             for cell in range(scores.shape[2] - 2):
