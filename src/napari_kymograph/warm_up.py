@@ -38,7 +38,7 @@ from .simulate.microscope import simulate_movie
 from .simulate.scene import Scene
 from .solve.frame import solve_frame
 from .solve.likelihood import expected, misfit, observed
-from .support.progress import Progress, available_cores
+from .support.progress import Progress, available_cores, helpers
 
 _MODULE = f"{__package__}.warm_up"
 _COMPILED_PARTS = ("support", "model", "solve", "estimate", "problem", "measure")
@@ -57,7 +57,7 @@ def compile_elsewhere(parts: Sequence[str], most: int) -> list[subprocess.Popen[
     flags, quiet = getattr(subprocess, "CREATE_NO_WINDOW", 0), subprocess.DEVNULL
     missing = [part for part in parts if not _stamp(part).exists()]
     try:
-        return [
+        started = [
             subprocess.Popen(
                 [sys.executable, "-m", _MODULE, *missing[first::most]], stdout=quiet, stderr=quiet, creationflags=flags
             )
@@ -65,6 +65,8 @@ def compile_elsewhere(parts: Sequence[str], most: int) -> list[subprocess.Popen[
         ]
     except OSError:
         return []  # then each loop is compiled when it is first needed
+    helpers.extend(started)
+    return started
 
 
 def compile_ahead() -> list[subprocess.Popen[bytes]]:

@@ -5,11 +5,13 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from subprocess import Popen
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_AT_ONCE = 4  # long jobs; each holds its own part of the movie in memory
+helpers: list[Popen[bytes]] = []  # processes of ours, which take a core each while they run
 
 
 class Cancelled(Exception):
@@ -62,7 +64,7 @@ class Progress:
     @contextmanager
     def meanwhile(self, work: Callable[["Progress"], object]) -> Iterator[None]:
         """If a core is spare, fill some cache on it for as long as the block lasts. The result must not need that."""
-        if self.threads == 1:
+        if self.threads <= 1 + sum(process.poll() is None for process in helpers):
             yield
             return
         silent = _Silent(self, self.threads - 1)
