@@ -61,21 +61,24 @@ class Line:
         return np.asarray(across_sum(values * weight, self.profile) / self.norm(weight))
 
     def parts(self, density: Array, shared: bool = True) -> Array:
-        """(..., station, component): the density, or each component's share of it, as blurred as that component."""
-        still = (0,) * (density.ndim - 1)
-        lights = (density * share if shared else density for share in self.shares.T)
-        return np.stack([local_mean(one, (*still, s)) for one, s in zip(lights, self._further_blur, strict=True)], -1)
+        """(component, ..., station): the density, or each component's share of it, as blurred as that component."""
+        still, parts = (0,) * (density.ndim - 1), np.empty((len(self._further_blur), *density.shape), density.dtype)
+        for part, share, sigma in zip(parts, self.shares.T, self._further_blur, strict=True):
+            part[:] = local_mean(density * share if shared else density, (*still, sigma))
+        return parts
 
     def density(self, values: Array, weight: Array) -> Array:
         """A linear estimate, by Van Cittert's steps, so that noise does not bias it."""
         density = amplitude = self.amplitude(values, weight)
         for _ in range(_DECONVOLUTION_STEPS):
-            density = density + amplitude - (self.parts(density) * self._overlap).sum(axis=-1)
+            density = density + amplitude - np.einsum("c...s,sc->...s", self.parts(density), self._overlap)
         return density
 
     def image(self, density: Array, halo_only: bool = False) -> Array:
         first = self.section.sharp * halo_only
-        return np.tensordot(self.parts(density)[..., first:], self.templates[first:], 1)
+        parts, templates = self.parts(density)[first:], self.templates[first:]
+        image = parts.reshape(len(parts), density.size).T @ templates.reshape(len(parts), self.templates[0].size)
+        return np.asarray(image.reshape(*density.shape, *self.templates.shape[1:]))
 
 
 def across_sum(values: Array, profile: Array) -> Array:

@@ -198,43 +198,43 @@ def _bridged(values: Array, seen: Array, sigmas: tuple[float, ...]) -> Array:
 
 
 @kernel
-def _cubic_taps(place: float, count: int, index: Array, weight: Array) -> int:
-    """Fill in the four taps of Keys's kernel. Return the nearest index, or -1 outside the image."""
-    if not -0.5 <= place < count - 0.5:
-        return -1
-    base = int(np.floor(place))
-    t = place - base
-    weight[0], weight[1] = t * (t * (2 - t) - 1) / 2, (t * t * (3 * t - 5) + 2) / 2
-    weight[2], weight[3] = t * (t * (4 - 3 * t) + 1) / 2, t * t * (t - 1) / 2
-    for k in range(4):
-        index[k] = min(max(base + k - 1, 0), count - 1)
-    return int(place + 0.5)
+def _cubic_taps(place: float, count: int) -> tuple[tuple[int, ...], tuple[float, ...], int]:
+    """The four indices and weights of Keys's kernel; and the nearest index, or -1 outside the image."""
+    nearest = int(place + 0.5) if -0.5 <= place < count - 0.5 else -1
+    base = int(place + 1) - 1 if nearest >= 0 else 0
+    t, last = place - base, count - 1
+    indices = max(base - 1, 0), max(base, 0), min(base + 1, last), min(base + 2, last)
+    weights = (
+        t * (t * (2 - t) - 1) / 2,
+        (t * t * (3 * t - 5) + 2) / 2,
+        t * (t * (4 - 3 * t) + 1) / 2,
+        t * t * (t - 1) / 2,
+    )
+    return indices, weights, nearest
 
 
 @kernel
 def _resample(volume: Array, seen: Array, places: Array, normals: Array, above: Array, across: Array) -> Array:
     depth, height, width = volume.shape
-    result = np.empty((len(places), len(above), len(across)), np.float32)
-    index, weight = np.zeros((len(above) + 2, 4), np.int64), np.zeros((len(above) + 2, 4))
-    rows, columns, down, along = index[-1], index[-2], weight[-1], weight[-2]
-    planes, line = np.empty(len(above), np.int64), np.empty(depth)
+    result, line = np.empty((len(places), len(above), len(across)), np.float32), np.empty(depth)
     for s in range(len(places)):
-        for w in range(len(above)):
-            planes[w] = _cubic_taps(places[s, 0] + above[w] if depth > 1 else above[w], depth, index[w], weight[w])
         for u in range(len(across)):
-            row = _cubic_taps(places[s, 1] + across[u] * normals[s, 1], height, rows, down)
-            column = _cubic_taps(places[s, 2] + across[u] * normals[s, 2], width, columns, along)
+            rows, down, row = _cubic_taps(places[s, 1] + across[u] * normals[s, 1], height)
+            columns, along, column = _cubic_taps(places[s, 2] + across[u] * normals[s, 2], width)
             for z in range(depth):
                 total = 0.0
                 for i in range(4):
                     for j in range(4):
-                        total += down[i] * along[j] * volume[z, rows[i], columns[j]]
+                        total += down[i] * along[j] * volume[z, np.uint64(rows[i]), np.uint64(columns[j])]
                 line[z] = total
             for w in range(len(above)):
-                total = 0.0
-                for k in range(4):
-                    total += weight[w, k] * line[index[w, k]]
-                inside = min(row, column, planes[w]) >= 0 and seen[planes[w], row, column]
+                total, plane = line[0], 0 if -0.5 <= above[w] < 0.5 else -1
+                if depth > 1:
+                    planes, deep, plane = _cubic_taps(places[s, 0] + above[w], depth)
+                    total = 0.0
+                    for k in range(4):
+                        total += deep[k] * line[np.uint64(planes[k])]
+                inside = min(row, column, plane) >= 0 and seen[plane, row, column]
                 result[s, w, u] = total if inside else np.nan
     return result
 

@@ -1,7 +1,7 @@
 """A movie of any layout, and the (t, z, y, x) view of one channel that the method works on."""
 
 from dataclasses import dataclass, field, replace
-from math import prod
+from math import ceil, floor, prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -183,7 +183,7 @@ class Movie:
                 base = index[axis.dimension]
                 index[axis.dimension] = slice(base + start * axis.stride, base + stop * axis.stride, axis.stride)
                 kept.append(axis.dimension)
-        values = np.asarray(self.pixels[tuple(index)]).transpose(np.argsort(np.argsort(kept)))
+        values = np.asarray(self.pixels[tuple(index)]).transpose([sorted(kept).index(one) for one in kept])
         return values if len(kept) == 3 else values[None][box[0]]
 
     def renamed(self, old: str, new: str) -> "Movie":
@@ -247,11 +247,14 @@ class Stack:
 
     def box_around(self, points: Array, margin: Array | float) -> Box:
         """The voxels within a margin of some points, all in µm, cut to the image."""
-        low = np.floor((points.min(axis=0) - margin) / self.grid.voxel)
-        high = np.ceil((points.max(axis=0) + margin) / self.grid.voxel) + 1
-        low = np.clip(low, 0, np.subtract(self.grid.shape, 1))
-        z, y, x = (slice(int(a), int(b)) for a, b in zip(low, np.clip(high, low + 1, self.grid.shape), strict=True))
-        return z, y, x
+        lows, highs = points.min(axis=0) - margin, points.max(axis=0) + margin
+
+        def span(axis: int) -> slice:
+            voxel, count = self.grid.voxel[axis], self.grid.shape[axis]
+            start = min(max(floor(lows[axis] / voxel), 0), count - 1)
+            return slice(start, min(max(ceil(highs[axis] / voxel) + 1, start + 1), count))
+
+        return span(0), span(1), span(2)
 
     def nearest_voxels(self, points: Array) -> tuple[Array, Array]:
         """The voxel nearest to each point in µm, and whether the image has it."""

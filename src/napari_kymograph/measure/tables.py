@@ -1,6 +1,7 @@
 """A kymograph's tracks as the rows of tracks.csv, segments.csv and points.csv."""
 
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 
@@ -161,9 +162,9 @@ class Traced:
         lengths, places = columns * image.column_size, np.full((len(rows), 3), np.nan)
         if result is not None:
             lengths = lengths + result.lengths[0] - [result.layout.indent(row) for row in rows]
-            places = np.reshape(
-                [result.positions(row, column) for row, column in zip(rows, columns, strict=True)], (-1, 3)
-            )
+            for _, group in groupby(range(len(rows)), key=lambda i: result.layout.curves[rows[i]]):
+                same_curve = list(group)
+                places[same_curve] = result.positions(rows[same_curve[0]], columns[same_curve])
         table = {
             Column("frame"): rows + (result.frames[0] if result else 0),
             Column.of("time", Dimension.TIME): image.times[rows] if image.units.time == "s" else unknown,
@@ -175,11 +176,8 @@ class Traced:
             Column("fitted_light"): known.intensities if known else unknown,
             Column("fitted_light_error"): known.intensity_errors if known else unknown,
         }
+        head, tail = {Column("track"): name}, {Column("origin"): origin(name, self.tracks, self.found)}
         return [
-            {
-                Column("track"): name,
-                **dict(zip(table, values, strict=True)),
-                Column("origin"): origin(name, self.tracks, self.found),
-            }
+            {**head, **dict(zip(table, values, strict=True)), **tail}
             for values in zip(*(values.tolist() for values in table.values()), strict=True)
         ]

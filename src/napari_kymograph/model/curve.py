@@ -60,7 +60,7 @@ def _outline_of(curve: Curve) -> tuple[Array, Array]:
 
 
 def _along(outline: Array, arc: Array, lengths: Array) -> Array:
-    chord = np.clip(np.searchsorted(arc, lengths) - 1, 0, len(arc) - 2)
+    chord = arc[1:-1].searchsorted(lengths)
     fraction = (lengths - arc[chord]) / (arc[chord + 1] - arc[chord])
     return outline[chord] + fraction[..., None] * (outline[chord + 1] - outline[chord])
 
@@ -71,10 +71,12 @@ def spaced(start: float, stop: float, step: float) -> Array:
 
 def sideways(points: Array) -> Array:
     """Unit normals in the image plane."""
-    tangent = np.gradient(points, axis=0)
-    normal = np.column_stack([np.zeros(len(points)), -tangent[:, 2], tangent[:, 1]])
-    length = np.linalg.norm(normal, axis=1, keepdims=True)
-    return np.where(length > 1e-9, normal / np.maximum(length, 1e-9), [0.0, 1.0, 0.0])
+    ahead, behind = np.concatenate((points[1:], points[-1:])), np.concatenate((points[:1], points[:-1]))
+    down, along = (ahead - behind)[:, 1:].T
+    normals, length = np.zeros((len(points), 3)), np.hypot(down, along)
+    upright = length <= 1e-9
+    normals[:, 1], normals[:, 2] = np.where(upright, 1, -along / (length + upright)), down / (length + upright)
+    return normals
 
 
 def arc_lengths(points: Array) -> Array:

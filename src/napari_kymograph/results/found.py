@@ -46,7 +46,7 @@ def details(name: str, tracks: Tracks, found: Found) -> FoundTrack | None:
     known, vertices = found.get(name), tracks.get(name)
     if known is None or vertices is None or np.shape(vertices) != known.vertices.shape:
         return None
-    return known if np.allclose(vertices, known.vertices, rtol=0, atol=0.02) else None  # a layer rounds them
+    return known if (np.abs(vertices - known.vertices) <= 0.02).all() else None  # a layer rounds them
 
 
 def origin(name: str, tracks: Tracks, found: Found) -> TrackOrigin:

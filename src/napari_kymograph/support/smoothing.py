@@ -26,11 +26,11 @@ def _blurred_along(values: Array, axis: int, sigma: float, normalised: bool) -> 
         matrix = _blur_matrix(count, sigma, normalised, values.dtype == np.float32)
         return np.asarray(values.reshape(-1, count) @ matrix).reshape(values.shape)
     result = filtered(values, _gaussian(sigma), axis)
-    if normalised:  # only the edges are darkened
-        gain, lines = _edge_gain(count, sigma), np.moveaxis(result, axis, -1)
-        rim = min(len(_gaussian(sigma)) // 2, count // 2)
-        for edge in (slice(rim), slice(max(count - len(_gaussian(sigma)) // 2, rim), None)):
-            lines[..., edge] *= gain[edge]
+    if normalised and result.size:  # only the edges are darkened
+        gain, lines = _edge_gain(count, sigma)[:, None], result.reshape(-1, count, prod(values.shape[axis + 1 :]))
+        rim = min(len(_gaussian(sigma)) // 2, count)
+        for edge in (slice(rim), slice(max(count - rim, rim), None)):
+            lines[:, edge] *= gain[edge]
     return result
 
 

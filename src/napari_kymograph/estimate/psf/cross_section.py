@@ -62,14 +62,13 @@ def profiles(
 ) -> Iterator[Profile]:
     """Of images without their background, with each (image, station) weighted by its `light`."""
     responses, slope = line.parts(line.density(images, weight), shared=False), line.slope(1)
+    weighted = images * weight
     for number, part in enumerate(stretches(line)):
-        if not (total := float((shares := light[:, part]).__abs__().sum())):
+        if not (total := float(np.abs(shares := light[:, part]).sum())):
             continue
         shares = shares / total
-        values, seen = (
-            np.tensordot(s, v[:, part], 2) for s, v in ((shares, images * weight), (np.abs(shares), weight))
-        )
-        response = np.tensordot(shares, responses[:, part], 2)
+        values, seen = (np.tensordot(s, v[:, part], 2) for s, v in ((shares, weighted), (np.abs(shares), weight)))
+        response = np.tensordot(responses[..., part], shares, 2)
         if response[0] <= 0:
             continue
         values = values / np.maximum(seen, 0.1)
