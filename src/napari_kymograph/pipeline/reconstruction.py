@@ -92,9 +92,10 @@ def run(
     with own_threads():
         fitted = list(geometries or fit_geometries(job, job.drawings, monitor, memory))
         cameras = {channel: _shared_camera(job, fitted, channel, monitor, memory) for channel in job.channels}
+        neighbours = [neighbours_of(geometry, fitted) for geometry in fitted]
         tasks = [
-            _Task(drawing, geometry, neighbours_of(geometry, fitted), channel, cameras[channel])
-            for drawing, geometry in zip(job.drawings, fitted, strict=True)
+            _Task(drawing, geometry, others, channel, cameras[channel])
+            for drawing, geometry, others in zip(job.drawings, fitted, neighbours, strict=True)
             for channel in job.channels
         ]
         with closing(monitor.side_by_side(READING, partial(_pose, job, memory), tasks)) as problems:

@@ -18,7 +18,7 @@ _MATTERS = 0.15  # share of the squared light; in a bright movie, a real PSF's r
 def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regularisation, monitor: Progress) -> None:
     rows, iterations, rounds, log = range(len(model.frames)), [], [], kymograph.record
     unexplained: list[float] = []
-    layout, coarse = model.layout, model.psf.sigma_xy / _BINS
+    as_shown, layout, coarse = model, model.layout, model.psf.sigma_xy / _BINS
     if model.summed and not kymograph.settings.bin_size and coarse > _WORTH_IT * layout.bin_size:
         model = model.with_bin_size(coarse)
     sums = np.zeros((3, -(-len(rows) // POOLED_FRAMES), model.layout.shape[1]))
@@ -32,7 +32,7 @@ def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regulari
         iterations.append(result.solution.asb_iterations)
         rounds.append(result.solution.finish_rounds)
     if kymograph.noise_like is not None or not _all_given(kymograph):
-        kymograph.noise_like = noise_like(kymograph.map, model.with_bin_size(layout.bin_size), regularisation, monitor)
+        kymograph.noise_like = noise_like(kymograph.map, as_shown, regularisation, monitor)
     finish = None if model.solver == "asb" else "active set" if PRIORS[regularisation.prior].absolute else "Newton"
     log.solver = SolverRun(model.solver, finish, model.tolerance, iterations, rounds)
     log.concerns = [concern for concern in log.concerns if concern.kind not in (Kind.UNSOLVED, Kind.POOR_FIT)]

@@ -63,8 +63,8 @@ def finish_smooth(
         density = trial
         for j in range(len(mean)):
             mean[j] = max(mean[j] + change[j], data.background[j])
-        if decrement < 2 * count * barrier:
-            barrier = max(0.1 * barrier, least_barrier)
+        if decrement < 20 * count * barrier:
+            barrier = max(0.02 * barrier, least_barrier)
     return density, gap, taken
 
 
