@@ -28,6 +28,8 @@ def test_channels_merge_keys_step_through_curves_and_the_buttons_hold_still(user
     qtbot.keyClick(user.main.window().findChild(QOpenGLWidget), Qt.Key.Key_Down)
     user.wait()
     assert {result.kymograph.name for result in layers.on_canvas} == {bar.curves.currentText()} == {"curve 2"}
+    user.open(islands_movie(seed=2), "other.tif")
+    assert not layers.visible and bar.curves.currentText() == "Earlier results…"
 
 
 def test_a_stack_shows_in_3d_and_its_result_comes_back_after_another_movie(user):
@@ -42,6 +44,8 @@ def test_a_stack_shows_in_3d_and_its_result_comes_back_after_another_movie(user)
     bar.curves.choose(result)
     user.wait()
     assert user.session.result_layers.on_canvas == [result] and "MAP curve 1" in user.listed
+    captions = user.viewer.layers["kymograph captions"].features["text"]
+    assert sum(text.endswith(result.kymograph.movie_name) for text in captions) == 2  # it lies beside the other movie
 
 
 def test_each_dock_s_help_opens_its_page_and_links_lead_on(user):

@@ -3,7 +3,7 @@
 A kymograph's scale is for display only: in true units, 80 s would be drawn as long as 80 µm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from napari.utils.theme import get_theme
 
 from ...support.compiled import Array
 from ..state.compare import CompareFields
+from ..state.results import Result
 from .coordinates import to_world
 from .lines import Lines
 from .listing import lift
@@ -19,7 +20,7 @@ from .marks import Helper, attached
 from .panel_axes import LEGEND_LINE, PanelAxes
 from .panels import Panels
 from .texts import Texts
-from .viewer import FILL
+from .viewer import FILL, free_canvas
 
 Line = tuple[Array, str]
 _CURRENT = "#35d0ffb0"
@@ -80,7 +81,7 @@ class PanelArrangement:
         for _ in range(4):  # text keeps its size, so small panels need larger margins
             pitch = panel + share * np.array([_TOP + bottom, _GAP])
             block = pitch * [count, columns] + [0, share * _LEFT]
-            size, corner, zoom = _fit(block, movie, np.array(self._viewer.canvas.size))
+            size, corner, zoom = _fit(block, movie, free_canvas(self._viewer))
             self._pixel, share = size * share, min(1 / (FILL * zoom * size), 1 / 60)
         self.block = np.array([corner, corner + size * block])
         first = corner + self._pixel * np.array([_TOP, _LEFT])
@@ -104,14 +105,14 @@ class PanelArrangement:
         first = np.array([_BUTTON + _TOP, _LEFT])
         return self._pixel * panel, [corner + self._pixel * (first + cell * divmod(i, across)) for i in range(count)]
 
-    def annotate(self, rows: Sequence[Sequence[Panels]]) -> None:
+    def annotate(self, rows: Sequence[Sequence[Panels]], of_other_movies: Container[Result]) -> None:
         ink = get_theme(self._viewer.theme).text.as_hex() if self._viewer.theme != "system" else "gray"
         self._fixed, texts = [], list[tuple[Array, str]]()
         for panels, *merged in rows:
             shown = [layer for layer in panels.ordered if layer.visible]
             for column, layer in enumerate(shown[-1:] if self._view.overlaid.value else shown):
                 axes = PanelAxes(panels.result, layer, self._pixel, ink)
-                axes.add_caption(bool(merged))
+                axes.add_caption(bool(merged), panels.result in of_other_movies)
                 axes.add_length_axis()
                 if column == 0:
                     axes.add_time_axis()

@@ -26,13 +26,12 @@ class PanelAxes:
         self.lines: list[tuple[Array, str]] = []
         self.texts: list[tuple[Array, str]] = []
 
-    def add_caption(self, merged: bool) -> None:
+    def add_caption(self, merged: bool, of_other_movie: bool) -> None:
         result, panel = self._result, self._layer.metadata["panel"]
         unit = result.kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey"
         unit = "draft" if panel == "MAP" and not result.finished else unit
-        title = _shortened(
-            f"{result.kymograph.name}, all channels" if merged else result.title, int(self._width / _LETTER)
-        )
+        title = f"{result.kymograph.name}, all channels" if merged else result.title
+        title = _shortened(title + f" of {result.kymograph.movie_name}" * of_other_movie, int(self._width / _LETTER))
         self._write(f"{panel} ({unit})\n{title}", self._top, self._middle, down=-19)
 
     def add_length_axis(self) -> None:
@@ -49,7 +48,7 @@ class PanelAxes:
             y = float(np.interp(value, times, np.linspace(self._top, self._bottom, self._rows + 1)))
             self._stroke(y, self._left, (0, -_TICK), self._ink)
             self._write(f"{value:g}", y, self._left, right=-21)
-        self._write("frame" if in_frames else "time (s)", self._top, self._left, down=-14, right=-20)
+        self._write("frame" if in_frames else "time (s)", self._top, self._left, down=-14, right=-27)
 
     def add_flags(self) -> None:
         kymograph = self._result.kymograph

@@ -127,6 +127,10 @@ class ResultLayers:
     def _show_one_curve(self) -> None:
         if revealed := [result for result in self.on_canvas if result in self._unchosen]:  # in napari's list
             self._results.choose(revealed[0])
+        # When the curve that was shown is put away, as for another movie, its fellows go with it.
+        leading = (one for one in self.visible if one not in self._unchosen or one is self._results.current)
+        movies = {result.kymograph.movie_name for result in leading}
+        self._unchosen = {result for result in self._unchosen if result.kymograph.movie_name in movies}
         current, visible = self._results.current, self.visible
         for result in visible if current and current in visible else ():
             assert current is not None
@@ -248,7 +252,8 @@ class ResultLayers:
                     drawn.layer.visible = panels.visible
 
     def _annotate(self) -> None:
-        self._arrangement.annotate(self._rows())
+        others = [result for result in self.on_canvas if self._movies.chosen and not self._movies.is_chosen_for(result)]
+        self._arrangement.annotate(self._rows(), others)
 
     def _add_panel(self, panels: Panels, data: LayerData) -> None:
         name = data[1]["metadata"]["panel"]

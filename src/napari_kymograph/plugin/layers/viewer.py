@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QOpenGLWidget, QWidget
 from ...support.compiled import Array
 
 FILL = 0.92  # of the canvas, with everything in view
+_BAR = 20  # pixels at the top, so that the bar on the canvas covers no curve's name
 
 
 def unwrapped(viewer: Any) -> Any:
@@ -49,6 +50,11 @@ def show_in_3d(viewer: Any, movie: Any) -> None:
     camera.zoom = min(viewer.canvas.size) / np.linalg.norm(np.ptp(corners, axis=0))
 
 
+def free_canvas(viewer: Any) -> Array:
+    """The height and width in pixels that the movie and its kymographs share."""
+    return np.maximum(np.subtract(viewer.canvas.size, [_BAR, 0]), 1)
+
+
 def fit_camera(viewer: Any, block: Array | None = None, alone: bool = False) -> None:
     """napari's own fit takes in hidden layers, and fails on a choice of layers with fewer axes than the viewer.
 
@@ -60,7 +66,7 @@ def fit_camera(viewer: Any, block: Array | None = None, alone: bool = False) -> 
         extents = [block] if alone else [block, *extents]
     corners = np.array([corner for extent in extents for corner in extent if np.isfinite(corner).all()])
     if dims.displayed == (dims.ndim - 2, dims.ndim - 1) and len(corners) and np.ptp(corners, axis=0).all():
-        camera.center = tuple((corners.min(axis=0) + corners.max(axis=0)) / 2)
-        camera.zoom = (1 if alone and block is not None else FILL) * (
-            viewer.canvas.size / np.ptp(corners, axis=0)
-        ).min()
+        whole = alone and block is not None
+        zoom = ((viewer.canvas.size if whole else FILL * free_canvas(viewer)) / np.ptp(corners, axis=0)).min()
+        camera.center = tuple((corners.min(axis=0) + corners.max(axis=0)) / 2 - [0 if whole else _BAR / 2 / zoom, 0])
+        camera.zoom = zoom
