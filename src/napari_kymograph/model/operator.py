@@ -209,6 +209,13 @@ def adjoint(rows: Rows, image: Array) -> Array:
     return result
 
 
+def selected(rows: Rows, chosen: Array) -> Rows:
+    """Those with these ascending indices. It is quick where they mostly follow each other."""
+    blocks = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1) if len(chosen) else []
+    values = np.concatenate([[], *(rows.values[rows.offset[one[0]] : rows.offset[one[-1] + 1]] for one in blocks)])
+    return Rows(rows.first[chosen], np.r_[0, np.cumsum(np.diff(rows.offset)[chosen])], values, rows.columns)
+
+
 def dense(rows: Rows) -> Array:
     """M as an ordinary matrix, for analysis."""
     row = np.repeat(np.arange(len(rows.first)), np.diff(rows.offset))

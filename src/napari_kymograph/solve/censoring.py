@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.operator import adjoint
+from ..model.operator import adjoint, selected
 from ..support.compiled import Array
 from .likelihood import Data, expected, misfit_gradient, rough_density
 
@@ -22,14 +22,19 @@ def _excess(ceiling: Array, mean: Array, dispersion: float) -> tuple[Array, Arra
 
 def completed(data: Data, ceiling: Array, dispersion: float) -> Data:
     """With the likeliest counts in the saturated voxels, by a rough fit. `ceiling` is NaN for all others."""
-    at, sensitivity = np.isfinite(ceiling), adjoint(data.rows, data.weight)
-    data = data._replace(counts=data.counts.copy())
-    density = rough_density(data, sensitivity, 3)
-    for _ in range(_ITERATIONS if at.mean() > _FEW else _ITERATIONS // 5):
-        mean = expected(data, density)
-        data.counts[at] = mean[at] + _excess(ceiling[at], mean[at], dispersion)[0]
-        density *= np.maximum(1 - misfit_gradient(data, mean) / (sensitivity + 1e-2 * sensitivity.mean()), 0) ** 1.5
-    return data
+    rows, counts, saturated = data.rows, data.counts.copy(), np.isfinite(ceiling)
+    lengths, seen = np.diff(rows.offset), np.r_[0, np.cumsum(adjoint(rows, 1.0 * saturated) > 0)]
+    near = np.flatnonzero(seen[rows.first + lengths] > seen[rows.first])  # they share a bin with a saturated voxel
+    part, at = Data(selected(rows, near), counts[near], data.background[near], data.weight[near]), saturated[near]
+    sensitivity, least = adjoint(part.rows, part.weight), ceiling[near][at]
+    damping = 1e-2 * sensitivity.sum() / max(np.count_nonzero(sensitivity), 1) + 1e-300
+    density = rough_density(part, sensitivity, 3)
+    for _ in range(_ITERATIONS if saturated.mean() > _FEW else _ITERATIONS // 5):
+        mean = expected(part, density)
+        part.counts[at] = mean[at] + _excess(least, mean[at], dispersion)[0]
+        density *= np.maximum(1 - misfit_gradient(part, mean) / (sensitivity + damping), 0) ** 1.5
+    counts[near] = part.counts
+    return data._replace(counts=counts)
 
 
 def censored(data: Data, ceiling: Array, mean: Array, dispersion: float) -> Data:

@@ -8,6 +8,7 @@ import numpy as np
 from ...inputs.movie import Box, Stack
 from ...support.compiled import Array
 from ...support.progress import Progress
+from ...support.robust import quantile
 from ...support.smoothing import blur
 from ..sampling import spread
 from .ridges import headings
@@ -18,6 +19,7 @@ _NEIGHBOURS = ((0, 1), (0, -1), (1, 0), (-1, 0))
 _PERIODS = 7
 _CLEAR = 10.0  # standard errors
 _WIDTHS = (0.75, 1.0, 1.3, 1.7, 2.2, 2.9, 3.8, 5.0)
+_SOME = 7  # one value in so many does for a quantile
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,7 @@ def _filled(volume: Array) -> Array:
     known = np.isfinite(volume) & (volume != 0)
     if known.all() or not known.any():
         return np.nan_to_num(volume, posinf=0, neginf=0)
-    low, usual = np.quantile(volume[known], [0.02, 0.5])
+    low, usual = (quantile(volume[known][::_SOME], share) for share in (0.02, 0.5))
     if not (low > 0.4 * usual > 0 and known.mean() > 0.5):  # here zero is just a dark value
         return np.where(np.isfinite(volume), volume, np.float32(usual))
     from scipy.ndimage import minimum_filter
