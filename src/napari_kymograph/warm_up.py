@@ -71,7 +71,7 @@ def compile_elsewhere(parts: Sequence[str], most: int) -> list[subprocess.Popen[
 
 def compile_ahead() -> list[subprocess.Popen[bytes]]:
     """On the spare cores, the loops that a run in this process needs last. Only its first run finds any missing."""
-    return compile_elsewhere(["solver", "linking", "pooling"], available_cores() - 1)
+    return compile_elsewhere(["solver", "linking", "pooling", "asb"], available_cores() - 1)
 
 
 @cache
@@ -147,9 +147,10 @@ _PARTS: dict[str, Callable[[], None]] = {
     "images": _images,
     "solver": partial(_solve, "spots", "exact"),
     "linking": _linking,
-    "laplace": partial(_solve, "laplace", "asb+exact"),
+    "laplace": partial(_solve, "laplace", "exact"),
     "tracks": _tracks,
     "pooling": _pooling,
+    "asb": partial(_solve, "spots", "asb+exact"),
 }
 
 

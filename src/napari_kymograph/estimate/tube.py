@@ -21,7 +21,7 @@ from .sampling import spread
 Path = Callable[[int], Array]  # a row's stations, as (station, zyx) in µm and about one step apart
 
 _STATIONS_READ = 256  # at once, so that a long diagonal curve does not pay for its box
-_IMAGES, _MOST_AVERAGED, _SAMPLE_BUDGET = (12, 200), 4, 2_500_000
+_IMAGES, _MOST_AVERAGED, _SAMPLE_BUDGET = (12, 200), 4, 1_400_000
 _GAIN_SPREAD = 0.2  # how far an image's gain is expected to differ from its mean's ratio
 
 

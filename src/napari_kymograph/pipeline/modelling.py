@@ -22,7 +22,7 @@ from .job import Job
 
 STAGE = "Fitting the background"
 _GUARD = 3.0  # in σ
-_TURNS = 3
+_TURNS = 2
 
 
 def build_model(

@@ -16,7 +16,7 @@ from .scales import scales_of
 
 STAGE = "Choosing the prior and η"
 _MOST_FRAMES, _MOST_NEIGHBOURS = 24, 17
-_BUDGET = 1400  # σ of curve, summed over the frames that are tried
+_BUDGET = 900  # σ of curve, summed over the frames that are tried
 _BINS = 2.5  # in each σ
 _PEAK = 0.15  # of the highest; a lower one is a ripple
 _ROUNDS = 20  # of a solve; the few that need more have long stopped changing the prediction

@@ -45,12 +45,11 @@ def solve_frame(
     _refuse_if_huge(data)
     guess = rough_density(data, sensitivity, 6) if start is None else np.asarray(start, dtype=float)
     iterations = 0
-    # Newton's method needs no opening if it has a start.
-    if solver == "asb" or (solver != "exact" and (start is None or penalty.absolute)):
+    if solver != "exact":
         asb = SplitBregman(data, penalty, guess)
         if solver == "asb":
             return _asb_alone(asb, sensitivity, tolerance)
-        asb.run(iterations := _OPENING_ITERATIONS)
+        asb.run(iterations := _OPENING_ITERATIONS // (1 if start is None or penalty.absolute else 3))
         guess = as_pieces(asb.density, asb.steps.value) if penalty.absolute else asb.density
     elif penalty.absolute and start is None:
         guess = as_pieces(guess, np.diff(guess))
