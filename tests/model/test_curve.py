@@ -68,3 +68,11 @@ def test_a_pixel_staircase_gets_its_true_length():
     assert was_staircase
     assert arc_lengths(staircase)[-1] > 1.07 * np.hypot(0.45, 1) * 59
     assert arc_lengths(smooth)[-1] == pytest.approx(np.hypot(0.45, 1) * 59, rel=0.01)
+
+
+@given(st.integers(0, 1000))
+def test_a_shifted_curve_is_the_curve_through_the_shifted_vertices(seed):
+    shift, lengths = np.array([0.2, -1.0, 3.0]), np.linspace(-1, 6, 30)
+    moved, anew = Curve(wander(seed)).shifted(shift).shifted(shift), Curve(wander(seed) + 2 * shift)
+    assert moved.at(lengths) == pytest.approx(anew.at(lengths))
+    assert moved.landmarks == pytest.approx(anew.landmarks)

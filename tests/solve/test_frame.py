@@ -5,7 +5,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 from scipy.special import kl_div
@@ -15,8 +15,9 @@ from napari_kymograph.model.curve import Curve
 from napari_kymograph.model.operator import Grid, adjoint, build_operator, dense, forward
 from napari_kymograph.model.prior import Regularisation
 from napari_kymograph.model.psf import Psf
+from napari_kymograph.solve import skyline
 from napari_kymograph.solve.frame import gap_of, solve_frame
-from napari_kymograph.solve.likelihood import observed
+from napari_kymograph.solve.likelihood import observed, update_hessian
 
 SIZE = 0.06
 STRAIGHT = [[0, 1, 0.5], [0, 1.6, 3.5]]
@@ -96,12 +97,36 @@ def test_asb_solves_a_logarithmic_prior_by_itself_and_opens_by_default(prior, et
     alone, both, newton = (solve_frame(data, penalty, solver) for solver in ("asb", "asb+exact", "exact"))
     assert min(alone.asb_iterations, both.asb_iterations) > 0 == alone.finish_rounds == newton.asb_iterations
     assert max(alone.gap, both.gap) <= 0.01
+    assert solve_frame(data, penalty, start=both.density).asb_iterations
     assert np.abs(alone.density - newton.density).sum() < 0.03 * newton.density.sum()
 
 
 @given(
     st.floats(-1, 4), st.floats(-5, 1), st.floats(-2, 2), st.sampled_from(["laplace", "gaussian"]), st.integers(0, 99)
 )
+@example(4.0, 1.0, 0.0, "gaussian", 0)  # so stiff that only rounding is left
 def test_the_default_solver_converges_at_any_brightness_and_eta(peak, eta, background, prior, seed):
     data = problem(10**peak, background=10**background, seed=seed)
     assert solve_frame(data, Regularisation(prior, 10**eta).penalty(SIZE, data.rows.columns)).gap <= 0.01
+
+
+def full(matrix):
+    return np.array([skyline.multiply(matrix, unit) for unit in np.eye(len(matrix.first))])
+
+
+@given(st.integers(0, 1000), st.sampled_from([STRAIGHT, CROSSING]), st.sampled_from([0.01, 0.3, 3.0]))
+def test_an_updated_hessian_stays_close_to_the_true_one_and_groups_like_it(seed, vertices, change):
+    data, rng = problem(100, vertices, background=30.0), np.random.default_rng(seed)
+    hessian, weights = skyline.zeros(skyline.envelope(data.rows, 0)), np.zeros(len(data.counts))
+    for _ in range(3):
+        mean = data.counts * rng.lognormal(0, change, len(weights))
+        update_hessian(hessian, weights, data, mean)
+    assert weights == pytest.approx(np.maximum(data.counts, 1e-3 * mean) / mean**2, rel=0.051)
+    matrix = dense(data.rows).T * weights @ dense(data.rows)
+    np.testing.assert_allclose(full(hessian), matrix, rtol=1e-8, atol=1e-12 * matrix.max())
+
+    group = np.r_[0, np.cumsum(rng.random(len(matrix) - 1) < 0.4)]
+    held = rng.random(group[-1] + 1) < 0.2
+    members = np.eye(len(held))[group] * ~held
+    grouped = full(skyline.grouped(hessian, group, held[group]))
+    np.testing.assert_allclose(grouped, members.T @ matrix @ members + np.diag(held), atol=1e-9 * matrix.max())

@@ -1,16 +1,29 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import ndimage, stats
 
-from napari_kymograph.support.robust import robust_sd
+from napari_kymograph.support.robust import quantile, robust_sd
 from napari_kymograph.support.smoothing import best_path, blur, local_mean
 
 
-def test_blur_is_scipys():
-    values = np.random.default_rng(0).normal(size=(9, 40))
-    assert blur(values, (1.2, 2.5)) == pytest.approx(
-        ndimage.gaussian_filter(values, (1.2, 2.5), mode="constant", truncate=3)
+@given(st.integers(2, 40), st.sampled_from([3, 40, 150, 2500]), st.floats(0.2, 6), st.booleans())
+def test_blur_and_local_mean_are_scipys_and_a_gap_stays_local(rows, columns, sigma, gap):
+    values = np.random.default_rng(rows).normal(size=(rows, columns))
+    values[0, 0] = np.nan if gap else 0
+    theirs, seen = (
+        ndimage.gaussian_filter(one, (1.2, sigma), mode="constant", truncate=3)
+        for one in (values, np.ones_like(values))
     )
+    np.testing.assert_allclose(blur(values, (1.2, sigma)), theirs, atol=1e-12)
+    np.testing.assert_allclose(local_mean(values, (1.2, sigma)), theirs / seen, atol=1e-12)
+
+
+@given(st.integers(1, 30), st.floats(0, 1), st.sampled_from([0, 1]))
+def test_a_quantile_is_numpys(count, share, axis):
+    values = np.random.default_rng(count).normal(size=(count, 5))
+    assert quantile(values, share, axis) == pytest.approx(np.quantile(values, share, axis))
 
 
 def test_neither_edges_nor_gaps_darken_a_local_mean():

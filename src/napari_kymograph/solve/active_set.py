@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.operator import forward
 from ..model.prior import Penalty
-from ..support.compiled import Array, dot, kernel, subroutine
+from ..support.compiled import Array, as_variable, dot, kernel, subroutine
 from . import skyline
 from .gap import cheapest_interval, duality_gap, edge_costs
 from .likelihood import Data, expected, misfit_change, misfit_gradient, update_hessian
@@ -21,7 +21,7 @@ def finish_pieces(
     """Return the solution, its duality gap and the rounds taken."""
     density, costs = start.copy(), edge_costs(penalty.weight)
     mean = expected(data, density)
-    of_bins, weights = skyline.zeros(skyline.envelope(data.rows, np.int64(0))), np.zeros(len(mean))
+    of_bins, weights = skyline.zeros(skyline.envelope(data.rows, as_variable(0))), np.zeros(len(mean))
     piece_of, of_each = np.empty(len(density), np.int64), np.empty(len(density))
     gap, taken = np.inf, 0
     for taken in range(rounds + 1):

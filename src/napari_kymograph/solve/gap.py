@@ -11,6 +11,7 @@ from ..support.compiled import Array, dot, kernel, subroutine
 from .likelihood import Data
 
 _BARELY_SEEN = 1e-3  # of the best-seen bin's sensitivity
+_EPSILON = float(np.finfo(float).eps)
 
 
 @kernel
@@ -36,9 +37,13 @@ def duality_gap(
     else:
         prior_gradient = penalty_gradient(penalty, density)
         slack += dot(prior_gradient, 0, density, 0, count)
-        t = 0.0
+        # Under a very stiff prior, the last digit of the density changes its slope by more than is left.
+        t, stiffest = 0.0, 0.0
+        for edge in range(len(penalty.weight) if penalty.floor == 0 else 0):
+            stiffest = max(stiffest, penalty.weight[edge])
+        rounding = _EPSILON * brightest * stiffest * 4.0 ** (len(penalty.stencil) - 1)
         for p in range(count):
-            t = max(t, -(gradient[p] + prior_gradient[p]) / repair[p])
+            t = max(t, -(gradient[p] + prior_gradient[p] + rounding) / repair[p])
     if t >= 1:
         return np.inf
     photons, from_background = 0.0, 0.0

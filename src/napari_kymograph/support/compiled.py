@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+as_variable = cast(Callable[[int], int], np.int64)  # a kernel is compiled once more for each constant argument
 
 
 def kernel(function: Function) -> Function:

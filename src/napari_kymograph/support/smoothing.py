@@ -13,7 +13,7 @@ _SHORT = 128  # values in a line; up to here, a product with a matrix is quicker
 
 
 def blur(values: Array, sigmas: Array | tuple[float, ...]) -> Array:
-    """A Gaussian filter of finite values, with zeros beyond the edges."""
+    """A Gaussian filter, with zeros beyond the edges."""
     result = values
     for axis, sigma in _blurred_axes(values, sigmas):
         result = _blurred_along(result, axis, sigma, False)
@@ -24,7 +24,10 @@ def _blurred_along(values: Array, axis: int, sigma: float, normalised: bool) -> 
     count = values.shape[axis]
     if count <= _SHORT and axis == values.ndim - 1 and values.size > 16 * count:
         matrix = _blur_matrix(count, sigma, normalised, values.dtype == np.float32)
-        return np.asarray(values.reshape(-1, count) @ matrix).reshape(values.shape)
+        with np.errstate(invalid="ignore"):
+            lines = values.reshape(-1, count) @ matrix
+        if np.isfinite(lines[:, 0]).all():  # or one NaN would fill its whole line
+            return np.asarray(lines).reshape(values.shape)
     result = filtered(values, _gaussian(sigma), axis)
     if normalised and result.size:  # only the edges are darkened
         gain, lines = _edge_gain(count, sigma)[:, None], result.reshape(-1, count, prod(values.shape[axis + 1 :]))

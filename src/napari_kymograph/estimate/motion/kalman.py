@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.compiled import Array, kernel, subroutine
+from ...support.compiled import Array, as_variable, kernel, subroutine
 
 TIME, PLACE, PLACE_VARIANCE, LIGHT, LIGHT_VARIANCE = range(5)  # the columns of a table of detections
 _BEAM = 10
@@ -46,7 +46,7 @@ def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
         np.zeros((count, _BEAM), np.bool_),
         np.zeros((count, _BEAM)),
     )
-    origin, order, alive = np.empty(_BEAM + 12, np.int64), np.empty(_BEAM, np.int64), np.int64(3)
+    origin, order, alive = np.empty(_BEAM + 12, np.int64), np.empty(_BEAM, np.int64), as_variable(3)
     for k in range(3):
         beam[k, 0], beam[k, 1], beam[k, 3], beam[k, 5] = 0.7, seen[0, PLACE], seen[0, PLACE_VARIANCE], k % 2 * broad
         beam[k, 8] = motion.diffusion if k == 2 else motion.wander

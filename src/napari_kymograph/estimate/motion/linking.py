@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from ...results.strip import Strip
-from ...support.compiled import Array, kernel
+from ...support.compiled import Array, as_variable, kernel
 from .kalman import LIGHT_VARIANCE, PLACE, PLACE_VARIANCE, TIME, MotionParameters, brightness_cost, follow
 from .shape import Shape
 from .spot import Spot, nearest_others
@@ -179,7 +179,7 @@ def _saving(first: Array, second: Array, cut: int, motion: MotionParameters, kno
 
 @kernel
 def _cost(head: Array, tail: Array, cut: int, motion: MotionParameters, known: Array) -> float:
-    table = _spliced(head, tail, cut, np.int64(CUT_WINDOW))
+    table = _spliced(head, tail, cut, as_variable(CUT_WINDOW))
     if not len(table):
         return 0.0
     # A swap leaves most windows as they were. They are told by a weighted sum, and their costs are looked up.

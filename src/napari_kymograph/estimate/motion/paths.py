@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.compiled import Array, kernel
+from ...support.compiled import Array, as_variable, kernel
 
 _SPEEDS = np.r_[np.arange(0.25, 2, 0.25), np.geomspace(2, 18, 21), np.arange(20, 56, 1.9)]  # cells a frame
 _JITTER, _PACE, _TURN = 2.2, 1.8, 7.0  # for a cell's step aside, the next velocity, and any other
@@ -122,7 +122,7 @@ def _step_back(
 @kernel
 def best_path(scores: Array, steps: Array, birth: float, walk: Array) -> tuple[Array, float]:
     """Each frame's cell, or -1 where the path is not; and its score."""
-    best, t, v, x = _NEVER, np.int64(0), np.int64(1), np.int64(0)
+    best, t, v, x = _NEVER, as_variable(0), as_variable(1), as_variable(0)
     for frame in range(len(scores)):
         for velocity in range(1, scores.shape[1]):
             for cell in range(scores.shape[2] - 2):
