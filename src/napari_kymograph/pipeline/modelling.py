@@ -22,7 +22,7 @@ from .job import Job
 
 STAGE = "Fitting the background"
 _GUARD = 3.0  # in σ
-_TURNS = 2
+_TURNS = 3
 
 
 def build_model(
