@@ -163,7 +163,9 @@ def test_another_movie_gets_its_own_sliders_curve_and_settings(user, tmp_path):
     user.reconstruct()
     user.open(MOVIE)
     assert (user.viewer.dims.ndim, user.viewer.dims.nsteps[0]) == (3, 4)
-    assert user.viewer.scene.camera.center[-2:] == pytest.approx((1.55, 2.95)), "hidden results take no room"
+    camera = user.viewer.scene.camera
+    below_bar = 10 / camera.zoom
+    assert camera.center[-2:] == pytest.approx((1.55 - below_bar, 2.95)), "hidden results take no room"
     assert user.verdict == ""
     assert "Waiting for a curve" in user.main.run_button.text()
     assert (user.settings.parsed().bias, user.settings.parsed().last_frame) == (None, None)
