@@ -14,6 +14,7 @@ from napari_kymograph import InputError, Monitor, load, reconstruct, save
 from napari_kymograph.cli.main import main
 from napari_kymograph.io.atomic import kept_in
 from napari_kymograph.pipeline.batch import cluster, find_tasks, newest_summary, one_movie, run_batch
+from napari_kymograph.support import progress
 
 
 @pytest.fixture
@@ -57,6 +58,21 @@ def wait_for_results(study, count):
         assert time.monotonic() < deadline
         time.sleep(0.01)
     return found
+
+
+def test_movies_are_shared_with_another_process(study, monkeypatch):
+    done_here, solve = [], one_movie.run
+
+    def held_up(job, monitor):
+        done_here.append(job.movie.name)
+        wait_for_results(study, 5)
+        return solve(job, monitor)
+
+    monkeypatch.setattr(progress, "helpers", [])
+    monkeypatch.setattr(one_movie, "run", held_up)
+    assert main(command(study, "--threads", "2")) == 0
+    assert done_here == ["cell 0.tif"]
+    assert_all_right(study)
 
 
 def test_one_bad_movie_does_not_stop_the_rest(study):

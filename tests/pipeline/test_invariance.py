@@ -1,17 +1,21 @@
 """What must not matter: how the movie is turned or cropped, its units, and the camera's gain and offset."""
 
+import threading
 from functools import cache
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import ALONG, BIAS, GAIN, INTERVAL, KNOWN, PIXEL, even, film, line, spot
+from scenes import ALONG, BIAS, GAIN, INTERVAL, KNOWN, PIXEL, even, film, line, spot, write_movie
 
 from napari_kymograph import Drawing, Monitor, Movie, Settings, reconstruct
+from napari_kymograph.io.curves.files import curve_csv
 from napari_kymograph.measure.columns import keyed
 from napari_kymograph.measure.statistics import summary_rows
 from napari_kymograph.measure.tables import Traced
+from napari_kymograph.pipeline import reconstruction
+from napari_kymograph.support import progress
 
 CLICKS = ALONG + np.array([0.6, 0])
 # Everything is estimated but the smoothing, whose unit depends on those that are varied here.
@@ -100,6 +104,32 @@ def test_curves_that_are_prepared_side_by_side_come_out_as_they_do_in_turn():
     in_turn, at_once = (reconstruct(movie(), curves, settings, Monitor(threads)) for threads in (1, 3))
     for one, other in zip(in_turn, at_once, strict=True):
         assert np.array_equal(one.map, other.map, equal_nan=True) and one.record == other.record
+
+
+def test_curves_that_another_process_solves_come_out_as_they_do_here(tmp_path, monkeypatch):
+    path, curves = write_movie(tmp_path / "movie.tif", movie()), tmp_path / "curves.csv"
+    curves.write_bytes(curve_csv([Drawing({0: ALONG + np.array([shift, 0])}, f"at {shift}") for shift in (0, 0.5, 9)]))
+    settings, solved_here, others_done = Settings(geometry="auto", find="spots"), [], threading.Event()
+    in_turn, solve = reconstruct(path, curves, settings, Monitor(1)), reconstruction._solve
+
+    class Watcher(Monitor):
+        def report(self, stage, done, total):
+            if (stage, done) == ("Solving the curves", 2):
+                others_done.set()
+
+    def held_up(job, posed, monitor):
+        solved_here.append(posed.kymograph.name)
+        assert others_done.wait(180)
+        return solve(job, posed, monitor)
+
+    monkeypatch.setattr(progress, "helpers", [])
+    monkeypatch.setattr(reconstruction, "_solve", held_up)
+    shared = reconstruction.reconstruct_files(path, curves, settings, Watcher(2))
+    assert solved_here == ["at 0"]
+    for one, other in zip(in_turn, shared, strict=True):
+        assert (one.name, one.warnings, list(one.tracks)) == (other.name, other.warnings, list(other.tracks))
+        # Code that another process compiled may round differently.
+        assert np.nansum(np.abs(one.map - other.map)) < 1e-3 * np.nansum(one.map)
 
 
 def test_bins_far_finer_than_the_psf_add_nothing():

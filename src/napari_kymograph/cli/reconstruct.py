@@ -9,7 +9,7 @@ from typing import Any
 from ..io.atomic import check_free, check_kind, kept_in
 from ..io.results.figure import FIGURE_FORMATS, figure_writer
 from ..io.results.folder import save_with
-from ..pipeline.reconstruction import reconstruct
+from ..pipeline.reconstruction import reconstruct_files
 from ..results.kymograph import Kymograph
 from ..results.methods import estimates
 from ..results.verdict import automatic_fit, verdict_on
@@ -36,7 +36,7 @@ def _run(arguments: argparse.Namespace) -> int:
     check_kind(arguments.out, "run.json")
     kept = kept_in(arguments.out)
     with Bar(arguments.threads) as bar:
-        kymographs = reconstruct(arguments.movie, arguments.curve, settings, bar)
+        kymographs = reconstruct_files(arguments.movie, arguments.curve, settings, bar)
     save_with(kymographs, arguments.out, arguments.overwrite, arguments.figure and figure_writer(arguments.figure))
     tell(kymographs, arguments.out)
     for folder in set(kept_in(arguments.out)) - set(kept):

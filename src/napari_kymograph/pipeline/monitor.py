@@ -1,7 +1,7 @@
 """What a caller sees of a run while it lasts."""
 
 from ..results.kymograph import Kymograph
-from ..support.progress import Progress
+from ..support.progress import Progress, Silent
 
 
 class Monitor(Progress):
@@ -15,3 +15,7 @@ class Monitor(Progress):
 
     def show(self, kymograph: Kymograph) -> None:
         """Called once a kymograph's NN is complete. Its MAP rows then fill in."""
+
+
+class Unwatched(Silent, Monitor):
+    """Reports and shows nothing, but stops when its parent does."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -21,11 +22,12 @@ from ..results.kymograph import Kymograph
 from ..results.record import Known, RunRecord
 from ..support.errors import InputError
 from ..support.progress import Progress
-from .geometry import Geometry, fit_geometries, neighbours_of
+from ..support.workers import Workers
+from .geometry import Geometry, fit_geometries, fit_geometry, neighbours_of
 from .job import CurvesLike, Job, MovieLike, plan
 from .memory import Memory, Prepared
 from .modelling import build_model
-from .monitor import Monitor
+from .monitor import Monitor, Unwatched
 from .nearest import STAGE as READING
 from .nearest import nearest_neighbour
 from .recognition import as_used_by
@@ -86,23 +88,53 @@ def run(
     on_solved: Callable[[Solved], object] = lambda _: None,
 ) -> list[Solved]:
     """`geometries` spares fitting the curves again, if that was done with the same job."""
-    for drawing in job.drawings[1:]:  # a bad last curve should not be found after the first is solved
-        job.keyframes(drawing, RunRecord())
+    _check_curves(job)
     results, memory = [], memory or Memory()
     with own_threads():
         fitted = list(geometries or fit_geometries(job, job.drawings, monitor, memory))
-        cameras = {channel: _shared_camera(job, fitted, channel, monitor, memory) for channel in job.channels}
-        neighbours = [neighbours_of(geometry, fitted) for geometry in fitted]
-        tasks = [
-            _Task(drawing, geometry, others, channel, cameras[channel])
-            for drawing, geometry, others in zip(job.drawings, fitted, neighbours, strict=True)
-            for channel in job.channels
-        ]
+        tasks = _tasks(job, fitted, monitor, memory)
         with closing(monitor.side_by_side(READING, partial(_pose, job, memory), tasks)) as problems:
             for posed in problems:
                 results.append(_solve(job, posed, monitor))
                 on_solved(results[-1])
     return results
+
+
+def reconstruct_files(movie: Path, curves: Path, settings: Settings, monitor: Monitor) -> list[Kymograph]:
+    """As `reconstruct`, with curves and channels shared among processes, each of which opens the files for itself."""
+    job = (planned := partial(plan, movie, curves, settings))()
+    if (count := len(job.drawings) * len(job.channels)) == 1 or monitor.threads == 1:
+        return [solved.kymograph for solved in run(job, monitor)]
+    _check_curves(job)
+    with own_threads(), Workers(job, planned, count, monitor) as workers:
+        fitted = workers.map("Fitting the curves", _fitted, job.drawings)
+        return workers.map("Solving the curves", _finished, _tasks(job, fitted, monitor, Memory()))
+
+
+def _fitted(job: Job, drawing: Drawing, progress: Progress) -> Geometry:
+    with own_threads():
+        return fit_geometry(job, drawing, progress)
+
+
+def _finished(job: Job, task: "_Task", progress: Progress) -> Kymograph:
+    with own_threads():
+        return _solve(job, _pose(job, Memory(), task, progress), Unwatched(progress)).kymograph
+
+
+def _check_curves(job: Job) -> None:
+    """A bad last curve should not be found after the first is solved."""
+    for drawing in job.drawings[1:]:
+        job.keyframes(drawing, RunRecord())
+
+
+def _tasks(job: Job, fitted: list[Geometry], monitor: Monitor, memory: Memory) -> list["_Task"]:
+    cameras = {channel: _shared_camera(job, fitted, channel, monitor, memory) for channel in job.channels}
+    neighbours = [neighbours_of(geometry, fitted) for geometry in fitted]
+    return [
+        _Task(drawing, geometry, others, channel, cameras[channel])
+        for drawing, geometry, others in zip(job.drawings, fitted, neighbours, strict=True)
+        for channel in job.channels
+    ]
 
 
 def _shared_camera(

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_MOST_AT_ONCE = 4  # long jobs; each holds its own part of the movie in memory
-helpers: list[Popen[bytes]] = []  # processes of ours, which take a core each while they run
+MOST_AT_ONCE = 4  # long jobs; each holds its own part of the movie in memory
+helpers: list[Popen[bytes]] = []  # processes that compile, which take a core each while they run
 
 
 class Cancelled(Exception):
@@ -64,10 +64,10 @@ class Progress:
     @contextmanager
     def meanwhile(self, work: Callable[["Progress"], object]) -> Iterator[None]:
         """If a core is spare, fill some cache on it for as long as the block lasts. The result must not need that."""
-        if self.threads <= 1 + sum(process.poll() is None for process in helpers):
+        if self.threads <= 1 + busy_helpers():
             yield
             return
-        silent = _Silent(self, self.threads - 1)
+        silent = Silent(self, self.threads - 1)
         with ThreadPoolExecutor(1) as pool:
             pool.submit(work, silent)  # an error will come again when the work is needed
             try:
@@ -83,8 +83,8 @@ class Progress:
         This thread takes them from the first on, and reports their stages. The others take them from the last back,
         and of those only the `opening` stage is reported, when their turn comes. Close it to stop them.
         """
-        silent = _Silent(self, self.threads)
-        with ThreadPoolExecutor(min(self.threads, _MOST_AT_ONCE) - 1 or 1) as pool:
+        silent = Silent(self)
+        with ThreadPoolExecutor(min(self.threads, MOST_AT_ONCE) - 1 or 1) as pool:
             later = range(len(items) - 1, 0, -1) if self.threads > 1 else ()
             futures = {index: pool.submit(work, items[index], silent) for index in later}
             try:
@@ -99,14 +99,20 @@ class Progress:
                 pool.shutdown(cancel_futures=True)
 
 
-class _Silent(Progress):
-    def __init__(self, parent: Progress, threads: int) -> None:
-        super().__init__(threads)
+class Silent(Progress):
+    """Reports nothing, but stops when its parent does."""
+
+    def __init__(self, parent: Progress, threads: int | None = None) -> None:
+        super().__init__(threads or parent.threads)
         self._parent = parent
 
     def check(self) -> None:
         super().check()
         self._parent.check()
+
+
+def busy_helpers() -> int:
+    return sum(process.poll() is None for process in helpers)
 
 
 def available_cores() -> int:

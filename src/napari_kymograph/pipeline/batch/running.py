@@ -1,21 +1,23 @@
 """Run the tasks, and keep the summary up to date."""
 
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ...inputs.settings import Settings
 from ...io.atomic import make_folder, safe_names
 from ...support.errors import InputError
-from ..monitor import Monitor
+from ...support.progress import Progress
+from ...support.workers import Workers
+from ..monitor import Monitor, Unwatched
 from ..reconstruction import own_threads
 from .cluster import on_cluster
 from .one_movie import run_task
 from .summary import where_they_were, write_summary
 from .tasks import Handling, Outcome, Task
 
-_MOST_AT_ONCE = 4  # movies; more threads than this wait for each other's Python
 _STAGE = "Working through the movies"
 
 
@@ -74,28 +76,22 @@ def _update_summary(out: Path, outcomes: Sequence[Outcome], spare: str) -> None:
             (out / spare).unlink(missing_ok=True)
 
 
-class Silent(Monitor):
-    """Reports nothing, but stops when the batch does."""
-
-    def __init__(self, batch: Monitor, threads: int) -> None:
-        super().__init__(threads)
-        self._batch = batch
-
-    def check(self) -> None:
-        self._batch.check()
-        super().check()
-
-
 def _on_cores(
     tasks: Sequence[Task], settings: Settings, out: Path, overwrite: bool, monitor: Monitor, handling: Handling
 ) -> Generator[Outcome, None, None]:
-    at_once = max(1, min(monitor.threads, len(tasks), _MOST_AT_ONCE))
-    each = Silent(monitor, monitor.threads // at_once)
-    with own_threads(), ThreadPoolExecutor(at_once) as pool:
-        try:
-            pending = [pool.submit(run_task, task, settings, out, overwrite, each, handling) for task in tasks]
-            for future in as_completed(pending):
-                yield future.result()
-        finally:
-            each.cancelled = True
-            pool.shutdown(cancel_futures=True)
+    batch = partial(_Batch, settings, out, overwrite, handling)
+    with Workers(batch(), batch, len(tasks), monitor) as workers:
+        for _, outcome in workers.as_completed(_Batch.run, tasks):
+            yield outcome
+
+
+@dataclass(frozen=True)
+class _Batch:
+    settings: Settings
+    out: Path
+    overwrite: bool
+    handling: Handling
+
+    def run(self, task: Task, progress: Progress) -> Outcome:
+        with own_threads():
+            return run_task(task, self.settings, self.out, self.overwrite, Unwatched(progress), self.handling)

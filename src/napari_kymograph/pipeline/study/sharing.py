@@ -11,9 +11,8 @@ from ...results.concerns import Severity
 from ...results.record import RunRecord
 from ...support.errors import InputError
 from ..batch.planning import plan_task
-from ..batch.running import Silent
 from ..geometry import fit_geometry
-from ..monitor import Monitor
+from ..monitor import Monitor, Unwatched
 from ..reconstruction import estimate, own_threads
 from .curves import task_of
 from .progress import states_of
@@ -26,7 +25,7 @@ Records = dict[int, list[RunRecord]]  # by channel
 
 def estimate_shared(study: Study, monitor: Monitor) -> Shared:
     """The medians of a sample that takes the conditions in turn. What the user gave stays."""
-    wanted, quiet = max(_SAMPLE, len(study.conditions)), Silent(monitor, monitor.threads)
+    wanted, quiet = max(_SAMPLE, len(study.conditions)), Unwatched(monitor)
     sample: list[dict[int, RunRecord]] = []
     problem = "No movie has a curve."
     for member in _in_turn(study):
