@@ -6,6 +6,7 @@ from scenes import ALONG, EXACT, INTERVAL, PIXEL, even, film, islands_movie, lin
 
 from napari_kymograph import Movie
 from napari_kymograph.plugin.shared.canvas_bar import CanvasBar
+from napari_kymograph.results.record import Known
 from napari_kymograph.plugin.shared.manual import Manual
 
 
@@ -23,6 +24,11 @@ def test_channels_merge_keys_step_through_curves_and_the_buttons_hold_still(user
     assert first.extent.world == pytest.approx(second.extent.world)
     assert second.blending == "additive" and first.colormap.name != second.colormap.name
     assert sum(name.startswith("MAP") for name in user.listed) == 2
+    layers.on_canvas[1].kymograph.record.relative = Known(True, "estimated")
+    user.press(bar.merge)
+    user.press(bar.merge)
+    texts = [text for layer in user.viewer.layers for text in getattr(layer, "features", {}).get("text", ())]
+    assert "MAP (mixed units)" in [text.partition("\n")[0] for text in texts]
     user.press(bar.merge)
     assert second.extent.world[0, 0] > first.extent.world[1, 0] and second.blending != "additive"
     qtbot.keyClick(user.main.window().findChild(QOpenGLWidget), Qt.Key.Key_Down)

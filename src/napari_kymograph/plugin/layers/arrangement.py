@@ -112,7 +112,7 @@ class PanelArrangement:
             shown = [layer for layer in panels.ordered if layer.visible]
             for column, layer in enumerate(shown[-1:] if self._view.overlaid.value else shown):
                 axes = PanelAxes(panels.result, layer, self._pixel, ink)
-                axes.add_caption(bool(merged), panels.result in of_other_movies)
+                axes.add_caption([one.result for one in merged], panels.result in of_other_movies)
                 axes.add_length_axis()
                 if column == 0:
                     axes.add_time_axis()

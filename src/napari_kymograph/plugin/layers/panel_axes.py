@@ -1,5 +1,7 @@
 """The ticks, captions and marks around one kymograph, as lines and texts in the world."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 from napari.layers import Image
@@ -26,9 +28,11 @@ class PanelAxes:
         self.lines: list[tuple[Array, str]] = []
         self.texts: list[tuple[Array, str]] = []
 
-    def add_caption(self, merged: bool, of_other_movie: bool) -> None:
+    def add_caption(self, merged: Sequence[Result], of_other_movie: bool) -> None:
         result, panel = self._result, self._layer.metadata["panel"]
-        unit = result.kymograph.unit + ", log" * result.logarithmic if panel == "MAP" else "grey"
+        units = {one.kymograph.unit for one in (result, *merged)}
+        light = result.kymograph.unit if len(units) == 1 else "mixed units"
+        unit = light + ", log" * result.logarithmic if panel == "MAP" else "grey"
         unit = "draft" if panel == "MAP" and not result.finished else unit
         title = f"{result.kymograph.name}, all channels" if merged else result.title
         title = _shortened(title + f" of {result.kymograph.movie_name}" * of_other_movie, int(self._width / _LETTER))
