@@ -6,8 +6,8 @@ from scenes import ALONG, EXACT, INTERVAL, PIXEL, even, film, islands_movie, lin
 
 from napari_kymograph import Movie
 from napari_kymograph.plugin.shared.canvas_bar import CanvasBar
-from napari_kymograph.results.record import Known
 from napari_kymograph.plugin.shared.manual import Manual
+from napari_kymograph.results.record import Known
 
 
 def test_channels_merge_keys_step_through_curves_and_the_buttons_hold_still(user, qtbot):
