@@ -19,12 +19,13 @@ from napari_kymograph.io.curves.files import write_curves
 from napari_kymograph.model.operator import dense
 from napari_kymograph.model.prior import Penalty
 from napari_kymograph.pipeline.job import plan
-from napari_kymograph.pipeline.reconstruction import own_threads, run
+from napari_kymograph.pipeline.reconstruction import run
 from napari_kymograph.solve import skyline
 from napari_kymograph.solve.asb import Block, iterate, tangent_at
 from napari_kymograph.solve.frame import TOLERANCE, energy, solve_frame
 from napari_kymograph.solve.likelihood import Data
 from napari_kymograph.support.compiled import Array
+from napari_kymograph.support.progress import own_threads
 
 SCENE = Scene(photometry="islands", speed=0.1, sway=7, frames=100)
 MOST_ITERATIONS = 20_000

@@ -6,7 +6,7 @@ from typing import Any
 from ..io.atomic import writing_folder
 from ..io.table import table_bytes
 from ..pipeline.monitor import Monitor
-from ..pipeline.reconstruction import own_threads
+from ..support.progress import own_threads
 from .flags import add_output
 
 

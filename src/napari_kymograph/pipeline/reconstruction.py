@@ -1,12 +1,10 @@
 """The pipeline behind the widgets, the API and the command line: movie + curves + settings -> kymographs."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-
-from threadpoolctl import threadpool_limits
 
 from ..estimate.camera.calibration import calibrate
 from ..inputs.drawing import Drawing
@@ -21,7 +19,7 @@ from ..problem.selection import regularise
 from ..results.kymograph import Kymograph
 from ..results.record import Known, RunRecord
 from ..support.errors import InputError
-from ..support.progress import Progress
+from ..support.progress import Progress, own_threads
 from ..support.workers import Workers
 from .geometry import Geometry, fit_geometries, fit_geometry, neighbours_of
 from .job import CurvesLike, Job, MovieLike, plan
@@ -73,13 +71,6 @@ def reconstruct(
     return [solved.kymograph for solved in run(plan(movie, curves, settings or Settings()), monitor or Monitor())]
 
 
-@contextmanager
-def own_threads() -> Iterator[None]:
-    """Frames already use every core. BLAS threads would fight them, and make sums depend on the core count."""
-    with threadpool_limits(1):
-        yield
-
-
 def run(
     job: Job,
     monitor: Monitor,
@@ -107,18 +98,12 @@ def reconstruct_files(movie: Path, curves: Path, settings: Settings, monitor: Mo
         return [solved.kymograph for solved in run(job, monitor)]
     _check_curves(job)
     with own_threads(), Workers(job, planned, count, monitor) as workers:
-        fitted = workers.map("Fitting the curves", _fitted, job.drawings)
+        fitted = workers.map("Fitting the curves", fit_geometry, job.drawings)
         return workers.map("Solving the curves", _finished, _tasks(job, fitted, monitor, Memory()))
 
 
-def _fitted(job: Job, drawing: Drawing, progress: Progress) -> Geometry:
-    with own_threads():
-        return fit_geometry(job, drawing, progress)
-
-
 def _finished(job: Job, task: "_Task", progress: Progress) -> Kymograph:
-    with own_threads():
-        return _solve(job, _pose(job, Memory(), task, progress), Unwatched(progress)).kymograph
+    return _solve(job, _pose(job, Memory(), task, progress), Unwatched(progress)).kymograph
 
 
 def _check_curves(job: Job) -> None:

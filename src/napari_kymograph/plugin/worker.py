@@ -16,11 +16,10 @@ from qtpy.QtWidgets import QWidget
 
 from .. import warm_up
 from ..pipeline.monitor import Monitor
-from ..pipeline.reconstruction import own_threads
 from ..pipeline.time_estimate import TimeEstimate
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
-from ..support.progress import Cancelled
+from ..support.progress import Cancelled, own_threads
 
 THREAD_NAME = "kymograph worker"
 

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from subprocess import Popen
 from typing import TypeVar
 
+from threadpoolctl import threadpool_limits
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 MOST_AT_ONCE = 4  # long jobs; each holds its own part of the movie in memory
@@ -109,6 +111,13 @@ class Silent(Progress):
     def check(self) -> None:
         super().check()
         self._parent.check()
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Frames already use every core. BLAS threads would fight them, and make sums depend on the core count."""
+    with threadpool_limits(1):
+        yield
 
 
 def busy_helpers() -> int:

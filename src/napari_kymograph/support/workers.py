@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
-from .progress import MOST_AT_ONCE, Cancelled, Item, Progress, Result, Silent, busy_helpers
+from .progress import MOST_AT_ONCE, Cancelled, Item, Progress, Result, Silent, busy_helpers, own_threads
 
 Subject = TypeVar("Subject")
 _WORTH_STARTING = 0.3  # s; work that is over by then needs no help
@@ -72,7 +72,7 @@ class Workers(Generic[Subject]):
             self._monitor.check()
             if not own and (waiting or failed):
                 index = (failed or waiting).popleft()
-                own[self._thread.submit(work, self._subject, items[index], self._own)] = index
+                own[self._thread.submit(_do, work, self._subject, items[index], self._own)] = index
                 if not busy_helpers():  # or each process would compile the same loops
                     start_at = min(start_at, time.monotonic() + _WORTH_STARTING)
             if waiting and time.monotonic() > start_at:
@@ -126,6 +126,11 @@ class _WhileConnected(Progress):
         raise Cancelled
 
 
+def _do(work: Callable[[Subject, Item, Progress], Result], subject: Subject, item: Item, progress: Progress) -> Result:
+    with own_threads():
+        return work(subject, item, progress)
+
+
 def _serve(connection: Any, remake: bytes, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides how to stop
     with suppress(Exception):  # the parent then does the item itself, and meets the error there
@@ -137,5 +142,5 @@ def _serve(connection: Any, remake: bytes, threads: int) -> None:
         while True:
             connection.send(result)
             work, item = connection.recv()
-            result = work(subject, item, _WhileConnected(connection, threads))
+            result = _do(work, subject, item, _WhileConnected(connection, threads))
     os._exit(0)  # tidying up would only keep the parent waiting

@@ -12,7 +12,6 @@ from ...support.errors import InputError
 from ...support.progress import Progress
 from ...support.workers import Workers
 from ..monitor import Monitor, Unwatched
-from ..reconstruction import own_threads
 from .cluster import on_cluster
 from .one_movie import run_task
 from .summary import where_they_were, write_summary
@@ -93,5 +92,4 @@ class _Batch:
     handling: Handling
 
     def run(self, task: Task, progress: Progress) -> Outcome:
-        with own_threads():
-            return run_task(task, self.settings, self.out, self.overwrite, Unwatched(progress), self.handling)
+        return run_task(task, self.settings, self.out, self.overwrite, Unwatched(progress), self.handling)

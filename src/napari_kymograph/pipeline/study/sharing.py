@@ -10,10 +10,11 @@ from ...inputs.study import Member, Shared, Study
 from ...results.concerns import Severity
 from ...results.record import RunRecord
 from ...support.errors import InputError
+from ...support.progress import own_threads
 from ..batch.planning import plan_task
 from ..geometry import fit_geometry
 from ..monitor import Monitor, Unwatched
-from ..reconstruction import estimate, own_threads
+from ..reconstruction import estimate
 from .curves import task_of
 from .progress import states_of
 
