@@ -91,6 +91,21 @@ def test_the_sample_fits_a_small_screen_and_reconstructs(user):
     assert user.main.curve.side_view.isVisible()
 
 
+def test_the_kymographs_follow_the_window_s_size_until_the_user_zooms(user):
+    def width_at(*size):
+        user.viewer.window.resize(*size)
+        user.wait(lambda: user.viewer.window.geometry()[2] == size[0])
+        user.wait()
+        return np.ptp(layer.extent.world[:, 1]) * user.viewer.scene.camera.zoom
+
+    user.prepare()
+    layer = user.panels(user.reconstruct())["MAP"]
+    small = width_at(1100, 700)
+    assert width_at(1500, 900) > 1.5 * small
+    user.viewer.scene.camera.zoom *= 2
+    assert width_at(1500, 900) == pytest.approx(width_at(1100, 700), rel=0.01)
+
+
 def test_a_draft_comes_first_and_cancel_restores_everything(user, gate):
     user.prepare()
     user.press(user.main.run_button, wait=False)

@@ -35,8 +35,10 @@ class PanelAxes:
         unit = light + ", log" * result.logarithmic if panel == "MAP" else "grey"
         unit = "draft" if panel == "MAP" and not result.finished else unit
         title = f"{result.kymograph.name}, all channels" if merged else result.title
-        title = _shortened(title + f" of {result.kymograph.movie_name}" * of_other_movie, int(self._width / _LETTER))
-        self._write(f"{panel} ({unit})\n{title}", self._top, self._middle, down=-19)
+        letters, heading = int(self._width / _LETTER), f"{panel} ({unit})"
+        title = _shortened(title + f" of {result.kymograph.movie_name}" * of_other_movie, letters)
+        heading = heading if len(heading) <= letters or unit == "draft" else panel  # or it runs into the next one
+        self._write(f"{heading}\n{title}", self._top, self._middle, down=-19)
 
     def add_length_axis(self) -> None:
         for value in _ticks(self._edges[0], self._edges[1], self._width / 40):
@@ -63,7 +65,8 @@ class PanelAxes:
 
     def add_legend(self, lines: list[str]) -> None:
         for place, line in enumerate(lines, 1):
-            self._write(line, self._bottom, self._middle, down=27 + LEGEND_LINE * place)
+            overhang = max(len(line) * _LETTER - self._width, 0) / 2  # the canvas ends just to the right
+            self._write(line, self._bottom, self._middle, down=27 + LEGEND_LINE * place, right=-overhang)
 
     def add_shared_stretches(self) -> None:
         """A bar at the top and the bottom, joined by faint lines that hide nothing."""

@@ -210,12 +210,15 @@ class ResultLayers:
     def _camera(self) -> tuple[float, ...]:
         return *self._viewer.scene.camera.center, self._viewer.scene.camera.zoom
 
+    def _is_still_fitted(self) -> bool:
+        return bool(self._fitted) and np.allclose(self._fitted, self._camera(), rtol=1e-3)
+
     def _on_arrived(self) -> None:
         self._view.enlarged.value = False
         self.fit_view()
 
     def _on_resized(self) -> None:
-        if self._view.enlarged.value:
+        if self._view.enlarged.value or (self.on_canvas and self._is_still_fitted()):
             self.fit_view()
 
     def _on_zoom(self) -> None:
@@ -238,9 +241,9 @@ class ResultLayers:
         self._show_one_curve()
         before = self._arrangement.block
         self._arrangement.arrange(self._rows())
-        after, fitted = self._arrangement.block, self._fitted
-        if before is not None and after is not None and fitted and not np.allclose(before, after):
-            self._fit_wanted |= np.allclose(fitted, self._camera(), rtol=1e-3)  # or a longer legend would be cut off
+        after = self._arrangement.block
+        if before is not None and after is not None and not np.allclose(before, after):
+            self._fit_wanted |= self._is_still_fitted()  # or a longer legend would be cut off
         self._bind_keys()
         for result in self._results:
             panels, drawn = self[result], self._tracks.showing(result.kymograph.tracks)
