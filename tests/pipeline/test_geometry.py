@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scenes import ALONG, EXACT, KNOWN, even, film, in_pixels, line, spot
+from scenes import ALONG, EXACT, KNOWN, Z_STEP, even, film, in_pixels, line, photons, spot
 from scipy.spatial import KDTree
 
 from napari_kymograph import Drawing, Monitor, Movie, reconstruct
@@ -49,6 +49,19 @@ def test_a_brighter_neighbour_does_not_take_the_curve(geometry):
 def test_the_curve_does_not_snake_through_a_blob():
     movie = film(lambda _: [(line(), 4.0, spot(2, 200_000, 0.5))], sigma=[0.3, 0.45, 0.45])
     assert fitted(movie, ALONG, "refine").curves[0].length < 4.4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_curve_that_stands_upright_between_two_spots_does_not_coil(seed):
+    rng = np.random.default_rng(seed)
+    spots = np.array([[2.7, 2.4, 1.4], [2.7, 2.4, 2.2], [0.6, 2.6, 2.6]])
+    frames = [spots + rng.normal(0, 0.15, spots.shape) for _ in range(4)]
+    means = [40 + photons(places, np.full(3, 3000), (13, 48, 48), [0.9, 0.17, 0.17]) for places in frames]
+    movie = Movie((4 * rng.poisson(means)[:, ::4] + 200).astype(np.uint16), "TZYX", 0.1, 4 * Z_STEP, 0.5)
+    for curve in fitted(movie, in_pixels(frames[0]) / [4, 1, 1], "track", sigma_z=0.9).curves:
+        points = curve.sample(0.02)
+        chords = np.linalg.norm(points[15:] - points[:-15], axis=1)
+        assert chords.min() > 0.8 * 15 * 0.02
 
 
 def test_with_no_filament_the_drawing_is_kept_and_it_says_so():

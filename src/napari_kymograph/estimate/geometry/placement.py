@@ -152,7 +152,18 @@ def stepped(
     if arc_lengths(points)[-1] > max(_MOST_STRETCH * arc_lengths(guide)[-1], arc_lengths(shape)[-1]):
         return placement, 0.0
     distance = np.sqrt(np.average(((moved / sigmas[:, None, None]) ** 2).sum(axis=0), weights=offsets.light + 1e-30))
-    return replace(placement, shifts=shifts, bends=bends).reshaped(points), float(distance)
+    return replace(placement, shifts=shifts, bends=bends).reshaped(_uncurled(points, sigmas[1])), float(distance)
+
+
+def _uncurled(points: Array, sigma: float) -> Array:
+    """Without wiggles finer than σ per radian, in any direction.
+
+    The prior sees bends only along the normals. Where the curve stands upright those swing round, and it would coil.
+    """
+    step = arc_lengths(points)[-1] / (len(points) - 1) / sigma
+    bands = difference_bands(len(points), 3) / step**6
+    bands[0] += 1
+    return solve_bands(bands, points)[0]
 
 
 def _without_slope_bias(offsets: Offsets, shape: Array) -> Offsets:
