@@ -11,7 +11,7 @@ from ...support.compiled import Array
 from ..state.results import Result
 from .coordinates import to_world
 
-_TICK, _LETTER, LEGEND_LINE = 5, 6, 15  # pixels of the screen
+_TICK, _LETTER, LEGEND_LINE = 5, 7, 15  # pixels of the screen
 _SHARED, _LOST, _POOR = "#5b8cff", "#00e5c0", "#ff9f1a"
 
 
@@ -37,8 +37,8 @@ class PanelAxes:
         title = f"{result.kymograph.name}, all channels" if merged else result.title
         letters, heading = int(self._width / _LETTER), f"{panel} ({unit})"
         title = _shortened(title + f" of {result.kymograph.movie_name}" * of_other_movie, letters)
-        heading = heading if len(heading) <= letters or unit == "draft" else panel  # or it runs into the next one
-        self._write(f"{heading}\n{title}", self._top, self._middle, down=-19)
+        fits = len(heading) <= letters + 2  # it may reach into the gaps. NN beside it carries the title too
+        self._write(f"{heading}\n{title}" if fits else f"{panel}\n({unit})", self._top, self._middle, down=-19)
 
     def add_length_axis(self) -> None:
         for value in _ticks(self._edges[0], self._edges[1], self._width / 40):
@@ -94,9 +94,9 @@ class PanelAxes:
 
 def _shortened(text: str, most: int) -> str:
     """The end tells results apart."""
-    return text if len(text) <= most else f"{text[: most // 4]}…{text[-(3 * most // 4) - 1 :]}"
+    return text if len(text) <= most else f"{text[: most // 4]}…{text[len(text) - 3 * most // 4 :]}"
 
 
 def _ticks(low: float, high: float, most: float, whole: bool = False) -> list[float]:
-    locator = MaxNLocator(max(2, int(most)), steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+    locator = MaxNLocator(max(2, int(most)), steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2)
     return [float(value) + 0.0 for value in locator.tick_values(low, high) if low <= value <= high]
