@@ -27,8 +27,12 @@ def test_channels_merge_keys_step_through_curves_and_the_buttons_hold_still(user
     layers.on_canvas[1].kymograph.record.relative = Known(True, "estimated")
     user.press(bar.merge)
     user.press(bar.merge)
+    assert "MAP\n(mixed units)" in user.viewer.layers["kymograph captions"].features["text"].tolist()
+    user.viewer.window.resize(1500, 900)
+    user.wait(lambda: user.viewer.window.geometry()[2] == 1500)
+    user.wait()
     texts = [text for layer in user.viewer.layers for text in getattr(layer, "features", {}).get("text", ())]
-    assert any(text.replace("\n", " ").startswith("MAP (mixed units)") for text in texts)
+    assert "MAP (mixed units)" in [text.partition("\n")[0] for text in texts]
     user.press(bar.merge)
     assert second.extent.world[0, 0] > first.extent.world[1, 0] and second.blending != "additive"
     qtbot.keyClick(user.main.window().findChild(QOpenGLWidget), Qt.Key.Key_Down)
