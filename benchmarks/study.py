@@ -1,4 +1,4 @@
-"""How often a study's interval covers the truth, and what 200 movies cost: `study.py coverage` or `study.py size`."""
+"""How often a study's interval covers the truth, and what 200 movies cost: `study.py coverage`, `rates` or `size`."""
 
 import os
 import subprocess
@@ -8,10 +8,12 @@ import time
 from pathlib import Path
 
 import numpy as np
+from ideal_tracks import growing_tip, molecules
 
 from napari_kymograph import Monitor, Scene, simulate_movie
 from napari_kymograph.io.curves.files import curve_csv
 from napari_kymograph.measure.study.difference import difference
+from napari_kymograph.measure.study.measures import MEASURES
 from napari_kymograph.simulate.microscope import write_movie
 
 STUDIES = 2000
@@ -88,6 +90,34 @@ def coverage() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def rates(studies: int = 300) -> None:
+    """Equal rates and lifetimes, in filaments and movies that are three times as long in the control."""
+    names = ("landing_rate", "dwell_time", "run_length", "catastrophe_frequency", "growth_lifetime")
+    measures = [one for one in MEASURES if one.name in names]
+    print(f"Of {studies} null studies, the % that are tested, and the % of those with p < 0.05")
+    print(f"| Design | {' | '.join(one.name for one in measures)} |")
+    for replicates, cells in ((4, 20), (3, 8), (1, 20)):
+        rng, found = np.random.default_rng([replicates, cells]), {one.name: [] for one in measures}
+
+        def cell(scale, rng=rng):
+            rows, columns = (scale * rng.uniform(0.7, 1.3, 2) * (100, 40)).astype(int)
+            return molecules(rng, columns, rows, 4e-4, 8, 2), growing_tip(rng, rows, 100)
+
+        for _ in range(studies):
+            both = [[[cell(scale) for _ in range(cells)] for _ in range(replicates)] for scale in (3, 1)]
+            for one in measures:
+                tips = one.name in names[3:]
+                groups = [
+                    {str(i): one.pseudo_values([pair[tips] for pair in some]) for i, some in enumerate(condition)}
+                    for condition in both
+                ]
+                firm = all(np.isfinite(values).all() for group in groups for values in group.values())
+                found[one.name].append(difference(*groups).p if firm else np.nan)
+        shares = ((np.mean(np.isfinite(p)), np.mean(np.less(p, 0.05))) for p in found.values())
+        text = " | ".join(f"{tested:.0%}, {false / max(tested, 1e-9):.1%}" for tested, false in shares)
+        print(f"| {replicates} × {cells} cells | {text} |", flush=True)
+
+
 def write_movies(folder: Path, count: int) -> Path:
     """Returns the file with their true settings."""
     for seed in range(count):
@@ -153,4 +183,4 @@ def gallery(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    {"coverage": coverage, "size": size}[sys.argv[1]]()
+    {"coverage": coverage, "rates": rates, "size": size}[sys.argv[1]]()

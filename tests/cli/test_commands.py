@@ -1,12 +1,14 @@
 import csv
+import errno
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 from scenes import ALONG, islands_movie, write_curve, write_movie
 
-from napari_kymograph import Settings, load, reconstruct
+from napari_kymograph import Movie, Settings, load, reconstruct
 from napari_kymograph.cli import window
 from napari_kymograph.cli.main import main
 
@@ -94,3 +96,29 @@ def test_experiments_write_figures_and_findings(tmp_path):
     with (tmp_path / "paper/findings.csv").open(encoding="utf-8-sig") as file:
         assert [row["agrees"] for row in csv.DictReader(file)] == ["yes"]
     assert (tmp_path / "paper/4_bin_conditioning.png").exists()
+
+
+def test_a_psf_in_nanometres_is_refused_and_a_pixel_in_nanometres_is_doubted(capsys):
+    assert run(f"{RECONSTRUCT} --out a --sigma-xy 130") == 2
+    assert "in nm" in capsys.readouterr().err
+    assert run(f"{RECONSTRUCT} --out a --pixel-size 100 --sigma-xy 130") == 0
+    assert "Is it in nm?" in capsys.readouterr().err
+
+
+def test_running_out_of_memory_is_said_plainly(capsys, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Movie, "read", exhausted)
+    assert run(f"{RECONSTRUCT} --out a") == 2
+    assert "ran out of memory" in capsys.readouterr().err
+
+
+def test_a_folder_that_cannot_be_written_is_refused_before_any_work(capsys, monkeypatch):
+    def read_only(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(Path, "mkdir", read_only)
+    monkeypatch.setattr(Movie, "read", lambda *_: pytest.fail("the work began"))
+    assert run(f"{RECONSTRUCT} --out a") == 2
+    assert "Choose a folder that you may write to" in capsys.readouterr().err

@@ -12,8 +12,9 @@ from napari_kymograph.measure import finding
 from napari_kymograph.measure.columns import keyed
 from napari_kymograph.measure.finding import add_found, follow_from, search
 from napari_kymograph.measure.line_light import LineLight
-from napari_kymograph.measure.study.tally import Tally
+from napari_kymograph.measure.study.measures import MEASURES
 from napari_kymograph.measure.tables import Traced
+from napari_kymograph.measure.tally import Tally
 from napari_kymograph.measure.tracks import CalibratedImage, segments
 from napari_kymograph.results.found import FoundTrack, origin
 
@@ -190,7 +191,10 @@ def measures_of(paths, seed):
     values, tracks, found = picture(paths, [12] * len(paths), seed), {}, {}
     light = LineLight.of_image(values)
     add_found(tracks, found, search(light, "spots", Monitor()).tracks, "spots", light)
-    return Tally.of(Traced(CalibratedImage(values, 1, ROWS), tracks, found), True).values()
+    tally = Tally.of(Traced(CalibratedImage(values, 1, ROWS), tracks, found), True)
+    return {measure.name: measure.of(tally).value for measure in MEASURES} | {
+        "run": tally["run length"].spans.value.mean()
+    }
 
 
 def jiggle(seed, step):
@@ -205,7 +209,7 @@ def test_creeping_and_jiggling_are_rest_whichever_way_the_curve_points(seed):
     truths = [truth + jiggle(3 * seed + k, 0.4) for k, truth in enumerate(truths)]
     for paths in (truths, [159 - truth for truth in truths]):
         values = measures_of(paths, seed)
-        assert (values["speed"], values["run_length"]) == pytest.approx((2.5, 26), rel=0.12)
+        assert (values["speed"], values["run"]) == pytest.approx((2.5, 26), rel=0.12)
         assert values["share_of_time_paused"] == pytest.approx(59 / 79, abs=0.05)
 
 

@@ -12,8 +12,9 @@ from napari_kymograph.measure.columns import keyed
 from napari_kymograph.measure.finding import add_found, search
 from napari_kymograph.measure.line_light import LineLight
 from napari_kymograph.measure.statistics import summary_rows
-from napari_kymograph.measure.study.tally import Tally
+from napari_kymograph.measure.study.measures import MEASURES
 from napari_kymograph.measure.tables import Traced
+from napari_kymograph.measure.tally import Tally
 from napari_kymograph.measure.tracks import CalibratedImage
 from napari_kymograph.results.concerns import Kind
 
@@ -59,7 +60,8 @@ def test_diffusion_has_a_coefficient_and_no_speed():
     assert found["diffusion coefficient"] == pytest.approx(steps.var() / 2, rel=0.15)
     assert not {"mean speed", "mean run length", "flux forward"} & set(found)
     assert {keyed(row)["velocity_um_per_s"] for row in traced.segment_rows()} == {0}
-    assert Tally.of(traced, True).values()["diffusion_coefficient"] == pytest.approx(found["diffusion coefficient"])
+    (measure,) = (one for one in MEASURES if one.name == "diffusion_coefficient")
+    assert measure.of(Tally.of(traced, True)).value == pytest.approx(found["diffusion coefficient"])
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from napari_kymograph.measure.finding import add_found, search, tip_findings
 from napari_kymograph.measure.line_light import LineLight
 from napari_kymograph.measure.statistics import distributions, summary_rows
 from napari_kymograph.measure.tables import Traced
+from napari_kymograph.measure.tally import Tally
 from napari_kymograph.measure.tracks import CalibratedImage
 from napari_kymograph.results.concerns import Kind
 from napari_kymograph.simulate.samples import seeded
@@ -56,7 +57,8 @@ def test_each_growth_is_listed_and_the_last_is_censored():
     growths = list(map(keyed, traced.growth_rows()))
     assert [one["lifetime_s"] for one in growths] == pytest.approx([40, 50, 30, 49], abs=4)
     assert [one["ended"] for one in growths] == [True, True, True, False]
-    assert numbers(traced)["mean growth lifetime"] == pytest.approx(169 / 3, rel=0.07)
+    lifetime = Tally.of(traced)["growth lifetime"]
+    assert (lifetime.exposure, lifetime.amount) == pytest.approx((169, 3), rel=0.07)
     assert [one.name for one in distributions(traced)] == ["growth lifetime"]
 
 

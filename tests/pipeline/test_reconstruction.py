@@ -4,9 +4,12 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
-from scenes import ALONG, EXACT, KNOWN, PIXEL, error, film, in_pixels, islands_movie, line, two_islands
+from scenes import ALONG, EXACT, KNOWN, PIXEL, error, even, film, in_pixels, islands_movie, line, two_islands
 
 from napari_kymograph import Cancelled, Drawing, InputError, Monitor, Movie, Settings, reconstruct
+from napari_kymograph.measure.study.measures import BRIGHTNESS
+from napari_kymograph.measure.tables import Traced
+from napari_kymograph.measure.tally import Tally
 from napari_kymograph.solve import frame as solver
 
 MOVIE = islands_movie()
@@ -80,11 +83,12 @@ def test_planes_are_time_unless_the_curve_crosses_them_or_the_user_says():
     assert len(one(stack, axes="ZYX").map) == 1
 
 
-def test_empty_frames_and_values_below_the_bias_are_ordinary():
+def test_a_blank_frame_is_missing_and_one_below_the_bias_is_dark():
     pixels = MOVIE.pixels.copy()
     pixels[1], pixels[2] = 0, 190
     kymograph = one(replace(MOVIE, pixels=pixels))
-    assert kymograph.map[1:3].max() < 1
+    assert np.isnan(kymograph.map[1]).all()
+    assert kymograph.map[2].max() < 1
     assert kymograph.map[3] == pytest.approx(one().map[3])
 
 
@@ -168,3 +172,39 @@ def test_a_monitor_sees_nn_first_and_can_cancel():
 def test_bad_input_names_its_cause(changes, cause):
     with pytest.raises(InputError, match=cause):
         one(**changes)
+
+
+@pytest.mark.parametrize("geometry", ["auto", "track"])
+def test_blank_frames_and_those_outside_the_range_reach_no_estimate(geometry):
+    good = islands_movie(frames=12)
+    plain = one(good, settings=Settings(geometry=geometry))
+    for more, changes in ((0 * good.pixels[:5], {}), (9 * good.pixels[:5], {"last_frame": 11})):
+        longer = one(
+            replace(good, pixels=np.concatenate([good.pixels, more])), settings=Settings(geometry=geometry), **changes
+        )
+        assert longer.used["grey_per_photon"] == pytest.approx(plain.used["grey_per_photon"], rel=0.01)
+        assert np.nansum(longer.map) == pytest.approx(np.nansum(plain.map), rel=0.02)
+        assert any("Only zeros" in warning for warning in longer.warnings) == (not changes)
+
+
+def test_a_channel_that_was_filmed_now_and_then_gives_those_rows():
+    movie = islands_movie(frames=18)
+    pixels = movie.pixels * (np.arange(18) % 3 == 1)[:, None, None].astype(movie.pixels.dtype)
+    kymograph = one(replace(movie, pixels=pixels), settings=Settings(geometry="auto", find="spots"))
+    assert np.isfinite(kymograph.map).any(axis=1).tolist() == [False, True, False] * 6
+    assert np.nanmedian(kymograph.map[:, np.abs(kymograph.lengths - 1) < 0.3]) > 0
+
+
+@pytest.mark.parametrize(("level", "saturated"), [(200, False), (258, True)])
+def test_a_dark_filament_s_saturation_is_that_of_the_stored_values(level, saturated):
+    dip = 0.25 * np.exp(-((np.arange(32)[:, None] - 16) ** 2) / 2 / 1.3**2) * np.ones(60)
+    grey = level * (1 - dip + np.random.default_rng(0).normal(0, 0.02, (12, 32, 60)))
+    movie = Movie(np.rint(grey).clip(0, 255).astype(np.uint8), "TYX", PIXEL)
+    warnings = one(movie, settings=Settings(sigma_xy=0.13, contrast="dark")).warnings
+    assert any("saturated" in warning for warning in warnings) == saturated
+
+
+def test_brightness_is_the_same_under_a_short_and_a_long_curve():
+    movie = film(lambda _: [(line((0, 1.6, -1.0)), 8.0, even(2000))], frames=6)
+    short, long = (Tally.of(Traced.of(one(movie, [[16, 10], [16, end]], KNOWN))) for end in (25, 50))
+    assert BRIGHTNESS.of(short).value == pytest.approx(BRIGHTNESS.of(long).value, rel=0.04)

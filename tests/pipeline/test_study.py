@@ -23,6 +23,7 @@ from napari_kymograph.io.study.study_json import save_study
 from napari_kymograph.io.study.tables import file_stem
 from napari_kymograph.measure.study.answer import Answer
 from napari_kymograph.measure.study.cards import doubtful_first
+from napari_kymograph.measure.study.measures import BRIGHTNESS, MEASURES
 from napari_kymograph.measure.study.methods import study_methods
 from napari_kymograph.pipeline.batch import Task, find_tasks, one_movie
 from napari_kymograph.pipeline.batch.planning import plan_task
@@ -104,7 +105,7 @@ def test_settings_for_measuring_reconstruct_nothing_and_lose_no_correction(study
     study = study.with_settings(QUICK.replace(pause_speed=0.55))
     assert not set_aside(run_study(study, Monitor(1)))
     assert (stages(study), made_again(study)) == (["done"] * 4, [])
-    speeds = [one.values["speed"] for one in answer_of(study).cells]
+    speeds = [MEASURES[0].of(one.tally).value for one in answer_of(study).cells]
     assert speeds == pytest.approx([0.6, 0.72, np.nan, np.nan], abs=0.01, nan_ok=True)
     assert [row["pauses"] for row in table(folder / "tracks.csv")] == ["0", "1"]
 
@@ -116,12 +117,12 @@ def test_settings_for_measuring_reconstruct_nothing_and_lose_no_correction(study
 
 
 def test_frames_in_doubt_count_and_the_card_says_so(study):
-    before = answer_of(study).cells[0].values
+    before = [one.of(answer_of(study).cells[0].tally).value for one in MEASURES[:3]]
     (kymograph,) = load(folder := study.out / study.members[0].folder)
     kymograph.record.warn(Concern(Kind.POOR_FIT, "Poor.", frames=(0, 2, 4, 6)))
     save_in_place([kymograph], folder, None)
     answer = answer_of(study)
-    assert answer.cells[0].values == pytest.approx(before, nan_ok=True)
+    assert [one.of(answer.cells[0].tally).value for one in MEASURES[:3]] == pytest.approx(before, nan_ok=True)
     assert answer.cards[0].verdict == "In doubt, but counted: 4 of its 9 frames."
 
 
@@ -227,7 +228,7 @@ def test_what_was_decided_follows_a_movie_that_is_renamed_or_moved(study):
     ]
     assert [one.folder for one in study.absent] == [third.folder] and "ko/day 1/a.tif to wt/day 1/b.tif" in notices[0]
     assert made_again(study) == []
-    assert [one.values["speed"] for one in answer_of(study).cells] == pytest.approx([0.72, 0.5], abs=0.01)
+    assert [MEASURES[0].of(one.tally).value for one in answer_of(study).cells] == pytest.approx([0.72, 0.5], abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -269,7 +270,7 @@ def test_each_stage_position_is_a_movie(tmp_path):
     names = ["frames", *(f"plate.ome.tif, position {i}" for i in (0, 1)), *(f"set/site{i}.ome.tif" for i in range(3))]
     assert [member.name for member in study.members] == names
     run_study(study, Monitor(1))
-    assert [one.values["speed"] for one in answer_of(study).cells] == pytest.approx([0.4, 0.7], abs=0.01)
+    assert [MEASURES[0].of(one.tally).value for one in answer_of(study).cells] == pytest.approx([0.4, 0.7], abs=0.01)
 
 
 def test_figures_call_channels_what_their_movies_do(tmp_path):
@@ -308,7 +309,8 @@ def test_settings_that_were_estimated_once_make_brightness_comparable(tmp_path):
     assert "bias" not in study.shared.values and study.shared.values["sigma_xy"] == pytest.approx(0.13, rel=0.1)
     answer = answer_of(study)
     assert [one.title for one in answer.shown] == ["Brightness"]
-    assert answer.cells[1].values["brightness"] / answer.cells[0].values["brightness"] == pytest.approx(1.5, rel=0.03)
+    dim, bright = (BRIGHTNESS.of(cell.tally).value for cell in answer.cells)
+    assert bright / dim == pytest.approx(1.5, rel=0.03)
     assert "(estimated once, from 2 movies); bias 200" in study_methods(answer)
     assert study.with_settings(EXACT).shared is None
 

@@ -18,9 +18,9 @@ from napari_kymograph.io.study.figure import write_comparison
 from napari_kymograph.io.study.study_json import save_study
 from napari_kymograph.io.study.tables import exclusion_rows
 from napari_kymograph.measure.columns import Units
+from napari_kymograph.measure.intervals import Survival
 from napari_kymograph.measure.study.answer import Answer, Comparison
-from napari_kymograph.measure.study.tally import GROWTH_LIFETIME
-from napari_kymograph.measure.tips import Excursion
+from napari_kymograph.measure.study.measures import GROWTH_LIFETIME
 from napari_kymograph.pipeline.study.opening import labelled, open_study
 from napari_kymograph.pipeline.study.reviewing import cards_of
 from napari_kymograph.pipeline.study.running import run_study
@@ -115,6 +115,7 @@ def test_a_batch_table_in_a_code_page_gets_a_notice(tmp_path, capsys):
 def test_the_lifetime_figure_pools_each_condition_s_growths(tmp_path):
     groups = {"wt": {"1": [30.0]}, "_ko": {"1": [50.0]}}
     compared = Comparison(GROWTH_LIFETIME, GROWTH_LIFETIME.column(Units()), "s", None, groups, "")
-    growths = {name: [Excursion(0, time, time, 1, 1, True, time < 40) for time in (10, 20, 45)] for name in groups}
+    times = np.array([10.0, 20, 45])
+    growths = {name: Survival.of(times, times < 40, np.arange(3)) for name in groups}
     write_comparison(compared, ["1"], tmp_path / "a.svg", growths)
     assert "_ko (3)" in (tmp_path / "a.svg").read_text("utf-8")

@@ -20,7 +20,7 @@ def add_to(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from ..io.atomic import write_file
+    from ..io.atomic import check_writable, write_file
     from ..io.curves.files import curve_csv, write_curves
     from ..pipeline.proposing import Proposer
 
@@ -29,6 +29,7 @@ def _run(arguments: argparse.Namespace) -> int:
         raise InputError(f"Cannot write curves to {out}. Name a .csv or .zip file, in a folder that exists.")
     if out.exists() and not arguments.overwrite:
         raise InputError(f"{out} exists. Choose another name, or replace it with --overwrite.")
+    check_writable(out.parent)
     with Bar() as bar:
         proposer = Proposer(arguments.movie, settings, search, bar)
         drawings = proposer.everything()

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..support.errors import InputError
+from ..support.errors import OUT_OF_MEMORY, InputError
 
 _COMMANDS = ("reconstruct", "find-curves", "trace", "batch", "study", "export", "simulate", "experiments")
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -30,6 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(arguments.run(arguments))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except MemoryError:
+        print(f"Error: {OUT_OF_MEMORY}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -125,7 +126,7 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
     chosen = channels if settings.channel == "all" else [untraced(file.channel(channel, name), channel)]
     if not (size and interval):
         _note(f"speeds are in {units.length} per {units.time}. Give --pixel-size and --frame-interval for µm/s.")
-    for traced in chosen:
+    for number, traced in enumerate(chosen):
         # Unless a channel was chosen, a tip is sought in all of them together.
         together = arguments.find == "tip" and settings.channel != "all" and channel is None
         line, *others = (
@@ -138,6 +139,7 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
             findings = search(line, arguments.find, bar, others)
         add_found(traced.tracks, traced.found, findings.tracks, arguments.find, line)
         _warn(findings.concerns)
+        chosen[number] = replace(traced, concerns=findings.concerns)
     with writing_folder(arguments.out, arguments.overwrite) as staging:
         for number, traced in enumerate(chosen):
             folder = staging / f"channel {number}" if len(chosen) > 1 else staging

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 
@@ -47,6 +48,8 @@ class Recording:
     fixed_variance: float = 0.0  # photons², of the pattern from pixel to pixel that all frames share
     copies: Repeats | None = None  # None if no frame was seen to repeat
     mirror: float | None = None  # for a filament that is dark on light: grey values are subtracted from this
+    overexposed: float = np.inf  # in such a movie, stored values from here up were cut off
+    blank: frozenset[int] = frozenset()  # frames that were not filmed
     _recent: list[tuple[Array, list[tuple[Box, Array]]]] = field(
         default_factory=list, init=False, repr=False, compare=False
     )
@@ -60,6 +63,13 @@ class Recording:
         """Whether the frame's pixels are a copy of the frame before."""
         return self.copies is not None and frame in self.copies
 
+    def filmed_rows(self, frames: range) -> list[int]:
+        return [row for row, frame in enumerate(frames) if frame not in self.blank] or [0]
+
+    def nearest_filmed(self, frame: int) -> int:
+        near = (frame + way * lag for lag in count() for way in (-1, 1))
+        return next(one for one in near if 0 <= one < self.stack.movie.count("T") and one not in self.blank)
+
     def distinct(self, frames: Iterable[int]) -> list[int]:
         """Without those that are a copy of the one listed before them."""
         kept, last = [], None
@@ -72,7 +82,7 @@ class Recording:
     def grey(self, frame: int, box: Box) -> Array:
         """Grey values in which the filament is bright."""
         values = self._as_stored(frame, box)
-        return values if self.mirror is None else self.mirror - values
+        return values if self.mirror is None else np.where(values < self.overexposed, self.mirror - values, np.nan)
 
     def _as_stored(self, frame: int, box: Box) -> Array:
         """With NaN where there is no image."""
@@ -82,7 +92,19 @@ class Recording:
             values[~np.isfinite(values)] = np.nan
         if self.padded:
             values[values == 0] = np.nan
+        if frame in self.blank:
+            values[:] = np.nan
+        elif not self.stack.flat:
+            values[self._unfilmed_planes(frame)[box[0]]] = np.nan
         return values
+
+    def _unfilmed_planes(self, frame: int) -> Array:
+        """An acquisition may stop within a stack. Its last planes are then blank, and so is any later frame."""
+        movie, channel, planes = self.stack.movie, self.stack.channel, self.stack.grid.shape[0]
+        last = frame + 1 in self.blank or frame + 1 == movie.count("T")
+        if last and frame and movie.is_blank(frame, channel, planes - 1):
+            return np.array([movie.is_blank(frame, channel, plane) for plane in range(planes)])
+        return np.zeros(planes, bool)
 
     def measured(self, frame: int, box: Box) -> Array:
         """Grey values that can be fitted."""

@@ -179,16 +179,18 @@ class Straightened:
 def straighten(recording: Recording, frames: range, path: Path, tube: Tube, monitor: Progress) -> Straightened:
     """Frames from all over the movie. In a long one, each image averages a few that follow each other."""
     size = len(path(0)) * len(tube.above) * len(tube.across)
-    count = min(int(np.clip(_SAMPLE_BUDGET // size, *_IMAGES)), len(frames))
-    averaged = min(len(frames) // count, _MOST_AVERAGED)
-    firsts = [frames.index(f) for f in recording.distinct(frames[i] for i in spread(len(frames) - averaged + 1, count))]
+    filmed = recording.filmed_rows(frames)
+    count = min(int(np.clip(_SAMPLE_BUDGET // size, *_IMAGES)), len(filmed))
+    averaged = min(len(filmed) // count, _MOST_AVERAGED)
+    runs = {frames[filmed[i]]: filmed[i : i + averaged] for i in spread(len(filmed) - averaged + 1, count)}
+    chosen = [runs[first] for first in recording.distinct(runs)]
 
-    def image(first: int) -> Array:
-        rows = range(first, first + averaged)
+    def image(rows: list[int]) -> Array:
         return np.asarray(sum(tube.read(recording, frames[row], path(row), monitor) for row in rows) / averaged)
 
-    images = np.stack([image(first) for first in firsts])
-    return Straightened.of(tube, images, np.add(firsts, (averaged - 1) / 2), recording, averaged)
+    return Straightened.of(
+        tube, np.stack([image(rows) for rows in chosen]), np.mean(chosen, axis=1), recording, averaged
+    )
 
 
 def _bridged(values: Array, seen: Array, sigmas: tuple[float, ...]) -> Array:

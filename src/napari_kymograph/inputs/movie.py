@@ -13,6 +13,7 @@ from ..support.errors import MAX_CHANNELS, MAX_FRAMES, InputError
 from .settings import Settings
 
 UNKNOWN = "?"
+_PIXELS_AT_ONCE = 512**2
 Box = tuple[slice, slice, slice]
 
 
@@ -74,6 +75,7 @@ class Movie:
     position_names: tuple[str, ...] = ()
     planes_are_depths: bool = False  # the microscope said so, whereas a TIFF often stores time as Z
     frame_numbers: Array | None = None  # each frame's time in intervals, if some frames are missing
+    _blank: dict[tuple[int, int, int], bool] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         shape = tuple(self.pixels.shape)
@@ -186,6 +188,16 @@ class Movie:
         values = np.asarray(self.pixels[tuple(index)]).transpose([sorted(kept).index(one) for one in kept])
         return values if len(kept) == 3 else values[None][box[0]]
 
+    def is_blank(self, frame: int, channel: int, plane: int) -> bool:
+        """Whether an image holds nothing but zeros or NaN, as one does that was never filmed."""
+        if (key := (frame, channel, plane)) not in self._blank:
+            height, step = self.count("Y"), max(_PIXELS_AT_ONCE // self.count("X"), 1)
+            middle = slice(height // 2, height // 2 + 1)  # one line nearly always settles it
+            parts = [middle, *(slice(top, top + step) for top in range(0, height, step))]
+            images = (self.read(frame, channel, (slice(plane, plane + 1), rows, slice(None))) for rows in parts)
+            self._blank[key] = not any(np.nan_to_num(image).any() for image in images)
+        return self._blank[key]
+
     def renamed(self, old: str, new: str) -> "Movie":
         return replace(self, layout={new if letter == old else letter: axis for letter, axis in self.layout.items()})
 
@@ -244,6 +256,13 @@ class Stack:
 
     def read(self, frame: int, box: Box) -> Array:
         return self.movie.read(frame, self.channel, box)
+
+    def is_blank(self, frame: int) -> bool:
+        return all(self.movie.is_blank(frame, self.channel, plane) for plane in range(self.grid.shape[0]))
+
+    def filmed(self, frames: range) -> list[int]:
+        """Those frames that are not blank. If all are, the movie is taken as dark."""
+        return [frame for frame in frames if not self.is_blank(frame)] or list(frames)
 
     def box_around(self, points: Array, margin: Array | float) -> Box:
         """The voxels within a margin of some points, all in µm, cut to the image."""

@@ -1,31 +1,35 @@
 """Writes that happen whole or not at all, and never touch a file that we did not write.
 
 A folder's new content is first written to a hidden folder inside it. One rename then commits that, and its files
-move into place. If the process dies after the rename, whoever uses the folder next completes the move.
+move into place. If the process dies after the rename, whoever uses the folder next completes the move, under the
+writers' lock. Otherwise a reader takes no lock and changes nothing: it reads again if a save came between.
 """
 
+import errno
 import json
 import os
 import re
 import shutil
-import threading
 import time
 import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from ..support.errors import InputError
-from .locks import locked, move
+from .locks import PATIENCE, InUse, lock_file, locked, move
+
+Read = TypeVar("Read")
 
 INVENTORY = ".kymograph-files.json"
 _CHECKSUMS = ".kymograph-sums.json"
 _STAGING, _COMMITTED = ".kymograph-w", ".kymograph-complete"  # short, since Windows allows a path 260 characters
 # Content that no other kind may replace, by the file that marks it.
 _KINDS = {"scene.json": "a simulated movie", "run.json": "a result"}
-_EARLIER = "earlier "
-_MOVING = threading.Lock()  # a study's results are read while others are being written
+_PROBE, _EARLIER = ".kymograph-p", "earlier "
+_POLL = 0.01  # s
 _RESERVED = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)  # on Windows
 
 
@@ -50,7 +54,9 @@ def is_safe_name(name: str) -> bool:
 
 
 def _cannot_write(path: Path, error: OSError) -> InputError:
-    remedy = "Close any program that has it open" if isinstance(error, PermissionError) else "Free some space"
+    remedy = "Free some space"
+    if isinstance(error, PermissionError) or error.errno == errno.EROFS:
+        remedy = "Close any program that has it open, check that you may write there"
     return InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}, or choose another place.")
 
 
@@ -84,16 +90,38 @@ def our_files(folder: Path) -> list[Path]:
     try:
         names = [Path(name) for name in json.loads((folder / INVENTORY).read_text(encoding="utf-8"))]
         return [name for name in names if folder.resolve() in (folder / name).resolve().parents]
-    except (OSError, ValueError, TypeError):
+    except (FileNotFoundError, NotADirectoryError):
         return []
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot read {folder / INVENTORY}, which lists the files of that result: {error}. "
+            "Nothing was changed. Check that you may read it, or choose another folder."
+        ) from None
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse early if nothing can be made there. Only trying tells: permissions mislead on network drives."""
+    try:
+        existing = next((one for one in (folder, *folder.absolute().parents) if one.exists()), folder)
+        (probe := existing / f"{_PROBE}{uuid.uuid4().hex[:6]}").mkdir()
+        probe.rmdir()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror or error}. Choose a folder that you may write to."
+        ) from None
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
     """Refuse early, before any work is done."""
-    if folder.exists() and not folder.is_dir():
+    if os.path.isfile(folder):  # noqa: PTH113 - unlike a Path's, it does not raise in a folder that is closed to us
         raise InputError(f"{folder} is a file. Name a folder for the result.")
+    check_writable(folder)
     complete_pending(folder)
-    if not overwrite and (our_files(folder) or (folder / "run.json").exists()):
+    _refuse_to_replace(folder, overwrite)
+
+
+def _refuse_to_replace(folder: Path, overwrite: bool) -> None:
+    if (our_files(folder) or (folder / "run.json").exists()) and not overwrite:
         raise InputError(f"{folder} already holds a result. Choose another folder, or replace it with --overwrite.")
 
 
@@ -110,14 +138,25 @@ def writing_folder(
     existed = folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with locked(folder, "files"), _staged(folder, precious) as staging:
-            yield staging
+        with locked(folder, "files"):
+            _move_into_place(folder)
+            _refuse_to_replace(folder, overwrite)  # another run may have saved there while we waited
+            with _staged(folder, precious) as staging:
+                yield staging
     except OSError as error:
         raise _cannot_write(folder, error) from None
     finally:
         if not existed:
-            with suppress(OSError):
-                folder.rmdir()  # only if nothing arrived
+            _remove_if_unused(folder)
+
+
+def _remove_if_unused(folder: Path) -> None:
+    """A first write that failed leaves no folder behind, unless another run has begun to write there."""
+    with suppress(OSError, InputError):
+        if set(folder.iterdir()) <= {lock := lock_file(folder, "files")}:
+            with locked(folder, "files", wait=False), suppress(OSError):  # Windows deletes it on release
+                lock.unlink()
+            folder.rmdir()
 
 
 @contextmanager
@@ -142,7 +181,7 @@ def _staged(folder: Path, precious: Callable[[Path], list[Path]] | None) -> Iter
         for name in (*names, Path(INVENTORY)):
             _flush(staging / name)
         move(staging, folder / _COMMITTED)
-        complete_pending(folder)
+        _move_into_place(folder)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
@@ -193,22 +232,69 @@ def kept_in(folder: Path) -> list[Path]:
 
 
 def complete_pending(folder: Path) -> None:
-    with _MOVING:
+    """Wait for a save whose files are moving into place, or complete one whose process has died."""
+    deadline = time.monotonic() + PATIENCE
+    while (folder / _COMMITTED).is_dir():
+        overdue = time.monotonic() > deadline
+        try:
+            with locked(folder, "files", wait=False) as held:
+                if held or overdue:  # on a drive without locks, only time tells that the writer is gone
+                    _move_into_place(folder)
+                    return
+        except InUse:
+            if overdue:
+                raise
+        time.sleep(_POLL)
+
+
+def read_between_saves(folder: Path, read: Callable[[], Read]) -> Read:
+    """What `read` gives while no save changes the folder, so that it never mixes the files of two results."""
+    places = folder, folder.absolute().parent  # one of several kymographs is saved with its siblings
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        for place in places:
+            complete_pending(place)
+        before = _last_saves(places)
+        try:
+            found = read()
+        except (InputError, OSError):
+            if before and before == _last_saves(places):
+                raise
+        else:
+            if before and before == _last_saves(places):
+                return found
+        if time.monotonic() > deadline:
+            raise InUse(f"{folder} keeps being saved by another run or window. Wait until that is done.")
+
+
+def _last_saves(folders: Iterable[Path]) -> list[tuple[int, int] | None]:
+    """A stamp for each folder that changes with every save. The list is empty while files are moving."""
+    stamps: list[tuple[int, int] | None] = []
+    for folder in folders:
         if (folder / _COMMITTED).is_dir():
-            _move_into_place(folder, folder / _COMMITTED)
+            return []
+        try:
+            status = (folder / INVENTORY).stat()
+            stamps.append((status.st_ino, status.st_mtime_ns))
+        except OSError:
+            stamps.append(None)
+    return stamps
 
 
-def _move_into_place(folder: Path, committed: Path) -> None:
+def _move_into_place(folder: Path) -> None:
+    """Only under the lock. The inventory moves last, so this can be repeated after an interruption at any point."""
+    if not (committed := folder / _COMMITTED).is_dir():
+        return
     try:
-        if (committed / INVENTORY).exists():
-            for name in set(our_files(folder)) - set(our_files(committed)):
+        if new := set(our_files(committed)):
+            for name in set(our_files(folder)) - new:
                 (folder / name).unlink(missing_ok=True)
                 if name.parent.name:
                     with suppress(OSError):
                         (folder / name.parent).rmdir()
-            for name in sorted(_files_in(committed), key=lambda name: name.name == INVENTORY):
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                move(committed / name, folder / name)
+        for name in sorted(_files_in(committed), key=lambda name: name.name == INVENTORY):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            move(committed / name, folder / name)
         shutil.rmtree(committed)
     except OSError as error:
         raise InputError(

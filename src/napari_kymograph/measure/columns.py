@@ -15,6 +15,7 @@ class Dimension(Enum):
     SPEED = "length", "time"
     RATE = "", "time"
     DIFFUSIVITY = "area", "time"
+    PER_LENGTH = "", "length"
     LANDING = "", "length time"
     LIGHT = "light", ""
     DENSITY = "light", "length"

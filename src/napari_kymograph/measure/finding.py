@@ -16,6 +16,7 @@ from ..estimate.motion.tip import Tip, find_tips, tip_through
 from ..results.concerns import Concern, Kind
 from ..results.found import Found, FoundTrack, TrackKind, Tracks, origin
 from ..results.kymograph import Kymograph
+from ..support.compiled import Array
 from ..support.errors import InputError
 from ..support.progress import Progress
 from .doubts import doubts_of_spots, doubts_of_tips
@@ -141,29 +142,32 @@ def tip_findings(
     line: LineLight, monitor: Progress, others: Sequence[LineLight] = (), click: tuple[float, float] | None = None
 ) -> Findings:
     """A `click` is a (row, column) on a growth, or on the seed's end."""
+    rows = np.flatnonzero(line.strip.precision.any(axis=1))  # a blank or lost frame says nothing about the tip
+    rows = rows if len(rows) > 2 else np.arange(len(line.strip.times))
+    strips = [line.strip_of(one).in_rows(rows) for one in (line, *others)]
     if line.ends is not None and line.growth and click is None:
-        tips = [tip_through(line.cells(line.ends), line.strip, line.growth)]
+        tips = [tip_through(line.cells(line.ends)[rows], strips[0], line.growth)]
     else:
-        place = click and (round(click[0]), float(line.cells(np.array(click[1]))))
-        tips = find_tips([line.strip_of(one) for one in (line, *others)], monitor, line.growth, place)
-    return Findings([_tip_track(line, tip) for tip in tips], tuple(doubts_of_tips(tips)))
+        place = click and (int(np.abs(rows - click[0]).argmin()), float(line.cells(np.array(click[1]))))
+        tips = find_tips(strips, monitor, line.growth, place)
+    return Findings([_tip_track(line, tip, rows) for tip in tips], tuple(doubts_of_tips(tips)))
 
 
-def _tip_track(line: LineLight, tip: Tip) -> FoundTrack:
-    vertices = np.column_stack([tip.vertices[:, 0], line.columns(tip.vertices[:, 1])])
-    errors, unknown = np.full(len(tip.places), tip.error * line.cell_columns), np.full(len(tip.places), np.nan)
-    seed = None if tip.seed is None else float(line.columns(np.array(tip.seed)))
+def _tip_track(line: LineLight, tip: Tip, rows: Array) -> FoundTrack:
+    """`rows` are those in which the tip was sought."""
+    spanned = np.arange(rows[0], rows[-1] + 1)
+    turns = np.interp(tip.vertices[:, 0], np.arange(len(rows)), rows)
     return FoundTrack(
         "tip",
-        vertices,
-        0,
-        line.columns(tip.places),
-        errors,
-        tip.brightness,
-        unknown,
+        np.column_stack([turns, line.columns(tip.vertices[:, 1])]),
+        int(rows[0]),
+        line.columns(np.interp(spanned, rows, tip.places)),
+        np.full(len(spanned), tip.error * line.cell_columns),
+        np.interp(spanned, rows, tip.brightness),
+        np.full(len(spanned), np.nan),
         growth=tip.way,
-        seed=seed,
-        unseen=tip.unseen,
+        seed=None if tip.seed is None else float(line.columns(np.array(tip.seed))),
+        unseen=tuple((int(rows[first]), int(rows[last])) for first, last in tip.unseen),
     )
 
 

@@ -1,14 +1,15 @@
 """Estimates with 95% intervals: of counts, shares, ratios and censored distributions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, ndtr, stdtrit
+from scipy.special import betaincinv, gammaincinv, ndtr, ndtri, stdtrit
 
 from ..support.compiled import Array
 
 ENOUGH = 5  # resampling fewer than this says little about their spread
 _TAILS = (0.025, 0.975)
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval evenly
 _RESAMPLES = 500  # leaves an interval's ends uncertain by about 3% of its width
 
 
@@ -17,6 +18,7 @@ class Estimate:
     value: float = np.nan
     low: float = np.nan
     high: float = np.nan
+    at_least: float = np.nan  # in place of all three, where only the lower end of the interval is known
 
 
 def poisson_total(amounts: Array, largest: float) -> Estimate:
@@ -30,7 +32,7 @@ def poisson_total(amounts: Array, largest: float) -> Estimate:
     return Estimate(total, float(low), float(spread / more * gammaincinv(more**2 / spread, _TAILS[1])))
 
 
-def share(count: int, total: int) -> Estimate:
+def share(count: float, total: float) -> Estimate:
     """Clopper and Pearson's exact interval."""
     if not total:
         return Estimate()
@@ -63,7 +65,7 @@ def band(draws: Array, groups: int) -> Array:
     return np.asarray(np.quantile(draws[1:], [tail, 1 - tail], axis=0, method="nearest"))
 
 
-def ratio(above: Array, below: Array, groups: Array, most: float = np.inf, signed: bool = False) -> Estimate:
+def ratio(above: Array, below: Array, groups: Array, signed: bool = False) -> Estimate:
     """Σ above / Σ below, with Student's t over the groups and the usual standard error of a ratio estimator."""
     if not below.sum() > 0:
         return Estimate()
@@ -74,18 +76,35 @@ def ratio(above: Array, below: Array, groups: Array, most: float = np.inf, signe
     # A group that weighs much pulls the value to itself, and so hides its own miss (Bell and McCaffrey 2002).
     error = np.sqrt(np.sum(misses**2 / (1 - sizes))) / below.sum()
     half = float(stdtrit(max(1 / np.sum(sizes**2) - 1, 1), _TAILS[1]) * error)
-    return Estimate(value, value - half if signed else max(value - half, 0.0), min(value + half, most))
+    return Estimate(value, value - half if signed else max(value - half, 0.0), value + half)
+
+
+def share_of_amounts(parts: Array, wholes: Array, groups: Array) -> Estimate:
+    """Σ parts / Σ wholes, with the exact binomial interval for the effective sample size (Korn and Graubard 1998)."""
+    plain = ratio(parts, wholes, groups)
+    if np.isnan(plain.low):
+        return plain
+    value, error = min(plain.value, 1.0), (plain.high - plain.value) / ndtri(_TAILS[1])
+    if error > 1e-9:
+        size = value * (1 - value) / error**2
+    else:
+        size = wholes.sum() ** 2 / np.sum(np.bincount(np.unique(groups, return_inverse=True)[1], wholes) ** 2)
+    return replace(share(value * size, size), value=value)
 
 
 def mean_until_end(watched: Array, ended: Array, groups: Array) -> Estimate:
     """All that was watched, over the number of ends that were seen. What was cut short counts as far as it went.
 
     The interval is exact for an exponential law, and is widened if the groups scatter more than that.
+    With too few ends the mean could be almost anything above a bound, and only that bound is given.
     """
-    if not (count := int(ended.sum())) or not watched.sum() > 0:
+    count, total = round(float(ended.sum())), float(watched.sum())
+    if not total > 0:
         return Estimate()
-    total, rate = float(watched.sum()), ratio(1.0 * ended, watched, groups)
-    if np.isnan(rate.low) or len(np.unique(groups[ended])) < ENOUGH:
+    if count < ENOUGH:
+        return Estimate(at_least=float(total / gammaincinv(count + 1, _TAILS[1])))
+    rate = ratio(1.0 * ended, watched, groups)
+    if np.isnan(rate.low) or len(np.unique(groups[ended > 0])) < ENOUGH:
         return Estimate(total / count)
     factor = np.exp((rate.high - rate.value) / rate.value)
     low, high = total / gammaincinv(count, _TAILS[::-1])
@@ -101,11 +120,18 @@ class Survival:
     groups: int
 
     @classmethod
-    def of(cls, values: Array, ended: Array, groups: Array) -> "Survival":
+    def of(
+        cls, values: Array, ended: Array, groups: Array, entries: Array | float = 0.0, steps: Array | float = 0.0
+    ) -> "Survival":
+        """Values under their `entries` would not have been found, and values are rounded to their `steps`."""
+        weights = resampled(groups)
+        missed, missed_weights = _never_found(values, ended, np.broadcast_to(entries, values.shape), weights)
+        values = np.r_[values + steps * _within_ties(values, ended), missed]
+        ended, weights = np.r_[ended, np.ones(len(missed), bool)], np.hstack([weights, missed_weights])
         order = np.lexsort((~ended, values))  # one that is censored at a value outlasts one that ends there
-        values, ended, weights = values[order], ended[order], resampled(groups[order])
+        values, ended, weights = values[order], ended[order], weights[:, order]
         at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
-        shares = np.cumprod(1 - weights * ended / np.maximum(at_risk, 1), axis=1)
+        shares = np.cumprod(1 - weights * ended / np.maximum(at_risk, 1e-30), axis=1)
         return cls(values, shares, len(np.unique(groups)))
 
     def median(self) -> Estimate:
@@ -116,3 +142,27 @@ class Survival:
         middle = (self.values[half.argmax(axis=1)] + self.values[upper]) / 2
         draws = np.where(half.any(axis=1), middle, np.inf)
         return Estimate(*(float(one) if np.isfinite(one) else np.nan for one in (draws[0], *band(draws, self.groups))))
+
+
+def _within_ties(values: Array, ended: Array) -> Array:
+    """Offsets from −½ to ½ that spread each set of equal ends evenly, which undoes their rounding."""
+    offsets = np.zeros(len(values))
+    _, ties = np.unique(np.round(values[ended], 9), return_inverse=True)
+    counts, ranks = np.bincount(ties), np.argsort(np.argsort(ties, kind="stable"))
+    offsets[ended] = (ranks + 0.5 - (np.cumsum(counts) - counts)[ties]) / counts[ties] - 0.5
+    return offsets
+
+
+def _never_found(values: Array, ended: Array, entries: Array, weights: Array) -> tuple[Array, Array]:
+    """The values that were too short to be found, and their weights in each draw (Turnbull's 1976 "ghosts").
+
+    Nothing is known of them, so they follow the exponential law of those that were found.
+    """
+    late = np.flatnonzero(entries > 0)
+    late = late[np.argsort(entries[late], kind="stable")]
+    hazards = (weights @ ended) / np.maximum(weights @ (values - entries), 1e-30)
+    if not (len(late) and hazards[0] > 0):
+        return np.empty(0), weights[:, :0]
+    quantiles = (0.5 + _GOLDEN * np.arange(len(late))) % 1
+    missed = -np.log1p(quantiles * np.expm1(-hazards[0] * entries[late])) / hazards[0]
+    return missed, weights[:, late] * np.expm1(np.outer(hazards, entries[late]).clip(max=30))

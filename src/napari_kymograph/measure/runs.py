@@ -6,16 +6,16 @@ from itertools import groupby
 import numpy as np
 
 from ..results.found import origin
-from ..support.compiled import Array
-from .intervals import ENOUGH, Estimate, mean_until_end
+from .intervals import ENOUGH
 from .tables import Traced
 from .tracks import WAYS, Motion, in_time_order
+from .view import View
 
 _FOREIGN_SIGMA = 1.5  # columns: the spots of a picture that was sampled as microscopes usually are
 _END_SIGMAS = 2.0  # a spot this near the curve's end cannot be told from one that leaves
-_SHORTEST = 2  # steps; a briefer visit makes no track
+SHORTEST = 2  # steps; a briefer visit makes no track
 _OUTLYING = 4.0  # times the speed of nearly all other motion; such a run is a leap across other spots
-_END_ROWS = 1.5  # a track may miss the movie's first or last row, by a blink or by a click
+END_ROWS = 1.5  # a track may miss the movie's first or last row, by a blink or by a click
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Phase:
 
     track: str
     state: Motion
+    start: float
     duration: float
     distance: float  # never negative
     start_seen: bool
@@ -31,6 +32,11 @@ class Phase:
     hop_duration: float  # of those, what may be a hop to another spot, or all of a weak track
     hop_distance: float
     watched: float  # the distance of a run, or the duration of a pause, over which its end would have been seen
+    entry: float  # a run shorter than this would not have been found
+
+    @property
+    def stop(self) -> float:
+        return self.start + self.duration
 
     @property
     def sure_duration(self) -> float:
@@ -48,43 +54,44 @@ def spot_sigma(traced: Traced) -> float:
     return _FOREIGN_SIGMA if result is None else float(result.record.sigma_xy.value / result.bin_size)
 
 
-def curve_ends(traced: Traced) -> Array:
-    """The columns between which the curve is seen, for each row. They are equal where it is not."""
-    seen = np.isfinite(traced.image.values)
-    ends = np.column_stack([seen.argmax(axis=1), seen.shape[1] - seen[:, ::-1].argmax(axis=1)]) - 0.5
-    if (result := traced.result) is not None:
-        layout = result.layout
-        drawn = [(layout.indent(row), layout.indent(row) + curve.length) for row, curve in enumerate(layout.curves)]
-        ends = np.clip(result.columns_at(np.array(drawn)), ends[:, :1], ends[:, 1:])
-    return np.asarray(ends * np.any(seen, axis=1, keepdims=True))
-
-
 @dataclass(frozen=True)
 class Stay:
     """A whole track, as the time for which an object was bound."""
 
-    track: str
-    duration: float
+    start: float
+    stop: float
     landed: bool  # it appeared on the curve during the movie
     left: bool  # it vanished there
-    least: float  # the duration below which such a visit would not have been found
+    entry: float  # a briefer visit would not have been found
+    watched: float  # the time after that in which it would have been seen to leave
+    step: float  # what its duration is rounded to
+    blind_length: float  # near the curve's ends, in which the landing of such an object would not have been seen
 
 
-def stays(traced: Traced, names: list[str]) -> list[Stay]:
-    ends, found = curve_ends(traced), []
-    for name in names:
-        if len(vertices := in_time_order(traced.tracks[name])) > 1:
-            # It was there from half a frame before the first that shows it, to half a frame after the last.
-            duration = float(np.ptp(traced.image.time_at(vertices[[0, -1], 0] + [-0.5, 0.5])))
-            landed, left = (_beyond_view(traced, name, ends, outwards) == 0 for outwards in (-1, 1))
-            least = (_SHORTEST + 0.5) * _interval(traced) * (landed and name in traced.found)
-            found.append(Stay(name, duration, landed, left, least))
-    return found
+def stays(traced: Traced, names: list[str], view: View) -> list[Stay]:
+    return [_stay(traced, name, view) for name in names if len(in_time_order(traced.tracks[name])) > 1]
 
 
-def phases(traced: Traced, names: list[str]) -> list[Phase]:
-    ends = curve_ends(traced)
-    found = [phase for name in names for phase in _phases(traced, name, ends)]
+def _stay(traced: Traced, name: str, view: View) -> Stay:
+    # It was there from half a frame before the first that shows it, to half a frame after the last.
+    rows = in_time_order(traced.tracks[name])[[0, -1], 0] + [-0.5, 0.5]
+    start, stop = traced.image.time_at(rows).tolist()
+    first, last = _track_end(traced, name, view, -1), _track_end(traced, name, view, 1)
+    found, margin = name in traced.found, _margin(traced, name)
+    least_rows, hidden_rows = (SHORTEST + 0.5) * found, last.hidden_rows
+    if first.diffuses or last.diffuses:
+        crossed, columns = traced.path(name)
+        low, high = view.ends[crossed[SHORTEST:]].T
+        hidden_rows += np.sum(np.minimum(columns[SHORTEST:] - low, high - columns[SHORTEST:]) < margin)
+    # A mover that lands near the end behind it seems to run in, and near the end ahead it leaves before it is found.
+    blind = 2 * margin if first.diffuses else (margin + first.speed * (0.5 + least_rows)) * (first.speed > 0)
+    entry = least_rows * view.interval
+    watched = max(stop - start - entry - hidden_rows * view.interval, 0)
+    return Stay(start, stop, first.seen, last.seen, entry, watched, found * view.interval, blind * view.column_size)
+
+
+def phases(traced: Traced, names: list[str], view: View) -> list[Phase]:
+    found = [phase for name in names for phase in _phases(traced, name, view)]
     runs = [phase for phase in found if phase.state in WAYS and phase.sure_duration > 0]
     if len({run.track for run in runs}) < ENOUGH:
         return found
@@ -100,51 +107,56 @@ def phases(traced: Traced, names: list[str]) -> list[Phase]:
     ]
 
 
-def _interval(traced: Traced) -> float:
-    return float(np.median(np.diff(traced.image.times))) if len(traced.image.times) > 1 else 0.0
+@dataclass(frozen=True)
+class _TrackEnd:
+    """The first or last moment of a track. Units are columns and rows."""
+
+    seen: bool  # the object came or went there, and did not just enter or leave the view
+    speed: float
+    diffuses: bool
+    hidden_rows: float  # at this end of the track, in which a coming or going would not have been seen
 
 
-def dwell_time(bound: list[Stay]) -> Estimate:
-    """Each landing is watched from the moment at which it could be found, or the mean would come out too long."""
-    watched, left = np.array([max(one.duration - one.least, 0) for one in bound]), np.array([one.left for one in bound])
-    return mean_until_end(watched, left, np.arange(len(bound)))
-
-
-def landings(bound: list[Stay]) -> Array:
-    """How many each of those that were seen stands for, if dwell times are exponential and the briefest were missed."""
-    mean, least = dwell_time(bound).value, np.array([one.least for one in bound if one.landed])
-    return np.minimum(np.exp(least / mean), 2.0) if mean > 0 else np.ones(len(least))
-
-
-def _beyond_view(traced: Traced, name: str, ends: Array, outwards: int) -> float | None:
-    """How many columns a track's end lies within the margin where it could as well have left the curve, or come from
-    beyond it. None if the movie hides that end, and 0 if it was seen."""
-    (row, column), inner = in_time_order(traced.tracks[name])[::outwards][[-1, -2]]
-    velocity, last_row = (column - inner[1]) / abs(row - inner[0]), len(ends) - 1
-    low, high = ends[int(np.clip(round(row) + outwards, 0, last_row))]
+def _margin(traced: Traced, name: str) -> float:
+    """The columns at each end of the curve, in which this object could as well have left it."""
     known = traced.known(name)
-    margin = _END_SIGMAS * spot_sigma(traced) + (known.size or 0 if known else 0) / 2
+    return _END_SIGMAS * spot_sigma(traced) + (known.size or 0 if known else 0) / 2
+
+
+def _track_end(traced: Traced, name: str, view: View, outwards: int) -> _TrackEnd:
+    (row, column), inner = in_time_order(traced.tracks[name])[::outwards][[-1, -2]]
+    velocity, margin = (column - inner[1]) / abs(row - inner[0]), _margin(traced, name)
+    rows_left = view.rows_beyond(row, outwards)
+    low, high = view.ends[int(np.clip(round(row) + outwards * (rows_left >= 1), 0, len(view.ends) - 1))]
     sides = (column + velocity - high + margin, low + margin - column - velocity)
     diffuses = traced.states(name)[::outwards][-1] is Motion.DIFFUSION
     depth = max(sides) if diffuses else sides[int(velocity < 0)] * (velocity != 0)
-    hidden = (last_row - row if outwards > 0 else row) < _END_ROWS or high <= low
-    return float(depth) if depth > 0 else None if hidden else 0.0
+    in_margin = depth / abs(velocity) if depth > 0 and not diffuses else 0.0
+    hidden_rows = float(max(in_margin, END_ROWS - rows_left))
+    return _TrackEnd(bool(depth <= 0 and rows_left >= END_ROWS), float(abs(velocity)), diffuses, hidden_rows)
 
 
-def _phases(traced: Traced, name: str, ends: Array) -> list[Phase]:
+def _phases(traced: Traced, name: str, view: View) -> list[Phase]:
     hops, found = traced.hops(name), []
     groups = [(state, list(pieces)) for state, pieces in groupby(traced.segments(name), lambda piece: piece.state)]
     for number, (state, pieces) in enumerate(groups):
-        # Only movement bounds a pause: a spot that appears or vanishes at rest may have rested for longer.
-        before, after = (
-            0.0 if inner else _beyond_view(traced, name, ends, outwards) if state in WAYS else None
-            for inner, outwards in ((number > 0, -1), (number < len(groups) - 1, 1))
-        )
         duration, distance = sum(piece.duration for piece in pieces), abs(sum(piece.distance for piece in pieces))
         hopping = [piece for piece in pieces if piece.segment in hops or "weak" in traced.review(name)]
         hop = sum(piece.duration for piece in hopping), abs(sum(piece.distance for piece in hopping))
-        watched = max(distance - (after or 0) * traced.image.column_size, 0) if state in WAYS else duration
-        if state in WAYS and number == 0 and before == 0 and name in traced.found:  # briefer ones were not found
-            watched = max(watched - distance / duration * _SHORTEST * _interval(traced), 0)
-        found.append(Phase(name, state, duration, distance, before == 0, after == 0, *hop, watched))
+        # Only movement bounds a pause: a spot that appears or vanishes at rest may have rested for longer.
+        start_seen, end_seen = number > 0, number < len(groups) - 1
+        watched, entry = distance if state in WAYS else duration, 0.0
+        if state in WAYS and not end_seen:
+            last = _track_end(traced, name, view, 1)
+            end_seen, watched = last.seen, watched - last.hidden_rows * last.speed * view.column_size
+        if state in WAYS and not start_seen:
+            start_seen = _track_end(traced, name, view, -1).seen
+            if name in traced.found:
+                step = distance / duration * view.interval
+                # It ran for half a step before the first frame that shows it, and for half a step after the last.
+                entry = min(SHORTEST * step, distance) + step / 2
+                watched += step * (1 if len(groups) == 1 else 0.5) - entry
+        found.append(
+            Phase(name, state, pieces[0].start, duration, distance, start_seen, end_seen, *hop, max(watched, 0), entry)
+        )
     return found

@@ -1,12 +1,15 @@
 """A kymograph's tracks as the rows of tracks.csv, segments.csv and points.csv."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
+from ..results.concerns import Concern
 from ..results.found import Found, FoundTrack, TrackKind, Tracks, details, origin
 from ..results.kymograph import Kymograph
+from ..results.verdict import Verdict, verdict_on
 from ..support.compiled import Array
 from .columns import Column, Dimension, Row, cells, unitless
 from .pauses import diffusion_sum
@@ -34,12 +37,17 @@ class Traced:
     found: Found = field(default_factory=dict)
     pause_speed: float | None = None
     result: Kymograph | None = None
+    concerns: tuple[Concern, ...] = ()  # about the tracks of a picture from elsewhere
 
     @classmethod
     def of(cls, kymograph: Kymograph) -> "Traced":
         return cls(
             CalibratedImage.of(kymograph), kymograph.tracks, kymograph.found, kymograph.settings.pause_speed, kymograph
         )
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return verdict_on([self.result] if self.result else [], self.concerns)
 
     def threshold(self, name: str) -> float | None:
         """A found track's pauses were decided by its own evidence."""
@@ -141,7 +149,7 @@ class Traced:
         return (
             row
             | cells(ObjectSummary(size * image.column_size, total / time if time else np.nan), image.units)
-            | unitless({"end": self.end(name)})
+            | unitless({"end": self.end(name), "verdict": self.verdict.in_brief})
         )
 
     def segment_rows(self) -> list[Row]:

@@ -50,13 +50,15 @@ def draft(job: Job, drawing: Drawing, curves: list[Curve] | None, channel: int, 
     recording = calibrate(stack, rough, job.frames, job.settings.replace(background=0), log, Progress(1))
     if curves is None and without_depth:
         for key in without_depth:
-            frames = range(key, min(key + _FRAMES_FOR_DEPTH, job.movie.count("T")))
+            first = recording.nearest_filmed(key)
+            frames = range(first, min(first + _FRAMES_FOR_DEPTH, job.movie.count("T")))
             keyframes[key] = lifted_curve(keyframes[key], recording, frames, psf, monitor)
         rough = job.through_time(keyframes)
     result = job.blank(drawing, job.layout(rough), channel, log, Draft)
     solver, done, deadline = _Solver(recording, psf, job.settings.extend), list[int](), 0.0
     seconds = _SECONDS * (1 if curves is None else 3)
-    for row in _interlaced(len(job.frames)):
+    filmed = recording.filmed_rows(job.frames)
+    for row in (filmed[i] for i in _interlaced(len(filmed))):
         monitor.check()
         bins, frame = result.layout.bins(row), job.frames[row]
         voxels, inside = stack.nearest_voxels(bins.points)

@@ -76,8 +76,11 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
         row = int(np.clip(key - seen_in[0], 0, len(seen_in) - 1))
         return snap(recording, seen_in, curve, row, stated, moving, monitor, stage)
 
+    def around(key: int) -> range:
+        return range(frame := recording.nearest_filmed(key), frame + 1)
+
     key, one, lost = min(keyframes), len(keyframes) == 1, list[int]()
-    drawn = {key: lifted(key, frames)} if one else {key: lifted(key, range(key, key + 1)) for key in keyframes}
+    drawn = {key: lifted(key, frames)} if one else {key: lifted(key, around(key)) for key in keyframes}
     curves, found = job.through_time(drawn), True
     if mode == "fixed":
         log.warn(
@@ -91,7 +94,7 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
         each = list(
             monitor.map(
                 SNAPPING,
-                lambda row: _or_none(snapped(curves[row], frames[row : row + 1], 0, stage="")),
+                lambda row: _or_none(snapped(curves[row], around(frames[row]), 0, stage="")),
                 range(len(frames)),
             )
         )
@@ -102,8 +105,8 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
     else:
         pooled = snapped(drawn[key], frames, key, moving=mode != "refine") if one else None
         if pooled is None or (mode != "refine" and _calls_for_tracking(pooled, key - frames[0], asked=mode == "track")):
-            drawn = {key: lifted(key, range(key, key + 1))} if one else drawn
-            section = snapped(drawn[key], range(key, key + 1), key, stage="").model.line.section
+            drawn = {key: lifted(key, around(key))} if one else drawn
+            section = snapped(drawn[key], around(key), key, stage="").model.line.section
             mode, (curves, lost) = (
                 "track",
                 _track(job, drawn, Tracker(recording, stated, section, monitor, trails), log),

@@ -21,6 +21,7 @@ from ..results.kymograph import Kymograph
 from ..results.record import NO_NUMBER, Known, RunRecord
 from ..support.compiled import Array
 from ..support.errors import InputError
+from .plausibility import check_psf_fits, doubts_of_units
 
 Blank = TypeVar("Blank", bound=Kymograph)
 MovieLike = Movie | str | os.PathLike[str]
@@ -155,7 +156,8 @@ def plan(movie: MovieLike, curves: CurvesLike, settings: Settings) -> Job:
 
     job = Job(arranged, drawings, settings, frames_asked(arranged, settings), RunRecord())
     for channel in (*job.channels, job.geometry_channel):
-        arranged.stack(channel)
+        check_psf_fits(arranged.stack(channel), settings)
+        job.log.warn(*doubts_of_units(arranged.stack(channel), settings))
     job.log.warn(*(Concern(Kind.MOVIE_FILE, notice) for notice in arranged.notices))
     job.log.warn(*(Concern(Kind.CURVE_FILE, notice) for notice in notices))
     _record_calibration(job)

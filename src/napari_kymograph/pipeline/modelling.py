@@ -50,7 +50,7 @@ def build_model(
         _record(imaging, stated, log)
         log.shared_stretches = shared_stretches(imaging, geometry.curves[0].length)
         log.warn(*doubts_of_surroundings(imaging, log.shared_stretches))
-        level = background.level(0)
+        level = background.level(recording.filmed_rows(frames)[0])
     else:
         given = np.full(len(frames), 0 if isinstance(settings.background, str) else settings.background + pedestal)
         background = fit_bleaching(recording, frames, monitor) if settings.background == "uniform" else Uniform(given)
@@ -65,7 +65,7 @@ def build_model(
         job.layout(geometry.curves),
         frames,
         guard=_GUARD * psf.sigma_xy * automatic,
-        lost=frozenset(frame - frames[0] for frame in geometry.history.lost),
+        lost=frozenset(frame - frames[0] for frame in (*geometry.history.lost, *recording.blank)),
         solver=settings.solver,
         tolerance=settings.tolerance,
         section=imaging.line.section.without_halo() if imaging and automatic else None,

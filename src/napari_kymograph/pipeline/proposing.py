@@ -79,7 +79,7 @@ class Proposer:
 
     @cached_property
     def _maps(self) -> FilamentMaps:
-        return FilamentMaps(look(self._stack, self._frames, self._box, self.monitor))
+        return FilamentMaps(look(self._stack, self._stack.filmed(self._frames), self._box, self.monitor))
 
     def everything(self) -> list[Drawing]:
         self._check_start()
@@ -141,7 +141,8 @@ class Proposer:
 
     def _marked(self, channel: int) -> Array:
         if channel not in self._markers:  # in the whole image: a cell body may lie outside the region
-            views = look(self.movie.stack(channel), self._frames, self._box_around(None), self.monitor)
+            stack = self.movie.stack(channel)
+            views = look(stack, stack.filmed(self._frames), self._box_around(None), self.monitor)
             self._markers[channel] = start.marked_places(views)
         return self._markers[channel]
 

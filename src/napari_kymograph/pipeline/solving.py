@@ -16,21 +16,21 @@ _MATTERS = 0.15  # share of the squared light; in a bright movie, a real PSF's r
 
 
 def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regularisation, monitor: Progress) -> None:
-    rows, iterations, rounds, log = range(len(model.frames)), [], [], kymograph.record
-    unexplained: list[float] = []
+    rows, log = model.recording.filmed_rows(model.frames), kymograph.record
+    iterations, rounds, unexplained = [0] * len(model.frames), [0] * len(model.frames), np.zeros(len(model.frames))
     as_shown, layout, coarse = model, model.layout, model.psf.sigma_xy / _BINS
     if model.summed and not kymograph.settings.bin_size and coarse > _WORTH_IT * layout.bin_size:
         model = model.with_bin_size(coarse)
-    sums = np.zeros((3, -(-len(rows) // POOLED_FRAMES), model.layout.shape[1]))
-    for row, result in enumerate(monitor.map("Solving", lambda row: model.solve(row, regularisation), rows)):
+    sums = np.zeros((3, -(-len(model.frames) // POOLED_FRAMES), model.layout.shape[1]))
+    results = monitor.map("Solving", lambda row: model.solve(row, regularisation), rows)
+    for row, result in zip(rows, results, strict=True):
         shown, solved = layout.bins(row), model.layout.bins(row)
         density = result.density if layout is model.layout else np.interp(shown.centres, solved.centres, result.density)
         kymograph.map[row, shown.columns] = np.where(np.isnan(kymograph.nn[row, shown.columns]), np.nan, density)
         kymograph.gap[row], kymograph.fit_quality[row] = result.solution.gap, result.fit_quality
-        unexplained.append(result.unexplained)
+        unexplained[row] = result.unexplained
         sums[:, row // POOLED_FRAMES, solved.columns] += result.sums
-        iterations.append(result.solution.asb_iterations)
-        rounds.append(result.solution.finish_rounds)
+        iterations[row], rounds[row] = result.solution.asb_iterations, result.solution.finish_rounds
     if kymograph.noise_like is not None or not _all_given(kymograph):
         kymograph.noise_like = noise_like(kymograph.map, as_shown, regularisation, monitor)
     finish = None if model.solver == "asb" else "active set" if PRIORS[regularisation.prior].absolute else "Newton"
@@ -41,7 +41,7 @@ def solve_rows(kymograph: Kymograph, model: FrameModel, regularisation: Regulari
         fix = {"solver": "asb+exact"} if model.solver == "asb" else {}
         log.warn(Concern(Kind.UNSOLVED, message, "Try the default solver, a larger η or larger bins.", unsolved, fix))
     # A frame with few voxels strays further from 1 by chance.
-    limit = POOR_FIT + 4 * np.sqrt(2 / max(model.frame(0).core.sum(), 1))
+    limit = POOR_FIT + 4 * np.sqrt(2 / max(model.frame(rows[0]).core.sum(), 1))
     if poor := tuple(
         model.frames[row] for row in rows if kymograph.fit_quality[row] > limit and unexplained[row] > _MATTERS
     ):

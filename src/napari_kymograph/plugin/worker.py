@@ -18,7 +18,7 @@ from .. import warm_up
 from ..pipeline.monitor import Monitor
 from ..pipeline.time_estimate import TimeEstimate
 from ..results.kymograph import Kymograph
-from ..support.errors import InputError
+from ..support.errors import OUT_OF_MEMORY, InputError
 from ..support.progress import Cancelled, own_threads
 
 THREAD_NAME = "kymograph worker"
@@ -57,7 +57,7 @@ class Run(Monitor):
         except InputError as error:
             self.error = str(error)
         except MemoryError:
-            self.error = "The computer ran out of memory. Use fewer frames or larger bins."
+            self.error = OUT_OF_MEMORY
         except Exception as error:
             logging.getLogger(__name__).exception("A run failed")
             self.error = f"Something unexpected went wrong, and nothing was changed: {error!r}. Please report it."

@@ -189,12 +189,14 @@ class FrameModel:
         coarse, ruler = self.with_bin_size(sigma / 2), Ruler.over(-margin, self.layout.longest + margin, sigma)
 
         def summary(row: int) -> tuple[Array, Array]:
+            if self.frames[row] in self.recording.blank:
+                return np.zeros(ruler.count), np.zeros(ruler.count)
             frame, dispersion = coarse.frame(row), self.recording.dispersion
             light, precision = strip_row(frame.data, frame.operator, coarse.lengths(row), ruler, dispersion)
             copies = self.recording.repeats(self.frames[row]) and row > 0
             return light, precision * (row not in self.lost and not copies)
 
-        small = len(coarse.frame(0).voxels) < _FEW_VOXELS
+        small = len(coarse.frame(self.sample_rows(1)[0]).voxels) < _FEW_VOXELS
         rows = monitor.map("Reading the frames", summary, range(len(self.frames)), small)
         light, precision = np.array(list(rows)).swapaxes(0, 1)
         # Sharing a voxel between two cells blurs by a sixth of a cell squared.
@@ -206,7 +208,7 @@ class FrameModel:
         if not isinstance(self.background, Surroundings):
             return np.empty((0, 2))
         places = []
-        for row in range(len(self.frames)):
+        for row in self.recording.filmed_rows(self.frames):
             cells = (self.background.passing_beside(row) + self.layout.indent(row) - ruler.start) / ruler.step
             places.append(np.column_stack([np.full(len(cells), row), cells]))
         return np.concatenate(places)

@@ -1,6 +1,6 @@
 """A kymograph before deblurring, with its noise: what tracks are fitted to."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,11 @@ class Strip:
     times: Array  # in typical frame intervals
     sigma: float  # of a point's image, in cells
     beside: Array = field(default_factory=lambda: np.empty((0, 2)))  # (row, cell) of sources that pass by the curve
+
+    def in_rows(self, rows: Array) -> "Strip":
+        """The light of those rows alone, with their own times."""
+        light, precision, times = self.light[rows], self.precision[rows], self.times[rows]
+        return replace(self, light=light, precision=precision, times=times, beside=self.beside[:0])
 
 
 @dataclass(frozen=True)

@@ -38,9 +38,15 @@ class Verdict:
     notices: tuple[Finding, ...]
     excepted: str = ""
 
+    @property
+    def in_brief(self) -> str:
+        """The headline and its first reason, to stand beside a number. Empty if nothing is in doubt."""
+        return f"{self.headline} {self.warnings[0].concern.message}" if self.warnings else ""
 
-def verdict_on(kymographs: Sequence[Kymograph]) -> Verdict:
-    having: dict[Concern, list[Kymograph]] = {}
+
+def verdict_on(kymographs: Sequence[Kymograph], others: Iterable[Concern] = ()) -> Verdict:
+    """`others` are concerns that belong to no result, as those about the tracks of a picture from elsewhere."""
+    having: dict[Concern, list[Kymograph]] = {concern: [] for concern in others}
     for kymograph in kymographs:
         for concern in kymograph.record.concerns:
             having.setdefault(concern, []).append(kymograph)

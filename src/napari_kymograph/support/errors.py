@@ -12,6 +12,10 @@ MAX_BEAD_VOXELS = 200_000_000
 MAX_SIMULATED_VOXELS = 1_000_000_000
 MAX_SOLVER_BYTES = 2 * 2**30  # one frame's operator or normal matrix
 
+OUT_OF_MEMORY = (
+    "The computer ran out of memory. Use fewer frames, a shorter curve or larger bins, or close other programs."
+)
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""

@@ -7,7 +7,7 @@ from scipy import stats
 from napari_kymograph.measure.columns import Units
 from napari_kymograph.measure.study.answer import Comparison
 from napari_kymograph.measure.study.difference import Basis, difference
-from napari_kymograph.measure.study.tally import MEASURES
+from napari_kymograph.measure.study.measures import MEASURES
 
 
 def draw(rng, counts, first=0, between=0.0):

@@ -36,7 +36,8 @@ def fit_bleaching(recording: Recording, frames: range, monitor: Progress) -> Uni
             total, seen = total + np.nansum(counts), seen + np.isfinite(counts).sum()
         return total / seen if seen else np.nan
 
-    rows = np.array(spread(len(frames), _UNIFORM_FRAMES))
+    filmed = recording.filmed_rows(frames)
+    rows = np.array(filmed)[spread(len(filmed), _UNIFORM_FRAMES)]
     means = np.array(list(monitor.map("Fitting the background", mean_of, rows.tolist())))
     lit = means > 0  # an empty frame says nothing about bleaching
     if not lit.any():

@@ -11,7 +11,7 @@ from ...inputs.movie import Box, Stack, corner
 from ...inputs.settings import Settings
 from ...model.camera import EXCESS_NOISE, Camera
 from ...model.curve import Curve
-from ...results.concerns import Concern, Kind
+from ...results.concerns import Concern, Kind, frame_list
 from ...results.record import Known, RunRecord
 from ...support.compiled import Array
 from ...support.errors import InputError
@@ -57,7 +57,9 @@ def calibrate(
     like: RunRecord | None = None,
 ) -> Recording:
     """The camera is taken over from the record `like`, so that all curves of a movie have one photon scale."""
-    samples = _samples(stack, curves, frames)
+    filmed = stack.filmed(frames)
+    curves = [curves[frames.index(frame)] for frame in filmed]
+    samples = _samples(stack, curves, filmed)
 
     def read(recording: Recording) -> list[Array]:
         runs = []
@@ -66,12 +68,15 @@ def calibrate(
             runs.append(np.stack([recording.measured(frame, sample.box) for frame in sample.frames]))
         return runs
 
-    recording = Recording(stack, Camera(1.0, 0.0))
+    recording = Recording(stack, Camera(1.0, 0.0), blank=frozenset(frames) - set(filmed))
+    if blank := tuple(sorted(recording.blank)):
+        message = f"Only zeros are stored for {frame_list(blank)}. They count as not filmed, and their rows are empty."
+        log.warn(Concern(Kind.BLANK_FRAMES, message, frames=blank))
     runs = read(recording)
     copied = (s.box for s, run in zip(samples, runs, strict=True) if any(is_copy(*pair) for pair in pairwise(run)))
     if probe := next(copied, None):
         recording = replace(recording, copies=Repeats(stack, probe))
-        samples = [sample._replace(frames=_distinct_run(recording, sample.frames[0])) for sample in samples]
+        samples = [sample._replace(frames=_distinct_run(recording, filmed, sample.frames[0])) for sample in samples]
         runs = read(recording)
         message = "Some frames are exact copies of the frame before. The noise was measured on distinct frames only."
         log.warn(Concern(Kind.REPEATED_FRAMES, message, "Use the original recording if you have it."))
@@ -79,12 +84,20 @@ def calibrate(
         recording = replace(recording, padded=True)
         message = "Blocks of zeros at the image's rim, as left by registration, were left out of the fit."
         log.warn(Concern(Kind.PADDING, message))
+    dtype = np.dtype(stack.movie.pixels.dtype)
     if _dark_on_light(stack, samples, runs, settings, log):
-        recording = replace(recording, mirror=max(float(np.nanmax(run, initial=0)) for run in runs) * 2)
+        stored = np.concatenate([run[np.isfinite(run)] for run in runs])
+        recording = replace(
+            recording, mirror=2 * float(stored.max(initial=0)), overexposed=saturation_level(stored, dtype)
+        )
+        if share := np.mean(stored >= recording.overexposed) if len(stored) else 0:
+            message = f"{100 * share:.2g}% of the pixels near the curve are saturated, and did not enter the fit."
+            log.warn(Concern(Kind.SATURATED if share > _MUCH_SATURATED else Kind.SLIGHTLY_SATURATED, message))
+        dtype = np.dtype(float)  # mirrored values know no ceiling of their type
         runs, settings = read(recording), settings.replace(**dict.fromkeys((*_CAMERA_VALUES, "read_noise")))
 
     inspect = settings.background == "auto"  # with a background of the user's, the problem stays the paper's
-    tiles = survey(recording, curves, frames, monitor) if inspect or not (settings.gain and settings.adu_factor) else []
+    tiles = survey(recording, curves, filmed, monitor) if inspect or not (settings.gain and settings.adu_factor) else []
     if inspect and tiles:
         flaws = Flaws(_defects(tiles, stack, settings, log))
         recording = replace(recording, flaws=flaws)
@@ -97,7 +110,7 @@ def calibrate(
             f"The bias of {settings.bias:g} is above every grey value near the curve (at most {values.max():g}). "
             "Give the grey value of a dark image (--bias), or leave it to be estimated."
         )
-    saturation = saturation_level(values, np.dtype(stack.movie.pixels.dtype))
+    saturation = saturation_level(values, dtype)
     recording = replace(recording, saturation=saturation)
     if saturated := bool((values >= saturation).any()):
         log.warn(_saturation_concern(recording, samples, runs))
@@ -111,22 +124,23 @@ def calibrate(
     return _with_pattern(recording, tiles, log) if inspect and tiles and noise.variance > 0 else recording
 
 
-def _samples(stack: Stack, curves: Sequence[Curve], frames: range) -> list[_Sample]:
+def _samples(stack: Stack, curves: Sequence[Curve], frames: list[int]) -> list[_Sample]:
     voxel = np.array(stack.grid.voxel)
-    length = min(_RUN_LENGTH, stack.movie.count("T"))
+    length = min(_RUN_LENGTH, len(frames))
     samples = []
     for turn, row in enumerate(spread(len(frames), min(_RUNS, -(-len(frames) // length)))):
         points = stretch(curves[row], _LONGEST * voxel[2], turn).sample(voxel[2])
-        start = min(frames[row], stack.movie.count("T") - length)
-        samples.append(_Sample(range(start, start + length), stack.box_around(points, _MARGIN * voxel), points))
+        start = min(row, len(frames) - length)
+        samples.append(_Sample(frames[start : start + length], stack.box_around(points, _MARGIN * voxel), points))
     return samples
 
 
-def _distinct_run(recording: Recording, start: int) -> list[int]:
-    """The distinct frames from `start` on, and before it if the movie ends too soon."""
-    later = range(start + 1, min(start + _SEARCH, recording.stack.movie.count("T")))
-    run = [start, *islice((frame for frame in later if not recording.repeats(frame)), _RUN_LENGTH - 1)]
-    earlier = (frame - 1 for frame in range(start, max(start - _SEARCH, 0), -1) if not recording.repeats(frame))
+def _distinct_run(recording: Recording, frames: list[int], start: int) -> list[int]:
+    """The distinct frames from `start` on, and before it if the frames end too soon."""
+    row = frames.index(start)
+    later = (frame for frame in frames[row + 1 : row + _SEARCH] if not recording.repeats(frame))
+    run = [start, *islice(later, _RUN_LENGTH - 1)]
+    earlier = (frames[i - 1] for i in range(row, max(row - _SEARCH, 0), -1) if not recording.repeats(frames[i]))
     return sorted([*run, *islice(earlier, _RUN_LENGTH - len(run))])
 
 

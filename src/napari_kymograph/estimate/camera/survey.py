@@ -28,14 +28,13 @@ class Tile:
     grey: Array  # (t, z, y, x), with NaN where there is no image
 
 
-def survey(recording: Recording, curves: Sequence[Curve], frames: range, monitor: Progress) -> list[Tile]:
+def survey(recording: Recording, curves: Sequence[Curve], frames: Sequence[int], monitor: Progress) -> list[Tile]:
     """Empty if the movie has too few distinct frames to tell noise from what stays."""
     stack = recording.stack
     boxes = _boxes(stack, curves)
     voxels = sum(int(np.prod([part.stop - part.start for part in box])) for box in boxes)
-    pool = frames if len(frames) >= _FRAMES[0] else range(stack.movie.count("T"))
     wanted = int(np.clip(_VOXELS // max(voxels, 1), *_FRAMES))
-    chosen = recording.distinct([pool[row] for row in spread(len(pool), wanted)])
+    chosen = recording.distinct([frames[row] for row in spread(len(frames), wanted)])
     if len(chosen) < _FRAMES[0]:
         return []
     images = []

@@ -65,7 +65,7 @@ class Views:
         return _WIDTHS[int((strength - 3 * noise).argmax())]
 
 
-def look(stack: Stack, frames: range, box: Box, monitor: Progress) -> Views:
+def look(stack: Stack, frames: list[int], box: Box, monitor: Progress) -> Views:
     depth, height, width = (len(range(*part.indices(size))) for part, size in zip(box, stack.grid.shape, strict=True))
     affordable = min(_KEPT_PIXELS, _READ_VOXELS // depth) // (height * width)
     rows = spread(len(frames), int(np.clip(affordable, _LEAST_FRAMES, _MOST_FRAMES)))

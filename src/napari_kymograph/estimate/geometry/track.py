@@ -98,7 +98,9 @@ class Tracker:
     def _follow(self, key: int, frames: range, count: Callable[[int], None]) -> dict[int, Detection]:
         trail = self.trails[key]
         for frame in frames:
-            if frame not in trail:
+            if frame in self.recording.blank:
+                trail[frame] = trail[frame - frames.step]
+            elif frame not in trail:
                 trail[frame] = self._advance(trail[frame - frames.step], frame)
             count(frame)
         return {frame: trail[frame] for frame in frames}
@@ -113,6 +115,7 @@ class Tracker:
     def _begin(self, frame: int, drawn: Curve) -> Detection:
         """A keyframe is snapped, but never searched for: the user has said where the filament is."""
         self.monitor.step("Tracking")
+        frame = self.recording.nearest_filmed(frame)
         patch = self._patch(frame, drawn)
         snapped = snap(self.recording, range(frame, frame + 1), drawn, 0, self.stated, False, self.monitor, "")
         if not snapped.found:

@@ -80,6 +80,10 @@ def is_debris(spot: Spot, traffic: Traffic, strip: Strip) -> bool:
 
 def find_spots(strip: Strip, monitor: Progress) -> Traffic:
     """A mirrored strip gives the mirrored result, since it is always searched with its brighter half first."""
+    measured = np.flatnonzero(strip.precision.any(axis=1))
+    if len(measured) and np.ptp(measured) + 1 < len(strip.light):
+        first, stop = int(measured[0]), int(measured[-1]) + 1
+        return _padded(find_spots(strip.in_rows(np.arange(first, stop)), monitor), first, len(strip.light) - stop)
     profile = (np.abs(np.diff(strip.light, axis=0, prepend=0)) * (strip.precision > 0)).sum(axis=0)
     if profile @ np.linspace(-1, 1, len(profile)) > 0:
         light, precision = (np.ascontiguousarray(values[:, ::-1]) for values in (strip.light, strip.precision))
@@ -135,6 +139,16 @@ def _searched(search: Search) -> Traffic:
         search.motion,
         float(np.sum(scores**2) / max((norm > 0).sum(), 1)),
         np.column_stack([*np.nonzero(peaks), match[peaks] / norm[peaks]]),
+    )
+
+
+def _padded(traffic: Traffic, before: int, after: int) -> Traffic:
+    """Return it with empty rows around it, for the blank frames that a movie begins or ends with."""
+    for spot in traffic.spots:
+        spot.first, spot.doubtful = spot.first + before, [row + before for row in spot.doubtful]
+    baseline, residual = (np.pad(values, ((before, after), (0, 0))) for values in (traffic.baseline, traffic.residual))
+    return replace(
+        traffic, baseline=baseline, residual=residual, untracked=traffic.untracked + np.array([before, 0, 0])
     )
 
 

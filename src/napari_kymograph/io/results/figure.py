@@ -22,7 +22,7 @@ from ...support.errors import InputError
 from ..atomic import write_file
 from .channel_names import channel_name, names_for
 from .folder import Extras
-from .track_figure import draw_distributions, draw_tracks
+from .track_figure import draw_distributions, draw_tracks, draw_verdict
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 _DPI = 200
@@ -89,13 +89,14 @@ def _page(traced: Traced, width: float) -> tuple[Any, Any]:
     """The figure, with the distributions if there are enough, and the part of it that is left for kymographs."""
     from matplotlib.figure import Figure
 
-    if not (traced.tracks and any(one.enough for one in distributions(traced))):
-        figure = Figure(figsize=(width, _HEIGHTS[0]), layout="constrained")
-        return figure, figure
-    figure = Figure(figsize=(width, sum(_HEIGHTS)), layout="constrained")
-    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=_HEIGHTS)[:, 0]
-    draw_distributions(below, traced)
-    return figure, above
+    plotted = bool(traced.tracks) and any(one.enough for one in distributions(traced))
+    heights = _HEIGHTS if plotted else _HEIGHTS[:1]
+    figure = Figure(figsize=(width, sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+    draw_verdict(figure, traced)
+    if plotted:
+        draw_distributions(parts[1], traced)
+    return figure, parts[0]
 
 
 def _draw_tracks(axes: Any, traced: Traced, values: Array, lengths: Array, times: Array) -> None:

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from zipfile import BadZipFile
@@ -20,7 +21,7 @@ from ...model.curve import Curve
 from ...results.kymograph import Kymograph
 from ...support.compiled import Array
 from ...support.errors import InputError
-from ..atomic import complete_pending, our_files, safe_names, writing_folder
+from ..atomic import complete_pending, kept_in, our_files, read_between_saves, safe_names, writing_folder
 from ..curves.files import curve_csv
 from ..table import read_table
 from .handwork import handwork_lost
@@ -143,8 +144,11 @@ def result_folders(folder: Path) -> list[Path]:
     complete_pending(folder)
     if (folder / "run.json").is_file():
         return [folder]
-    listed = [folder / name.parent for name in our_files(folder) if name.name == "run.json"]
-    return listed or sorted(path.parent for path in folder.glob("[!.]*/run.json"))
+    with suppress(InputError):  # the results can be read without their list
+        if listed := [folder / name.parent for name in our_files(folder) if name.name == "run.json"]:
+            return listed
+    found = sorted(path.parent for path in folder.glob("[!.]*/run.json"))
+    return [one for one in found if one not in kept_in(folder)]
 
 
 def load(folder: str | os.PathLike[str]) -> list[Kymograph]:
@@ -164,7 +168,11 @@ def load(folder: str | os.PathLike[str]) -> list[Kymograph]:
     InputError
         If the folder holds no result, or a damaged one.
     """
-    if not (folders := result_folders(Path(folder))):
+    return read_between_saves(Path(folder), partial(_read_all, Path(folder)))
+
+
+def _read_all(folder: Path) -> list[Kymograph]:
+    if not (folders := result_folders(folder)):
         raise InputError(f"{folder} holds no run.json. Choose a folder that napari-kymograph wrote.")
     kymographs = []
     for one in folders:

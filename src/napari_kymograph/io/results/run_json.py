@@ -55,7 +55,7 @@ def described(kymograph: Kymograph) -> dict[str, Any]:
             "lost": kymograph.lost,
             "poor_fit": record.frames_with(Kind.POOR_FIT),
             "time_s": None if kymograph.times is None else kymograph.times.tolist(),
-            "converged": (kymograph.gap <= kymograph.settings.tolerance).tolist(),
+            "converged": (kymograph.gap <= kymograph.settings.tolerance).tolist(),  # false in a blank frame
             "gap": _finite(kymograph.gap),
             "fit_quality": _finite(kymograph.fit_quality),
         },

@@ -9,8 +9,10 @@ from ...measure.intervals import band
 from ...measure.statistics import Distribution, distributions
 from ...measure.tables import Traced
 from ...measure.tracks import Motion, in_time_order
+from ...results.concerns import Severity
 
 _CURVE = "#0072B2"  # not a direction's colour, and seen on white and on a dark dock
+SERIOUS_COLOUR, _DOUBTFUL_COLOUR = "#b00020", "#8a4b00"
 _FONT = 8  # points
 
 
@@ -25,6 +27,13 @@ def draw_distributions(figure: Any, traced: Traced) -> None:
         draw_distribution(axes, one)
 
 
+def draw_verdict(figure: Any, traced: Traced) -> None:
+    """Write any doubt above the whole figure, since a figure travels without its warnings."""
+    if text := traced.verdict.in_brief:
+        colour = SERIOUS_COLOUR if traced.verdict.severity is Severity.SERIOUS else _DOUBTFUL_COLOUR
+        figure.suptitle(text, color=colour, fontsize=_FONT, wrap=True, parse_math=False)
+
+
 def draw_distribution(axes: Any, one: Distribution) -> None:
     survival, mean = one.survival, one.mean
     axes.set_xlabel(f"{one.name.capitalize()} ({one.unit})", fontsize=_FONT, labelpad=1)
@@ -32,14 +41,11 @@ def draw_distribution(axes: Any, one: Distribution) -> None:
     axes.set(ylim=(0, 1.04), yticks=(0, 0.5, 1))
     axes.tick_params(labelsize=_FONT)
     axes.spines[["top", "right"]].set_visible(False)
-    counts = f"{one.count} {one.counted[: -1 if one.count == 1 else None]}"
-    counts += f", {one.censored} more censored" * bool(one.censored)
-    if one.enough and np.isfinite(mean.high):
-        verdict = f"Mean {mean.value:.3g} (95%: {mean.low:.3g} to {mean.high:.3g})"
-    else:
-        verdict = "Too few for an interval" if len(survival.values) else "Nothing to show"
-    axes.set_title(f"{verdict}\n{counts}", fontsize=_FONT, loc="left", pad=3)
-    if not len(survival.values):
+    counts = f"{mean.count} {one.counted[: -1 if mean.count == 1 else None]}"
+    counts += f", {mean.censored} more censored" * bool(mean.censored)
+    heading = f"Mean {mean.text()}" if mean.text() else "Nothing to show"
+    axes.set_title(f"{heading}\n{counts}", fontsize=_FONT, loc="left", pad=3)
+    if survival is None or not len(survival.values):
         axes.set_xticks([])
         return
     values = np.r_[0, survival.values]

@@ -9,8 +9,8 @@ from jinja2 import Environment, StrictUndefined
 
 from ...measure.study.answer import Answer, Comparison
 from ...measure.study.cards import doubtful_first
+from ...measure.study.measures import GROWTH_LIFETIME
 from ...measure.study.methods import study_methods
-from ...measure.study.tally import GROWTH_LIFETIME
 from ...results.record import product_version
 from ...support.progress import Progress
 from ..atomic import writing_folder
@@ -29,9 +29,9 @@ def write_report(answer: Answer, folder: Path, formats: tuple[str, ...], monitor
         figures = []
         for done, comparison in enumerate(answer.shown):
             monitor.step("Drawing the figures", done, len(answer.shown))
-            growths = answer.growths(comparison.channel) if comparison.measure is GROWTH_LIFETIME else None
+            lifetimes = answer.lifetimes(comparison.channel) if comparison.measure is GROWTH_LIFETIME else None
             for kind in {"svg", *formats}:
-                write_comparison(comparison, replicates, figure_path(staging, comparison, kind), growths)
+                write_comparison(comparison, replicates, figure_path(staging, comparison, kind), lifetimes)
             figures.append((comparison, figure_path(staging, comparison, "svg").read_bytes()))
         methods = study_methods(answer)
         (staging / "methods.txt").write_text(methods, encoding="utf-8", errors="replace")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...inputs.study import Member
 from ...measure.study.answer import Answer, Comparison
+from ...measure.tally import Tally
 from ..table import as_text, table_bytes
 
 Rows = list[dict[str, Any]]
@@ -43,8 +44,20 @@ def _labels(member: Member) -> dict[str, Any]:
     return {"condition": member.condition.text, "replicate": member.replicate.text, "cell": member.name}
 
 
-def _measured(answer: Answer, values: dict[str, float]) -> dict[str, float]:
-    return {measure.column(answer.units).key: float(values[measure.name]) for measure in answer.measures}
+def _measured(answer: Answer, tally: Tally) -> dict[str, float]:
+    return {measure.column(answer.units).key: measure.of(tally).value for measure in answer.measures}
+
+
+def _ends(answer: Answer, tally: Tally) -> dict[str, float]:
+    """What each lifetime is made of, since a cell with few ends has no value to add up."""
+    columns: dict[str, float] = {}
+    for measure in (one for one in answer.measures if one.quantity.is_lifetime):
+        sums = tally[measure.quantity.sums]
+        columns |= {
+            f"ends_of_{measure.name}": sums.amount,
+            f"watched_{measure.column(answer.units).key}": sums.exposure,
+        }
+    return columns
 
 
 def _tracks(answer: Answer) -> Iterator[dict[str, Any]]:
@@ -58,7 +71,7 @@ def _kymographs(answer: Answer) -> Iterator[dict[str, Any]]:
         yield {
             **_labels(answer.cell_of[card]),
             **{"curve": reading.curve, "channel": reading.channel, "tracks": reading.tally.tracks},
-            **_measured(answer, reading.tally.values()),
+            **_measured(answer, reading.tally),
             **{"curve_origin": _CURVES.get(card.curves, ""), "verdict": reading.headline},
             **{"warnings": " | ".join(reading.warnings), "folder": card.member.folder},
             "notices": " | ".join(one.text for one in reading.record.concerns if not one.severity),
@@ -68,8 +81,9 @@ def _kymographs(answer: Answer) -> Iterator[dict[str, Any]]:
 def _cells(answer: Answer) -> Rows:
     return [
         _labels(cell.member)
-        | {"channel": cell.channel, "kymographs": cell.kymographs, "tracks": cell.tracks}
-        | _measured(answer, cell.values)
+        | {"channel": cell.channel, "kymographs": cell.kymographs, "tracks": cell.tally.tracks}
+        | _measured(answer, cell.tally)
+        | _ends(answer, cell.tally)
         for cell in answer.cells
     ]
 
@@ -80,13 +94,14 @@ def _about(answer: Answer, one: Comparison) -> dict[str, Any]:
 
 
 def _replicates(answer: Answer) -> Rows:
-    return [
-        _about(answer, one)
-        | {"condition": condition, "replicate": replicate, "cells": len(cells), "mean": float(np.mean(cells))}
-        for one in answer.comparisons
-        for condition, group in one.groups.items()
-        for replicate, cells in group.items()
-    ]
+    rows = []
+    for one in answer.attempted:
+        about = _about(answer, one)
+        for (condition, replicate), cells in answer.replicates(one.measure, about["channel"]).items():
+            estimate = one.measure.of(Tally.pooled(cells))
+            labels = {"condition": condition, "replicate": replicate, "cells": len(cells)}
+            rows.append(about | labels | {"mean": estimate.value, "at_least": estimate.at_least})
+    return rows
 
 
 def _conditions(answer: Answer) -> Rows:
@@ -125,11 +140,19 @@ def exclusion_rows(answer: Answer) -> Rows:
 
 
 def _side_by_side(comparison: Comparison) -> Rows:
-    """A row's cells share only their replicate."""
+    """A row's cells share only their replicate. If some cells have no value of their own, a row is a replicate."""
+    groups = comparison.cells
+    if any(
+        len(groups[name][one]) < len(cells) for name, group in comparison.groups.items() for one, cells in group.items()
+    ):
+        groups = {
+            name: {one: [float(np.mean(cells))] for one, cells in group.items()}
+            for name, group in comparison.groups.items()
+        }
     names = [as_text(name) for name in comparison.groups]
     label = "replicate" if "replicate" not in names else "(replicate)"
     return [
         {label: replicate} | dict(zip(names, values, strict=True))
-        for replicate in dict.fromkeys(name for group in comparison.groups.values() for name in group)
-        for values in zip_longest(*(group.get(replicate, []) for group in comparison.groups.values()))
+        for replicate in dict.fromkeys(name for group in groups.values() for name in group)
+        for values in zip_longest(*(group.get(replicate, []) for group in groups.values()))
     ]

@@ -1,7 +1,7 @@
 """Cells from kymographs, and for each measure the conditions side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,14 @@ import numpy as np
 from ...inputs.study import Member, Study
 from ...results.concerns import Severity
 from ..columns import Column, Units
-from ..intervals import ENOUGH, Estimate
-from ..tips import Excursion
+from ..intervals import Estimate, Survival
+from ..quantities import survival_of
+from ..tally import Tally
 from .cards import Card
 from .cautions import about_imaging, about_labels
 from .difference import Basis, Difference, difference, mean_of, pairs_in
+from .measures import BRIGHTNESS, GROWTH_LIFETIME, MEASURES, Measure
 from .reading import Reading
-from .tally import BRIGHTNESS, MEASURES, RUN_LENGTH, Measure, Tally
 
 # Unless these are equal in all movies, brightness cannot be compared.
 _PHOTOMETRY = ("grey_per_photon", "bias", "sigma_xy", "prior", "eta")
@@ -29,14 +30,16 @@ class Cell:
     condition: str
     channel: int
     kymographs: int
-    tracks: int
-    whole_runs: int
-    values: dict[str, float]
+    tally: Tally
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One measure in one channel. `groups` has the cells' values by condition and replicate, the control first."""
+    """One measure in one channel.
+
+    `groups` has the cells' pseudo-values by condition and replicate, the control first. Their mean is the replicate's
+    value. A condition has none if one of its replicates gives only a bound.
+    """
 
     measure: Measure
     column: Column
@@ -45,6 +48,8 @@ class Comparison:
     groups: dict[str, dict[str, list[float]]]
     caveat: str
     channel_name: str = ""  # if all movies agree on one
+    cells: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # the own values of those that have one
+    doubted: int = 0  # kymographs that count although they are in serious doubt
 
     @property
     def title(self) -> str:
@@ -102,6 +107,10 @@ def _within(estimate: Estimate, least: float, most: float) -> Estimate:
     return replace(estimate, low=low, high=high)
 
 
+def _count(groups: dict[str, dict[str, list[float]]]) -> int:
+    return sum(len(cells) for group in groups.values() for cells in group.values())
+
+
 def _signed(value: float, form: str = ".3g") -> str:
     return f"{value:+{'.0f' if abs(value) >= 999.5 else form}}".replace("-", "−")
 
@@ -117,11 +126,11 @@ class Answer:
         self.measures = [
             measure
             for measure in MEASURES
-            if any(np.isfinite(cell.values[measure.name]) for cell in self.cells)
+            if any(measure.applies_to(cell.tally) for cell in self.cells)
             and (measure is not BRIGHTNESS or self._same_photometry())
         ]
-        comparisons = (self._compared(measure, channel) for channel in self.channels for measure in self.measures)
-        self.comparisons = [one for one in comparisons if any(one.groups.values())]
+        self.attempted = [self._compared(measure, channel) for channel in self.channels for measure in self.measures]
+        self.comparisons = [one for one in self.attempted if any(one.groups.values())]
 
     @property
     def shown(self) -> list[Comparison]:
@@ -133,13 +142,24 @@ class Answer:
         """One for each cell, whatever its channels."""
         return list({cell.member.folder: cell.member for cell in self.cells}.values())
 
-    def growths(self, channel: int | None) -> dict[str, list[Excursion]]:
-        """Of all cells, by condition. Those whose start was not seen have no known lifetime."""
-        found: dict[str, list[Excursion]] = {name: [] for name in self.study.conditions}
-        for card, reading in self.counted:
-            if channel in (None, reading.channel):
-                found[card.condition] += [one for one in reading.tally.growths if one.start_seen]
-        return {name: some for name, some in found.items() if some}
+    def lifetimes(self, channel: int | None) -> dict[str, Survival]:
+        """The distribution of growth lifetimes in each condition in which enough growths ended."""
+        found = {}
+        for condition in self.study.conditions:
+            cells = (cell for cell in self.cells if cell.condition == condition and channel in (None, cell.channel))
+            tally = Tally.pooled(cell.tally for cell in cells)
+            if np.isfinite(GROWTH_LIFETIME.of(tally).value):
+                found[condition] = survival_of(tally, GROWTH_LIFETIME.quantity.sums)
+        return found
+
+    def replicates(self, measure: Measure, channel: int) -> dict[tuple[str, str], list[Tally]]:
+        """The cells in which the measure could have been seen, by condition and replicate."""
+        found: dict[tuple[str, str], list[Tally]] = {}
+        for condition in self.study.conditions:
+            for cell in self.cells:
+                if (cell.condition, cell.channel) == (condition, channel) and measure.applies_to(cell.tally):
+                    found.setdefault((condition, cell.member.replicate.text), []).append(cell.tally)
+        return found
 
     def _cells(self) -> tuple[list[Cell], dict[Card, Member]]:
         """A movie that is listed twice, with other curves, is still one cell."""
@@ -151,15 +171,7 @@ class Answer:
             cell_of[card] = movies.setdefault(key, card.member)
             parts.setdefault(key, {}).setdefault(reading.channel, []).append(reading.tally)
         cells = [
-            Cell(
-                movies[key],
-                key[1],
-                channel,
-                len(tallies),
-                (whole := Tally.pooled(tallies)).tracks,
-                whole.whole_runs,
-                whole.values(),
-            )
+            Cell(movies[key], key[1], channel, len(tallies), Tally.pooled(tallies))
             for key, channels in parts.items()
             for channel, tallies in channels.items()
         ]
@@ -178,19 +190,33 @@ class Answer:
     def _compared(self, measure: Measure, channel: int) -> Comparison:
         present = {cell.condition for cell in self.cells}
         groups: dict[str, dict[str, list[float]]] = {name: {} for name in self.study.conditions if name in present}
-        cells = [cell for cell in self.cells if cell.channel == channel]
-        measured = [cell for cell in cells if np.isfinite(cell.values[measure.name])]
-        for cell in measured:
-            groups[cell.condition].setdefault(cell.member.replicate.text, []).append(cell.values[measure.name])
-        caveats = [f"Cells with no value: {len(cells) - len(measured)} of {len(cells)}."] * (len(measured) < len(cells))
-        if measure is RUN_LENGTH and (rough := sum(cell.whole_runs < ENOUGH for cell in measured)):
-            caveats.append(
-                f"In {rough} of {len(measured)} cells, fewer than {ENOUGH} runs were seen whole, so it is rough."
-            )
+        own: dict[str, dict[str, list[float]]] = {name: {} for name in groups}
+        replicates = self.replicates(measure, channel)
+        for (condition, replicate), tallies in replicates.items():
+            groups[condition][replicate] = measure.pseudo_values(tallies)
+            own[condition][replicate] = [value for one in tallies if np.isfinite(value := measure.of(one).value)]
+        caveats = []
+        cells, counted = sum(cell.channel == channel for cell in self.cells), sum(map(len, replicates.values()))
+        if 0 < counted < cells:
+            caveats.append(f"Cells with no value: {cells - counted} of {cells}.")
+        for condition, group in groups.items():
+            # Leaving out only those replicates would select for the ones in which much happened.
+            if few := sum(np.isnan(values[0]) for values in group.values()):
+                groups[condition], own[condition] = {}, {}
+                caveats.append(
+                    f"In {few} of {len(group)} replicates of {condition}, too few events were seen for more than a "
+                    "lower bound, so it is neither plotted nor tested."
+                )
+        if hidden := _count(groups) - _count(own):
+            caveats.append(f"Cells that count, but have too few events for a point of their own: {hidden}.")
         column = measure.column(self.units)
         unit = "photons/µm" if measure is BRIGHTNESS else column.unit
         number, names = channel if len(self.channels) > 1 else None, self._names_of(channel)
-        return Comparison(measure, column, unit, number, groups, " ".join(caveats), names[0] * (len(names) == 1))
+        name = names[0] if len(names) == 1 else ""
+        return Comparison(measure, column, unit, number, groups, " ".join(caveats), name, own, self._doubted(channel))
+
+    def _doubted(self, channel: int | None = None) -> int:
+        return sum(one.severity is Severity.SERIOUS and channel in (None, one.channel) for _, one in self.counted)
 
     def _names_of(self, channel: int) -> list[str]:
         """With an empty one if some movie gives it none."""
@@ -202,7 +228,10 @@ class Answer:
         study, lines = self.study, [*about_labels(self.movies), *about_imaging(self.counted)]
         if len({cell.condition for cell in self.cells}) == 1:
             lines.append("All cells have the same condition, so there is nothing to compare.")
-        if doubted := sum(reading.severity is Severity.SERIOUS for _, reading in self.counted):
+        bounded = (one for one in self.attempted if one.measure.meaning and one.caveat and not any(one.groups.values()))
+        if withheld := ", ".join(one.title.lower() for one in bounded):
+            lines.append(f"Too few events were seen to compare: {withheld}. replicates.csv gives their lower bounds.")
+        if doubted := self._doubted():
             lines.append(f"Kymographs that count although they are in serious doubt: {doubted}. Review them.")
         if failed := sum(not card.excluded for card in self.left_out):
             lines.append(f"Movies or kymographs that could not be used: {failed}.")

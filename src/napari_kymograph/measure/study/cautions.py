@@ -7,14 +7,14 @@ import numpy as np
 from ...inputs.derived import derived_files
 from ...inputs.study import Member
 from .cards import Card
+from .measures import BRIGHTNESS
 from .reading import Reading
-from .tally import BRIGHTNESS
 
 # What biases the tracks: how to read it, by what factor conditions may differ, its unit, and why it matters.
 _IMAGING: dict[str, tuple[Callable[[Reading], float], float, str, str]] = {
     "frame interval": (lambda one: one.record.frame_interval.value, 1.1, "s", "Faster movies show shorter pauses."),
     "pixel size": (lambda one: one.record.pixel_size.value, 1.1, "µm", "Finer pixels show shorter runs."),
-    "brightness": (lambda one: one.tally.values()[BRIGHTNESS.name], 2.0, "", "Dim tracks break and go missing."),
+    "brightness": (lambda one: BRIGHTNESS.of(one.tally).value, 2.0, "", "Dim tracks break and go missing."),
 }
 
 

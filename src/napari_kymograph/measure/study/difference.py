@@ -1,6 +1,6 @@
 """The difference between two conditions, by a t test that respects how the data are nested.
 
-Tracks are averaged within their cell and cells within their replicate, and the interval comes from how the replicates
+The sums of a replicate's cells are added up, and the interval comes from how the replicates
 differ. Resampling three or four replicates cannot show how little they say: its intervals are far too narrow
 (`benchmarks/study.py`). Student's t allows for that.
 """
@@ -15,7 +15,7 @@ from scipy.special import stdtr, stdtrit
 from ...support.compiled import Array
 from ..intervals import ENOUGH, Estimate
 
-Replicates = Mapping[str, Sequence[float]]  # each one's cells
+Replicates = Mapping[str, Sequence[float]]  # each one's cells, as pseudo-values whose mean is its value
 
 FEWEST_CELLS = 3
 _USUAL_REPLICATES = 3

@@ -20,9 +20,9 @@ _VALUES = {
 }
 _ORIGINS = {"estimated": "estimated for each kymograph", "optics": "from the optics", "assumed": "assumed"}
 _INTERVALS = {
-    Basis.PAIRED: "a paired t test on the replicates' means",
-    Basis.UNPAIRED: "Welch's t test on the replicates' means",
-    Basis.CELLS: "Welch's t test on the cells where there was only one replicate",
+    Basis.PAIRED: "a paired t test on the replicates' values",
+    Basis.UNPAIRED: "Welch's t test on the replicates' values",
+    Basis.CELLS: "Welch's t test on the cells' linearised contributions where there was only one replicate",
 }
 
 
@@ -80,7 +80,7 @@ def _tracks(answer: Answer) -> list[str]:
     origins = sum((reading.origins for _, reading in answer.counted), Counter[str]())
     if not (count := sum(origins[name] for name in _TRACKS)):
         return ["There were no tracks."]
-    names, threshold = {measure.name for measure in answer.measures}, answer.study.settings.pause_speed
+    names, threshold = {one.measure.name for one in answer.comparisons}, answer.study.settings.pause_speed
     return [
         f"In all, {_some(count, 'track')} {'was' if count == 1 else 'were'} {_shares(origins, _TRACKS)}.",
         *["Other tracks that had been found were removed by hand."] * bool(origins["removed"]),
@@ -107,7 +107,8 @@ def _intervals(answer: Answer) -> list[str]:
     most = max(found.comparisons for one in answer.shown for found in one.differences.values())
     adjusted = f"adjusted by Bonferroni's method for the {most} comparisons with the control, but " * (most > 1)
     return [
-        f"Cells were averaged within each replicate. Conditions were compared by {', or '.join(used)}. The two-sided "
+        "Events and exposure were summed over the cells of each replicate. "
+        f"Conditions were compared by {', or '.join(used)}. The two-sided "
         f"p values and 95% intervals are {adjusted}not adjusted for the number of measures."
     ]
 

@@ -11,7 +11,7 @@ from ...results.record import RunRecord
 from ...results.verdict import verdict_on
 from ..columns import Units, keyed
 from ..tables import Traced
-from .tally import Tally
+from ..tally import Tally
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,14 @@ import numpy as np
 from ...inputs.drawing import Drawing
 from ...inputs.settings import Settings
 from ...inputs.study import MEASURING
-from ...io.atomic import complete_pending, our_files
+from ...io.atomic import check_writable, complete_pending, our_files
 from ...io.curves.files import curve_csv
 from ...io.movies.opening import movie_files
 from ...io.results.figure import export_figure
 from ...io.results.folder import load, result_folders, save_with
 from ...results.found import changed_by_hand
 from ...results.kymograph import Kymograph
-from ...support.errors import InputError
+from ...support.errors import OUT_OF_MEMORY, InputError
 from ...support.progress import Cancelled
 from ..job import Job
 from ..monitor import Monitor
@@ -45,6 +45,7 @@ def run_task(
         else:
             if not overwrite and our_files(folder):
                 raise InputError(f"{folder} holds a result from other inputs or settings. Replace it with --overwrite.")
+            check_writable(folder)
 
             def extras(kymograph: Kymograph, target: Path) -> None:
                 if handling.preview:
@@ -60,6 +61,8 @@ def run_task(
             save_with(kymographs, folder, overwrite, extras)
     except Cancelled:
         raise
+    except MemoryError:
+        return Outcome(task, "failed", error=OUT_OF_MEMORY)
     except Exception as error:  # whatever one movie does, the others go on
         return Outcome(task, "failed", error=str(error) if isinstance(error, InputError) else repr(error))
     concerns = [concern for kymograph in kymographs for concern in kymograph.record.concerns]

@@ -74,6 +74,8 @@ class Finder(QWidget):
                 for kymograph in (target.kymograph, target.original):
                     kymograph.record.doubt_tracks(*outcome[1].concerns)
                 self._session.results.changed.emit()
+            else:
+                target.concerns = outcome[1].concerns
             drawn.commit()
             start_picking(self._session.viewer, drawn.layer)
             if names and isinstance(target, Result):

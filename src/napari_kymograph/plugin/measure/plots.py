@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from qtpy.QtWidgets import QDialog, QWidget
 
 from ...io.atomic import write_file
-from ...io.results.track_figure import draw_distributions
+from ...io.results.track_figure import draw_distributions, draw_verdict
 from ...measure.tables import Traced
 from ..shared.activity import Activity
 from ..widgets.arranging import column
@@ -29,6 +29,7 @@ class PlotWindow(QDialog):
         self.setWindowTitle(f"Distributions: {title}")
         self.figure.clear()
         draw_distributions(self.figure, traced)
+        draw_verdict(self.figure, traced)
         self._canvas.draw_idle()
 
     def _ask_save(self) -> None:

@@ -18,7 +18,7 @@ _FIRST = {
     "tracks": ("track", "direction", "speed", "run_length", "origin", "review"),
     "tips": ("track", "end", "growth", "shrinkage", "catastrophes", "rescues", "origin"),
 }
-_LAST = ("movie", "curve", "channel")
+_LAST = ("verdict", "movie", "curve", "channel")
 
 
 def in_minutes(traced: Traced) -> Traced:

@@ -29,7 +29,7 @@ class Subjects:
         """A result takes on the threshold for pauses, so that it is saved with it."""
         speed = self._session.measure.pause_speed(units_of(target))
         if isinstance(target, ForeignKymograph):
-            return Traced(self._foreign.image(target), target.tracks, target.found, speed)
+            return Traced(self._foreign.image(target), target.tracks, target.found, speed, concerns=target.concerns)
         for kymograph in (target.kymograph, target.original):
             if kymograph.settings.pause_speed != speed:
                 kymograph.settings = kymograph.settings.replace(pause_speed=speed)

@@ -8,6 +8,7 @@ from psygnal import Signal
 from ...io.units import positive
 from ...measure.columns import Units
 from ...measure.tracks import CalibratedImage
+from ...results.concerns import Concern
 from ...results.found import Found, TrackKind, Tracks, origin
 from ...support.compiled import Array
 from ...support.errors import InputError
@@ -28,6 +29,7 @@ class ForeignKymograph:
         self.dark = Observable[bool | None](None)  # whether traces are dark on light; None until it is estimated
         self.tracks: Tracks = {}
         self.found: Found = {}
+        self.concerns: tuple[Concern, ...] = ()  # about the tracks that were found last
         flip.changed.connect(self._turn)
 
     @property
