@@ -90,7 +90,7 @@ def coverage() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def rates(studies: int = 300) -> None:
+def rates(studies: int = 200) -> None:
     """Equal rates and lifetimes, in filaments and movies that are three times as long in the control."""
     names = ("landing_rate", "dwell_time", "run_length", "catastrophe_frequency", "growth_lifetime")
     measures = [one for one in MEASURES if one.name in names]

@@ -23,6 +23,7 @@ from ..solve.likelihood import observed
 from ..support.compiled import Array
 from ..support.progress import Progress
 from ..support.smoothing import blur
+from .camera import as_drawn
 from .geometry import lifted_curve
 from .job import Job
 
@@ -45,9 +46,10 @@ def draft(job: Job, drawing: Drawing, curves: list[Curve] | None, channel: int, 
     stated = stated_psf(stack, job.settings).psf(stack)
     psf = Psf(stated.sigma_xy, stated.sigma_z)
     keyframes, without_depth = job.keyframes(drawing, RunRecord())
-    rough = curves or job.through_time(job.at_mid_depth(keyframes, without_depth))
+    rough = curves or job.through_time(as_drawn(job, drawing, stack))
     # With a background of its own, the sensor's flaws are not looked for.
-    recording = calibrate(stack, rough, job.frames, job.settings.replace(background=0), log, Progress(1))
+    recording, camera = calibrate(stack, rough, job.frames, job.settings.replace(background=0), Progress(1))
+    log.update(camera)
     if curves is None and without_depth:
         for key in without_depth:
             first = recording.nearest_filmed(key)

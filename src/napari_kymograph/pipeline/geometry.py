@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimate.camera.calibration import calibrate
 from ..estimate.geometry.path import with_depth
 from ..estimate.geometry.snap import STAGE as SNAPPING
 from ..estimate.geometry.snap import Snapped, snap, trimmed
@@ -23,6 +22,7 @@ from ..results.concerns import AS_DRAWN, Concern, Kind, frame_list
 from ..results.record import CurveHistory, RunRecord
 from ..support.compiled import Array
 from ..support.progress import Progress
+from .camera import calibration_of
 from .job import Job
 from .memory import Memory
 
@@ -60,9 +60,8 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
     monitor.step(STAGE)
     trails = {key: (memory or Memory()).trail(job, key, curve) for key, curve in keyframes.items()}
     stack = job.movie.stack(job.geometry_channel)
-    stated, somewhere = stated_psf(stack, job.settings), job.through_time(job.at_mid_depth(keyframes, without_depth))
-    # Warnings about the camera come from the reconstruction of each channel.
-    recording = calibrate(stack, somewhere, frames, job.settings, RunRecord(), monitor)
+    stated = stated_psf(stack, job.settings)
+    recording = calibration_of(job, drawing, job.geometry_channel, monitor).recording
 
     def lifted(key: int, seen_in: range) -> Curve:
         monitor.step("Finding the depth")
@@ -178,8 +177,12 @@ def _track(job: Job, keyframes: dict[int, Curve], tracker: Tracker, log: RunReco
         message = f"The filament was lost in {frame_list(lost)}; the curve stays where it was last seen."
         remedy = "If the filament is there, draw it on one of these frames and track again."
         log.warn(Concern(Kind.LOST, message, remedy, tuple(lost)))
+    if strayed := [frame for frame in job.frames if found[frame].interpolated]:
+        message = f"The light leads away from the keyframes, so the curve is interpolated in {frame_list(strayed)}."
+        remedy = "Check the curve there, and draw another keyframe where it is off."
+        log.warn(Concern(Kind.INTERPOLATED, message, remedy, tuple(strayed)))
     anchors = {"start": [0], "centre": [0, 1], "end": [1]}[align]
-    if any(seen.ends[side] is None for seen in detections if not seen.lost for side in anchors):
+    if any(seen.ends[side] is None for seen in detections if not (seen.lost or seen.interpolated) for side in anchors):
         message = (
             f"The curve's {align} is not tied to a visible end of the filament, so it was held in place. "
             "If the filament itself slides along its length, that shows as motion in the kymograph."

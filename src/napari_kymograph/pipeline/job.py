@@ -1,13 +1,15 @@
 """A movie, its curves and the settings, checked against each other."""
 
 import os
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ..estimate.camera.calibration import Calibration
 from ..inputs.drawing import Drawing, tidied
 from ..inputs.identity import MovieIdentity, identify
 from ..inputs.movie import Movie
@@ -36,6 +38,12 @@ class Job:
     frames: range
     log: RunRecord
     doubts: dict[str, Concern] = field(default_factory=dict)  # about single curves, by their names
+    calibrations: dict[tuple[str, int], Calibration] = field(default_factory=dict, init=False)  # by curve and channel
+    calibrating: Any = field(default_factory=threading.RLock, init=False)
+
+    @cached_property
+    def longest_drawing(self) -> Drawing:
+        return max(self.drawings, key=lambda one: next(iter(self.keyframes(one, RunRecord())[0].values())).length)
 
     @cached_property
     def identity(self) -> MovieIdentity:
@@ -91,11 +99,6 @@ class Job:
 
     def through_time(self, keyframes: dict[int, Curve]) -> list[Curve]:
         return through_time(keyframes, self.frames, self.clock)
-
-    def at_mid_depth(self, keyframes: dict[int, Curve], without_depth: set[int]) -> dict[int, Curve]:
-        """A stand-in until the depth has been found."""
-        lift = np.array([self.movie.voxel[0] * (self.movie.count("Z") // 2), 0, 0])
-        return {key: Curve(c.vertices + lift * (key in without_depth), c.smooth) for key, c in keyframes.items()}
 
     def keyframes(self, drawing: Drawing, log: RunRecord) -> tuple[dict[int, Curve], set[int]]:
         """A drawing in µm, and the keyframes whose depth is still to be found; those lie at z = 0."""

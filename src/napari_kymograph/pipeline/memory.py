@@ -1,6 +1,6 @@
 """What one run leaves for the next on the same movie, so that a change redoes only what it touches."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from ..estimate.geometry.track import Detection
@@ -25,14 +25,12 @@ class Prepared:
     nn: Array
     model: FrameModel
     log: RunRecord
-    camera: RunRecord | None = None  # if it was measured along another curve
 
 
 class Memory:
     def __init__(self) -> None:
         self._pixels: object = None
         self._prepared: dict[tuple[str, int], tuple[Hashable, Prepared]] = {}
-        self._cameras: dict[int, tuple[Hashable, list[Curve], RunRecord]] = {}
         self._trails: dict[Hashable, dict[int, Detection]] = {}
 
     def prepared(
@@ -40,22 +38,15 @@ class Memory:
     ) -> Prepared | None:
         """`others` are the curves that come near, if those are known yet."""
         conditions, known = self._prepared.get((name, channel), (None, None))
-        if known is None or known.curves is not curves or conditions != self._conditions(job, _OF_SOLVING):
+        if known is None or known.curves is not curves or conditions != self._of_model(job):
             return None
         return known if others is None or list(map(id, others)) == list(map(id, known.others)) else None
 
     def keep(self, job: Job, name: str, channel: int, prepared: Prepared) -> None:
-        conditions, names = self._conditions(job, _OF_SOLVING), {drawing.name for drawing in job.drawings}
+        conditions, names = self._of_model(job), {drawing.name for drawing in job.drawings}
         for key in [key for key in list(self._prepared) if key[0] not in names]:  # in place, since threads share it
             self._prepared.pop(key, None)
         self._prepared[name, channel] = conditions, prepared
-
-    def camera(self, job: Job, channel: int, curves: list[Curve], measure: Callable[[], RunRecord]) -> RunRecord:
-        """A channel's, as it is measured along these curves."""
-        conditions, known = self._conditions(job, _OF_SOLVING), self._cameras.get(channel)
-        if known is None or known[0] != conditions or known[1] is not curves:
-            known = self._cameras[channel] = conditions, curves, measure()
-        return known[2]
 
     def trail(self, job: Job, frame: int, keyframe: Curve) -> dict[int, Detection]:
         """Where the filament was followed to from a keyframe. The tracker adds to it."""
@@ -65,9 +56,14 @@ class Memory:
         self._trails = dict(list(self._trails.items())[-_MOST_TRAILS:]) | {key: trail}
         return trail
 
+    def _of_model(self, job: Job) -> Hashable:
+        """The longest drawing counts, since the camera is measured along it."""
+        longest = tuple(points.tobytes() for points in job.longest_drawing.keyframes.values())
+        return self._conditions(job, _OF_SOLVING), longest
+
     def _conditions(self, job: Job, ignored: set[str]) -> tuple[Hashable, bool]:
         movie = job.movie
         if movie.pixels is not self._pixels:  # or an earlier movie would be kept open
-            self._pixels, self._prepared, self._cameras, self._trails = movie.pixels, {}, {}, {}
+            self._pixels, self._prepared, self._trails = movie.pixels, {}, {}
         stated = job.identity, movie.order, movie.na, str(movie.wavelengths), str(movie.exposures)
         return (stated, job.settings.model_dump_json(exclude=ignored)), job.measures_the_filament

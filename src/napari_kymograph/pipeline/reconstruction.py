@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from ..estimate.camera.calibration import calibrate
+from ..estimate.recording import Recording
 from ..inputs.drawing import Drawing
 from ..inputs.movie import Movie
 from ..inputs.settings import Settings
@@ -21,6 +22,7 @@ from ..results.record import Known, RunRecord
 from ..support.errors import InputError
 from ..support.progress import Progress, own_threads
 from ..support.workers import Workers
+from .camera import along_tracked, calibration_of
 from .geometry import Geometry, fit_geometries, fit_geometry, neighbours_of
 from .job import CurvesLike, Job, MovieLike, plan
 from .memory import Memory, Prepared
@@ -83,7 +85,7 @@ def run(
     results, memory = [], memory or Memory()
     with own_threads():
         fitted = list(geometries or fit_geometries(job, job.drawings, monitor, memory))
-        tasks = _tasks(job, fitted, monitor, memory)
+        tasks = _tasks(job, fitted)
         with closing(monitor.side_by_side(READING, partial(_pose, job, memory), tasks)) as problems:
             for posed in problems:
                 results.append(_solve(job, posed, monitor))
@@ -99,7 +101,7 @@ def reconstruct_files(movie: Path, curves: Path, settings: Settings, monitor: Mo
     _check_curves(job)
     with own_threads(), Workers(job, planned, count, monitor) as workers:
         fitted = workers.map("Fitting the curves", fit_geometry, job.drawings)
-        return workers.map("Solving the curves", _finished, _tasks(job, fitted, monitor, Memory()))
+        return workers.map("Solving the curves", _finished, _tasks(job, fitted))
 
 
 def _finished(job: Job, task: "_Task", progress: Progress) -> Kymograph:
@@ -112,35 +114,30 @@ def _check_curves(job: Job) -> None:
         job.keyframes(drawing, RunRecord())
 
 
-def _tasks(job: Job, fitted: list[Geometry], monitor: Monitor, memory: Memory) -> list["_Task"]:
-    cameras = {channel: _shared_camera(job, fitted, channel, monitor, memory) for channel in job.channels}
+def _tasks(job: Job, fitted: list[Geometry]) -> list["_Task"]:
     neighbours = [neighbours_of(geometry, fitted) for geometry in fitted]
     return [
-        _Task(drawing, geometry, others, channel, cameras[channel])
+        _Task(drawing, geometry, others, channel)
         for drawing, geometry, others in zip(job.drawings, fitted, neighbours, strict=True)
         for channel in job.channels
     ]
 
 
-def _shared_camera(
-    job: Job, fitted: Sequence[Geometry], channel: int, monitor: Monitor, memory: Memory
-) -> RunRecord | None:
-    """For several curves, it is measured once, along the longest."""
-    curves = max(fitted, key=lambda geometry: geometry.curves[0].length).curves
-
-    def measure() -> RunRecord:
-        calibrate(job.movie.stack(channel), curves, job.frames, job.settings, log := RunRecord(), monitor)
-        return log
-
-    return memory.camera(job, channel, curves, measure) if len(fitted) > 1 else None
+def _recording(job: Job, task: "_Task", log: RunRecord, monitor: Progress) -> Recording:
+    calibration = calibration_of(job, task.drawing, task.channel, monitor)
+    if task.geometry.mode == "track":
+        calibration = along_tracked(job, calibration, task.geometry.curves, monitor)
+    log.update(calibration.record)
+    return calibration.recording
 
 
 def estimate(job: Job, geometry: Geometry, monitor: Monitor) -> list[RunRecord]:
     """For each channel, the values that a run on this curve would use."""
     logs = [job.log.copy() for _ in job.channels]
+    drawing = next(one for one in job.drawings if one.name == geometry.name)
     with own_threads():
         for channel, log in zip(job.channels, logs, strict=True):
-            recording = calibrate(job.movie.stack(channel), geometry.curves, job.frames, job.settings, log, monitor)
+            recording = _recording(job, _Task(drawing, geometry, [], channel), log, monitor)
             regularise(build_model(job, recording, geometry, log, monitor), job.settings, log, monitor)
     return logs
 
@@ -157,15 +154,8 @@ def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> Fram
         kymograph.name, kymograph.layout.curves, kymograph.record.curve, [], kymograph.record.geometry.value
     )
     with own_threads():
-        recording = calibrate(
-            job.movie.stack(kymograph.channel),
-            geometry.curves,
-            job.frames,
-            job.settings,
-            log,
-            monitor,
-            kymograph.record,
-        )
+        stack = job.movie.stack(kymograph.channel)
+        recording = calibrate(stack, geometry.curves, job.frames, job.settings, monitor, kymograph.record).recording
         return build_model(job, recording, geometry, log, monitor)
 
 
@@ -175,7 +165,6 @@ class _Task:
     geometry: Geometry
     others: list[list[Curve]]
     channel: int
-    camera: RunRecord | None
 
 
 @dataclass(frozen=True)
@@ -190,7 +179,6 @@ def _pose(job: Job, memory: Memory, task: _Task, progress: Progress) -> _Posed:
     """All that comes before the rows are solved. It may run beside the same for other curves."""
     drawing, geometry, channel = task.drawing, task.geometry, task.channel
     known = memory.prepared(job, drawing.name, channel, geometry.curves, task.others)
-    known = known if known and known.camera is task.camera else None
     log = (known.log if known else job.log).copy()
     kymograph = job.blank(drawing, job.layout(geometry.curves), channel, log, Kymograph)
     if known:
@@ -201,8 +189,7 @@ def _pose(job: Job, memory: Memory, task: _Task, progress: Progress) -> _Posed:
         if geometry.mode != job.settings.geometry:
             log.geometry = Known(geometry.mode, "estimated")
         log.warn(*geometry.concerns, *([job.doubts[drawing.name]] if drawing.name in job.doubts else []))
-        stack = job.movie.stack(channel)
-        recording = calibrate(stack, geometry.curves, job.frames, job.settings, log, progress, task.camera)
+        recording = _recording(job, task, log, progress)
         kymograph.nn = nearest_neighbour(recording, kymograph.layout, job.frames, log, progress)
     if isinstance(progress, Monitor):
         progress.show(kymograph)
@@ -210,7 +197,7 @@ def _pose(job: Job, memory: Memory, task: _Task, progress: Progress) -> _Posed:
         model = replace(known.model, solver=job.settings.solver, tolerance=job.settings.tolerance)
     else:
         model = build_model(job, recording, geometry, log, progress, task.others)
-        prepared = Prepared(geometry.curves, task.others, kymograph.nn, model, log.copy(), task.camera)
+        prepared = Prepared(geometry.curves, task.others, kymograph.nn, model, log.copy())
         memory.keep(job, drawing.name, channel, prepared)
     regularisation = regularise(model, job.settings, log, progress)
     return _Posed(kymograph, model, regularisation, isinstance(progress, Monitor))

@@ -58,6 +58,7 @@ class Kind(StrEnum):
     DEBRIS_LEFT_OUT = auto()
     BLANK_FRAMES = auto()
     UNUSUAL_LENGTH = auto()
+    INTERPOLATED = auto()
     OTHER = auto()
 
 

@@ -122,5 +122,13 @@ class RunRecord:
     def frames_with(self, kind: Kind) -> list[int]:
         return [frame for concern in self.concerns if concern.kind is kind for frame in concern.frames]
 
+    def update(self, other: "RunRecord") -> None:
+        """Take over the values and warnings that a stage has recorded by itself."""
+        unset = RunRecord().known
+        for name, value in other.known.items():
+            if value != unset.get(name):
+                setattr(self, name, value)
+        self.warn(*other.concerns)
+
     def copy(self) -> "RunRecord":
         return replace(self, concerns=list(self.concerns))

@@ -22,6 +22,7 @@ from .scene import Scene
 from .specimen import Specimen
 
 TRUTH_STEP = 0.004  # µm
+_VIDEO_RANGE = (16, 235)  # grey values
 _HOT_REACH = 2  # pixels from the filament; a hot pixel further off does no harm
 
 
@@ -98,7 +99,7 @@ def simulate_movie(scene: Scene | None = None, monitor: Progress | None = None) 
     Returns
     -------
     Simulation
-        A noisy 16-bit movie, with its true curve and light.
+        A noisy movie, with its true curve and light.
     """
     scene, monitor = scene or Scene(), monitor or Progress()
     grid, camera = scene.grid, scene.camera
@@ -136,16 +137,21 @@ def simulate_movie(scene: Scene | None = None, monitor: Progress | None = None) 
     full = (
         65535 if scene.saturation is None else min(round(scene.saturation * scene.grey_per_photon + scene.bias), 65535)
     )
+    sign = -1 if scene.dark else 1
+    offsets = np.random.default_rng([scene.seed, 8]).normal(0, scene.fixed_pattern, grid.shape[1:])
+    pattern = offsets * scene.grey_per_photon
     pixels = np.empty((scene.frames, *grid.shape), np.uint16)
     for frame, curve in enumerate(curves):
         monitor.step("Simulating", frame, scene.frames)
         photons = backdrop * scene.remaining(frame)
         if specimen:
-            photons += brightness * (specimen.filament(frame) + top * specimen.off_curve_sources(frame))
+            photons += sign * brightness * (specimen.filament(frame) + top * specimen.off_curve_sources(frame))
         else:
-            photons[tuple(operator(curve).voxels.T)] += forward(operator(curve).rows, truth[frame])
-        grey = camera.expose(photons + hot, np.random.default_rng([scene.seed, 3, frame]))
-        pixels[frame] = grey.round().clip(0, full)
+            photons[tuple(operator(curve).voxels.T)] += sign * forward(operator(curve).rows, truth[frame])
+        grey = camera.expose(photons.clip(0) + hot, np.random.default_rng([scene.seed, 3, frame]))
+        pixels[frame] = (grey + pattern).round().clip(0, full)
+    if scene.jpeg_quality:
+        pixels = _compressed(pixels, scene.jpeg_quality)
 
     flat = scene.planes == 1
     movie = Movie(
@@ -165,6 +171,14 @@ def write_movie(path: Path, simulation: Simulation) -> None:
     movie, scene = simulation.movie, simulation.scene
     header = {"axes": movie.axes, "unit": "micron", "finterval": scene.frame_interval, "spacing": scene.z_step}
     tifffile.imwrite(path, movie.pixels, imagej=True, resolution=(1 / scene.pixel_size,) * 2, metadata=header)
+
+
+def _compressed(pixels: Array, quality: int) -> Array:
+    from imagecodecs import jpeg8_decode, jpeg8_encode
+
+    scaled = np.interp(pixels, (pixels.min(), pixels.max()), _VIDEO_RANGE).round().astype(np.uint8)
+    images = [jpeg8_decode(jpeg8_encode(image, level=quality)) for image in scaled.reshape(-1, *scaled.shape[-2:])]
+    return np.reshape(images, pixels.shape)
 
 
 def _hot_pixels(scene: Scene, curve: Curve) -> Array:

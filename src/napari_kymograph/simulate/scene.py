@@ -90,6 +90,11 @@ class Scene(Validated):
         "Pixels near the filament that read one to three peaks too high.", 0
     )
     saturation: Positive | None = about("Photons at which a pixel is full.")
+    fixed_pattern: NonNegative = about("Standard deviation of each pixel's own lasting offset, in photons.", 0.0)
+    dark: bool = about("The filament takes its light away from the background, as in IRM.", False)
+    jpeg_quality: Annotated[int, Field(ge=1, le=100)] | None = about(
+        "If given, each image is scaled to 8 bits and compressed with this quality, as in a video."
+    )
 
     @property
     def plain(self) -> bool:

@@ -6,7 +6,7 @@ from napari_kymograph.estimate.camera.calibration import calibrate
 from napari_kymograph.model.camera import Camera
 from napari_kymograph.model.curve import Curve
 from napari_kymograph.results.concerns import Kind, Severity
-from napari_kymograph.results.record import Known, RunRecord
+from napari_kymograph.results.record import Known
 from napari_kymograph.support.progress import Progress
 
 PIXEL, SHAPE, ROW = 0.1, (48, 120), 24
@@ -31,8 +31,8 @@ def expose(photons, camera=SCMOS, frames=32, seed=0):
 
 def calibrated(pixels, **settings):
     stack = Movie(pixels, "TYX" if pixels.ndim == 3 else "TZYX", PIXEL, 0.3).stack(0)
-    curve, log = Curve(ON_CURVE[[0, -1]] * PIXEL), RunRecord()
-    return calibrate(stack, [curve] * len(pixels), range(len(pixels)), Settings(**settings), log, Progress()), log
+    curve = Curve(ON_CURVE[[0, -1]] * PIXEL)
+    return calibrate(stack, [curve] * len(pixels), range(len(pixels)), Settings(**settings), Progress())
 
 
 def kinds(log):

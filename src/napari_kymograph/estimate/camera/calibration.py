@@ -41,6 +41,11 @@ _CAMERA_VALUES = ("gain", "adu_factor", "quantum_efficiency", "bias")
 _OF_THE_CAMERA = (Kind.CAMERA_INCOMPLETE, Kind.CAMERA_CONTRADICTED, Kind.CAMERA_KIND_UNKNOWN, Kind.RELATIVE_UNITS)
 
 
+class Calibration(NamedTuple):
+    recording: Recording
+    record: RunRecord  # the camera's values and warnings
+
+
 class _Sample(NamedTuple):
     frames: Sequence[int]
     box: Box
@@ -52,11 +57,11 @@ def calibrate(
     curves: Sequence[Curve],
     frames: range,
     settings: Settings,
-    log: RunRecord,
     monitor: Progress,
     like: RunRecord | None = None,
-) -> Recording:
-    """The camera is taken over from the record `like`, so that all curves of a movie have one photon scale."""
+) -> Calibration:
+    """Measure the camera and the sensor's flaws near a curve. The photon scale is that of `like`, if it is given."""
+    log = RunRecord()
     filmed = stack.filmed(frames)
     curves = [curves[frames.index(frame)] for frame in filmed]
     samples = _samples(stack, curves, filmed)
@@ -121,7 +126,9 @@ def calibrate(
         camera = _camera(noise, values, tiles, saturation, settings, log)
         _judge_scale(noise, values, stack, log)
     recording = replace(recording, camera=camera, grain=int(np.clip(round(np.sqrt(noise.sharing) + 0.4), 1, 3)))
-    return _with_pattern(recording, tiles, log) if inspect and tiles and noise.variance > 0 else recording
+    if inspect and tiles and noise.variance > 0:
+        recording = _with_pattern(recording, tiles, log)
+    return Calibration(recording, log)
 
 
 def _samples(stack: Stack, curves: Sequence[Curve], frames: list[int]) -> list[_Sample]:
@@ -186,10 +193,10 @@ def _saturation_concern(recording: Recording, samples: list[_Sample], runs: list
     saturated, touched = 0, []
     for sample, run in zip(samples, runs, strict=True):
         voxels, inside = recording.stack.nearest_voxels(sample.points)
-        z, y, x = (voxels[inside] - corner(sample.box)).T
-        full = np.pad(run >= recording.saturation, ((0, 0), (0, 0), (1, 1), (1, 1)))
-        saturated += int(full.sum())
-        touched.append(np.any([full[:, z, y + dy, x + dx] for dy, dx in np.ndindex(3, 3)], axis=0).ravel())
+        _, y, x = (voxels[inside] - corner(sample.box)).T
+        saturated += int(np.sum(run >= recording.saturation))
+        full = np.pad((run >= recording.saturation).any(axis=1), ((0, 0), (1, 1), (1, 1)))
+        touched.append(np.any([full[:, y + dy, x + dx] for dy, dx in np.ndindex(3, 3)], axis=0).ravel())
     message = (
         f"{saturated:,} of {sum(run.size for run in runs):,} pixels sampled near the curve are saturated (grey value "
         f"{recording.saturation:g}). They count as at least that bright, so peaks there are extrapolated from their "

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
-from ...model.curve import Curve, arc_lengths, runs_against
+from ...model.curve import Curve, arc_lengths, blend, oriented, runs_against
 from ...model.psf import CrossSection, Psf
 from ...support.compiled import Array
 from ...support.progress import Progress
@@ -40,9 +40,11 @@ class Detection:
     light: float = 0.0  # per µm
     evidence: float = 0.0
     lost: bool = False
+    interpolated: bool = False  # between the keyframes, since the light that was followed led elsewhere
 
 
-Trails = dict[int, dict[int, Detection]]  # for each keyframe, the frames that were reached from it
+Trail = dict[int, Detection]  # by frame
+Trails = dict[int, Trail]  # for each keyframe, the frames that were reached from it
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Tracker:
         return Tube.around(self.recording.stack.grid, self.psf, *_TUBE)
 
     def track(self, keyframes: dict[int, Curve], frames: range) -> dict[int, Detection]:
-        """Follow outwards from each keyframe. Between two, each frame takes the side that explains more."""
+        """Follow outwards from each keyframe, and between two from both sides."""
         keys = sorted(keyframes)
         before = [key for key in keys if key <= frames[0]][-1:]
         after = [key for key in keys if key >= frames[-1]][:1]
@@ -74,7 +76,7 @@ class Tracker:
         found = {key: self.trails[key][key] for key in keys}
         legs = [(keys[0], range(keys[0] - 1, frames[0] - 1, -1)), (keys[-1], range(keys[-1] + 1, frames[-1] + 1))]
         for first, second in pairwise(keys):
-            legs += [(first, range(first + 1, second)), (second, range(second - 1, first, -1))]
+            legs += [(first, range(first + 1, second + 1)), (second, range(second - 1, first - 1, -1))]
 
         total, done = sum(len(leg) for _, leg in legs), []
 
@@ -84,16 +86,39 @@ class Tracker:
 
         paths = list(self.monitor.map("", lambda leg: self._follow(*leg, count), legs))
         found |= paths[0] | paths[1]
-        for forwards, backwards in zip(paths[2::2], paths[3::2], strict=True):
-            between = sorted(forwards)
-            advantage = [forwards[frame].evidence - backwards[frame].evidence for frame in between]
-            switch = int(np.cumsum([0, *advantage]).argmax())
-            found |= {frame: (forwards if i < switch else backwards)[frame] for i, frame in enumerate(between)}
+        for (first, second), forwards, backwards in zip(pairwise(keys), paths[2::2], paths[3::2], strict=True):
+            found |= self._between(first, second, keyframes, forwards, backwards)
         # Keyframes far apart can look alike the wrong way round; neighbouring frames cannot.
         for earlier, later in pairwise(sorted(found)):
             if runs_against(found[later].curve, found[earlier].curve):
                 found[later] = replace(found[later], curve=found[later].curve.reversed(), ends=found[later].ends[::-1])
         return found
+
+    def _between(
+        self, first: int, second: int, keyframes: dict[int, Curve], forwards: Trail, backwards: Trail
+    ) -> Trail:
+        """Return the frames between two keyframes: first from the forward leg, and from the best switch on backward.
+
+        The keyframes bind. A leg that arrives at the other keyframe is believed wherever it went (the forward-backward
+        test of Kalal et al. 2010). One that does not is believed only while it stays near what the user drew.
+        """
+        frames, reach = range(first + 1, second), _LOOK_AHEAD * self.psf.sigma_xy
+        start, end = oriented({key: keyframes[key] for key in (first, second)}).values()
+        drawn = {frame: blend(start, end, (frame - first) / (second - first)) for frame in frames}
+
+        def believed(leg: Trail, origin: Curve, order: range) -> Trail:
+            arrival, target = leg[order.stop], self.trails[order.stop][order.stop].curve
+            if not arrival.lost and _farthest_from(arrival.curve, target) < reach:
+                return leg
+            near = takewhile(lambda f: min(_farthest_from(leg[f].curve, c) for c in (drawn[f], origin)) < reach, order)
+            return {frame: leg[frame] for frame in near}
+
+        legs = believed(forwards, start, frames), believed(backwards, end, range(second - 1, first, -1))
+        chosen = {frame: Detection(drawn[frame], interpolated=True) for frame in frames} | legs[0] | legs[1]
+        both = [frame for frame in frames if frame in legs[0] and frame in legs[1]]
+        switch = int(np.cumsum([0, *(forwards[f].evidence - backwards[f].evidence for f in both)]).argmax())
+        chosen |= {frame: forwards[frame] for frame in both[:switch]}
+        return {frame: chosen[frame] for frame in frames}
 
     def _follow(self, key: int, frames: range, count: Callable[[int], None]) -> dict[int, Detection]:
         trail = self.trails[key]
@@ -204,6 +229,13 @@ class Tracker:
             for place, point in zip(limits, previous.vertices[[0, -1]], strict=True)
         )
         return start, stop
+
+
+def _farthest_from(curve: Curve, other: Curve) -> float:
+    """Return the distance in µm from the other curve of this one's farthest point (the directed Hausdorff distance)."""
+    from scipy.spatial.distance import directed_hausdorff
+
+    return float(directed_hausdorff(*(one.at(np.linspace(0, one.length, 200)) for one in (curve, other)))[0])
 
 
 def _on_own_body(points: Array, arc: Array, limits: tuple[float, float], psf: Psf) -> Array:
