@@ -15,18 +15,17 @@ from napari_kymograph.results.concerns import Kind
 from napari_kymograph.results.strip import Strip
 
 
-def test_debris_that_crosses_is_set_aside_and_gets_no_track_also_after_saving(tmp_path):
+def test_debris_that_crosses_gets_no_track_also_after_saving_but_its_light_stays(tmp_path):
     def objects(frame):
         own = [(line((0, 2.2, 1.0)), 7.0, one) for one in (even(400), spot(0.3 + 0.07 * frame, 1200))]
         return [*own, (line((0, 1.5 + 0.035 * frame, 1.0)), 7.0, spot(5.5, 1200))]
 
     settings = KNOWN.replace(prior="gaussian", eta=5e-6, find="spots")
-    kymograph, model = solved(film(objects, 40, (1, 44, 90)), np.array([[22.0, 10], [22, 80]]), settings)
+    kymograph, _ = solved(film(objects, 40, (1, 44, 90)), np.array([[22.0, 10], [22, 80]]), settings)
     assert [len(track.columns) for track in kymograph.found.values()] == [40]
     assert Kind.DEBRIS_LEFT_OUT in {concern.kind for concern in kymograph.record.concerns}
     debris = np.abs(kymograph.lengths - 5.5) < 0.3
-    assert kymograph.map[17:24, debris].mean() == pytest.approx(400, rel=0.25)  # with the debris it would be 2400
-    assert model.set_aside(20, model.frame(20).voxels).sum() == pytest.approx(1200, rel=0.2)
+    assert kymograph.map[20, debris].mean() == pytest.approx(400 + 1200 / 0.6, rel=0.25)  # it lies on the curve
     save([kymograph], tmp_path / "result")
     assert len(find_tracks(load(tmp_path / "result")[0])) == 1
 

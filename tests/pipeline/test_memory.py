@@ -53,8 +53,8 @@ def test_a_new_keyframe_or_range_tracks_only_new_frames(monkeypatch):
     assert track([0], last_frame=4) == [1, 2, 3, 4]
     assert track([0]) == [5, 6, 7]
     assert track([0], first_frame=2, last_frame=5) == []
-    assert track([0, 6]) == [1, 2, 3, 4, 5, 7]
-    assert track([0, 6, 7]) == []
+    assert track([0, 6]) == [0, 1, 2, 3, 4, 5, 7]  # each leg goes on to the other keyframe, as a test
+    assert track([0, 6, 7]) == [6]
 
 
 def test_another_eta_does_not_measure_the_shared_camera_again():

@@ -179,9 +179,8 @@ def test_blank_frames_and_those_outside_the_range_reach_no_estimate(geometry):
     good = islands_movie(frames=12)
     plain = one(good, settings=Settings(geometry=geometry))
     for more, changes in ((0 * good.pixels[:5], {}), (9 * good.pixels[:5], {"last_frame": 11})):
-        longer = one(
-            replace(good, pixels=np.concatenate([good.pixels, more])), settings=Settings(geometry=geometry), **changes
-        )
+        movie = Movie(np.concatenate([good.pixels, more]), "TYX", PIXEL)
+        longer = one(movie, settings=Settings(geometry=geometry), **changes)
         assert longer.used["grey_per_photon"] == pytest.approx(plain.used["grey_per_photon"], rel=0.01)
         assert np.nansum(longer.map) == pytest.approx(np.nansum(plain.map), rel=0.02)
         assert any("Only zeros" in warning for warning in longer.warnings) == (not changes)

@@ -37,21 +37,3 @@ def test_an_error_or_a_cancel_stops_the_jobs_on_other_threads(error):
     with pytest.raises(error):
         list(monitor.side_by_side("", work, ["first", "last"]))
     assert stopped.is_set()
-
-
-def test_work_on_a_spare_core_ends_with_its_block_and_needs_such_a_core():
-    begun, stopped = threading.Event(), []
-
-    def work(progress):
-        begun.set()
-        with pytest.raises(Cancelled):
-            while True:
-                progress.check()
-        stopped.append(True)
-
-    with Progress(1).meanwhile(work):
-        pass
-    assert not begun.is_set()
-    with Progress(16).meanwhile(work):
-        assert begun.wait(20)
-    assert stopped

@@ -43,7 +43,7 @@ class Recording:
     camera: Camera
     saturation: float = np.inf  # grey values from here up were cut off
     padded: bool = False  # zeros were left by registration
-    grain: int = 1  # the distance in pixels over which noise is shared
+    noise_correlation_px: int = 1  # the distance over which noise is shared
     flaws: Flaws = Flaws()
     fixed_variance: float = 0.0  # photons², of the pattern from pixel to pixel that all frames share
     copies: Repeats | None = None  # None if no frame was seen to repeat
@@ -57,7 +57,7 @@ class Recording:
     @property
     def dispersion(self) -> float:
         """The variance of summed counts over their mean."""
-        return self.camera.excess_noise * self.grain
+        return self.camera.excess_noise * self.noise_correlation_px
 
     def repeats(self, frame: int) -> bool:
         """Whether the frame's pixels are a copy of the frame before."""

@@ -26,6 +26,7 @@ _MEETING, _FARTHEST = 1.0, 7.0  # in σ; where two curves meet, nothing tells th
 class _Frame:
     gains: Array  # of the background, of a constant, and of the sources that stay
     sources: Array
+    drawn: int  # so many of the first sources lie on the user's other curves
     density: Array
     set_aside: Array  # the density that the sources would have added
 
@@ -71,7 +72,8 @@ class Surroundings:
         return float(theirs / (theirs + max(sum(self._found[row].density.sum() for row in rows), 0) + 1e-30))
 
     def _close_by(self, row: int) -> Array:
-        sources = self._fit(row).sources
+        fit = self._fit(row)
+        sources = fit.sources[fit.drawn :]
         beyond = (distance_from_line(sources, self._line) - self.radius) / self._line.sigma
         return np.asarray(sources[(beyond > _CLOSE_BY[0]) & (beyond < _CLOSE_BY[1])])
 
@@ -131,18 +133,21 @@ class Surroundings:
         light = (counts - under).astype(np.float32)
         radii = np.where(clipped, np.inf, self.radius)
         sources = find_sources(light, weight, self._dispersion * under, under, line, radii, drawn)
+        on_curves = len(drawn)
         if len(sources):
             from scipy.spatial import KDTree
 
             # A curve that bends back passes by its own light.
             scale = line.tube.psf.sigmas / line.tube.psf.sigma_xy
             away = KDTree(stations / scale).query(line.tube.points(stations, sources) / scale)[0]
-            sources = sources[away > np.minimum(self.radius, distance_from_line(sources, line) / 2)]
+            kept = away > np.minimum(self.radius, distance_from_line(sources, line) / 2)
+            sources, on_curves = sources[kept], int(kept[:on_curves].sum())
             passing = image_of(sources, line)
             gains = self._gains(counts - passing, weight)
             light = counts - passing - gains[0] * self._field.level - gains[1] - gains[2] * self._staying
         aside = line.amplitude(passing, weight) if len(sources) else np.zeros(len(stations))
-        return _Frame(gains, sources, line.density(light, weight).astype(np.float32), aside.astype(np.float32))
+        density = line.density(light, weight).astype(np.float32)
+        return _Frame(gains, sources, on_curves, density, aside.astype(np.float32))
 
     def _gains(self, counts: Array, weight: Array) -> Array:
         """By least squares, with the line's light free. A cell bleaches while the medium around it does not."""

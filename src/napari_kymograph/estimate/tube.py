@@ -126,7 +126,7 @@ class Straightened:
             recording.dispersion / averaged,
             recording.fixed_variance,
             ceiling,
-            recording.grain == 1,
+            recording.noise_correlation_px == 1,
         )
 
     @cached_property

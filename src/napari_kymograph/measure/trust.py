@@ -64,7 +64,7 @@ def _disturbed_penalty(
         return penalty
     if PRIORS[regularisation.prior].guided:
         lengths = model.lengths(row)
-        guide = _disturbed_cargo(model.cargo(Progress(1)), row, rng).expected(row, lengths, size)
+        guide = _disturbed_cargo(model.find_cargo(Progress(1)), row, rng).expected(row, lengths, size)
         penalty = regularisation.penalty(size, len(lengths), guide)
     draw = rng.normal(0, np.sqrt(model.recording.dispersion / (2 * penalty.weight)))
     return penalty._replace(expected=penalty.expected + blur(draw, (_FINEST * model.psf.sigma_xy / size,)))

@@ -70,7 +70,7 @@ def build_model(
         tolerance=settings.tolerance,
         section=imaging.line.section.without_halo() if imaging and automatic else None,
         summed=automatic,
-    ).without_debris(monitor)
+    )
 
 
 def _fit_imaging(

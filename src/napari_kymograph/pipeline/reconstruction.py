@@ -212,7 +212,7 @@ def _solve(job: Job, posed: _Posed, monitor: Monitor) -> Solved:
         kymograph.strip = model.strip(monitor)
     if kind := job.settings.find:
         line = LineLight.of(kymograph)
-        new = spot_findings(line, model.cargo(monitor).traffic) if kind == "spots" else search(line, kind, monitor)
+        new = spot_findings(line, model.find_cargo(monitor).traffic) if kind == "spots" else search(line, kind, monitor)
         add_findings(kymograph, new, kind, line)
     return Solved(kymograph, model)
 

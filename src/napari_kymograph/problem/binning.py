@@ -29,7 +29,7 @@ class BinnedCounts:
     place: Array  # of each row, in bins
 
 
-def binned(data: Data, operator: Operator, cell_bins: float, grain: int, with_folds: bool) -> BinnedCounts:
+def binned(data: Data, operator: Operator, cell_bins: float, block_px: int, with_folds: bool) -> BinnedCounts:
     voxels, (closeness, place, spread) = operator.voxels, operator.moments
     level = np.searchsorted(_CLOSENESS, closeness / closeness.max(initial=1e-300)) - 1
     # A voxel that sees two parts of a crossing curve has no one place, and is left out.
@@ -38,7 +38,8 @@ def binned(data: Data, operator: Operator, cell_bins: float, grain: int, with_fo
     groups = int(group.max(initial=-1)) + 1
     folds = []
     if with_folds:  # voxels that share their noise must share their fold
-        fold = ((voxels[kept] // [1, grain, grain]) @ np.array([3, 2, 1]) + voxels[kept, 1] // grain // 2) % FOLDS
+        blocks = voxels[kept] // [1, block_px, block_px]
+        fold = (blocks @ np.array([3, 2, 1]) + blocks[:, 1] // 2) % FOLDS
         folds = [_summed(data, kept, group, 1.0 * (fold == k), groups) for k in range(FOLDS)]
     centre = np.bincount(group, closeness[kept] * place[kept], groups) / np.bincount(group, closeness[kept], groups)
     return BinnedCounts(_summed(data, kept, group, np.ones(len(kept)), groups), folds, centre)

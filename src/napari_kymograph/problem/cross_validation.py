@@ -1,158 +1,106 @@
-"""Score a prior, η and pooling by how well they predict voxels that were held out."""
+"""Score a prior and η by how well they predict voxels that were held out."""
 
-from dataclasses import replace
-from functools import cache, cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
 from ..model.prior import PRIORS, Regularisation
 from ..solve.frame import solve_frame
-from ..solve.likelihood import Data, expected, misfit
+from ..solve.likelihood import expected, misfit
 from ..support.compiled import Array
 from ..support.progress import Progress
-from .binning import FOLDS
 from .frame_model import POOR_FIT, FrameModel
-from .scales import scales_of
+from .scales import Scales, sample_of
 
 STAGE = "Choosing the prior and η"
-_MOST_FRAMES, _MOST_NEIGHBOURS = 24, 17
-_BUDGET = 900  # σ of curve, summed over the frames that are tried
-_BINS = 2.5  # in each σ
-_PEAK = 0.15  # of the highest; a lower one is a ripple
-_ROUNDS = 20  # of a solve; the few that need more have long stopped changing the prediction
-_STEPS = (-7, 10)  # of η, from the typical one
-_FLAT = 0.3  # nats over a step of η: the profile is a straight line already
-_UNEXPLAINED = 0.03  # share of the squared signal at which the model is not trusted with fine detail at all
-_SHARED_NOISE = 3.0  # the same where pixels share noise: compression makes dips of a PSF's width, which must not deepen
-_FIXED_PATTERN = 0.5**2 / 2  # nats for each σ of each frame: detail of half a standard error
+_SOLVER_ROUNDS = 20  # the few solves that need more have long stopped changing the prediction
+_ETA_STEPS = (-7, 10)  # the ends of the grid, counted from the typical η
+_FLAT_NATS = 0.3  # a smaller change over two steps of η means that the profile is a straight line already
+_UNEXPLAINED_SHARE = 0.03  # of the squared signal, at which the model is not trusted with fine detail at all
+_COMPRESSED_ERROR = 3.0  # compression makes dips as wide as the PSF, which must not be deepened
 
-Folds = list[tuple[Data, Data]]
+
+@dataclass(frozen=True)
+class Tuned:
+    to_use: Regularisation
+    scores: Array  # of each frame, at the best η on the grid
 
 
 class CrossValidation:
     """Four folds of the voxels, in a sample of the frames. Scores are held-out misfits in nats, so less is better."""
 
-    def __init__(self, model: FrameModel, monitor: Progress) -> None:
-        sigma = model.psf.sigma_xy
-        # η means the same at any bin size, so it can be chosen on bins that are quick to solve.
-        layout = replace(model.layout, bin_size=max(sigma / _BINS, model.layout.bin_size))
-        self._monitor, self._starts = monitor, dict[int, Array]()
-        self.rows = model.sample_rows(int(np.clip(_BUDGET * sigma / model.layout.longest, 3, _MOST_FRAMES)))
-        # Each pooling that is tried asks for the same neighbours again.
-        self.model = replace(model, layout=layout, remembered=_MOST_NEIGHBOURS * len(self.rows))
-        self._folds, self.scores = lru_cache(5)(self._make_folds), cache(self._scores)
-        held_out = [test for folds in self._folds(0.0) for _, test in folds]
-        self.scales = scales_of(held_out, self.model.layout.bin_size / FOLDS, sigma)
-        self._measurements = max(sum(float(test.weight.sum()) for test in held_out), 1.0)
-        self.floor = self.scales.floor(model.recording.dispersion)
-        self.pattern_price = _FIXED_PATTERN * self.scales.length / sigma
-
-    def prepare(self, start: Regularisation, monitor: Progress) -> None:
-        """Work out the scores that a search from there will ask for. Nothing else may use this object meanwhile."""
-        own, self._monitor = self._monitor, monitor
-        try:
-            self.best_eta(start)
-        finally:
-            self._monitor = own
-
-    def _make_folds(self, temporal: float) -> list[Folds]:
-        return list(self._monitor.map(STAGE, lambda row: self.model.folds(row, temporal), self.rows))
+    def __init__(self, model: FrameModel, scales: Scales, temporal: float, monitor: Progress) -> None:
+        self._scales, self._monitor = scales, monitor
+        self._model, self._rows = sample_of(model)
+        self._folds = list(monitor.map(STAGE, lambda row: self._model.folds(row, temporal), self._rows))
+        self._measurements = max(sum(float(test.weight.sum()) for folds in self._folds for _, test in folds), 1.0)
+        self._last_solutions: dict[int, Array] = {}
+        self.scores = cache(self._scores)
 
     def _scores(self, regularisation: Regularisation) -> Array:
-        """For each frame."""
-        dispersion = self.model.recording.dispersion
+        """Return the misfit of each frame's held-out voxels."""
+        dispersion, folds = self._model.recording.dispersion, self._folds
+        tolerance = 0.02 * dispersion
 
-        def one_frame(item: tuple[int, Folds]) -> float:
-            row, folds = item
-            total, start = 0.0, self.model.guide(row, regularisation)
-            penalty = regularisation.penalty(self.model.layout.bin_size, folds[0][0].rows.columns, start)
-            if penalty.absolute:  # most edges stay where they were at the last η
-                start = self._starts.get(row)
-            for train, test in folds:
+        def one_frame(index: int) -> float:
+            penalty = regularisation.penalty(self._model.layout.bin_size, folds[index][0][0].rows.columns)
+            # Under Laplace's prior, most edges stay where they were at the last η.
+            total, density = 0.0, self._last_solutions.get(index) if penalty.absolute else None
+            for train, test in folds[index]:
                 self._monitor.check()
-                start = solve_frame(train, penalty, "exact", 0.02 * dispersion, start, _ROUNDS).density
-                total += misfit(test, expected(test, start))
+                density = solve_frame(train, penalty, "exact", tolerance, density, _SOLVER_ROUNDS).density
+                total += misfit(test, expected(test, density))
                 if penalty.absolute:
-                    self._starts[row] = start
+                    self._last_solutions[index] = density
             return total
 
         self._monitor.step(STAGE)
-        items = list(zip(self.rows, self._folds(regularisation.temporal), strict=True))
-        return np.asarray(np.array(list(self._monitor.map("", one_frame, items))) / dispersion)
-
-    def score(self, regularisation: Regularisation) -> float:
-        return float(self.scores(regularisation).sum())
-
-    def standard_error(self, first: Regularisation, second: Regularisation) -> float:
-        """Of the difference between two scores."""
-        return float(np.std(self.scores(first) - self.scores(second)) * np.sqrt(len(self.rows)))
-
-    def roughness(self, regularisation: Regularisation) -> Array:
-        """The total variation of some frames' solutions, and their number of peaks."""
-        size, total = self.model.layout.bin_size, np.zeros(2)
-        for (data, _), *_ in self._folds(regularisation.temporal)[:: -(-len(self.rows) // 4)]:
-            density = solve_frame(data, regularisation.penalty(size, data.rows.columns), "exact", 0.1).density
-            visible = self.model.visible(density)
-            steps = np.diff(np.maximum(visible, _PEAK * density.max()))
-            total += np.abs(np.diff(visible)).sum(), (np.diff(np.sign(steps[steps != 0])) < 0).sum()
-        return total
-
-    def _nat(self, best_score: float) -> float:
-        """Enlarged if the model leaves more than noise unexplained."""
-        return max(1.0, 2 * best_score / self._measurements)
+        return np.asarray(np.array(list(self._monitor.map("", one_frame, range(len(folds))))) / dispersion)
 
     @cached_property
     def model_error(self) -> float:
-        """0, or 1 if the model is wrong. Held-out voxels predict that, and shared noise, like real structure."""
-        if self.model.recording.grain > 1:
-            return _SHARED_NOISE
-        supple = Regularisation("spots", 0.1 * self.scales.typical_eta("spots"), floor=self.floor)
-        residual, scales = 2 * self.score(supple) - POOR_FIT * self._measurements, self.scales
-        signal = scales.information * scales.light**2 * scales.length / self.model.recording.dispersion
-        return float(np.clip(residual / (_UNEXPLAINED * signal + 1), 0, 1))
+        """0 if a supple fit leaves only noise, rising to 1 where it leaves much of the signal.
 
-    def best_eta(self, start: Regularisation, tie: float = 1.0) -> tuple[Regularisation, Regularisation]:
-        """By descent on a grid, from the η of `start` if it has one. Return the η to use, and the best on the grid.
+        Errors of the model are shared by neighbouring voxels, so those that are held out reward fitting them.
+        """
+        if self._model.recording.noise_correlation_px > 1:
+            return _COMPRESSED_ERROR
+        scales = self._scales
+        supple = Regularisation("spots", 0.1 * scales.typical_eta("spots"), floor=scales.floor)
+        residual = 2 * self.scores(supple).sum() - POOR_FIT * self._measurements
+        return float(np.clip(residual / (_UNEXPLAINED_SHARE * scales.squared_signal + 1), 0, 1))
 
-        Prediction is content with less smoothing than the profile needs, so a tie goes to the larger η. It is in nats.
+    def tuned(self, start: Regularisation) -> Tuned:
+        """Descend on a geometric grid of η, and return the largest η within a nat of the best.
+
+        Prediction is content with less smoothing than the profile needs, so a tie goes to the larger η.
         """
         factor = 2.0 if PRIORS[start.prior].absolute else 3.5
-        weakest = self.model_error * self.scales.cautious_eta(start.prior)
-        typical = max(self.scales.typical_eta(start.prior), weakest)
-        lowest = max(_STEPS[0], int(np.ceil(np.log(max(weakest / typical, 1e-9)) / np.log(factor))))
+        weakest = self.model_error * self._scales.cautious_eta(start.prior)
+        typical = max(self._scales.typical_eta(start.prior), weakest)
+        lowest = max(_ETA_STEPS[0], int(np.ceil(np.log(max(weakest / typical, 1e-9)) / np.log(factor))))
 
         def at(step: float) -> Regularisation:
             return replace(start, eta=float(typical * factor**step))
 
         def score(step: int) -> float:
-            return self.score(at(step))
+            return float(self.scores(at(step)).sum())
 
-        best = int(np.clip(round(np.log((start.eta or typical) / typical) / np.log(factor)), lowest, _STEPS[1] - 1))
+        def tie(best: int) -> float:
+            """A nat, or more if the fit leaves more than noise (quasi-likelihood)."""
+            return max(1.0, 2 * score(best) / self._measurements)
+
+        best = 0
         while best > lowest and score(best - 1) < min(score(best), score(best + 1)):
             best -= 1
-        top = best + 1
-        while True:
+        for top in range(best + 1, _ETA_STEPS[1] + 1):
             best = min(best, top, key=score)
-            limit = score(best) + tie * self._nat(score(best))
-            if (
-                score(top) > limit
-                or top == _STEPS[1]
-                or (top > 1 and abs(score(top) - score(max(top - 2, lowest))) < _FLAT)
-            ):
+            is_flat = top > 1 and abs(score(top) - score(max(top - 2, lowest))) < _FLAT_NATS
+            if is_flat or score(top) > score(best) + tie(best):
                 break
-            top += 1
         steps = np.arange(max(top - 2, lowest), top + 1)
-        fine, scores = np.linspace(steps[0], top, 41), np.array([score(step) for step in steps.tolist()])
-        curve = np.polyval(np.polyfit(steps, scores - scores[0], len(steps) - 1), fine) + scores[0]
-        limit = min(score(best), curve.min()) + tie * self._nat(score(best))
-        return at(fine[np.flatnonzero(curve <= limit)[-1]]), at(best)
-
-    def pooled(self, regularisation: Regularisation, temporal: float) -> Regularisation:
-        """With other pooling, and an η that follows the number of frames that are pooled."""
-        now, then = (
-            max(sum(train.weight.sum() for folds in self._folds(one) for train, _ in folds), 1.0)
-            for one in (regularisation.temporal, temporal)
-        )
-        # Against noise that grows as √frames, a threshold must grow alike; a Gaussian prior barely needs to.
-        power = 0.5 if PRIORS[regularisation.prior].absolute else 0.2
-        return replace(regularisation, temporal=temporal, eta=float(regularisation.eta * (then / now) ** power))
+        scores, fine = np.array([score(step) for step in steps.tolist()]), np.linspace(steps[0], top, 41)
+        parabola = np.polyval(np.polyfit(steps, scores - scores[0], len(steps) - 1), fine) + scores[0]
+        tied = parabola <= min(score(best), parabola.min()) + tie(best)
+        return Tuned(at(fine[np.flatnonzero(tied)[-1]]), self.scores(at(best)))

@@ -13,7 +13,7 @@ from ..estimate.recording import Recording
 from ..estimate.sampling import spread
 from ..estimate.surroundings import Surroundings
 from ..model.bins import Bins, Layout
-from ..model.operator import Operator, adjoint, build_operator, forward, psf_reach
+from ..model.operator import Operator, adjoint, build_operator, psf_reach
 from ..model.prior import PRIORS, Penalty, Regularisation
 from ..model.psf import CrossSection, Psf
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
@@ -30,6 +30,7 @@ POOR_FIT = 1.5  # χ² per voxel
 _CENSORED_ROUNDS = 3
 _FEW_SATURATED = 0.01  # of the voxels near the curve; so few are completed well enough by a rough fit
 _SUMMED_REACH = 3.5  # in σ; binned counts are cut off there anyway
+_REMEMBERED_FRAMES = 40  # whose binned counts are kept for their neighbours
 _FEW_VOXELS = 6000  # in a frame
 _CORE = 0.1  # of the closest voxel's share of the curve's light; about 2σ
 
@@ -78,8 +79,6 @@ class FrameModel:
     tolerance: float = TOLERANCE
     section: CrossSection | None = None  # without the halo, which is in the background
     summed: bool = False  # solve binned counts, which is several times quicker and loses about 3% of the information
-    debris: Cargo | None = None  # if some of its spots are debris, whose light then joins the background
-    remembered: int = 40  # frames whose binned counts are kept for their neighbours
     found: _Found = field(default_factory=_Found, repr=False)
     _guard_bins: int = field(init=False)
 
@@ -87,8 +86,8 @@ class FrameModel:
         self._guard_bins = int(np.ceil(self.guard / self.layout.bin_size))
         self._operator = lru_cache(2)(self._build_operator)
         self.frame = lru_cache(14 if self.summed else 4)(self._read_frame)  # pooling reads some frames ahead
-        self._folded = lru_cache(40)(lambda row: self._binned(row, with_folds=True))
-        self.frame_light = lru_cache(self.remembered)(
+        self._folded = lru_cache(_REMEMBERED_FRAMES)(lambda row: self._binned(row, with_folds=True))
+        self.frame_light = lru_cache(_REMEMBERED_FRAMES)(
             lambda row: self._frame_light(row, self._binned(row, with_folds=False))
         )
         times = self.recording.stack.movie.times
@@ -100,12 +99,6 @@ class FrameModel:
         return (
             self if bin_size == self.layout.bin_size else replace(self, layout=replace(self.layout, bin_size=bin_size))
         )
-
-    def without_debris(self, monitor: Progress) -> "FrameModel":
-        """Sources beside the curve are fitted in each frame. Those that cross it show only by their tracks."""
-        if not isinstance(self.background, Surroundings) or not len(self.strip(monitor)[0].beside):
-            return self
-        return replace(self, debris=cargo) if (cargo := self.cargo(monitor)).debris else self
 
     def sample_rows(self, most: int) -> list[int]:
         """Evenly spread over those in which the filament was found."""
@@ -153,26 +146,17 @@ class FrameModel:
         return solve_frame(data, penalty, self.solver, self.tolerance, guide if start is None else start)
 
     def set_aside(self, row: int, voxels: Array) -> Array:
-        """The counts in a frame's voxels that were given to off-curve sources and debris."""
-        found = self.background
-        return (
-            found.sources(row, voxels) + self._of_debris(row)
-            if isinstance(found, Surroundings)
-            else np.zeros(len(voxels))
-        )
-
-    def _of_debris(self, row: int) -> Array | float:
-        if self.debris is None:
-            return 0.0
-        density = self.debris.of_debris(row, self.lengths(row), self.layout.bin_size)
-        return forward(self._operator(self._bins(row))[0].rows, density)
+        """Return the counts in a frame's voxels that were given to sources beside the curve."""
+        if isinstance(self.background, Surroundings):
+            return self.background.sources(row, voxels)
+        return np.zeros(len(voxels))
 
     def lengths(self, row: int) -> Array:
         """Of each of a row's bins, the hidden ones too, in µm from the start of the longest curve."""
         return self._bins(row).centres + self.layout.indent(row)
 
-    def cargo(self, monitor: Progress) -> Cargo:
-        """The spots on the filament. They are found once, for this model and its copies with other bins."""
+    def find_cargo(self, monitor: Progress) -> Cargo:
+        """Track the spots on the filament. This is done once, for this model and its copies with other bins."""
         with self.found.lock:
             if self.found.cargo is None:
                 strip, ruler = self.strip(monitor)
@@ -216,9 +200,8 @@ class FrameModel:
     def guide(self, row: int, regularisation: Regularisation) -> Array | None:
         if not PRIORS[regularisation.prior].guided:
             return None
-        return (
-            self.cargo(Progress(1)).expected(row, self.lengths(row), self.layout.bin_size) + 1e-3 * regularisation.floor
-        )
+        density = self.find_cargo(Progress(1)).expected(row, self.lengths(row), self.layout.bin_size)
+        return density + 1e-3 * regularisation.floor
 
     def penalty(self, row: int, regularisation: Regularisation) -> Penalty:
         return regularisation.penalty(self.layout.bin_size, self._bins(row).count, self.guide(row, regularisation))
@@ -288,7 +271,7 @@ class FrameModel:
         bins = self._bins(row)
         operator, core = self._operator(bins)
         counts, saturated = self.recording.censored_at(self.frames[row], operator.voxels)
-        data = observed(operator.rows, counts, self.background.at(row, operator.voxels) + self._of_debris(row))
+        data = observed(operator.rows, counts, self.background.at(row, operator.voxels))
         if not saturated.any():
             return Frame(bins, operator, data, core)
         ceiling = np.where(saturated, counts, np.nan)
@@ -296,7 +279,7 @@ class FrameModel:
 
     def _binned(self, row: int, with_folds: bool) -> BinnedCounts:
         frame = self.frame(row)
-        return binned(frame.data, frame.operator, self._cell_bins, self.recording.grain, with_folds)
+        return binned(frame.data, frame.operator, self._cell_bins, self.recording.noise_correlation_px, with_folds)
 
     def _frame_light(self, row: int, summary: BinnedCounts) -> FrameLight:
         cells = int((self.layout.shape[1] + 2 * self._guard_bins) / self._cell_bins) + 2

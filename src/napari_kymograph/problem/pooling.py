@@ -12,20 +12,19 @@ import numpy as np
 
 from ..model.operator import Rows, forward
 from ..solve.likelihood import Data
-from ..support.compiled import Array, dot, kernel
+from ..support.compiled import Array, kernel
 from ..support.smoothing import blur
 from .binning import CELL, groups_of, merged, stacked
 
 _SPEEDS = np.r_[np.arange(0.08, 1.6, 0.08), np.geomspace(1.6, 10, 36)] / CELL  # cells per frame, up to 10σ
 _VELOCITIES = np.r_[0, np.column_stack([_SPEEDS, -_SPEEDS]).ravel()]
 _WINDOW = 1.6 / CELL  # cells that are compared together
-_NEAR = np.exp(-0.5 * (np.arange(-int(2 * _WINDOW), int(2 * _WINDOW) + 1) / _WINDOW) ** 2)
-_NEAR /= _NEAR.sum()
+_STRETCH = 4.0 / CELL  # the same, for a change of the light over a longer stretch
 _MOTION_COST = 4.0  # χ² that a velocity must gain over standing still
 _VELOCITY_COSTS = (_MOTION_COST * (_VELOCITIES != 0) + 2 * np.log1p(np.abs(_VELOCITIES) * CELL)).astype(np.float32)
 _VELOCITY_COSTS /= np.sqrt(2 * np.pi) * _WINDOW  # per cell of the window
-_NOISE_PER_CELL = 0.3  # χ² that noise gives after smoothing
-_DISAGREES = 3.0  # times that, where a neighbour counts half
+# χ² at which a neighbour counts half: per cell, where noise gives 0.3, and of a stretch, where it does so once in 100.
+_SPOTS_DIFFER, _STRETCH_DIFFERS = 0.9, 6.6
 _LEAST_POWER = 0.02
 _BEYOND = 0.03  # share of a moved row that may see light which the frame has no bins for
 
@@ -85,10 +84,10 @@ def aligned_rows(
     )
     velocity = _VELOCITIES[(blur(np.ascontiguousarray(scatter.T), (_WINDOW, 0)) + _VELOCITY_COSTS).argmin(axis=1)]
 
+    travels = np.outer(lags, velocity)
+    trusts = agreement(own, lights, precisions, travels, lags)
     powers, shifts = [], []
-    for other, lag, share in zip(others, lags, nearness, strict=True):
-        travel = velocity * lag
-        trust = _agreement(own.light, own.precision, other.light, other.precision, travel, _NEAR)
+    for other, travel, trust, share in zip(others, travels, trusts, nearness, strict=True):
         # Each of the neighbour's rows follows the place that lands on it; of several, the most trusted.
         source = _sources(travel, trust, other.column / cell_bins)
         powers.append(share * trust[source] * (source >= 0))
@@ -102,6 +101,25 @@ def aligned_rows(
     return merged(data, kept, np.arange(len(kept)) if apart else groups_of(cell, contrast), shift[kept])
 
 
+def agreement(own: FrameLight, lights: Array, precisions: Array, travels: Array, lags: Array) -> Array:
+    """Return (neighbour, cell): 1 where a moved neighbour differs from the frame as noise would, and 0 where by more.
+
+    A χ² test over a spot's width finds spots that differ. A z test over a wider stretch finds a step in time, such as
+    a bleach. Its verdict also holds at the opposite lag, since frames from one side alone would bias a trend.
+    """
+    cells = np.arange(len(own.light))
+    moved, moved_precision = (
+        np.array([np.interp(cells + travel, cells, row, 0, 0) for travel, row in zip(travels, values, strict=True)])
+        for values in (lights, precisions)
+    )
+    precision = own.precision * moved_precision / (own.precision + moved_precision + 1e-300)
+    scores = np.sqrt(precision) * (own.light - moved)
+    of_spots = blur(scores**2, (0, _WINDOW)) / _SPOTS_DIFFER
+    of_stretch = blur(scores, (0, _STRETCH)) ** 2 * 2 * np.sqrt(np.pi) * _STRETCH / _STRETCH_DIFFERS
+    of_stretch = np.maximum(of_stretch, of_stretch[np.abs(lags[:, None] + lags).argmin(axis=1)])
+    return np.asarray((precision > 0) / (1 + of_spots**4) / (1 + of_stretch**4))
+
+
 def _beyond(rows: Rows, shift: Array) -> Array:
     """The sum of each row's entries that the shift moves out of the columns."""
     starts, lengths, result = rows.first + shift, np.diff(rows.offset), np.zeros(len(shift))
@@ -110,32 +128,6 @@ def _beyond(rows: Rows, shift: Array) -> Array:
     columns = starts[out, None] + steps
     lost = np.maximum(-columns, columns + 1 - rows.columns).clip(0, 1) * (steps < lengths[out, None])
     result[out] = (lost * rows.values.take(rows.offset[out, None] + steps, mode="clip")).sum(axis=1)
-    return result
-
-
-@kernel
-def _agreement(
-    light: Array, precision: Array, other: Array, other_precision: Array, shift: Array, near: Array
-) -> Array:
-    """From 1 where two frames differ as noise would, to 0 where they clearly differ more."""
-    cells, half = len(light), len(near) // 2
-    result, terms, ready = np.zeros(cells), np.zeros(cells), 0
-    for cell in range(cells):
-        start, stop = max(cell - half, 0), min(cell + half + 1, cells)
-        # Neighbouring cells mostly have the same shift, and then share their terms.
-        for here in range(ready if cell and shift[cell] == shift[cell - 1] else start, stop):
-            there, terms[here] = here + shift[cell], 0.0
-            if 0 <= there <= cells - 1:
-                left = min(int(there), cells - 2)
-                part = there - left
-                theirs = (1 - part) * other_precision[left] + part * other_precision[left + 1]
-                both = precision[here] * theirs / (precision[here] + theirs + 1e-300)
-                difference = light[here] - (1 - part) * other[left] - part * other[left + 1]
-                terms[here] = both * difference**2 + (1e-300 if both > 0 else 0.0)
-        ready = stop
-        if terms[cell] > 0:
-            surprise = dot(near, start - cell + half, terms, start, stop - start)
-            result[cell] = 1 / (1 + (surprise / (_NOISE_PER_CELL * _DISAGREES)) ** 4)
     return result
 
 

@@ -6,7 +6,11 @@ import numpy as np
 
 from ..model.operator import adjoint, forward
 from ..model.prior import PRIORS
-from ..solve.likelihood import Data
+from .frame_model import FrameModel
+
+_MOST_FRAMES = 24
+_SAMPLE_SIGMAS = 900  # the length of curve that is sampled, summed over the frames
+_BINS_PER_SIGMA = 2.5
 
 
 @dataclass(frozen=True)
@@ -14,16 +18,21 @@ class Scales:
     """What the data are like, per µm of curve."""
 
     light: float  # photons
-    information: float  # about the density, against a smooth change
-    sigma: float
-    length: float  # µm, over all frames
+    information: float  # Fisher's, about a smooth change of the density
+    sigma: float  # µm
+    length: float  # µm, over all frames of the sample
+    dispersion: float
 
-    def noise(self, dispersion: float) -> float:
-        """Of one frame's density over 3σ."""
-        return float(np.sqrt(dispersion / (self.information * 3 * self.sigma)))
+    @property
+    def floor(self) -> float:
+        """The density below which a logarithmic prior sees darkness: a twentieth of the light and of its noise."""
+        noise = np.sqrt(self.dispersion / (self.information * 3 * self.sigma))  # of one frame, over 3σ
+        return float(f"{0.05 * (self.light + noise):.3g}")
 
-    def floor(self, dispersion: float) -> float:
-        return float(f"{0.05 * self.light + 0.05 * self.noise(dispersion):.3g}")
+    @property
+    def squared_signal(self) -> float:
+        """The χ² that the sample's mean light would leave if it were not fitted."""
+        return self.information * self.light**2 * self.length / self.dispersion
 
     def typical_eta(self, prior: str) -> float:
         """Where a search for η starts: near the value that smooths over about one σ."""
@@ -43,12 +52,21 @@ class Scales:
         return eta * self.light**2 if kind.logarithmic else eta
 
 
-def scales_of(frames: list[Data], bin_size: float, sigma: float) -> Scales:
+def sample_of(model: FrameModel) -> tuple[FrameModel, list[int]]:
+    """Return the model on bins that are quick to solve, and a sample of its rows. η does not depend on the bins."""
+    sigma = model.psf.sigma_xy
+    count = int(np.clip(_SAMPLE_SIGMAS * sigma / model.layout.longest, 3, _MOST_FRAMES))
+    return model.with_bin_size(max(sigma / _BINS_PER_SIGMA, model.layout.bin_size)), model.sample_rows(count)
+
+
+def scales_of(model: FrameModel) -> Scales:
+    coarse, rows = sample_of(model)
     light = information = seen = length = 1e-30
-    for data in frames:
+    for row in rows:
+        data = coarse.frame_light(row).data
         response = forward(data.rows, np.ones(data.rows.columns)) * data.weight
         light += float(response @ (data.counts - data.background))
         seen += float(response @ response)
         information += float(response**2 @ (1 / np.maximum(data.counts, np.maximum(data.background, 1))))
-        length += (adjoint(data.rows, data.weight) > 0).sum() * bin_size
-    return Scales(max(light / seen, 0.0), information / length, sigma, length)
+        length += (adjoint(data.rows, data.weight) > 0).sum() * coarse.layout.bin_size
+    return Scales(max(light / seen, 0.0), information / length, model.psf.sigma_xy, length, model.recording.dispersion)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from ..estimate.motion.spot import Spot
-from ..estimate.motion.spots import Traffic, is_debris
+from ..estimate.motion.spots import Traffic
 from ..model.operator import Operator
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.likelihood import Data
@@ -14,6 +15,7 @@ from ..support.compiled import Array
 from ..support.smoothing import blur
 
 _LEAST_WIDTH = 0.25  # in σ; no movie shows that a spot is narrower
+_LARGEST_POINT_SIGMAS = 6.0  # the track of a longer body does not follow the light within it
 
 
 def strip_row(data: Data, operator: Operator, lengths: Array, ruler: Ruler, dispersion: float) -> tuple[Array, Array]:
@@ -39,15 +41,38 @@ def strip_row(data: Data, operator: Operator, lengths: Array, ruler: Ruler, disp
     return gathered(weight * excess) / (information + 1e-30), information / dispersion
 
 
+def _interaction(image: Array) -> Array:
+    """Return a kymograph less its row and column means: what neither bleaching nor a fixed profile explains."""
+    image = image - image.mean(axis=1, keepdims=True)
+    return np.asarray(image - image.mean(axis=0))
+
+
+def _rigidity(image: Array) -> float:
+    """Return the correlation of rows that are a third of the movie apart, at the shift that makes it greatest."""
+    lag, size = max(len(image) // 3, 1), 2 * image.shape[1]
+    early, late = image[:-lag], image[lag:]
+    covariance = fft.irfft(np.sum(fft.rfft(early, size).conj() * fft.rfft(late, size), axis=0), size)
+    return float(covariance.max() / (np.linalg.norm(early) * np.linalg.norm(late) + 1e-30))
+
+
 @dataclass(frozen=True)
 class Cargo:
     strip: Strip
     ruler: Ruler
     traffic: Traffic
 
-    @cached_property
-    def debris(self) -> list[Spot]:
-        return [spot for spot in self.traffic.spots if is_debris(spot, self.traffic, self.strip)]
+    @property
+    def moving_point_share(self) -> float:
+        """The share of the kymograph's variance in time that is due to points which move independently.
+
+        Spots can also be a way to draw speckles or a recovery, so what a shift of the whole row explains is discounted.
+        """
+        points, rest = np.zeros(self.traffic.baseline.shape), self.traffic.baseline.copy()
+        for spot in self.traffic.spots:
+            spot.draw(points if spot.shape.size <= _LARGEST_POINT_SIGMAS * spot.shape.sigma else rest, 1)
+        points, rest = _interaction(points), _interaction(rest)
+        share = np.sum(points**2) / (np.sum(points**2) + np.sum(rest**2) + 1e-30)
+        return float(share * (1 - _rigidity(points + rest)))
 
     def expected(self, row: int, lengths: Array, bin_size: float) -> Array:
         """The density that the tracks predict in a row's bins. Each spot is widened by the error of its place."""
@@ -56,13 +81,6 @@ class Cargo:
         for spot in self._in_row[row]:
             lit = np.broadcast_to(spot.lit, len(spot.places))[row - spot.first]
             self._add(density, spot, row, lit * spot.heights[row - spot.first], lengths, bin_size)
-        return density
-
-    def of_debris(self, row: int, lengths: Array, bin_size: float) -> Array:
-        """The density that debris seems to have. It changes from row to row, with the distance from the curve."""
-        density = np.zeros(len(lengths))
-        for spot in (spot for spot in self.debris if spot.first <= row < spot.stop):
-            self._add(density, spot, row, max(spot.measured[row - spot.first, 2], 0), lengths, bin_size)
         return density
 
     def _add(self, density: Array, spot: Spot, row: int, height: float, lengths: Array, bin_size: float) -> None:
@@ -78,6 +96,6 @@ class Cargo:
     def _in_row(self) -> list[list[Spot]]:
         rows: list[list[Spot]] = [[] for _ in self.traffic.baseline]
         for spot in self.traffic.spots:
-            for present in rows[spot.rows] if spot not in self.debris else ():
+            for present in rows[spot.rows]:
                 present.append(spot)
         return rows

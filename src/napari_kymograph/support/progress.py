@@ -63,20 +63,6 @@ class Progress:
             finally:
                 pool.shutdown(cancel_futures=True)
 
-    @contextmanager
-    def meanwhile(self, work: Callable[["Progress"], object]) -> Iterator[None]:
-        """If a core is spare, fill some cache on it for as long as the block lasts. The result must not need that."""
-        if self.threads <= 1 + busy_helpers():
-            yield
-            return
-        silent = Silent(self, self.threads - 1)
-        with ThreadPoolExecutor(1) as pool:
-            pool.submit(work, silent)  # an error will come again when the work is needed
-            try:
-                yield
-            finally:
-                silent.cancelled = True
-
     def side_by_side(
         self, opening: str, work: Callable[[Item, "Progress"], Result], items: Sequence[Item]
     ) -> Generator[Result, None, None]:

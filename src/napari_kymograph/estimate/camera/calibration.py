@@ -125,7 +125,8 @@ def calibrate(
     else:
         camera = _camera(noise, values, tiles, saturation, settings, log)
         _judge_scale(noise, values, stack, log)
-    recording = replace(recording, camera=camera, grain=int(np.clip(round(np.sqrt(noise.sharing) + 0.4), 1, 3)))
+    correlation = int(np.clip(round(np.sqrt(noise.sharing) + 0.4), 1, 3))
+    recording = replace(recording, camera=camera, noise_correlation_px=correlation)
     if inspect and tiles and noise.variance > 0:
         recording = _with_pattern(recording, tiles, log)
     return Calibration(recording, log)

@@ -12,6 +12,7 @@ from ...measure.parametric import SHAPES, Fit, fit_shape
 from ...measure.trust import BAND_LEVEL, uncertainty_band
 from ...pipeline.monitor import Monitor
 from ...pipeline.reconstruction import solved_again
+from ...results.concerns import Kind
 from ...results.kymograph import Kymograph
 from ...results.verdict import worst_first
 from ...support.compiled import Array
@@ -177,6 +178,10 @@ class CompareDock(Dock):
         settled = kymograph is not result.original and kymograph.record.eta.value == eta
         wait_for(self.keep_button, "" if settled else "Waiting for another η: drag the slider.")
         wait_for(self.fit_button, "" if shape else "Waiting for a shape to fit.")
+        if kymograph.frames[index] in kymograph.record.frames_with(Kind.BLANK_FRAMES):
+            self.note.say(f"Frame {kymograph.frames[index]} holds only zeros, and counts as not filmed.")
+            self.plot.show_row(kymograph.nn[index], kymograph.map[index], None, None, True)
+            return
         lost = " The filament was lost here." * (kymograph.frames[index] in kymograph.record.curve.lost)
         quality = f"χ² per voxel {kymograph.fit_quality[index]:.2f} (1 is noise alone)."
         self.note.say(f"Frame {kymograph.frames[index]}: NN in grey, MAP in purple. {quality}{lost}")

@@ -52,7 +52,7 @@ def add_trust_layer(
 
     def plane(frame: int, depth: int) -> Array:
         image = np.full((movie.count("Y"), movie.count("X")), np.nan, np.float32)
-        if frame in frames:
+        if frame in frames and frame not in model.recording.blank:
             voxels, values = near_curve(frames.index(frame))
             here = voxels[:, 0] == depth
             image[voxels[here, 1], voxels[here, 2]] = values[here]
