@@ -32,7 +32,7 @@ def fitted(movie, settings=KNOWN):
     straight = straighten(Recording(stack, Camera(GAIN, BIAS)), frames, lambda _: PATH(ARC), tube, Monitor())
     model = start_model(straight, Line(tube, usual_cross_section(tube.psf, stated, True), ARC))
     for _ in range(3):
-        model = with_sources(with_cross_section(model, stated))
+        model = with_sources(with_cross_section(model, stated, sharpness(straight)))
     return model
 
 

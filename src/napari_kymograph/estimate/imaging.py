@@ -1,11 +1,12 @@
-"""One model of a straightened movie, whose parts are refined in turn.
+"""The imaging model of a straightened movie, fitted by block coordinate descent.
 
     expected counts = gain · (background + sources that stay) + offset + the line's image + sources that pass
 
 The line's image is a cross-section times a density that is left free in each image. Sources that pass are outliers
-here, and are fitted frame by frame once the rest has settled. The offsets that are left move the curve, or are a doubt.
+here, and are fitted frame by frame afterwards. The offsets that are left move the curve, or become a warning.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -31,6 +32,8 @@ from .tube import Path, Straightened, Tube, straighten
 _PASSING = 3.5  # standard errors, from where light is kept out of what stays
 _RADIUS, _STAYING_RADIUS = 0.9, 1.6  # in σ; nearer than this, a source cannot be told from the filament's own light
 _SAME_TUBE = 1.4  # times the assumed σ, up to which no wider one is needed
+_CAUCHY_SCALE = 2.385  # in standard errors; 95% efficient for normal errors
+_MOST_TURNS, _SETTLED = 4, 0.02  # the latter is the share by which a turn must lower the misfit
 NOWHERE = np.empty((0, 3))
 
 
@@ -43,7 +46,6 @@ class ImagingModel:
     still: Array  # the mean image, without what passes beside the line
     passing: Array  # (image, ...): where something does
     noise: float  # times the camera's variance, at the PSF's scale
-    sharpest: Sharpness | None
     widths: Widths = field(default_factory=Widths)
     crossings: tuple[Stretch, ...] = ()
     drawn: Array = field(default_factory=lambda: NO_SOURCES)  # those of the sources that lie on the user's other curves
@@ -62,18 +64,31 @@ class ImagingModel:
         )
 
     @cached_property
+    def misfit(self) -> float:
+        """The mean image's negative log likelihood per sample, for Cauchy errors and with the line's light free."""
+        seen = 1.0 * (self.movie.exposure > 0)
+        light = self.still - self.background.level - self.sources
+        residual = (light - self.line.image(self.line.density(light, seen))) * seen
+        return float(np.mean(np.log1p(residual**2 / (self.movie.mean_variance * _CAUCHY_SCALE**2))))
+
+    @cached_property
     def radius(self) -> float:
         """µm from the curve, within which light is the filament's."""
         return float(np.hypot(_RADIUS * self.line.sigma, 2.5 * max(self.offsets.scatter(1), self.line.section.spread)))
 
 
-def start_model(
-    movie: Straightened, line: Line, before: ImagingModel | None = None, moved: bool = True
-) -> ImagingModel:
-    """With the background fitted. `before` is a model of the same stations, which may have moved a little since.
+def descended(model: ImagingModel, turn: Callable[[ImagingModel], ImagingModel], monitor: Progress) -> ImagingModel:
+    """Repeat a turn of refits until the misfit stops falling."""
+    for _ in range(_MOST_TURNS):
+        monitor.check()
+        before, model = model, turn(model)
+        if model.misfit > (1 - _SETTLED) * before.misfit:
+            break
+    return model
 
-    Unless they have `moved` by much, the sharpest detail is the same.
-    """
+
+def start_model(movie: Straightened, line: Line, before: ImagingModel | None = None) -> ImagingModel:
+    """Return a model with only the background fitted. `before` is one of nearly the same stations, to start from."""
     changes, still, passing, noise = movie.changes, movie.mean, np.zeros(movie.counts.shape, bool), 1.0
     if len(changes) > 1:
         left = (changes - line.image(line.density(changes, movie.weight))) * movie.weight
@@ -86,14 +101,17 @@ def start_model(
     background = fit_background(
         still, variance, seen, line, sources, before.background if before else None, 1 if before else 2
     )
-    sharpest = before.sharpest if before and (before.movie is movie or not moved) else sharpness(movie)
-    return ImagingModel(
-        movie, line, background, sources, still, passing, noise, sharpest, before.widths if before else Widths()
-    )
+    widths = before.widths if before else Widths()
+    return ImagingModel(movie, line, background, sources, still, passing, noise, widths)
 
 
-def with_cross_section(model: ImagingModel, stated: StatedPsf, drawn: Array | float | None = 0.0) -> ImagingModel:
-    """`drawn` is how far to the side of each station the user's line lies. With None, no lanes are looked for."""
+def with_cross_section(
+    model: ImagingModel, stated: StatedPsf, sharpest: Sharpness | None, drawn: Array | float | None = 0.0
+) -> ImagingModel:
+    """Refit the cross-section.
+
+    `drawn` is how far to the side of each station the user's line lies. With None, no lanes are looked for.
+    """
     movie, line, offsets = model.movie, model.line, model.offsets
     usable, variance = np.where(movie.saturated, 0.01, 1.0), movie.dispersion * model.noise * movie.level
     passing = (offsets.passing * offsets.membership()[0] * usable).astype(np.float32)
@@ -106,12 +124,12 @@ def with_cross_section(model: ImagingModel, stated: StatedPsf, drawn: Array | fl
     lanes = 0.0
     if drawn is not None:
         lanes = lateral_spread(movie, model.background.level, model.sources, model.noise, line.sigma, drawn)
-    section, widths = fit_cross_section(found, line, stated, model.sharpest, lanes, movie.raw)
+    section, widths = fit_cross_section(found, line, stated, sharpest, lanes, movie.raw)
     return replace(model, line=Line(line.tube, section, line.arc), widths=widths)
 
 
 def with_sources(model: ImagingModel, drawn: Array = NOWHERE) -> ImagingModel:
-    """And the background fitted again beneath them. `drawn` are places on the user's other curves."""
+    """Refit the sources that stay, and the background beneath them. `drawn` are places on the user's other curves."""
     movie, line, level = model.movie, model.line, model.background.level
     variance, seen = movie.mean_variance * model.noise, 1.0 * (movie.exposure > 0)
     light, radius = (model.still - level) * seen, max(model.radius, _STAYING_RADIUS * line.sigma)

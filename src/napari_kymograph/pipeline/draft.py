@@ -15,7 +15,7 @@ from ..model.curve import Curve
 from ..model.operator import Operator, build_operator, forward
 from ..model.prior import PRIORS
 from ..model.psf import Psf
-from ..problem.scales import scales_of
+from ..problem.scales import scales_of_data
 from ..results.kymograph import Kymograph
 from ..results.record import RunRecord
 from ..solve.frame import solve_frame
@@ -114,6 +114,6 @@ class _Solver:
             for values in (counts[used], None)
         )
         data = observed(view.operator.rows, counts, (light / (seen + 1e-9))[view.station])
-        eta = scales_of([data], bins.size, sigma).typical_eta("gaussian")
+        eta = scales_of_data([data], bins.size, sigma).typical_eta("gaussian")
         penalty = PRIORS["gaussian"].penalty(2 * eta, bins.size, bins.count)
         return bins.centres, solve_frame(data, penalty, "exact", tolerance=0.05 * bins.count).density

@@ -10,14 +10,14 @@ from ..estimate.geometry.snap import STAGE as SNAPPING
 from ..estimate.geometry.snap import Snapped, snap, trimmed
 from ..estimate.geometry.track import Tracker
 from ..estimate.offsets import SHOWS
-from ..estimate.psf.stated import stated_psf
+from ..estimate.psf.stated import StatedPsf, Widths, stated_psf
 from ..estimate.recording import Recording
 from ..estimate.ridges import ridge_strength
 from ..estimate.sampling import spread
-from ..estimate.tube import Straightened, straighten
+from ..estimate.tube import Straightened, Tube, straighten
 from ..inputs.drawing import Drawing
 from ..model.curve import Curve
-from ..model.psf import Psf
+from ..model.psf import CrossSection, Psf
 from ..results.concerns import AS_DRAWN, Concern, Kind, frame_list
 from ..results.record import CurveHistory, RunRecord
 from ..support.compiled import Array
@@ -37,6 +37,16 @@ _REDRAW = "Check that the curve lies on the filament, in the right channel."
 
 
 @dataclass(frozen=True)
+class FittedOptics:
+    """The parts of the imaging model that do not depend on where along the curve the stations lie."""
+
+    stated: StatedPsf  # what the fit was given
+    tube: Tube
+    section: CrossSection
+    widths: Widths
+
+
+@dataclass(frozen=True)
 class Geometry:
     """A curve in µm for each frame of a job."""
 
@@ -45,6 +55,7 @@ class Geometry:
     history: CurveHistory
     concerns: list[Concern]
     mode: str = "fixed"  # what was done: fixed, refine, drift, sway or track
+    optics: FittedOptics | None = None  # if they were fitted together with the curve
 
 
 def fit_geometries(job: Job, drawings: Sequence[Drawing], monitor: Progress, memory: Memory) -> Iterator[Geometry]:
@@ -80,7 +91,7 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
 
     key, one, lost = min(keyframes), len(keyframes) == 1, list[int]()
     drawn = {key: lifted(key, frames)} if one else {key: lifted(key, around(key)) for key in keyframes}
-    curves, found = job.through_time(drawn), True
+    curves, found, optics = job.through_time(drawn), True, None
     if mode == "fixed":
         log.warn(
             Concern(
@@ -112,6 +123,7 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
             )
         elif found := pooled.found:
             placement, curves = pooled.placement, pooled.curves
+            optics = FittedOptics(stated, pooled.model.line.tube, pooled.model.line.section, pooled.model.widths)
             mode = "sway" if placement.bends.any() else "drift" if placement.shifts.any() else "refine"
         else:
             mode = "refine"
@@ -120,7 +132,8 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
     if fitted and key in frames:
         some = [curves[row] for row in {frames.index(key), *spread(len(curves), 5)}]
         _doubt_if_far(drawn[key], some, stated.psf(stack), stack.grid.voxel[2], log)
-    return Geometry(drawing.name, curves, CurveHistory(fitted, bool(without_depth), tuple(lost)), log.concerns, mode)
+    history = CurveHistory(fitted, bool(without_depth), tuple(lost))
+    return Geometry(drawing.name, curves, history, log.concerns, mode, optics)
 
 
 def lifted_curve(flat: Curve, recording: Recording, frames: range, psf: Psf, monitor: Progress) -> Curve:

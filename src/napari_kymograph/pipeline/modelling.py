@@ -1,20 +1,24 @@
 """From a curve and a calibrated recording to the model of its frames: the cross-section and the surroundings."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ..estimate.background.uniform import Background, Uniform, fit_bleaching
-from ..estimate.imaging import ImagingModel, first_look, start_model, with_cross_section, with_sources
+from ..estimate.imaging import ImagingModel, descended, first_look, start_model, with_cross_section, with_sources
 from ..estimate.line import Line
 from ..estimate.psf.cross_section import usual_cross_section
+from ..estimate.psf.sharpness import sharpness
 from ..estimate.psf.stated import StatedPsf, Widths, settle_psf, stated_psf
 from ..estimate.recording import Recording
 from ..estimate.surroundings import Surroundings, places_on
+from ..estimate.tube import straighten
 from ..model.curve import Curve
 from ..problem.frame_model import FrameModel
 from ..results.record import Known, Origin, RunRecord
+from ..support.compiled import Array
 from ..support.progress import Progress
 from .diagnosis import doubts_of_curve, doubts_of_surroundings, shared_stretches
 from .geometry import Geometry
@@ -22,7 +26,6 @@ from .job import Job
 
 STAGE = "Fitting the background"
 _GUARD = 3.0  # in σ
-_TURNS = 3
 
 
 def build_model(
@@ -81,23 +84,35 @@ def _fit_imaging(
     others: Sequence[list[Curve]],
     monitor: Progress,
 ) -> ImagingModel:
-    monitor.step(STAGE, 0, _TURNS)
-    stack, curves = recording.stack, geometry.curves
+    """Fit the background and the sources along the final curve, and the optics unless snapping has fitted them."""
+    monitor.step(STAGE)
+    stack, curves, optics = recording.stack, geometry.curves, geometry.optics
     margin = job.settings.extend + 2 * _GUARD * stated.psf(stack).sigma_xy
     arc = np.arange(-margin, max(curve.length for curve in curves) + margin, stack.grid.voxel[2])
     stations = lru_cache(1)(lambda curve: curve.at(arc))
-    movie = first_look(recording, job.frames, lambda row: stations(curves[row]), stated, monitor)
-    psf = stated.psf(stack, Widths(movie.tube.psf.sigma_xy))
-    model = start_model(movie, Line(movie.tube, usual_cross_section(psf, stated, stack.flat), arc))
-    drawn = places_on([other[0] for other in others], model.line, stations(curves[0]))
-    for turn in range(_TURNS):
-        monitor.step(STAGE, turn, _TURNS)
-        if turn == 1:
-            model = start_model(movie, model.line, model)
-        elif turn == 0 and len(drawn):
-            model = with_sources(model, drawn)
-        model = with_sources(with_cross_section(model, stated, 0.0 if turn else None), drawn)
-    return model
+
+    def path(row: int) -> Array:
+        return stations(curves[row])
+
+    if optics and optics.stated == stated and stack.channel == job.geometry_channel:
+        movie, line = (
+            straighten(recording, job.frames, path, optics.tube, monitor),
+            Line(optics.tube, optics.section, arc),
+        )
+        drawn = places_on([other[0] for other in others], line, path(0))
+        model = replace(start_model(movie, line), widths=optics.widths)
+        return descended(model, lambda model: with_sources(model, drawn), monitor)
+
+    movie = first_look(recording, job.frames, path, stated, monitor)
+    psf, sharpest = stated.psf(stack, Widths(movie.tube.psf.sigma_xy)), sharpness(movie)
+    line = Line(movie.tube, usual_cross_section(psf, stated, stack.flat), arc)
+    drawn = places_on([other[0] for other in others], line, path(0))
+
+    def turn(model: ImagingModel) -> ImagingModel:
+        return with_sources(with_cross_section(model, stated, sharpest), drawn)
+
+    model = turn(with_sources(start_model(movie, line), drawn))
+    return descended(start_model(movie, model.line, model), turn, monitor)
 
 
 def _record(imaging: ImagingModel, stated: StatedPsf, log: RunRecord) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.operator import adjoint, forward
 from ..model.prior import PRIORS
+from ..solve.likelihood import Data
 from .frame_model import FrameModel
 
 _MOST_FRAMES = 24
@@ -61,12 +62,16 @@ def sample_of(model: FrameModel) -> tuple[FrameModel, list[int]]:
 
 def scales_of(model: FrameModel) -> Scales:
     coarse, rows = sample_of(model)
+    frames = [coarse.frame_light(row).data for row in rows]
+    return scales_of_data(frames, coarse.layout.bin_size, model.psf.sigma_xy, model.recording.dispersion)
+
+
+def scales_of_data(frames: list[Data], bin_size: float, sigma: float, dispersion: float = 1.0) -> Scales:
     light = information = seen = length = 1e-30
-    for row in rows:
-        data = coarse.frame_light(row).data
+    for data in frames:
         response = forward(data.rows, np.ones(data.rows.columns)) * data.weight
         light += float(response @ (data.counts - data.background))
         seen += float(response @ response)
         information += float(response**2 @ (1 / np.maximum(data.counts, np.maximum(data.background, 1))))
-        length += (adjoint(data.rows, data.weight) > 0).sum() * coarse.layout.bin_size
-    return Scales(max(light / seen, 0.0), information / length, model.psf.sigma_xy, length, model.recording.dispersion)
+        length += (adjoint(data.rows, data.weight) > 0).sum() * bin_size
+    return Scales(max(light / seen, 0.0), information / length, sigma, length, dispersion)

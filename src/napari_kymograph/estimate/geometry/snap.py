@@ -10,6 +10,7 @@ from ...support.progress import Progress
 from ..imaging import ImagingModel, first_look, start_model, with_cross_section, with_sources
 from ..line import Line
 from ..psf.cross_section import usual_cross_section
+from ..psf.sharpness import sharpness
 from ..psf.stated import StatedPsf, Widths
 from ..recording import Recording
 from ..tube import Straightened, straighten
@@ -21,7 +22,6 @@ FOUND = 10.0  # nats of evidence that there is a filament
 _GUARD = 3.0  # in σ: light from past the ends must have stations of its own
 _TURNS, _SETTLED = 5, 0.08  # the latter in σ
 _REGISTRATIONS, _FAR = 4, 5.0  # another follows if the last moved the curve by this many σ
-_BLURS = 0.5  # in σ, of a step
 _WIDE = 0.8  # in σ, of a lateral spread
 STAGE = "Snapping"
 
@@ -76,13 +76,13 @@ def snap(
         Line(tube, usual_cross_section(stated.psf(recording.stack, Widths(tube.psf.sigma_xy)), stated, tube.flat), arc),
         None,
     )
-    moved, registration = np.inf, placement if placement.moves else None
+    registration = placement if placement.moves else None
     for turn in range(_TURNS):
         monitor.step(stage, turn, _TURNS)
-        model = start_model(straightened(), line, model, moved > _BLURS)
+        model = start_model(straightened(), line, model)
         # Motion has the first turn, since light that was not followed yet also lies side by side.
         aside = np.einsum("sa,sa->s", as_clicked - placement.shape, sideways(placement.shape)) if turn else None
-        model = with_sources(with_cross_section(model, stated, aside))
+        model = with_sources(with_cross_section(model, stated, sharpness(model.movie), aside))
         if model.line.section.spread > _WIDE * model.line.sigma:  # the path may have hopped from lane to lane
             guide = as_clicked
         placement, moved = stepped(
