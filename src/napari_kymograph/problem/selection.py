@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..inputs.settings import Settings
 from ..model.prior import PRIORS, Regularisation
-from ..results.record import Known, RunRecord
+from ..results.record import Known, Origin, RunRecord
 from ..support.progress import Progress
 from .cross_validation import CrossValidation
 from .frame_model import FrameModel
@@ -42,7 +42,7 @@ def regularise(model: FrameModel, settings: Settings, log: RunRecord, monitor: P
             chosen = _cross_validated(CrossValidation(model, scales, temporal, monitor), chosen, prior == "auto")
         chosen = replace(chosen, eta=float(f"{chosen.eta:.3g}"))
 
-    automatic = "estimated" if eta == "auto" else "default"
+    automatic: Origin = "estimated" if eta == "auto" else "default"
     log.prior = Known(chosen.prior, automatic if settings.prior == "auto" else "given")
     log.eta = Known(float(chosen.eta), "estimated" if eta == "auto" else "given")
     log.temporal = Known(float(temporal), "default" if settings.temporal in (None, "auto") else "given")

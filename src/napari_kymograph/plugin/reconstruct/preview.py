@@ -1,5 +1,6 @@
 """What the movie shows while a job is set up: the projection, the curve as used, and its side view."""
 
+import numpy as np
 from qtpy.QtCore import QObject
 
 from ...inputs.drawing import Drawing
@@ -40,7 +41,8 @@ class Preview(QObject):
         for drawing in job.drawings if job else ():
             assert job is not None
             keyframes, without_depth = job.keyframes(drawing, RunRecord())
-            self._drawn.append(job.at_mid_depth(keyframes, without_depth))
+            middle = np.array([job.movie.voxel[0] * (job.movie.count("Z") // 2), 0, 0])  # until the depth is found
+            self._drawn.append({key: one.shifted(middle * (key in without_depth)) for key, one in keyframes.items()})
         self._job = job
         self._draw_soon()
 
