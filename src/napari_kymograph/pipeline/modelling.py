@@ -111,7 +111,8 @@ def _fit_imaging(
     def turn(model: ImagingModel) -> ImagingModel:
         return with_sources(with_cross_section(model, stated, sharpest), drawn)
 
-    model = turn(with_sources(start_model(movie, line), drawn))
+    model = start_model(movie, line)
+    model = turn(with_sources(model, drawn) if len(drawn) else model)
     return descended(start_model(movie, model.line, model), turn, monitor)
 
 
