@@ -73,7 +73,7 @@ contributions:
       accepts_directories: true
     - command: napari-kymograph.read_movie
       filename_patterns:
-        ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.oib", "*.oif", "*.ims", "*.zarr", "*.nd", "*.avi", "*.mp4", "*.mov"]
+        ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.oib", "*.oif", "*.ims", "*.zarr", "*.nd", "*.avi", "*.mp4", "*.mov", "*.gif"]
       accepts_directories: true
   menus:
     napari/layers/measure:

@@ -19,12 +19,6 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
-from .estimate.motion.kalman import MotionParameters
-from .estimate.motion.linking import relinked
-from .estimate.motion.shape import Shape
-from .estimate.motion.spot import Spot
-from .estimate.motion.spots import find_spots
-from .estimate.motion.tip import tip_through
 from .inputs.drawing import Drawing
 from .inputs.settings import Settings
 from .model.operator import Rows
@@ -39,9 +33,15 @@ from .simulate.scene import Scene
 from .solve.frame import solve_frame
 from .solve.likelihood import expected, misfit, observed
 from .support.progress import Progress, available_cores, helpers
+from .tracking.kalman import MotionParameters
+from .tracking.linking import relinked
+from .tracking.shape import Shape
+from .tracking.spot import Spot
+from .tracking.spots import find_spots
+from .tracking.tip import tip_through
 
 _MODULE = f"{__package__}.warm_up"
-_COMPILED_PARTS = ("support", "model", "solve", "estimate", "problem", "measure")
+_COMPILED_PARTS = ("support", "model", "solve", "estimate", "tracking", "problem", "measure")
 
 
 def _stamp(part: str) -> Path:

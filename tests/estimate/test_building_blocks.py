@@ -121,8 +121,8 @@ def test_a_point_beside_the_line_is_found_with_its_place_and_height(seed):
     random = np.random.default_rng(seed)
     along, aside = random.uniform(1, 5), random.choice([-1, 1]) * random.uniform(0.3, 0.6)
     point = 200 * np.exp(-0.5 * ((ARC[:, None, None] - along) ** 2 + (TUBE.across - aside) ** 2) / SIGMA**2)
-    flat, radii = np.full(SHAPE, 20.0), np.full(STATIONS, SIGMA)
-    sources = find_sources(even_line(3000) + point, np.ones(SHAPE), flat, flat, LINE, radii, np.empty((0, 3)))
+    flat, radius = np.full(SHAPE, 20.0), SIGMA
+    sources = find_sources(even_line(3000) + point, np.ones(SHAPE), flat, flat, LINE, radius, np.empty((0, 3)))
     station, _, column, height = sources[sources[:, 3].argmax()]
     assert (station * PIXEL, TUBE.across[0] + column * PIXEL) == pytest.approx((along, aside), abs=0.01)
     assert height == pytest.approx(200, rel=0.05)

@@ -7,12 +7,12 @@ import pytest
 from scenes import KNOWN, even, film, line, solved, spot
 
 from napari_kymograph import find_tracks, load, save
-from napari_kymograph.estimate.motion.shape import Shape
-from napari_kymograph.estimate.motion.spot import Spot
-from napari_kymograph.estimate.motion.spots import is_debris
 from napari_kymograph.measure.pauses import vertices_of
 from napari_kymograph.results.concerns import Kind
 from napari_kymograph.results.strip import Strip
+from napari_kymograph.tracking.shape import Shape
+from napari_kymograph.tracking.spot import Spot
+from napari_kymograph.tracking.spots import is_debris
 
 
 def test_debris_that_crosses_gets_no_track_also_after_saving_but_its_light_stays(tmp_path):

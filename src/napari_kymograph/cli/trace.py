@@ -17,20 +17,21 @@ from ..io.results.foreign import read_foreign
 from ..io.results.tracks import write_track_tables
 from ..measure.channels import channels_of
 from ..measure.columns import Units
-from ..measure.finding import add_found, find_tracks, search
-from ..measure.line_light import LineLight
+from ..measure.finding import add_found, find_tracks, search_picture
+from ..measure.line_light import LineLight, checked_spot_width, within
 from ..measure.tables import Traced
 from ..measure.tracks import CalibratedImage
 from ..results.concerns import OF_TRACKS, Concern
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
+from ..support.validated import interval_from
 from .flags import Bar, add_fields, add_output, given
 
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("trace", help="Find and measure tracks on a result, or on a kymograph from elsewhere.")
-    parser.add_argument("kymograph", type=Path, help="A result folder, or a TIFF or PNG with time running down.")
+    parser.add_argument("kymograph", type=Path, help="A result folder, or a kymograph as TIFF or PNG.")
     parser.add_argument(
         "--find",
         choices=("spots", "tip", "flow"),
@@ -47,6 +48,13 @@ def add_to(commands: Any) -> None:
     add_fields(parser, Settings, ("pixel_size", "frame_interval", "pause_speed"))
     parser.add_argument(
         "--dark-on-light", action=argparse.BooleanOptionalAction, help="Whether traces are dark. Default: estimated."
+    )
+    parser.add_argument("--time", choices=("down", "right"), help="The way that time runs in an image. Default: down.")
+    parser.add_argument(
+        "--spot-width", type=float, metavar="PIXELS", help="The σ of a point's image in an image. Default: estimated."
+    )
+    parser.add_argument(
+        "--stretch", metavar="FROM:TO", help="Measure only this part of an image, in pixels along the filament."
     )
     parser.add_argument("--figure", choices=FIGURE_FORMATS, help="Also write a figure in this format, and methods.txt.")
     parser.set_defaults(run=_run)
@@ -77,6 +85,8 @@ def _trace_result(arguments: argparse.Namespace, settings: Settings, channel: in
         raise InputError(
             "A result has its own calibration. Leave out --pixel-size and --frame-interval, or reconstruct it again."
         )
+    if arguments.time or arguments.spot_width or arguments.stretch:
+        raise InputError("--time, --spot-width and --stretch are for images. Leave them out for a result.")
     in_place = arguments.out.resolve() == arguments.kymograph.resolve()
     # One of several kymographs is measured in its siblings' channels, and saved with them.
     whole, asked = saved_with(arguments.kymograph), arguments.kymograph.resolve()
@@ -112,12 +122,17 @@ def _trace_result(arguments: argparse.Namespace, settings: Settings, channel: in
 def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int | None) -> list[Traced]:
     name, file = arguments.kymograph.name, read_foreign(arguments.kymograph)
     _refuse_to_replace_a_result(arguments.out)
+    if arguments.time == "right":
+        file = replace(file, channels=file.channels.swapaxes(1, 2), pixel_size=None, frame_interval=None)
+    width, stretch = checked_spot_width(arguments.spot_width), arguments.stretch and interval_from(arguments.stretch)
     size, interval = settings.pixel_size or file.pixel_size, settings.frame_interval or file.frame_interval
     units = Units("um" if size else "px", "s" if interval else "frame")
 
     def untraced(values: Array, number: int | None) -> Traced:
         labels: dict[str, object] = {"movie": name} | ({} if number is None else {"channel": number})
-        image = CalibratedImage(values, size or 1.0, np.arange(len(values)) * (interval or 1.0), units, labels)
+        values, times = within(values, stretch), np.arange(len(values)) * (interval or 1.0)
+        sigma = width or LineLight.of_image(values, arguments.dark_on_light).spot_width
+        image = CalibratedImage(values, size or 1.0, times, units, labels, spot_width=sigma)
         return Traced(image, {}, {}, settings.pause_speed)
 
     channels = [untraced(values, number) for number, values in enumerate(file.channels)]
@@ -130,13 +145,15 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
         # Unless a channel was chosen, a tip is sought in all of them together.
         together = arguments.find == "tip" and settings.channel != "all" and channel is None
         line, *others = (
-            LineLight.of_image(one.image.values, arguments.dark_on_light)
+            LineLight.of_image(one.image.values, arguments.dark_on_light, width)
             for one in (channels if together else [traced])
         )
         if line.inverted and arguments.dark_on_light is None and arguments.find == "spots":
             _note("the traces were taken as dark on light. If they are not, give --no-dark-on-light.")
+        if not width and arguments.find != "flow":
+            _note(f"spots were estimated to have a σ of {line.spot_width:.2g} pixels. If not, give --spot-width.")
         with Bar() as bar:
-            findings = search(line, arguments.find, bar, others)
+            findings = search_picture(line, arguments.find, bar, others)
         add_found(traced.tracks, traced.found, findings.tracks, arguments.find, line)
         _warn(findings.concerns)
         chosen[number] = replace(traced, concerns=findings.concerns)

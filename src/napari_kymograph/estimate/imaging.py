@@ -135,8 +135,7 @@ def with_sources(model: ImagingModel, drawn: Array = NOWHERE) -> ImagingModel:
     light, radius = (model.still - level) * seen, max(model.radius, _STAYING_RADIUS * line.sigma)
     beside = light - line.image(line.density(light - model.sources, seen))
     crossing, stretches = find_crossings(beside * seen, variance, level, line, radius)
-    radii = np.where(movie.saturated.mean(axis=0) > 0.3, np.inf, radius)  # a clipped line leaves light on its flanks
-    points = find_sources(light - crossing, seen, variance, level + crossing, line, radii, drawn)
+    points = find_sources(light - crossing, seen, variance, level + crossing, line, radius, drawn)
     sources = crossing + image_of(points, line)
     background = fit_background(model.still, variance, seen, line, sources, model.background, 1)
     return replace(

@@ -14,7 +14,7 @@ from .tube import Straightened
 
 _AXON_RADIUS, _LEAST_RADIUS = 0.42, 2.5  # µm, and in σ
 _PASSES, _STAYS = 5.0, 2.0  # standard errors of one image
-_STRAYS = 0.15  # lanes further out, from which those of a stretch may be strays too
+_STRAYS = 0.15  # debris passes at any distance, so where this much shows further out, a stretch's lanes do not count
 _BY_CHANCE = (0.3, 0.03)  # detections at a place, and their share of those in the busiest lane
 _OVERHANG = 6.0  # σ by which the stations may reach past each end
 _EVEN = 0.5  # of its bright parts; a neighbour keeps that up along half of the curve, and parked objects do not

@@ -9,7 +9,6 @@ import numpy as np
 from ..model.curve import Curve
 from ..support.compiled import Array
 from ..support.progress import Progress
-from ..support.smoothing import blur
 from .imaging import NOWHERE, ImagingModel
 from .line import Line
 from .recording import Recording
@@ -45,7 +44,7 @@ class Surroundings:
         self._recording, self._frames, self._curves, self._others = recording, frames, curves, others
         self._line, self._field, self.radius = model.line, model.background, model.radius
         self._staying = model.sources - image_of(model.drawn, model.line)  # drawn curves are fitted in each frame
-        self._dispersion, self._ceiling = recording.dispersion * model.noise, model.movie.ceiling
+        self._dispersion = recording.dispersion * model.noise
         self._rows, self._slow = model.movie.rows, _slow_change(model)
         self._found: dict[int, _Frame] = {}
         self._stations = lru_cache(2)(lambda curve: curve.at(self._line.arc))
@@ -127,12 +126,9 @@ class Surroundings:
         counts -= self._level(row, np.zeros(2)) if self._slow is not None else 0
         gains = self._gains(counts, weight)
         under = np.maximum(gains[0] * self._field.level + gains[1] + gains[2] * self._staying, 0.1 * self._field.level)
-        near = np.abs(line.tube.across) < 2 * line.sigma
-        clipped = blur(1.0 * (counts[..., near].max(axis=(1, 2)) > 0.9 * self._ceiling), (1,)) > 0.2
         drawn = places_on([curves[row] for curves in self._others], line, stations)
         light = (counts - under).astype(np.float32)
-        radii = np.where(clipped, np.inf, self.radius)
-        sources = find_sources(light, weight, self._dispersion * under, under, line, radii, drawn)
+        sources = find_sources(light, weight, self._dispersion * under, under, line, self.radius, drawn)
         on_curves = len(drawn)
         if len(sources):
             from scipy.spatial import KDTree
@@ -150,7 +146,10 @@ class Surroundings:
         return _Frame(gains, sources, on_curves, density, aside.astype(np.float32))
 
     def _gains(self, counts: Array, weight: Array) -> Array:
-        """By least squares, with the line's light free. A cell bleaches while the medium around it does not."""
+        """Return a frame's gains of the background, of a constant and of the sources, by least squares.
+
+        The line's light is left free. The constant allows for a cell that bleaches while its medium does not.
+        """
         line, level = self._line, self._field.level
         terms = np.array([level, np.ones(level.shape), self._staying, counts], np.float32)
         terms -= line.image(line.density(terms, weight))

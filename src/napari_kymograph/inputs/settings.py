@@ -117,7 +117,8 @@ class Settings(Optics):
         "The paper's split Bregman algorithm (asb), the exact finish, or both. They reach the same result.", "asb+exact"
     )
     tolerance: Annotated[float, Field(ge=1e-6, le=1e3)] = about(
-        "A frame is solved once it is provably this close to the optimum, in nats.", 0.01
+        "A frame is solved once it is this close to the optimum, in nats. For a logarithmic prior it is a local one.",
+        0.01,
     )
     find: Literal["spots", "tip", "flow"] | None = about(
         "Also measure motion: spots (cargo, rods, comets, single molecules), the filament's tips, or the flow of a "

@@ -8,7 +8,6 @@ from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
 from .columns import Column, Dimension, Row, unitless
-from .runs import spot_sigma
 from .tables import Traced
 
 _NEAR = 2.0  # in σ: nearer than this, two spots of one colour would look like one
@@ -47,7 +46,7 @@ def channel_name(channel: Traced, number: int) -> object:
 
 def brightness_along(traced: Traced, name: str, channel: Traced) -> Array:
     """The mean within σ of a track in each of its rows, since MAP's peak is narrower than a track is exact."""
-    (rows, columns), values, reach = traced.path(name), channel.image.values, round(spot_sigma(channel))
+    (rows, columns), values, reach = traced.path(name), channel.image.values, round(channel.image.spot_width)
     around = np.round(columns).astype(int)[:, None] + np.arange(-reach, reach + 1)
     light = np.asarray(values[rows[:, None], np.clip(around, 0, values.shape[1] - 1)], dtype=float)
     seen = np.isfinite(light) & (around >= 0) & (around < values.shape[1])
@@ -84,7 +83,7 @@ def brightness_rows(traced: Traced, channels: Sequence[Traced]) -> list[Row]:
 def together_rows(first: Traced, second: Traced) -> list[Row]:
     """A row for each stretch in which a track of `first` keeps company with one of `second`."""
     _check(first, second)
-    image, near = first.image, _NEAR * max(spot_sigma(first), spot_sigma(second))
+    image, near = first.image, _NEAR * max(first.image.spot_width, second.image.spot_width)
     others, table = {name: second.path(name) for name in second.tracks}, []
     for name in first.tracks:
         rows, columns = first.path(name)

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate.motion.flow import find_flow
-from ..estimate.motion.linking import END_ZONE
-from ..estimate.motion.spot import Spot
-from ..estimate.motion.spots import Traffic
-from ..estimate.motion.tip import Tip
 from ..results.concerns import Concern, Kind
 from ..results.strip import Strip
+from ..support.compiled import Array
+from ..tracking.flow import FlowTile, find_flow
+from ..tracking.linking import END_ZONE
+from ..tracking.spot import Spot, nearest_others
+from ..tracking.spots import Traffic
+from ..tracking.tip import Tip
+from .second_opinion import row_velocity
 
 _UNTRACKED, _FEW_PEAKS = 0.2, 10  # share of the moving light, and the least number of peaks that counts
 _LINKABLE = 10.0  # in σ a frame; half of the fastest that is found
@@ -20,6 +22,10 @@ _MISFIT = 0.05  # of the moving tracks' power; so much may be an error of their 
 _FAINT, _MANY = 2.6, 0.35  # standard errors in one frame, and a share of the tracks
 _HANDOVER = (6, 3.0)  # rows and σ, between one track's end and the next one's start
 _SHORT_GROWTH = 14.0  # standard errors of the tip's place, which is about 6σ
+_DISAGREE = 1.45  # a factor between two speeds
+_CROWDED_SIGMAS, _WIDTH_SIGMAS = 10.0, 2.35  # a spacing at which about a fifth of the spots is hidden
+_LONG_BODY = 4.0  # in σ
+_AT_LIMIT, _FLOW_SEEN = 0.05, 0.7  # shares of the time
 _END_EXPLAINS = 0.8
 _TIP_EXPLAINS, _TIP_MARGIN, _TIP_EVIDENCE = 0.5, 10.0, 0.5  # a share, nats, and nats a row
 
@@ -34,6 +40,21 @@ def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) 
         yield Concern(Kind.FLOWING_TEXTURE, message, "Measure it as a flow (--find flow).")
     elif untracked:
         yield untracked
+    velocities = np.concatenate([np.zeros(0), *(spot.velocities for spot in movers)])
+    yield from _doubts_of_speed(velocities, strip.light[:, cells], strip.sigma)
+    if (share := _share_on_one_body(traffic.spots)) > _MANY / 2:
+        message = f"For {share:.0%} of their time, tracks lie on the same long body as another track."
+        yield Concern(Kind.ONE_BODY, message, "Check that each body has one track, or counts come out too high.")
+    spacing = strip.light[:, cells].size / traffic.sigma / max(sum(len(spot.places) for spot in traffic.spots), 1)
+    if spacing < _CROWDED_SIGMAS and len(movers) > _FEW_PEAKS:
+        message = f"The spots lie only {spacing / _WIDTH_SIGMAS:.1f} of their widths apart, so some hide each other."
+        yield Concern(
+            Kind.CROWDED, message, "Take density, flux and landing rate as too low. Speeds are less affected."
+        )
+    if traffic.too_dim > max(2, len(traffic.spots)):
+        message = f"{traffic.too_dim} traces got no track, since they are far dimmer than those that did."
+        remedy = "If the bright ones are beads or dirt, measure only the stretch between them (--stretch)."
+        yield Concern(Kind.DIM_LEFT_OUT, message, remedy)
     if drift:
         message = "Most spots slide as one, as they do when the stage drifts. That motion was taken out of all tracks."
         yield Concern(Kind.STAGE_DRIFT, message, "If the filament itself slides, measure it as a flow (--find flow).")
@@ -44,6 +65,46 @@ def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) 
     if faint > max(1, _MANY * len(movers)):
         message = f"{faint} of {len(movers)} moving tracks are barely above the noise, so fainter ones were missed."
         yield Concern(Kind.FAINT_TRACKS, message, "Check that they are real. Take fluxes and rates as too low.")
+
+
+def _doubts_of_speed(velocities: Array, light: Array, sigma: float) -> Iterator[Concern]:
+    """Compare velocities in cells a frame with the correlation between rows, in that one's direction."""
+    if (theirs := row_velocity(light, sigma)) is None:
+        return
+    ratios = velocities[velocities * theirs > 0] / theirs
+    ratio = float(ratios.mean()) if len(ratios) else 0.0
+    alike = np.sum((ratios > 1 / _DISAGREE) & (ratios < _DISAGREE))  # among mixed speeds, the rows may favour one
+    if not 1 / _DISAGREE < ratio < _DISAGREE and alike <= len(ratios) / 2:
+        way = "forward" if theirs > 0 else "backward"
+        ours = f"have {ratio:.0%} of its speed" if ratio else "miss it"
+        message = f"The correlation between rows shows light that moves {way}, and the tracks {ours}."
+        yield Concern(Kind.SPEED_DISPUTED, message, "Look for missed or wrong tracks before you quote a speed.")
+
+
+def _share_on_one_body(spots: list[Spot]) -> float:
+    rods = [spot for spot in spots if spot.shape.size > _LONG_BODY * spot.shape.sigma]
+    shared = (
+        np.sum(away < 0.4 * rod.shape.size / 2 + 1e-9)
+        for rod, away in zip(rods, nearest_others(rods, 0.0), strict=True)
+    )
+    return float(sum(shared) / max(sum(len(spot.places) for spot in spots), 1))
+
+
+def doubts_of_flow(tiles: list[FlowTile], strip: Strip, cells: slice) -> Iterator[Concern]:
+    too_fast = "Scan faster, or along a longer line: a flow may move by up to half of the width from row to row."
+    if not tiles:
+        message = "No texture shows that moves as a whole, or it is too fast for the scan."
+        yield Concern(Kind.NO_FLOW, message, f"If there are separate spots, find those. {too_fast}")
+        return
+    yield from _doubts_of_speed(np.array([tile.velocity for tile in tiles]), strip.light[:, cells], strip.sigma)
+    if (share := sum(tile.at_limit for tile in tiles) / len(tiles)) > _AT_LIMIT:
+        message = f"The flow is too fast for the scan for {share:.0%} of the time, so its speed may be too low."
+        yield Concern(Kind.FLOW_UNSURE, message, too_fast)
+    if (
+        share := len({row for tile in tiles for row in tile.rows}) / int(np.sum(strip.precision.any(axis=1)))
+    ) < _FLOW_SEEN:
+        message = f"A flow shows for only {share:.0%} of the time. Otherwise it stands still, is faint or is too fast."
+        yield Concern(Kind.FLOW_UNSURE, message, "Take its speed as that of those times alone.")
 
 
 def _flows(traffic: Traffic, movers: list[Spot], strip: Strip, cells: slice) -> bool:
@@ -68,7 +129,10 @@ def doubts_of_tips(tips: list[Tip]) -> Iterator[Concern]:
         )
         yield Concern(Kind.TIP_UNSURE, message, "If it is, delete its track: it can be taken for the plus end.")
     message = f"The tip explains {best.explained:.0%} of the light that changes where it moves."
-    if best.margin < _TIP_MARGIN:
+    if best.in_place > best.explained:
+        message += f" Light that only fades or recovers in place would explain {best.in_place:.0%}."
+        yield Concern(Kind.TIP_UNSURE, message, "Check that an end really moves.")
+    elif best.margin < _TIP_MARGIN:
         yield Concern(Kind.TIP_UNSURE, f"{message} Another reading of the picture fits nearly as well.", remedy)
     elif best.explained < _TIP_EXPLAINS or best.evidence < _TIP_EVIDENCE * len(best.places):
         yield Concern(Kind.TIP_UNSURE, f"{message} It is faint, or other light disturbs it, so check it.", remedy)

@@ -6,22 +6,25 @@ from itertools import count
 
 import numpy as np
 
-from ..estimate.motion.clicked import spot_through
-from ..estimate.motion.flow import FlowTile, find_flow
-from ..estimate.motion.search import Search
-from ..estimate.motion.shape import Shape
-from ..estimate.motion.spot import Spot
-from ..estimate.motion.spots import Traffic, find_spots, is_debris, stage_drift
-from ..estimate.motion.tip import Tip, find_tips, tip_through
 from ..results.concerns import Concern, Kind
 from ..results.found import Found, FoundTrack, TrackKind, Tracks, origin
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
 from ..support.progress import Progress
-from .doubts import doubts_of_spots, doubts_of_tips
+from ..tracking.bodies import bodies_of
+from ..tracking.clicked import spot_through
+from ..tracking.flow import FlowTile, find_flow
+from ..tracking.search import Search
+from ..tracking.shape import Shape
+from ..tracking.spot import Spot
+from ..tracking.spots import Traffic, find_spots, is_debris, stage_drift
+from ..tracking.tip import Tip, find_tips, tip_through
+from .diffusion import diffusing_stretches
+from .doubts import doubts_of_flow, doubts_of_spots, doubts_of_tips
 from .line_light import LineLight
-from .pauses import diffusing_stretches, transport_speed, vertices_of
+from .orientation import doubts_of_orientation
+from .pauses import transport_speed, vertices_of
 from .tracks import HOP_ROWS, per_row
 
 _DASH = 1.7  # times the usual speed
@@ -65,6 +68,14 @@ def add_findings(kymograph: Kymograph, findings: Findings, kind: TrackKind, line
     return add_found(kymograph.tracks, kymograph.found, findings.tracks, kind, line)
 
 
+def search_picture(line: LineLight, kind: TrackKind, monitor: Progress, others: Sequence[LineLight] = ()) -> Findings:
+    """As `search`, in a picture from elsewhere, which may lie on its side. A fast flow has level stripes anyway."""
+    findings = search(line, kind, monitor, others)
+    if kind == "flow" and findings.tracks:
+        return findings
+    return replace(findings, concerns=(*doubts_of_orientation(line.strip.light), *findings.concerns))
+
+
 def search(line: LineLight, kind: TrackKind, monitor: Progress, others: Sequence[LineLight] = ()) -> Findings:
     """`others` are further channels of the same kymograph, which may show a tip too."""
     if kind == "spots":
@@ -73,10 +84,8 @@ def search(line: LineLight, kind: TrackKind, monitor: Progress, others: Sequence
         return tip_findings(line, monitor, others)
     if kind == "flow":
         tiles = find_flow(line.strip, slice(*line.on_curve))
-        doubt = Concern(
-            Kind.NO_FLOW, "No texture shows that moves as a whole.", "If there are separate spots, find those."
-        )
-        return Findings([_flow_line(line, tile) for tile in tiles], () if tiles else (doubt,))
+        doubts = doubts_of_flow(tiles, line.strip, slice(*line.on_curve))
+        return Findings([_flow_line(line, tile) for tile in tiles], tuple(doubts))
     raise InputError(f"{kind!r} is nothing that can be found. Choose spots, tip or flow.")
 
 
@@ -84,8 +93,12 @@ def spot_findings(line: LineLight, traffic: Traffic) -> Findings:
     fastest, drift = _DASH * traffic.motion.speed * traffic.sigma * line.cell_columns, stage_drift(traffic)
     moves = np.concatenate([np.zeros(1), *(np.diff(spot.places[::_STRIDE]) for spot in traffic.spots)])
     usual = transport_speed(np.full(len(moves), _STRIDE), moves / traffic.sigma)
+    traffic = replace(traffic, spots=bodies_of(traffic, line.strip))
     own = [spot for spot in traffic.spots if not is_debris(spot, traffic, line.strip)]
-    tracks = (_spot_track(line, spot, traffic.sigma, traffic.motion.wander, drift, usual) for spot in own)
+    tracks = (
+        _spot_track(line, spot, diffusing, traffic.sigma, traffic.motion.wander, drift, usual)
+        for spot, diffusing in zip(own, diffusing_stretches(own, traffic.sigma), strict=True)
+    )
     concerns = list(doubts_of_spots(replace(traffic, spots=own), line.strip, slice(*line.on_curve), drift))
     if left_out := len(traffic.spots) - len(own):
         message = f"{left_out} trace(s) were set aside as debris: they wander in from beside the filament, or off it."
@@ -110,9 +123,15 @@ def _with_dashes_marked(track: FoundTrack, fastest: float) -> FoundTrack:
 
 
 def _spot_track(
-    line: LineLight, spot: Spot, sigma: float, wander: float, drift: float = 0.0, usual: float = 0.0
+    line: LineLight,
+    spot: Spot,
+    diffusing: list[tuple[int, int]],
+    sigma: float,
+    wander: float,
+    drift: float = 0.0,
+    usual: float = 0.0,
 ) -> FoundTrack:
-    diffusing, places, variances = diffusing_stretches(spot, sigma), spot.places.copy(), spot.place_variances.copy()
+    places, variances = spot.places.copy(), spot.place_variances.copy()
     for first, last in diffusing:  # smoothing would hide a part of each step
         rows = np.arange(first, last + 1)
         rows = rows[spot.measured[rows, 1] < sigma**2]
@@ -207,4 +226,5 @@ def follow_from(line: LineLight, row: float, column: float, tracks: Tracks) -> F
     spot = spot_through(searching, round(row), float(line.cells(np.array(column))))
     if spot is None:
         return None
-    return replace(_spot_track(line, spot, searching.sigma, searching.motion.wander), corrected=True)
+    diffusing = diffusing_stretches([spot], searching.sigma)[0]
+    return replace(_spot_track(line, spot, diffusing, searching.sigma, searching.motion.wander), corrected=True)

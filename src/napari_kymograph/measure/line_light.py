@@ -11,6 +11,11 @@ from ..support.errors import InputError
 from ..support.smoothing import blur, local_mean
 
 _PEAKS = 300  # the highest, whose mean shape gives the spots' width
+_LEAST_CELLS = 40  # a narrower picture is not binned
+_WIDTH_BLUR, _WIDTH_ROUNDS, _NARROWEST = 0.75, 5, 0.7  # the last is a σ in columns
+_WIDEST = 100  # columns
+_SPOT_PER_SLOPE = 1.3  # a Gaussian's half width over that of its slope's outer side
+_PEAK_ROWS = 2.0
 _EMPTY = 0.1  # share of the pixels at the lowest value
 _LEAST_NOISE = 0.004  # of the range: a picture's rounding to 8 bits
 
@@ -27,6 +32,11 @@ class LineLight:
     ends: Array | None = None  # the column of a tracked curve's free end, in each row
     growth: int | None = None  # the way that a tip must grow, if the alignment says
     on_curve: tuple[int, int | None] = (0, None)  # the cells without the curve's extensions
+
+    @property
+    def spot_width(self) -> float:
+        """A spot's σ, in columns."""
+        return self.strip.sigma * self.cell_columns
 
     def columns(self, cells: Array) -> Array:
         return self.first_column + cells * self.cell_columns
@@ -73,22 +83,26 @@ class LineLight:
     def of_image(
         cls, values: Array, dark_on_light: bool | None = None, sigma: float | None = None, times: Array | None = None
     ) -> "LineLight":
-        """Time runs down. The polarity and a spot's σ in columns are estimated unless they are given."""
+        """Time runs down. The polarity and a spot's σ in columns are estimated unless they are given.
+
+        Columns of NaN at either side are no part of the picture.
+        """
         values = np.asarray(values, dtype=float)
         seen = np.isfinite(values)
         if values.ndim != 2 or min(values.shape) < 2 or not seen.any():
             raise InputError(f"A kymograph needs rows and columns of numbers, but this has the shape {values.shape}.")
-        values = np.where(seen, values - np.median(values[seen]), 0)
+        left, right = np.flatnonzero(seen.any(axis=0))[[0, -1]].tolist()
+        values, seen = (
+            np.where(seen, values - np.median(values[seen]), 0)[:, left : right + 1],
+            seen[:, left : right + 1],
+        )
         if dark_on_light is None:
             low, high = np.quantile(blur(values, (0.7, 0.7))[seen], [0.01, 0.99])
             dark_on_light = bool(-low > 1.3 * high)
         values = -values if dark_on_light else values
-        # A lattice has no spots, but its edges are as sharp.
-        sigma = sigma or min(
-            _spot_width(values), 1.5 * _spot_width(np.abs(np.gradient(blur(values, (1.5, 0)), axis=1)))
-        )
+        sigma = sigma or spot_width(values)
         noise = _noise(values, seen)
-        step = max(sigma / CELLS_PER_SIGMA, 1.0)
+        step = max(min(sigma / CELLS_PER_SIGMA, values.shape[1] / _LEAST_CELLS), 1.0)
         count = int(np.ceil((values.shape[1] - 1) / step)) + 1
         first = (values.shape[1] - 1 - (count - 1) * step) / 2  # centred, so that a mirrored picture has the same cells
         shares = np.maximum(1 - np.abs((np.arange(values.shape[1])[:, None] - first) / step - np.arange(count)), 0)
@@ -100,7 +114,26 @@ class LineLight:
             clock,
             float(np.hypot(sigma / step, 0.4 * (step > 1))),
         )
-        return cls(strip, first, step, step, dark_on_light)
+        return cls(strip, left + first, step, step, dark_on_light)
+
+
+def checked_spot_width(typed: float | None) -> float | None:
+    if typed is not None and not _NARROWEST / 2 <= typed <= _WIDEST:
+        raise InputError(f"A spot's σ cannot be {typed:g} pixels. Give {_NARROWEST / 2} to {_WIDEST} (--spot-width).")
+    return typed
+
+
+def within(values: Array, stretch: tuple[float, float] | None) -> Array:
+    """Return a picture with NaN outside a stretch, which is given by its first and last column."""
+    if stretch is None:
+        return values
+    columns = np.arange(values.shape[1])
+    if (inside := (columns >= min(stretch)) & (columns <= max(stretch))).sum() < 4:
+        raise InputError(
+            f"The stretch from {stretch[0]:g} to {stretch[1]:g} has hardly any of the picture, whose length is "
+            f"{len(columns)} pixels. Give it in pixels along the filament (--stretch)."
+        )
+    return np.where(inside, values, np.nan)
 
 
 def _noise(values: Array, seen: Array) -> Array:
@@ -119,15 +152,33 @@ def _noise(values: Array, seen: Array) -> Array:
     return np.maximum(local_mean(own, width), max(usual, _LEAST_NOISE * np.ptp(values), 1e-30))
 
 
-def _spot_width(values: Array) -> float:
-    """From the narrower side of the highest peaks, since a comet has a tail on the other."""
-    smooth, reach = blur(values, (0, 0.7)), min(40, values.shape[1] // 2)
-    rows, columns = np.nonzero((smooth[:, 1:-1] > smooth[:, :-2]) & (smooth[:, 1:-1] >= smooth[:, 2:]))
-    top = np.argsort(smooth[rows, columns + 1])[-max(min(_PEAKS, len(rows) // 10), 1) :]
+def spot_width(values: Array) -> float:
+    """Return the σ in columns of the sharpest features, which are the peaks of spots or the edges of larger bodies.
+
+    Noise has sharp peaks too, so the picture is first blurred by a share of that σ, which is approached from above.
+    """
+    sigma = values.shape[1] / _LEAST_CELLS / _WIDTH_BLUR
+    for _ in range(_WIDTH_ROUNDS):
+        added = max(_WIDTH_BLUR * sigma, _NARROWEST)
+        smooth = local_mean(values, (0, added))
+        # A comet has a tail on one side. A spot's slope is narrower than the spot, on its inner side most of all.
+        of_peaks = min(_half_widths(smooth))
+        of_edges = _SPOT_PER_SLOPE * min(_half_widths(np.gradient(smooth[:, ::way], axis=1))[0] for way in (1, -1))
+        sigma = float(np.sqrt(max((min(of_peaks, of_edges) / 1.177) ** 2 - added**2, _NARROWEST**2)))
+    return sigma
+
+
+def _half_widths(values: Array) -> list[float]:
+    """Return the columns to the left and to the right in which the highest peaks fall to half of their height.
+
+    A peak's height is judged with the rows around it, since noise makes peaks in single rows.
+    """
+    reach = min(max(40, values.shape[1] // 20), values.shape[1] // 2)
+    rows, columns = np.nonzero((values[:, 1:-1] > values[:, :-2]) & (values[:, 1:-1] >= values[:, 2:]))
+    top = np.argsort(local_mean(values, (_PEAK_ROWS, 0))[rows, columns + 1])[-max(min(_PEAKS, len(rows) // 10), 1) :]
     if not len(top):
-        return 1.0
+        return [1.0, 1.0]
     around = np.clip(columns[top, None] + 1 + np.arange(-reach, reach + 1), 0, values.shape[1] - 1)
-    shape = np.median(smooth[rows[top, None], around] / (smooth[rows[top], columns[top] + 1, None] + 1e-30), axis=0)
-    sides = (np.minimum.accumulate(side) for side in (shape[reach:], shape[reach::-1]))
-    half = min(np.interp(-(1 + side[-1]) / 2, -side, np.arange(len(side))) for side in sides)
-    return float(np.sqrt(max((half / 1.177) ** 2 - 0.7**2, 0.7**2)))
+    shape = np.median(values[rows[top, None], around] / (values[rows[top], columns[top] + 1, None] + 1e-30), axis=0)
+    sides = (np.minimum.accumulate(side) for side in (shape[reach::-1], shape[reach:]))
+    return [float(np.interp(-(1 + max(side[-1], 0)) / 2, -side, np.arange(len(side)))) for side in sides]

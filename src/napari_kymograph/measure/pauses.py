@@ -4,7 +4,6 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from ..estimate.motion.spot import Spot
 from ..support.compiled import Array
 from ..support.stretches import stretches_of
 
@@ -14,43 +13,6 @@ _CREEP = 0.2  # of the speed at which the spot covers most of its way, or of hal
 _BY_CHANCE = 2.5  # standard deviations of where wandering leads
 _ROAMS = 8.0  # in σ, the widest that a pause is
 _FAR = 5.0  # in σ; what leads so far is transport, however slow, and so is what leads a rod's own length
-_LEAST_STEP, _LEAST_DIFFUSION = 0.3, 5  # in σ a frame, below which it is the jiggle of a tether; and steps
-_MOSTLY = 0.6  # share of a track's rows, from which its runs may be chance
-_RANGE, _STRAIGHT = 0.7, 3.0  # in √steps; a free walk spans more, and gets less far
-
-
-def diffusing_stretches(spot: Spot, sigma: float) -> list[tuple[int, int]]:
-    """The first and last row of each, counted from the spot's first. Each must pass for a free random walk."""
-    places = np.where(spot.measured[:, 1] < sigma**2, spot.measured[:, 0], spot.places) / sigma
-    aimless = (spot.diffusing | (spot.velocities == 0))[1:]
-    if np.mean(aimless) > _MOSTLY * len(aimless) / (len(aimless) + 5) and _diffuses(places):
-        runs = (places[stop] - places[start] for start, stop in stretches_of(~aimless))
-        if max(map(abs, runs), default=0) < _ROAMS * np.sqrt(2 * diffusion_sum(places) / len(aimless)):
-            return [(0, len(places) - 1)]
-    return [
-        (a, b)
-        for a, b in stretches_of(spot.diffusing[1:])
-        if b - a > 2 * _LEAST_DIFFUSION and _diffuses(places[a : b + 1], 1.5 * _LEAST_STEP)
-    ]
-
-
-def diffusion_sum(places: Array) -> float:
-    """D times the duration, by the covariance estimator (Vestergaard, Blainey and Flyvbjerg 2014).
-
-    The errors of the places, and blur, change the steps' variance and their covariance so that the sum stays.
-    """
-    steps = np.diff(places)
-    return float(steps @ steps / 2 + (steps[1:] @ steps[:-1]) * len(steps) / max(len(steps) - 1, 1))
-
-
-def _diffuses(places: Array, least: float = _LEAST_STEP) -> bool:
-    count = len(places) - 1
-    if count < _LEAST_DIFFUSION:
-        return False
-    steps = np.diff(places)
-    reach, net = np.sqrt(max(2 * diffusion_sum(places), 0)), abs(places[-1] - places[0])
-    free = reach > least * np.sqrt(count) and np.ptp(places) > _RANGE * reach
-    return bool(free and net < _STRAIGHT * np.std(steps) * np.sqrt(count) and np.median(np.abs(steps)) > 0.6 * least)
 
 
 def vertices_of(

@@ -84,10 +84,7 @@ def _speed(tally: Tally, name: str) -> Number:
 
 
 def _flow(tally: Tally, name: str) -> Number:
-    """Tiles overlap by half, so they count as half as many independent ones."""
-    number = _ratio(tally, name, signed=True)
-    value, reach = number.estimate.value, 2**0.5 * (number.estimate.high - number.estimate.value)
-    return replace(number, estimate=Estimate(value, value - reach, value + reach))
+    return _ratio(tally, name, signed=True)
 
 
 def _share_of_tracks(tally: Tally, name: str) -> Number:

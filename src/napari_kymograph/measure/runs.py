@@ -11,10 +11,9 @@ from .tables import Traced
 from .tracks import WAYS, Motion, in_time_order
 from .view import View
 
-_FOREIGN_SIGMA = 1.5  # columns: the spots of a picture that was sampled as microscopes usually are
 _END_SIGMAS = 2.0  # a spot this near the curve's end cannot be told from one that leaves
 SHORTEST = 2  # steps; a briefer visit makes no track
-_OUTLYING = 4.0  # times the speed of nearly all other motion; such a run is a leap across other spots
+_OUTLYING = 4.0  # times faster than nearly all motion is a leap across spots; times slower, another kind of object
 END_ROWS = 1.5  # a track may miss the movie's first or last row, by a blink or by a click
 
 
@@ -46,12 +45,6 @@ class Phase:
     @property
     def sure_distance(self) -> float:
         return self.distance - self.hop_distance
-
-
-def spot_sigma(traced: Traced) -> float:
-    """In columns."""
-    result = traced.result
-    return _FOREIGN_SIGMA if result is None else float(result.record.sigma_xy.value / result.bin_size)
 
 
 @dataclass(frozen=True)
@@ -96,15 +89,23 @@ def phases(traced: Traced, names: list[str], view: View) -> list[Phase]:
     if len({run.track for run in runs}) < ENOUGH:
         return found
     speeds, times = np.array([(run.sure_distance / run.sure_duration, run.sure_duration) for run in runs]).T
-    limit = _OUTLYING * np.quantile(speeds, 0.95, weights=times, method="inverted_cdf")
-    fast = {run for run, speed in zip(runs, speeds, strict=True) if speed > limit}
-    # Where more than a track or two are as fast, they are a population of their own.
-    if len({run.track for run in fast}) > 2:
-        return found
-    leaps = {run for run in fast if origin(run.track, traced.tracks, traced.found) == "found"}
+    fastest = _OUTLYING * np.quantile(speeds, 0.95, weights=times, method="inverted_cdf")
+    paces = {
+        name: _pace([run for run in runs if run.track == name]) for name in dict.fromkeys(run.track for run in runs)
+    }
+    slowest = np.median(list(paces.values())) / _OUTLYING
+    fast = {run for run, speed in zip(runs, speeds, strict=True) if speed > fastest}
+    slow = {run for run in runs if paces[run.track] < slowest}
+    # Where more than a track or two are as fast or as slow, they are a population of their own.
+    odd = (run for some in (fast, slow) if len({run.track for run in some}) <= 2 for run in some)
+    leaps = {run for run in odd if origin(run.track, traced.tracks, traced.found) == "found"}
     return [
         replace(one, hop_duration=one.duration, hop_distance=one.distance) if one in leaps else one for one in found
     ]
+
+
+def _pace(runs: list[Phase]) -> float:
+    return sum(run.sure_distance for run in runs) / sum(run.sure_duration for run in runs)
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class _TrackEnd:
 def _margin(traced: Traced, name: str) -> float:
     """The columns at each end of the curve, in which this object could as well have left it."""
     known = traced.known(name)
-    return _END_SIGMAS * spot_sigma(traced) + (known.size or 0 if known else 0) / 2
+    return _END_SIGMAS * traced.image.spot_width + (known.size or 0 if known else 0) / 2
 
 
 def _track_end(traced: Traced, name: str, view: View, outwards: int) -> _TrackEnd:

@@ -12,7 +12,7 @@ from ..results.kymograph import Kymograph
 from ..results.verdict import Verdict, verdict_on
 from ..support.compiled import Array
 from .columns import Column, Dimension, Row, cells, unitless
-from .pauses import diffusion_sum
+from .diffusion import diffusion_sum
 from .tips import TipLife, with_tip_states
 from .tracks import (
     HOP_ROWS,

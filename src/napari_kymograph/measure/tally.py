@@ -15,6 +15,8 @@ from .tips import Excursion
 from .tracks import WAYS, Motion
 from .view import View
 
+_FLOW_BLOCKS = 8
+
 Named = Iterator[tuple[str, Sums]]
 
 
@@ -187,8 +189,14 @@ def _excursions(some: list[Excursion], speed: str, frequency: str) -> Named:
 
 
 def _flow(traced: Traced) -> Named:
+    """Tiles overlap along the curve, and share rows in time. So only a few long blocks of time count as independent."""
+    times = traced.image.times
+
+    def source(start: float) -> int:
+        return int(_FLOW_BLOCKS * (start - times[0]) / (times[-1] - times[0]))
+
     pieces = [piece for name in traced.names("flow") for piece in traced.segments(name)]
-    tiles = [Term(i, p.start, p.start + p.duration, p.distance, p.duration) for i, p in enumerate(pieces)]
+    tiles = [Term(source(p.start), p.start, p.start + p.duration, p.distance, p.duration) for p in pieces]
     if not tiles:
         return
     yield "flow speed", Sums.of(tiles)

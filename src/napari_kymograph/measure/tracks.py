@@ -27,6 +27,7 @@ class CalibratedImage:
     units: Units = CALIBRATED
     labels: dict[str, object] = field(default_factory=dict)  # what to call it in a table
     fixed_column: float = -np.inf  # that the rows are aligned on; a tip grows away from it
+    spot_width: float = 1.0  # a spot's σ, in columns
 
     @classmethod
     def of(cls, kymograph: Kymograph) -> "CalibratedImage":
@@ -34,7 +35,8 @@ class CalibratedImage:
         times = np.array(kymograph.frames, dtype=float) if kymograph.times is None else kymograph.times
         labels = {"movie": kymograph.movie_name, "curve": kymograph.name, "channel": kymograph.channel}
         fixed = {"start": -np.inf, "centre": (kymograph.map.shape[1] - 1) / 2, "end": np.inf}[kymograph.layout.align]
-        return cls(kymograph.map, kymograph.bin_size, times, Units("um", "s" if timed else "frame"), labels, fixed)
+        units, width = Units("um", "s" if timed else "frame"), kymograph.record.sigma_xy.value / kymograph.bin_size
+        return cls(kymograph.map, kymograph.bin_size, times, units, labels, fixed, width)
 
     def in_minutes(self) -> "CalibratedImage":
         """Unchanged if its time is in frames."""

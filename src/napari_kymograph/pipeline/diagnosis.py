@@ -13,9 +13,11 @@ from ..estimate.sources.crossings import Stretch
 from ..estimate.surroundings import Surroundings
 from ..problem.frame_model import FrameModel
 from ..results.concerns import AS_DRAWN, Concern, Kind
+from ..results.strip import Strip
 from ..support.compiled import Array
 from ..support.smoothing import local_mean
 from ..support.stretches import stretches_of
+from ..tracking.flow import FlowTile, find_flow
 from .geometry import Geometry
 
 _BESIDE = 0.4  # in σ; an offset this large about doubles the error
@@ -26,6 +28,7 @@ _SHARED = 0.6  # of the filament's usual light
 _PASSING, _SET_ASIDE = 0.1, 0.5  # shares of all light on the curve
 _CLOSE_BY = 0.08  # share of the light on and beside a thick filament
 POOLED_FRAMES, _POOLED_LENGTH = 8, 3.0  # the latter in σ
+_BAND_LANES, _BAND_NATS, _BAND_AGREEMENT = 3, 30.0, 0.15
 _UNEXPLAINED = 0.2  # root mean square, as a share of the light
 
 
@@ -79,9 +82,29 @@ def doubts_of_surroundings(model: ImagingModel, shared: tuple[Stretch, ...]) -> 
             "Its steady light was set aside, but anything that it carries there cannot be told apart."
         )
         yield Concern(Kind.SHARED_STRETCH, message, "Distrust brief events in the marked stretches.")
+    if _flows_on_both_sides(model):
+        message = "Stripes travel through the image beside the curve too, as from mains hum or a flowing sheet."
+        yield Concern(Kind.TRAVELLING_BANDS, message, "Do not take motion at their speed for the filament's.")
     if len(section.arc) > 1 and len(far := np.asarray(section.arc)[section.shares[:, 0] < _OUT_OF_FOCUS]):
         message = f"The filament is far out of focus around {far.mean():.1f} µm, and light may be lost there."
         yield Concern(Kind.OUT_OF_FOCUS, message, "Do not compare brightness with that stretch.")
+
+
+def _flows_on_both_sides(model: ImagingModel) -> bool:
+    """Return whether the background to the left and to the right of the curve moves along it at one velocity."""
+    movie, tube = model.movie, model.movie.tube
+
+    def flow_in(lanes: slice) -> FlowTile | None:
+        light = tube.in_focus(movie.changes[..., lanes]).mean(axis=2, dtype=float)
+        tiles = find_flow(Strip(light, np.ones(light.shape), movie.rows, float(tube.sigmas[0])), steady=True)
+        return tiles[0] if tiles and tiles[0].evidence > _BAND_NATS else None
+
+    if not ((left := flow_in(slice(_BAND_LANES))) and (right := flow_in(slice(-_BAND_LANES, None)))):
+        return False
+    # The halo of bright cargo also moves on both sides, but it fades with the distance.
+    nearer = flow_in(slice(quarter := len(tube.across) // 4, quarter + _BAND_LANES))
+    alike = nearer is not None and min(left.power, right.power) > nearer.power / 2
+    return alike and abs(left.velocity / right.velocity - 1) < _BAND_AGREEMENT
 
 
 def doubts_of_solution(model: FrameModel, sums: Array, shared: tuple[Stretch, ...]) -> Iterator[Concern]:

@@ -12,9 +12,8 @@ from ..estimate.geometry.track import Tracker
 from ..estimate.offsets import SHOWS
 from ..estimate.psf.stated import StatedPsf, Widths, stated_psf
 from ..estimate.recording import Recording
-from ..estimate.ridges import ridge_strength
 from ..estimate.sampling import spread
-from ..estimate.tube import Straightened, Tube, straighten
+from ..estimate.tube import Tube, straighten
 from ..inputs.drawing import Drawing
 from ..model.curve import Curve
 from ..model.psf import CrossSection, Psf
@@ -32,7 +31,6 @@ _FAR = 2.5  # in σ or pixels, whichever is larger; clicks are seldom further of
 _LIT, _SPAN = 0.6, 0.7  # shares of the curve that one frame must show, or that light which stays must span
 _STRETCH, _LEAP = 1.5, 0.7  # in σ: a change of length, and a step from one frame to the next
 _STRAIN = 0.03  # of the length; a long curve gains that much by a gentle sway
-_LEFT = 0.2  # share of the light, over all frames
 _REDRAW = "Check that the curve lies on the filament, in the right channel."
 
 
@@ -125,6 +123,9 @@ def fit_geometry(job: Job, drawing: Drawing, monitor: Progress, memory: Memory |
             placement, curves = pooled.placement, pooled.curves
             optics = FittedOptics(stated, pooled.model.line.tube, pooled.model.line.section, pooled.model.widths)
             mode = "sway" if placement.bends.any() else "drift" if placement.shifts.any() else "refine"
+            if pooled.ran_off:
+                message = "Fitting the curve was stopped, since it began to coil or to leave the drawing."
+                log.warn(Concern(Kind.MOVED_FAR, message, "Check the fitted curve.", fix=AS_DRAWN))
         else:
             mode = "refine"
             log.warn(Concern(Kind.NO_FILAMENT, "No filament shows near the curve, so it was used as drawn.", _REDRAW))
@@ -153,9 +154,6 @@ def _calls_for_tracking(pooled: Snapped, row: int, asked: bool) -> bool:
     inside = (model.line.arc > 0) & (model.line.arc < curves[0].length)
     nearest = np.argsort(np.abs(rows - row), kind="stable")[:3]
     lit = (offsets.light > SHOWS * offsets.error)[nearest].mean(axis=0)[inside] > 0.5
-    still = not (pooled.placement.shifts.any() or pooled.placement.bends.any())
-    if _moved_aside(model.movie, row) or (still and _moved_aside(pooled.as_drawn, row)):
-        return True
     stays = np.flatnonzero((offsets.staying > SHOWS * np.median(offsets.error, axis=0))[inside] & lit)
     if lit.mean() < _LIT and (not len(stays) or np.ptp(stays) < _SPAN * len(lit)):
         return asked and not pooled.found
@@ -165,21 +163,6 @@ def _calls_for_tracking(pooled: Snapped, row: int, asked: bool) -> bool:
         or np.ptp([curve.length for curve in curves]) > max(_STRETCH * sigma, _STRAIN * curves[0].length)
         or np.linalg.norm(steps, axis=2).mean(axis=1).max(initial=0) > _LEAP * sigma
     )
-
-
-def _moved_aside(movie: Straightened, row: int) -> bool:
-    """Whether light that spans the drawing in its own row has later left it, and shows beside it instead."""
-    tube, middle = movie.tube, len(movie.tube.across) // 2
-    strength = tube.in_focus(ridge_strength(movie.counts, movie.dispersion * movie.level, tube.sigmas, 1))
-    first = strength[np.argsort(np.abs(movie.rows - row), kind="stable")[:2]].mean(axis=0)
-    lit = np.flatnonzero(first[:, middle] > 2 * SHOWS)
-    if not len(lit) or np.ptp(lit) < _SPAN * len(first):
-        return False
-    changes, half = (strength - first)[:, lit], first[lit, middle] / 2
-    left, beside = changes[..., middle] < -half, np.minimum(changes, strength[:, lit]).max(axis=2) > half
-    # Cargo also leaves its place, but along the curve, which then keeps its light.
-    dimmed = strength[..., middle].clip(0).sum(axis=1) < (1 - _LEFT) * first[:, middle].clip(0).sum()
-    return bool(np.mean(left & beside & dimmed[:, None]) > max(_LEFT, np.mean(left & ~beside)))
 
 
 def _track(job: Job, keyframes: dict[int, Curve], tracker: Tracker, log: RunRecord) -> tuple[list[Curve], list[int]]:

@@ -23,7 +23,7 @@ from ..results.kymograph import Kymograph
 from ..results.record import NO_NUMBER, Known, RunRecord
 from ..support.compiled import Array
 from ..support.errors import InputError
-from .plausibility import check_psf_fits, doubts_of_units
+from .plausibility import check_psf_fits, doubts_of_ring, doubts_of_units
 
 Blank = TypeVar("Blank", bound=Kymograph)
 MovieLike = Movie | str | os.PathLike[str]
@@ -137,6 +137,7 @@ class Job:
                 "Give a smaller bin size, in µm (--bin-size), or check the pixel size."
             )
         self.layout([longest] * len(self.frames))  # refuses too many bins
+        log.warn(*doubts_of_ring(drawing.name, longest, movie.voxel[2]))
         return oriented(keyframes), without_depth
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..estimate.background.uniform import Background
-from ..estimate.motion.spots import find_spots
 from ..estimate.recording import Recording
 from ..estimate.sampling import spread
 from ..estimate.surroundings import Surroundings
@@ -22,6 +21,7 @@ from ..solve.frame import TOLERANCE, Solution, solve_frame
 from ..solve.likelihood import Data, expected, observed
 from ..support.compiled import Array
 from ..support.progress import Progress
+from ..tracking.spots import find_spots
 from .binning import CELL, BinnedCounts, binned, stacked, without
 from .pooling import FrameLight, aligned_rows, frame_light, reach
 from .traffic import Cargo, strip_row

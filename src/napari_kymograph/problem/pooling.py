@@ -92,6 +92,12 @@ def aligned_rows(
         source = _sources(travel, trust, other.column / cell_bins)
         powers.append(share * trust[source] * (source >= 0))
         shifts.append(other.first_column - own.first_column - travel[source] * cell_bins)
+    # η suits a frame with all of its neighbours. The best η falls with the root of the information, so where they are
+    # refused, the frame's own counts weigh that much more.
+    boost = np.sqrt((1 + nearness.sum()) / (1 + nearness @ trusts)) - 1
+    others = [*others, own]
+    powers.append(np.interp(own.column / cell_bins, np.arange(len(boost)), boost))
+    shifts.append(np.zeros(len(own.column)))
     data, shift, columns = stacked([other.data for other in others]), np.concatenate(shifts), own.data.rows.columns
     data = data._replace(rows=data.rows._replace(columns=columns), weight=data.weight * np.concatenate(powers))
     response = np.concatenate([other.response for other in others])

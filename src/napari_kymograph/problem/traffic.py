@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ..estimate.motion.spot import Spot
-from ..estimate.motion.spots import Traffic
 from ..model.operator import Operator
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
 from ..solve.likelihood import Data
 from ..support.compiled import Array
 from ..support.smoothing import blur
+from ..tracking.spot import Spot
+from ..tracking.spots import Traffic
 
 _LEAST_WIDTH = 0.25  # in σ; no movie shows that a spot is narrower
 _LARGEST_POINT_SIGMAS = 6.0  # the track of a longer body does not follow the light within it
@@ -69,7 +69,8 @@ class Cargo:
         """
         points, rest = np.zeros(self.traffic.baseline.shape), self.traffic.baseline.copy()
         for spot in self.traffic.spots:
-            spot.draw(points if spot.shape.size <= _LARGEST_POINT_SIGMAS * spot.shape.sigma else rest, 1)
+            stays = len(spot.places) == len(points) and np.ptp(spot.places) < 2 * spot.shape.sigma
+            spot.draw(rest if stays or spot.shape.size > _LARGEST_POINT_SIGMAS * spot.shape.sigma else points, 1)
         points, rest = _interaction(points), _interaction(rest)
         share = np.sum(points**2) / (np.sum(points**2) + np.sum(rest**2) + 1e-30)
         return float(share * (1 - _rigidity(points + rest)))

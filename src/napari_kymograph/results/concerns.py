@@ -59,6 +59,14 @@ class Kind(StrEnum):
     BLANK_FRAMES = auto()
     UNUSUAL_LENGTH = auto()
     INTERPOLATED = auto()
+    CLOSED_CURVE = auto()
+    TRAVELLING_BANDS = auto()
+    TRANSPOSED = auto()
+    SPEED_DISPUTED = auto()
+    ONE_BODY = auto()
+    DIM_LEFT_OUT = auto()
+    FLOW_UNSURE = auto()
+    CROWDED = auto()
     OTHER = auto()
 
 
@@ -71,6 +79,7 @@ _SERIOUS = {Kind.NO_FILAMENT, Kind.LOST, Kind.BESIDE_THE_LIGHT, Kind.POOR_FIT, K
 OF_TRACKS = {
     *(Kind.UNTRACKED_LIGHT, Kind.FRAMES_TOO_FAR_APART, Kind.BROKEN_TRACKS, Kind.FAINT_TRACKS, Kind.FLOWING_TEXTURE),
     *(Kind.STAGE_DRIFT, Kind.NO_FLOW, Kind.TIP_UNSURE, Kind.TIPS_EXPLAIN, Kind.DEBRIS_LEFT_OUT),
+    *(Kind.TRANSPOSED, Kind.SPEED_DISPUTED, Kind.ONE_BODY, Kind.DIM_LEFT_OUT, Kind.FLOW_UNSURE, Kind.CROWDED),
 }
 AS_DRAWN = {"geometry": "fixed"}  # the fix for a fit that is in doubt
 

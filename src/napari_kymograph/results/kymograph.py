@@ -31,7 +31,8 @@ class Kymograph:
     times : array or None
         Each row's time in s, if the movie states it.
     gap : array
-        How far each row is at most from the optimum, in nats.
+        How far each row is at most from the optimum, in nats. A logarithmic prior is not convex, so
+        there the gap only says that the row is near a local optimum.
     fit_quality : array
         Each row's χ² per voxel near the curve. 1 means that only noise is left; above 1.5, distrust fine detail.
     settings : Settings

@@ -1,10 +1,15 @@
 """Statistics that a minority of outliers does not move."""
 
 from math import ceil, floor
+from statistics import NormalDist
 
 import numpy as np
 
 from .compiled import Array
+
+# A feature is clear if noise alone would make it in fewer than this share of the places that are tried.
+FALSE_ALARM_RATE = 3e-5
+CLEAR_Z = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE)  # standard errors, about 4
 
 
 def robust_sd(deviations: Array) -> float:

@@ -157,3 +157,9 @@ def best_path(gain: Array, turn_cost: float, steepest: int) -> Array:
     for row in range(rows - 1, 0, -1):
         path[row - 1] = came_from[row, path[row]]
     return path
+
+
+def vertex(values: Array, index: int) -> float:
+    """Return how far from a maximum's index the parabola through it and its neighbours peaks."""
+    left, middle, right = values[max(index - 1, 0)], values[index], values[min(index + 1, len(values) - 1)]
+    return float(min(max((right - left) / max(2 * (2 * middle - left - right), 1e-30), -0.5), 0.5))

@@ -1,5 +1,6 @@
 """Frozen sets of values that check themselves, and explain a bad value in the user's terms."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -21,6 +22,15 @@ def about(text: str, default: Any = None) -> Any:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def interval_from(text: str) -> tuple[float, float]:
+    """Read two numbers, such as "20:180", "20-180" or "20 to 180". A number may have a decimal comma."""
+    number = r"(-?(?:\d+[.,]?\d*|[.,]\d+))"
+    if not (match := re.fullmatch(rf"\s*{number}\s*(?::|-|–|to)\s*{number}\s*", text, re.ASCII)):
+        raise InputError(f"{text!r:.60} is no stretch. Give its start and its end, such as 20:180.")
+    start, stop = sorted(float(part.replace(",", ".")) for part in match.groups())
+    return start, stop
 
 
 class Validated(BaseModel):

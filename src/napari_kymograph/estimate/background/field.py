@@ -12,7 +12,7 @@ from scipy import ndimage, sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ...support.compiled import Array
-from ...support.robust import inlier_weight
+from ...support.robust import CLEAR_Z, inlier_weight
 from ...support.smoothing import local_mean
 from ..line import Line
 from ..tube import Tube
@@ -23,7 +23,7 @@ _DEPTH_WAVES = 4
 _PAD = 4  # knots past each end
 _CONTRASTS = (0.003, 1.0)  # the least and the most, as shares of the level
 _PIXEL_ERROR, _LINE_ERROR, _SOURCE_ERROR = 0.005, 0.25, 0.25  # shares of each light that more frames do not pin down
-_OUTLIER, _RIPPLE = 4.0, 0.03  # standard errors, and share of the level, from which light is a neighbour's
+_RIPPLE = 0.03  # share of the level, from which light is a neighbour's
 _DARKEST = 0.02  # of the typical level; a fit that dips to zero would make one photon a miracle
 
 
@@ -132,7 +132,10 @@ def fit_background(
     before: BackgroundField | None = None,
     rounds: int = 2,
 ) -> BackgroundField:
-    """`image` is a background, the `line` with any light along it, the known `sources`, and maybe others."""
+    """Fit the background by iteratively reweighted least squares, with its contrast chosen by the evidence.
+
+    `image` is taken as a background, the `line` with any light along it, the known `sources`, and bright outliers.
+    """
     tube, basis, image = line.tube, _basis(line.tube, len(image)), image - sources
     envelope = lower_envelope(image, tube)
     level, contrast, roughness = envelope, 0.1, np.ones(basis.knots)
@@ -145,7 +148,7 @@ def fit_background(
         own = line.image(density)
         beside = image - np.maximum(own, 0)
         excess = local_mean(beside - lower_envelope(beside, tube), 0.7 * tube.sigmas) - 1.5 * np.sqrt(variance / pooled)
-        allowed = _OUTLIER**2 * variance / pooled + (_RIPPLE * level) ** 2 + (0.3 * own) ** 2
+        allowed = CLEAR_Z**2 * variance / pooled + (_RIPPLE * level) ** 2 + (0.3 * own) ** 2
         inliers = inlier_weight(np.maximum(excess, 0) / np.sqrt(allowed)) ** 2
         skirt = local_mean(np.abs(own), (0, *2 * tube.sigmas[1:]))
         unsure = _LINE_ERROR * inlier_weight(tube.across / (3.5 * line.width)) ** 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ from .pattern import fixed_variance, line_offsets
 from .polarity import is_dark
 from .survey import Tile, survey
 
-_RUNS = 8
+_RUNS = 16
 _MARGIN = np.array([6, 16, 16])  # voxels around the curve
 _LONGEST = 100  # pixels of curve in one sample
 _BELOW_BIAS = 0.002  # share of pixels; more than stray dead ones
@@ -35,7 +36,6 @@ _RUN_LENGTH = 4  # frames
 _SEARCH = 64  # frames to either side, in which to look for distinct ones
 _MUCH_SATURATED = 0.02  # share of the curve at or beside a saturated pixel; less is the odd peak, which its flanks fix
 _BIAS_SLOPE_ERROR = 0.05  # relative, of a slope through a given bias; it allows for a little read noise
-_FAR_OFF = 0.7  # a first slope that was this much too high let passing spots through as noise
 _USUAL_EXCESS = (0.6, 3.5)  # real cameras have 1 to 2; the rest allows for the estimate's error
 _CAMERA_VALUES = ("gain", "adu_factor", "quantum_efficiency", "bias")
 _OF_THE_CAMERA = (Kind.CAMERA_INCOMPLETE, Kind.CAMERA_CONTRADICTED, Kind.CAMERA_KIND_UNKNOWN, Kind.RELATIVE_UNITS)
@@ -64,6 +64,8 @@ def calibrate(
     log = RunRecord()
     filmed = stack.filmed(frames)
     curves = [curves[frames.index(frame)] for frame in filmed]
+    if tuple(curves[0].vertices[0, 1:]) > tuple(curves[0].vertices[-1, 1:]):  # the same samples from either end
+        curves = list(map(cache(Curve.reversed), curves))
     samples = _samples(stack, curves, filmed)
 
     def read(recording: Recording) -> list[Array]:
@@ -244,8 +246,6 @@ def _camera(
         levels = measure_levels(tiles, noise, slope, saturation)
         if levels and slope == noise.slope:  # one through a given bias is better as it is
             slope, slope_error = refined_slope(levels, slope, slope_error)
-            if slope < _FAR_OFF * noise.slope and (levels := measure_levels(tiles, noise, slope, saturation)):
-                slope, slope_error = refined_slope(levels, noise.slope, noise.slope_error)
         odds = odds_of_emccd(levels, slope, slope_error)
     if stated := _stated_kind(settings):
         log.camera = Known(stated, "given")

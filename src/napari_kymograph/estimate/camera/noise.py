@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.compiled import Array
+from ...support.robust import CLEAR_Z
 
 _QUANTILES = np.r_[np.linspace(0, 0.9, 10), 0.94, 0.965, 0.98, 0.99, 0.995, 1]
 _LEAST_PER_LEVEL = 40
@@ -14,7 +15,6 @@ _SOLID = 1.5  # edges of zeros per line of pixels that ends in one; scattered ze
 _SHARED = 1.3  # motion alone raises the variance between frames by less than this
 _OUTLIER = 7  # standard deviations; cosmic rays lie beyond, and an EM-CCD's long tail within
 _MOTION = 0.02  # share of a variance that may be motion, which more pixels do not remove
-_SLOPE_ERRORS = 4  # standard errors by which variance must grow with brightness to fix a scale
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def fit_line(means: Array, variances: Array, errors: Array) -> tuple[float | Non
         slope = float(np.sum(weights**2 * (means - centre) * variances) / spread)
         at_centre = np.average(variances, weights=weights**2)
         weights = 1 / errors / np.hypot(1, (variances - at_centre - slope * (means - centre)) / errors / 3)
-    if slope * np.sqrt(spread) < _SLOPE_ERRORS:
+    if slope * np.sqrt(spread) < CLEAR_Z:
         return None, 0.0, np.inf
     offset = float(centre - at_centre / slope)
     return slope, min(offset, float(means.min() - 0.5 * variances.min() / slope)), float(1 / (slope * np.sqrt(spread)))

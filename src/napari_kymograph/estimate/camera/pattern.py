@@ -4,11 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...support.compiled import Array
-from ...support.robust import robust_sd
+from ...support.robust import CLEAR_Z, robust_sd
 from ...support.smoothing import local_mean
 from .survey import Tile, finest
 
-_ERRORS = 4  # standard errors by which two independent measurements of a pattern must agree
 _LEAST_SHARE = 0.01  # of one frame's variance; a weaker pattern would show only in a mean of hundreds of frames
 _QUIET = 0.6  # share of the pixels, those with the least structure around them, in which a pattern is measured
 _CALM, _OVER_CALM = 0.1, 5  # in a crowded image fewer: those within this factor of the calmest tenth
@@ -95,4 +94,4 @@ def _common_variance(first: Array, second: Array, sharing: float) -> float:
     if not bound:
         return 0.0
     total, noise = (float(np.mean(part.clip(-bound, bound) ** 2)) for part in (both, apart))
-    return total - noise if total - noise > _ERRORS * 2 * noise * np.sqrt(sharing / len(both)) else 0.0
+    return total - noise if total - noise > CLEAR_Z * 2 * noise * np.sqrt(sharing / len(both)) else 0.0

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.compiled import Array
+from ...support.robust import CLEAR_Z
 
 _NEAR = 6.0  # in σ: how far from a drawn end the real one may be
 _RETREAT = 12.0  # in σ: how far an end may shrink in one frame
 _LATTICE_SHARE = 0.4  # of the body's light: low enough that a dim lattice counts as lit beside a bright tip
 _HAZE_SHARE = 0.15  # of the tip's light: high enough that its haze does not count
-_LIT_ERRORS = 4  # standard errors, so that noise does not lengthen the filament
 _UNSEEN = 3  # times the usual error, where a bin lies mostly outside the image
 
 
@@ -39,7 +39,7 @@ def find_end(
         return None
     brightness = before.brightness if before else float(light[tip].max())
     threshold = max(_LATTICE_SHARE * min(brightness, float(np.median(light[body]))), _HAZE_SHARE * brightness)
-    lit = light > np.maximum(threshold, _LIT_ERRORS * np.minimum(error, _UNSEEN * np.median(error)))
+    lit = light > np.maximum(threshold, CLEAR_Z * np.minimum(error, _UNSEEN * np.median(error)))
 
     index = int(np.abs(arc - expected).argmin())
     nearby = np.flatnonzero(lit & (np.abs(arc - expected) <= 2 * sigma))

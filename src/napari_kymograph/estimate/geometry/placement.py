@@ -14,23 +14,24 @@ from scipy.linalg import cho_factor, cho_solve
 from ...model.curve import Curve, arc_lengths, sideways
 from ...support.compiled import Array
 from ...support.robust import inlier_weight
-from ...support.smoothing import difference_bands, local_mean, solve_bands
+from ...support.smoothing import difference_bands, solve_bands
 from ..offsets import Offsets
 
 UP = np.array([1.0, 0, 0])
 _LONGEST_STEP = 2.0  # in σ
-_REACH = 1.5
-_SLOPE_LENGTH = 8.0  # in σ; a slope from less would feed on its own correction
+_NEIGHBOUR_WIDTHS = 1.5
 _FINEST_WIGGLE = 1.6  # in σ per radian; light that is wider than the PSF is fitted better by a curve that snakes
 _RIGIDITIES = 10.0 ** np.arange(0, 7.1, 0.5)
+_MOST_CONDITION = 1e11  # a stiffer prior would drown the data in rounding errors
 _MISFIT = 0.05  # in σ; what a station's offset is wrong by, however many frames show it
-_PARKED_LENGTH = 15.0  # in σ, over which an object that stays keeps to its lane
 _MOST_STRETCH = 1.4  # of the guide's length
-_ANCHOR, _WANDER = 0.03, 8.0  # the guide's say, per σ of its length; and the σ over which its error changes by a slack
+_GUIDE_WEIGHT = 0.03  # of the prior that ties the curve to the drawing, in nats per σ of length
+_GUIDE_SIGMAS = 8.0  # the length over which a drawing's error changes by about a pixel
 _TIME_WAVES = 36
 _SIZES, _LIFETIMES = (0.15, 0.5, 1.5, 5.0), (0.02, 0.06, 0.2, 1.0)  # in σ, and as shares of the movie
 _EVIDENCE, _MATTERS = 10.0, 0.15  # nats, and root mean square σ, from which a motion is followed
 PIECES, _AGREEMENT, _CLOSE = 12, 2.5, 0.5  # the latter in σ
+_LEAST_LIT = 4.0  # pieces; a curve can be bent through fewer spots, whatever their lanes
 _BEND_LENGTH = 60.0  # σ of curve for each further way to bend
 
 
@@ -93,7 +94,7 @@ class Placement:
         return [first.shifted(shift) for shift in self.shifts] if self.shifts.any() else [first] * len(self.shifts)
 
 
-def stepped(
+def gauss_newton_step(
     placement: Placement,
     offsets: Offsets,
     rows: Array,
@@ -101,13 +102,14 @@ def stepped(
     voxel: Array,
     moving: bool,
     rounds: int = 3,
-    reach: float = _REACH,
-    registration: Placement | None = None,
-) -> tuple[Placement, float]:
-    """A Gauss-Newton step with robust weights, and how far it moved the light in σ.
+    reach: float = _NEIGHBOUR_WIDTHS,
+) -> tuple[Placement, float] | None:
+    """Return the placement after a Gauss-Newton step with robust weights, and how far that moved the light in σ.
+
+    Return None if the step would stretch the curve far beyond its guide: the fit has then run off the filament.
 
     `rows` are those of the offsets' images. Where the images are dark, the shape keeps that of the `guide`.
-    Light that lies over `reach` widths beside the guide, as a `registration` moves it, is a neighbour's.
+    Light that lies over `reach` widths beside the guide is a neighbour's.
     """
     shape, count = placement.shape, len(placement.shifts)
     normals, sigmas = (np.broadcast_to(UP, shape.shape), sideways(shape)), offsets.sigmas
@@ -115,10 +117,8 @@ def stepped(
     waves = np.cos(np.pi * np.outer(np.arange(count) + 0.5, np.arange(1, min(len(rows), _TIME_WAVES))) / count)
     nearest = rows.round().astype(int)
     shifts, bends, points = np.zeros((count, 3)), np.zeros(placement.bends.shape), shape
-    moved, offsets = np.zeros(offsets.offset.shape), _without_slope_bias(offsets, shape)
+    moved = np.zeros(offsets.offset.shape)
     strayed = np.einsum("sa,sa->s", shape - guide, normals[1])
-    if registration is not None:
-        strayed = strayed + placement.aside(nearest) - registration.aside(nearest)
     beside = np.maximum(np.abs(offsets.offset[1] + strayed) - np.sqrt(offsets.variance[1]), 0)
     near_guide = inlier_weight(beside / (reach * np.hypot(sigmas[1], offsets.spread))) ** 2
     for _ in range(rounds):
@@ -129,8 +129,7 @@ def stepped(
             before = np.column_stack([placement.shifts[:, directions], placement.bends[:, axis]])[nearest] @ terms.T
             weight, target = information[axis] * sigma**2, (offsets.offset[axis] + before) / sigma
             slack = max(voxel[2 * axis] * (0.5, 1)[axis] / sigma, 1)  # a drawing is good to about a pixel
-            lanes = offsets.spread * (1 - offsets.evenness**2) * axis / sigma
-            fit_with = partial(_ShapeFit, shape / sigma, guide / sigma, normal, slack, voxel[2] / sigmas[1], lanes)
+            fit_with = partial(_ShapeFit, shape / sigma, guide / sigma, normal, slack, voxel[2] / sigmas[1])
             motion, known = np.zeros((count, terms.shape[1])), bool(before.any())
             if axis and known:
                 weight = weight * near_guide
@@ -141,7 +140,7 @@ def stepped(
                 motion = waves @ coefficients * sigma
                 left = target - motion[nearest] @ terms.T / sigma
                 gains = _gains(target - fit.move(target), left - fit.move(left), offsets.variance[axis] / sigma**2)
-                motion *= placement.moves or holds_all_along(gains)
+                motion *= placement.moves or (holds_all_along(gains) and _lit_at_once(weight) >= _LEAST_LIT)
             after = motion[nearest] @ terms.T
             if axis and not known and not motion.any():  # the guide knows nothing of a motion that is only now found
                 weight = weight * near_guide
@@ -150,13 +149,13 @@ def stepped(
             points += move[:, None] * normal
             moved[axis] = move + after - before
     if arc_lengths(points)[-1] > max(_MOST_STRETCH * arc_lengths(guide)[-1], arc_lengths(shape)[-1]):
-        return placement, 0.0
+        return None
     distance = np.sqrt(np.average(((moved / sigmas[:, None, None]) ** 2).sum(axis=0), weights=offsets.light + 1e-30))
     return replace(placement, shifts=shifts, bends=bends).reshaped(_uncurled(points, sigmas[1])), float(distance)
 
 
 def _uncurled(points: Array, sigma: float) -> Array:
-    """Without wiggles finer than σ per radian, in any direction.
+    """Return the points without wiggles finer than σ per radian, by a Whittaker smoother of the third order.
 
     The prior sees bends only along the normals. Where the curve stands upright those swing round, and it would coil.
     """
@@ -166,17 +165,16 @@ def _uncurled(points: Array, sigma: float) -> Array:
     return solve_bands(bands, points)[0]
 
 
-def _without_slope_bias(offsets: Offsets, shape: Array) -> Offsets:
-    """On a curve that rises, a station also sees the light of its brighter side, and at that side's depth."""
-    arc, sigma = arc_lengths(shape), offsets.sigmas[1]
-    lean = np.clip(sigma * np.gradient(offsets.light, arc, axis=1) / (offsets.light + 1e-30), -2, 2)
-    bias = local_mean(np.gradient(shape[:, 0], arc).clip(-1, 1), (_SLOPE_LENGTH * sigma / arc[1],)) * sigma * lean
-    return replace(offsets, offset=offsets.offset - np.array([bias, 0 * bias]))
-
-
 def holds_all_along(gains: Array) -> bool:
     """Whether the gains of some pieces of the curve agree, by Student's t. A vesicle or two gain in only a few."""
     return bool(len(gains) > 1 and gains.mean() > _AGREEMENT * gains.std(ddof=1) / np.sqrt(len(gains)))
+
+
+def _lit_at_once(weight: Array) -> float:
+    """Return the effective number of pieces of the curve that a usual image shows (Kish 1965)."""
+    starts = np.linspace(0, weight.shape[1], PIECES, endpoint=False).astype(int)
+    pieces = np.add.reduceat(weight, starts, axis=1)
+    return float(np.median(pieces.sum(axis=1) ** 2 / (np.sum(pieces**2, axis=1) + 1e-300)))
 
 
 def _gains(before: Array, after: Array, variance: Array) -> Array:
@@ -195,24 +193,29 @@ class _ShapeFit:
     images most likely, so a spindle comes out stiff and a beating filament supple.
     """
 
-    def __init__(
-        self, shape: Array, guide: Array, normal: Array, slack: float, step: float, lanes: float, weight: Array
-    ) -> None:
+    def __init__(self, shape: Array, guide: Array, normal: Array, slack: float, step: float, weight: Array) -> None:
         count, self._weight = len(shape), weight
-        self._misfit = (_MISFIT**2 + lanes**2 * _PARKED_LENGTH) / step
+        self._misfit = _MISFIT**2 / step
         self._trust = 1 / (1 + weight.sum(axis=0) * self._misfit)
         self._bending = np.einsum("sa,sa->s", np.diff(shape, 3, axis=0), (normal[1:-2] + normal[2:-1]) / 2)
         strayed = np.einsum("sa,sa->s", shape - guide, normal)
-        self._bands = difference_bands(count, 1) * _WANDER / step / slack**2
-        self._held = (np.convolve(np.diff(strayed), [-1, 1]) * _WANDER / step + _ANCHOR * step * strayed) / slack**2
-        self._bands[0] += _ANCHOR * step / slack**2 + weight.sum(axis=0) * self._trust
+        self._bands = difference_bands(count, 1) * _GUIDE_SIGMAS / step / slack**2
+        self._held = (
+            np.convolve(np.diff(strayed), [-1, 1]) * _GUIDE_SIGMAS / step + _GUIDE_WEIGHT * step * strayed
+        ) / slack**2
+        self._bands[0] += _GUIDE_WEIGHT * step / slack**2 + weight.sum(axis=0) * self._trust
         self._least = max(np.mean(weight.sum(axis=0) * self._trust), 0.2) * (_FINEST_WIGGLE / step) ** 6
         self._rough, self._unbend = difference_bands(count, 3), np.convolve(self._bending, [-1, 3, -3, 1])
 
     def _most_likely(self, target: Array) -> tuple[Array, float]:
-        gradient, best = (self._weight * target).sum(axis=0) * self._trust - self._held, []
+        gradient, best = (
+            (self._weight * target).sum(axis=0) * self._trust - self._held,
+            list[tuple[float, float, Array]](),
+        )
         for rigidity in self._least * _RIGIDITIES:
             right = gradient - rigidity * self._unbend
+            if best and rigidity > _MOST_CONDITION * self._bands[0].min():
+                break
             move, log_determinant = solve_bands(self._bands + rigidity * self._rough, right)
             cost = rigidity * self._bending @ self._bending - move @ right + log_determinant
             best.append((cost - (len(gradient) - 3) * np.log(rigidity), rigidity, move))

@@ -26,7 +26,10 @@ _BEND_COST = 30.0  # times that of a drift of the same size
 
 
 def registered(placement: Placement, movie: Straightened, key: int) -> Placement | None:
-    """Moved so that the images look as they do in the row `key`. None if that aligns held-out images no better."""
+    """Return the placement, moved so that all images look as they do in the row `key`.
+
+    The shifts are fitted to every other image. Return None if they align the held-out images no better.
+    """
     tube, count = movie.tube, len(movie.counts)
     if count < 2:
         return None

@@ -15,14 +15,12 @@ from ..psf.stated import StatedPsf, Widths
 from ..recording import Recording
 from ..tube import Straightened, straighten
 from .path import clicked_path
-from .placement import Placement, stepped
+from .placement import Placement, gauss_newton_step
 from .registration import registered
 
 FOUND = 10.0  # nats of evidence that there is a filament
 _GUARD = 3.0  # in σ: light from past the ends must have stations of its own
-_TURNS, _SETTLED = 5, 0.08  # the latter in σ
-_REGISTRATIONS, _FAR = 4, 5.0  # another follows if the last moved the curve by this many σ
-_WIDE = 0.8  # in σ, of a lateral spread
+_TURNS, _SETTLED = 5, 0.08  # the latter in σ, by which the curve moves or its cross-section widens
 STAGE = "Snapping"
 
 
@@ -31,7 +29,7 @@ class Snapped:
     curves: list[Curve]  # for each frame, between the drawing's ends
     placement: Placement
     model: ImagingModel
-    as_drawn: Straightened
+    ran_off: bool  # the fit was stopped, since its next step would have left the filament
 
     @property
     def found(self) -> bool:
@@ -57,18 +55,15 @@ def snap(
     margin = _GUARD * sigma
     placement = Placement.still(stations_on(drawn, margin, grid.voxel[2]), len(frames), sigma)
     monitor.step(stage)
-    movie = as_drawn = first_look(recording, frames, placement.stations, stated, monitor)
+    movie = first_look(recording, frames, placement.stations, stated, monitor)
     tube = movie.tube
 
     def straightened() -> Straightened:
         return straighten(recording, frames, placement.stations, tube, monitor)
 
-    for _ in range(_REGISTRATIONS * moving):
-        before, placement = placement, registered(placement, movie, key) or placement
-        if placement is not before:
-            movie = straightened()
-        if _farthest(before, placement) < _FAR * tube.psf.sigma_xy:
-            break
+    if moving and (moved_along := registered(placement, movie, key)):
+        placement = moved_along
+        movie = straightened()
     as_clicked = placement.centred().shape
     placement = placement.reshaped(clicked_path(movie, placement.shape, drawn.vertices)).centred()
     guide, arc = placement.shape, np.arange(len(placement.shape)) * tube.step - margin
@@ -76,30 +71,25 @@ def snap(
         Line(tube, usual_cross_section(stated.psf(recording.stack, Widths(tube.psf.sigma_xy)), stated, tube.flat), arc),
         None,
     )
-    registration = placement if placement.moves else None
     for turn in range(_TURNS):
         monitor.step(stage, turn, _TURNS)
         model = start_model(straightened(), line, model)
         # Motion has the first turn, since light that was not followed yet also lies side by side.
         aside = np.einsum("sa,sa->s", as_clicked - placement.shape, sideways(placement.shape)) if turn else None
         model = with_sources(with_cross_section(model, stated, sharpness(model.movie), aside))
-        if model.line.section.spread > _WIDE * model.line.sigma:  # the path may have hopped from lane to lane
-            guide = as_clicked
-        placement, moved = stepped(
-            placement, model.offsets, model.movie.rows, guide, np.array(grid.voxel), moving, registration=registration
-        )
-        line, placement = model.line, within_stack(placement, guide, recording)
+        step = gauss_newton_step(placement, model.offsets, model.movie.rows, guide, np.array(grid.voxel), moving)
+        if step is None:
+            break
+        moved = max(step[1], abs(model.line.width / line.width - 1))
+        line, placement = model.line, within_stack(step[0], guide, recording)
+        # Motion and lanes can stand in for each other, so a motion that was refused is not tried again.
+        moving = moving and bool(not turn or placement.shifts.any() or placement.bends.any())
         if moved < _SETTLED and turn:
             break
     assert model is not None
     start, stop = matching_ends(Curve(placement.stations(key)), drawn, margin)
     scale = arc_lengths(placement.shape)[-1] / Curve(placement.stations(key)).length
-    return Snapped(placement.curves(start * scale, stop * scale, tube.psf.sigma_xy), placement, model, as_drawn)
-
-
-def _farthest(first: Placement, second: Placement) -> float:
-    rows = np.linspace(0, len(first.shifts) - 1, 12).astype(int)
-    return max(float(np.abs(first.stations(row) - second.stations(row)).max()) for row in rows)
+    return Snapped(placement.curves(start * scale, stop * scale, tube.psf.sigma_xy), placement, model, step is None)
 
 
 def within_stack(placement: Placement, guide: Array, recording: Recording) -> Placement:

@@ -18,7 +18,7 @@ from ..psf.stated import StatedPsf
 from ..recording import Patch, Recording
 from ..tube import Straightened, Tube
 from .ends import End, find_end
-from .placement import Placement, stepped
+from .placement import Placement, gauss_newton_step
 from .search import Ridges, travel
 from .snap import FOUND, matching_ends, snap, stations_on, trimmed, within_stack
 
@@ -203,8 +203,10 @@ class Tracker:
             # The background is smooth, and need not follow a small step.
             model = start_model(movie, line) if model is None else replace(model, movie=movie)
             offsets = replace(model.offsets, spread=0.0)  # a filament that single frames show has no lanes
-            placement, moved = stepped(placement, offsets, movie.rows, guide, voxel, False, rounds=1, reach=np.inf)
-            placement = within_stack(placement, guide, self.recording)
+            step = gauss_newton_step(placement, offsets, movie.rows, guide, voxel, False, rounds=1, reach=np.inf)
+            if step is None:
+                break
+            placement, moved = within_stack(step[0], guide, self.recording), step[1]
             if moved < _SETTLED:
                 break
         assert model is not None

@@ -36,6 +36,7 @@ _SHAPE_ERROR, _PEAK_ERROR = 0.04, 0.006  # shares of a profile's value and peak 
 _DEFOCUS_EVIDENCE, _DEFOCUS_MATTERS = 15.0, 0.15  # nats, and the skirt's largest share
 _DEFOCUS_LEAVES = 0.7  # of the misfit; in a crowded cell, any freedom gains a little
 _THICK = 1.18  # times the PSF's width, from which a wider cross-section is the filament's own
+_THICK_ONSET = 0.1
 _MAY_BE_THICK = 0.17  # µm; a narrower σ is that of a good objective
 # A few objects seldom reach the rims, and the curve bends towards them. The limit is a standard deviation, in µm.
 _FEW_LANES, _WIDEST_LANES = 1.4, 0.22
@@ -60,7 +61,7 @@ def stretches(line: Line) -> list[slice]:
 def profiles(
     line: Line, images: Array, weight: Array, variance: Array, light: Array, background: BackgroundField | None = None
 ) -> Iterator[Profile]:
-    """Of images without their background, with each (image, station) weighted by its `light`."""
+    """Yield each stretch's mean profile of images without background. Each (image, station) weighs by its `light`."""
     responses, slope = line.parts(line.density(images, weight), shared=False), line.slope(1)
     weighted = images * weight
     for number, part in enumerate(stretches(line)):
@@ -90,7 +91,7 @@ def profiles(
 
 
 def usual_cross_section(psf: Psf, stated: StatedPsf, flat: bool) -> CrossSection:
-    """Before the movie has been looked at. A typed σ is that of a Gaussian, unless the movie shows a halo."""
+    """Return the cross-section to start from. A typed σ is that of a Gaussian, unless the movie shows a halo."""
     if psf.mixture:
         return CrossSection.of(psf)
     shapes = _shapes(flat)
@@ -118,7 +119,9 @@ class _Fit:
 def fit_cross_section(
     found: list[Profile], line: Line, stated: StatedPsf, sharpest: Sharpness | None, lanes: float, raw: bool
 ) -> tuple[CrossSection, Widths]:
-    """And the widths that the movie shows, whatever was stated. Light out of focus is allowed on evidence.
+    """Return the cross-section that fits the profiles, and the widths that the movie shows, whatever was stated.
+
+    A thick filament and light out of focus are nested models, which are taken only on evidence.
 
     `lanes` is the lateral spread of passing light. The profiles favour what passes in the middle, and so miss it.
     """
@@ -126,14 +129,12 @@ def fit_cross_section(
     if not found or stated.mixture:
         return line.section, Widths()
     narrowest = stated.sigma_xy or (sharpest.sigma if sharpest else np.inf)
-    problem = _Problem(found, tube, narrowest, HALO_SHARE * (not stated.typed), len(parts), raw)
+    problem = _Problem(found, tube, narrowest, HALO_SHARE * (not stated.typed), len(parts))
     start = np.array([line.width, line.section.components[0].sigma_z])
     fit = problem.fit(start, varying=False)
-    if fit.shares[0, -1] > HALO_SHARE + 2 * _HALO_SD:  # the halo may be playing a wide core's part
-        fit = min(fit, problem.fit(fit.widths * [3, 1], varying=False), key=lambda one: one.cost)
     if narrowest == np.inf and raw and fit.widths[0] > max(_MAY_BE_THICK, 1.4 * tube.step):
         # Nothing moves that would show the PSF. A thick filament's profile still has a flatter top than a Gaussian.
-        thick = _Problem(found, tube, fit.widths[0] / 2, HALO_SHARE, len(parts), raw)
+        thick = _Problem(found, tube, fit.widths[0] / 2, HALO_SHARE, len(parts))
         if (other := thick.fit(fit.widths, varying=False)).cost < fit.cost:
             narrowest = float(fit.widths[0] / 2)
             problem, fit, sharpest = thick, other, Sharpness(narrowest, _PRECISE)
@@ -153,7 +154,8 @@ def fit_cross_section(
     if np.hypot(sigma, lanes) > _THICK * sigma:
         lanes = max(lanes, min(_FEW_LANES * lanes, _WIDEST_LANES))
     width = max(across or 0, np.hypot(sigma, lanes))
-    spread = float(np.sqrt(width**2 - sigma**2)) if width > _THICK * sigma else 0.0
+    # The spread sets in gradually, so that two nearly equal widths give nearly equal results.
+    spread = float(np.sqrt(width**2 - sigma**2) * np.clip((width / sigma - _THICK) / _THICK_ONSET, 0, 1))
     components = _components(_shapes(tube.flat), sigma, stated.sigma_z or measured.sigma_z or tube.psf.sigma_z)
     arc = np.array([line.arc[part].mean() for part in parts])[: len(fit.shares)]
     return CrossSection(components, 1 + bool(tube.flat and fit.shares[:, 1].any()), fit.shares, arc, spread), measured
@@ -162,8 +164,8 @@ def fit_cross_section(
 class _Problem:
     """Least squares for the two widths, with the shares solved for at each step (variable projection)."""
 
-    def __init__(self, found: list[Profile], tube: Tube, narrowest: float, halo: float, count: int, raw: bool) -> None:
-        self._halo_sd = _HALO_SD / (20 if not raw else _USUAL_HALO_WEIGHT if halo else 1)
+    def __init__(self, found: list[Profile], tube: Tube, narrowest: float, halo: float, count: int) -> None:
+        self._halo_sd = _HALO_SD / (_USUAL_HALO_WEIGHT if halo else 1)
         self._found, self._tube, self._narrowest, self._halo, self._count = found, tube, narrowest, halo, count
         self._shapes = _shapes(tube.flat)
         self._in_focus = np.array([np.exp(-0.5 * (rise / deep) ** 2) for _, deep, rise in self._shapes])

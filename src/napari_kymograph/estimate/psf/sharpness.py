@@ -37,14 +37,14 @@ class Sharpness:
 
 
 def ridge_width(movie: Straightened) -> Sharpness | None:
-    """Across what stays. It is only a first guess, since the filament may be thick, and a neighbour makes fringes."""
+    """Return the width across the mean image. It is a first guess: the filament may be thick, or have a neighbour."""
     tube = movie.tube
     seen = tube.in_focus(movie.weight).min(axis=0, keepdims=True) > 0.5
     return _sharpest([_width(tube.in_focus(movie.mean)[None], tube.in_focus(movie.level)[None], seen, 2, tube)])
 
 
 def sharpness(movie: Straightened) -> Sharpness | None:
-    """Of what changes both in time and along the curve, measured along the curve and across it."""
+    """Return the width of the detail that changes both in time and along the curve, or else of a clear edge."""
     tube, usable = movie.tube, (~movie.saturated)[..., None] + np.float32(0.01)
     if len(movie.counts) < 2 or not movie.raw:
         return None
@@ -59,7 +59,7 @@ def sharpness(movie: Straightened) -> Sharpness | None:
 
 
 def _edge_widths(movie: Straightened) -> Iterator[Sharpness]:
-    """Of clear steps in the mean light and in its main change, as where the filament ends or is bleached."""
+    """Yield the widths of clear steps in the mean light and in its main change, such as a filament's end."""
     tube, half = movie.tube, round(_EDGE_WINDOW * float(movie.tube.sigmas[0])) + 1
     near, far = (np.exp(-0.5 * (tube.across / (wide * tube.psf.sigma_xy)) ** 2) for wide in (1.5, 4))
     ridge = near / near.sum() - far / far.sum()

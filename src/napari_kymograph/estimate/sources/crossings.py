@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...support.compiled import Array
+from ...support.robust import CLEAR_Z
 from ...support.smoothing import blur, interpolated, local_mean
 from ..line import Line
 
 _ANGLES = np.radians(np.arange(20, 161, 4))  # a shallower one is a neighbour
 _SHOWS = (2.0, 7.0)  # in σ beyond the filament's radius, on both sides
-_CLEAR = 3.5  # standard errors, in the dimmest quarter of its length
 _TEXTURE = 0.015  # of the background; the cell's own texture does not average away
 _MOST = 40
 
@@ -18,7 +18,10 @@ Stretch = tuple[float, float]  # µm along the curve
 def find_crossings(
     light: Array, variance: Array, background: Array, line: Line, radius: float
 ) -> tuple[Array, list[Stretch]]:
-    """Their image, and the stretches that they shine on. `light` has neither the background nor the filament in it."""
+    """Return the image of crossing filaments, and the stretches that they shine on, by a greedy Radon search.
+
+    It assumes that they are nearly straight and show on both sides. `light` has no background and no filament in it.
+    """
     tube, sigma = line.tube, line.sigma / line.tube.step
     nearest, farthest = np.minimum(radius / tube.step + np.multiply(_SHOWS, sigma), len(tube.across) // 2)
     image, found = np.zeros(light.shape), list[Stretch]()
@@ -29,7 +32,7 @@ def find_crossings(
     scores = _ridges(tube.in_focus(light), slopes, places, np.linspace(nearest, farthest, 6), sigma) / error
     for _ in range(_MOST):
         angle, station = np.unravel_index(scores.argmax(), scores.shape)
-        if scores[angle, station] < _CLEAR:
+        if scores[angle, station] < CLEAR_Z:
             break
         place, apart = places[station], np.abs(places - places[station]) * np.sin(_ANGLES[angle])
         scores[(np.abs(_ANGLES - _ANGLES[angle]) < 0.5)[:, None] & (apart < 6 * sigma)] = 0

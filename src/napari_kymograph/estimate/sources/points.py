@@ -8,12 +8,15 @@ import numpy as np
 from scipy import ndimage
 
 from ...support.compiled import Array, kernel
+from ...support.robust import CLEAR_Z
 from ...support.smoothing import blur
 from ..line import Line
 
 NO_SOURCES = np.empty((0, 4))
-_REACH = 6.0  # in σ beyond the filament; a source further out sheds nothing that it could be credited with
-_CLEAR = 4.6  # standard errors
+_SEARCH_RADIUS_SIGMAS = (
+    6.0  # in σ beyond the filament; a source further out sheds nothing that it could be credited with
+)
+_SOURCE_Z = CLEAR_Z + 0.6  # stricter, since every place beside the curve is tried in every frame
 _OF_OWN, _OF_OTHERS, _OF_BACKGROUND = 0.2, 0.1, 0.02  # shares of the light nearby that the model may leave unexplained
 _ROUNDS, _SWEEPS = 4, 10
 
@@ -41,16 +44,16 @@ def distance_from_line(places: Array, line: Line) -> Array:
 
 
 def find_sources(
-    light: Array, weight: Array, variance: Array, background: Array, line: Line, radius: Array, drawn: Array
+    light: Array, weight: Array, variance: Array, background: Array, line: Line, radius: float, drawn: Array
 ) -> Array:
-    """In `light`, which has no background. At each station, what lies within `radius` µm is the filament's.
+    """Return the sources in `light`, which has no background. What lies within `radius` µm is the filament's.
 
     `drawn` are places on the user's other curves. They come first in the result, and only their light is fitted.
     """
     tube, core = line.tube, line.section.components[0]
     sigmas = np.array([line.sigma, core.sigma_z * (not tube.flat), line.sigma]) / tube.spacing
     away = distance_from_line(np.moveaxis(np.indices(light.shape[1:])[[0, 0, 1]], 0, -1), line)
-    beside = (away > radius[:, None, None]) & (away < radius[:, None, None] + _REACH * line.sigma)
+    beside = (away > radius) & (away < radius + _SEARCH_RADIUS_SIGMAS * line.sigma)
     # A blurred point's peak is lower by √2 for each axis.
     gain, pooled = np.sqrt(2) ** np.count_nonzero(sigmas), np.prod(np.maximum(2 * np.sqrt(np.pi) * sigmas, 1))
     sources = np.column_stack([drawn, np.zeros(len(drawn))])
@@ -59,7 +62,7 @@ def find_sources(
         own = line.image(line.density(light - others, weight))
         left = (light - others - own) * weight
         height, own = gain * blur(left, sigmas), np.maximum(own, 0)
-        least = gain * _CLEAR * np.sqrt(variance * (1 + (own + others) / background) / pooled)
+        least = gain * _SOURCE_Z * np.sqrt(variance * (1 + (own + others) / background) / pooled)
         misfit = _OF_OWN * own.max(axis=(1, 2), keepdims=True) + _OF_OTHERS * others + _OF_BACKGROUND * background
         new = beside & (height > np.maximum(least, misfit)) & (remaining > 0)
         if new.any():
@@ -84,10 +87,7 @@ def find_sources(
         if not new.any() and others.any():
             break
         others = image_of(sources, line)
-    nearest = sources[:, 0].round().astype(int).clip(0, len(light) - 1)
-    return np.asarray(
-        sources[(distance_from_line(sources, line) > radius[nearest]) | (np.arange(len(sources)) < len(drawn))]
-    )
+    return np.asarray(sources[(distance_from_line(sources, line) > radius) | (np.arange(len(sources)) < len(drawn))])
 
 
 @kernel

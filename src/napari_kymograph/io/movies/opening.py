@@ -20,7 +20,7 @@ from .timestamps import frame_numbers
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".tf8", ".btf", ".stk", ".lsm")
 MOVIE_SUFFIXES = (*TIFF_SUFFIXES, COMPANION_SUFFIX, *formats.SUFFIXES)
-_VIDEO = (".avi", ".mp4", ".mov")
+_VIDEO = (".avi", ".mp4", ".mov", ".gif")
 
 
 def open_movie(path: str | os.PathLike[str], position: int | None = None) -> Movie:

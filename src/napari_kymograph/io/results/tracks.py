@@ -11,6 +11,7 @@ from ...measure.channels import brightness_along, brightness_rows, channel_name,
 from ...measure.columns import Column, Row, keyed
 from ...measure.statistics import summary_rows
 from ...measure.tables import Traced
+from ...measure.time_course import time_course_rows
 from ...results.found import Found, FoundTrack
 from ...results.strip import Ruler, Strip
 from ..table import table_bytes
@@ -23,6 +24,7 @@ TRACK_TABLES = (
     "channels.csv",
     "together.csv",
     "growths.csv",
+    "time_course.csv",
 )
 
 
@@ -35,7 +37,9 @@ def write_track_tables(traced: Traced, folder: Path, channels: Sequence[Traced] 
     others = [other for other in channels if other.tracks and other.tracks is not traced.tracks]
     together = [row for other in others for row in together_rows(traced, other)]
     for name, found in zip(
-        TRACK_TABLES, [*tables, brightness_rows(traced, channels), together, traced.growth_rows()], strict=True
+        TRACK_TABLES,
+        [*tables, brightness_rows(traced, channels), together, traced.growth_rows(), time_course_rows(traced)],
+        strict=True,
     ):
         if rows := [keyed(row) for row in found]:
             (folder / name).write_bytes(table_bytes(list(rows[0]), rows))

@@ -18,6 +18,7 @@ _MODULES = {
     ".ims": "imaris",
     ".zarr": "ome_zarr",
     ".nd": "metamorph",
+    ".gif": "gif",
     ".avi": "video",
     ".mp4": "video",
     ".mov": "video",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.compiled import Array, as_variable, kernel
+from ..support.compiled import Array, as_variable, kernel
 
 _SPEEDS = np.r_[np.arange(0.25, 2, 0.25), np.geomspace(2, 18, 21), np.arange(20, 56, 1.9)]  # cells a frame
 _JITTER, _PACE, _TURN = 2.2, 1.8, 7.0  # for a cell's step aside, the next velocity, and any other

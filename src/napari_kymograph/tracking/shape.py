@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf, erfc
 
-from ...support.compiled import Array
-from ...support.smoothing import blur
+from ..support.compiled import Array
+from ..support.smoothing import blur, vertex
 
 SAMPLES = 4  # of a shape's table, in each cell
 _LEAST_SIZE = 0.05  # in σ; as good as a point
@@ -105,7 +105,7 @@ def fit_shape(profile: Array, error: float, now: Shape, usual: Shape, way: float
         rod_of_width(sigma, np.sqrt(max((left + right) ** 2 - 5.55 * (smoothing**2 + 1 / 4), 0))),
         peak - middle + (right - left) / 2,
     )
-    top = peak - middle + _vertex(smooth, peak)
+    top = peak - middle + vertex(smooth, peak)
     comets = [Shape(sigma, 0.0, tail * sigma).heading(way) for tail in _TAILS if way]
     values = np.minimum(profile, own + 2 * error)
 
@@ -117,9 +117,3 @@ def fit_shape(profile: Array, error: float, now: Shape, usual: Shape, way: float
     shapes = [usual.heading(way), rod, *comets]
     options = [(shape, float(top if shape.tail else centre)) for shape in shapes]
     return *min(options, key=misfit), rod.size
-
-
-def _vertex(values: Array, index: int) -> float:
-    """Of the parabola through a maximum and its neighbours."""
-    left, middle, right = values[max(index - 1, 0)], values[index], values[min(index + 1, len(values) - 1)]
-    return float(min(max((right - left) / max(2 * (2 * middle - left - right), 1e-30), -0.5), 0.5))

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...results.strip import Strip
-from ...support.compiled import Array
-from ...support.progress import Progress
+from ..results.strip import Strip
+from ..support.compiled import Array
+from ..support.progress import Progress
 from .baseline import lingering
 from .kalman import MotionParameters
 from .pruning import drop_duplicates, drop_speckles, merge_parts
@@ -39,6 +39,7 @@ class Traffic:
     motion: MotionParameters
     unexplained: float  # χ² of what is left, at a spot's scale; 1 for noise
     untracked: Array  # (row, cell, height) of the clear peaks in what is left
+    too_dim: int = 0  # traces that were dropped as speckles
 
     @property
     def missed(self) -> float:
@@ -124,7 +125,7 @@ def _searched(search: Search) -> Traffic:
     merge_parts(search)
     search.drop_weak()
     drop_duplicates(search)
-    drop_speckles(search)
+    too_dim = drop_speckles(search)
     search.polish()
     search.weigh()
     match, norm = search.matched(search.precision * search.residual), search.matched(search.precision, 2)
@@ -139,6 +140,7 @@ def _searched(search: Search) -> Traffic:
         search.motion,
         float(np.sum(scores**2) / max((norm > 0).sum(), 1)),
         np.column_stack([*np.nonzero(peaks), match[peaks] / norm[peaks]]),
+        too_dim,
     )
 
 

@@ -5,10 +5,10 @@ from statistics import NormalDist
 import numpy as np
 from scipy import ndimage
 
-from ...results.strip import Strip
-from ...support.compiled import Array
-from ...support.robust import quantile
-from ...support.smoothing import blur, filtered, local_mean
+from ..results.strip import Strip
+from ..support.compiled import Array
+from ..support.robust import quantile
+from ..support.smoothing import blur, filtered, local_mean
 from .shape import Shape, rod_of_width
 from .spot import Spot, matched
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...support.compiled import Array, kernel
-from ...support.robust import quantile
-from ...support.smoothing import filtered
+from ..support.compiled import Array, kernel
+from ..support.robust import quantile
+from ..support.smoothing import filtered
 from .shape import SAMPLES, Shape
 
 STEADY = 10  # rows to each side, over which a spot's brightness is taken to hold

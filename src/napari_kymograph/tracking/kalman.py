@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.compiled import Array, as_variable, kernel, subroutine
+from ..support.compiled import Array, as_variable, kernel, subroutine
 
 TIME, PLACE, PLACE_VARIANCE, LIGHT, LIGHT_VARIANCE = range(5)  # the columns of a table of detections
 _BEAM = 10
@@ -30,8 +30,9 @@ class MotionParameters(NamedTuple):
     flicker: float  # share by which brightness varies from frame to frame
     diffusion: float = 1.0  # σ per √frame, while a spot diffuses
     dark: float = 0.03  # share of the frames in which a spot does not show
-    life: float = 11.0  # nats, for one more spot that appears and vanishes
-    stream: float = 0.0  # the log odds that a run leads towards larger cells
+    birth_cost: float = 11.0  # minus the log prior probability of one more spot that appears and vanishes
+    direction_log_odds: float = 0.0  # that a run leads towards larger cells
+    unsteadiness: float = 0.0  # share by which a run's step varies from frame to frame
 
 
 @kernel
@@ -89,7 +90,7 @@ def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
                 total += 1
         before, alive = (
             alive,
-            _advance(options, total, step, seen[i, PLACE], seen[i, PLACE_VARIANCE], order),
+            _advance(options, total, step, seen[i, PLACE], seen[i, PLACE_VARIANCE], motion.unsteadiness, order),
         )
         for rank in range(alive):
             best = order[rank]
@@ -109,11 +110,14 @@ def follow(seen: Array, motion: MotionParameters) -> tuple[float, Array]:
 
 
 @subroutine
-def _advance(states: Array, count: int, step: float, place: float, variance: float, order: Array) -> int:
+def _advance(
+    states: Array, count: int, step: float, place: float, variance: float, unsteadiness: float, order: Array
+) -> int:
     """Let each filter take in a detection. List those that stay in the beam, best first, and count them."""
     alive, limit = 0, np.inf
     for k in range(count):
-        xx = states[k, 3] + step * (2 * states[k, 4] + step * states[k, 5] + states[k, 8] ** 2)
+        wander = states[k, 8] ** 2 + (unsteadiness * states[k, 2]) ** 2
+        xx = states[k, 3] + step * (2 * states[k, 4] + step * states[k, 5] + wander)
         xv, miss = states[k, 4] + step * states[k, 5], place - states[k, 1] - step * states[k, 2]
         share = 1 / (xx + variance)
         cost = 0.5 * miss**2 * share

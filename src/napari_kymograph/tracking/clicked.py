@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...support.compiled import Array
+from ..support.compiled import Array
 from .baseline import parked_objects
 from .search import WINDOW, Search
 from .spot import STEADY, Spot, running_level

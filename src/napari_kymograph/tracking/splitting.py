@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from ...results.strip import Strip
-from ...support.compiled import Array
-from ...support.robust import quantile
-from ...support.stretches import stretches_of
+from ..results.strip import Strip
+from ..support.compiled import Array
+from ..support.robust import quantile
+from ..support.stretches import stretches_of
 from .kalman import LIGHT_VARIANCE, PLACE_VARIANCE, MotionParameters
 from .linking import CUT_WINDOW, END_ZONE, detections, track_cost
 from .spot import Spot
@@ -50,7 +50,7 @@ def _hops(spot: Spot, times: Array, sigma: float, motion: MotionParameters) -> l
         whole = track_cost(table[first:last], motion) - least[start:stop].sum()
         apart = track_cost(table[first:start], motion) + track_cost(table[stop:last], motion)
         # Light that is left out may be a spot of its own, too brief for a track.
-        return float(whole - apart - min(spot.gains[start:stop].sum(), motion.life))
+        return float(whole - apart - min(spot.gains[start:stop].sum(), motion.birth_cost))
 
     cuts: list[int] = []
     for saved, start, stop in sorted(((saving(*one), *one) for one in options), reverse=True):

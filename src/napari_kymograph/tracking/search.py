@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ...results.strip import Strip
-from ...support.compiled import Array
-from ...support.progress import Progress
-from ...support.smoothing import blur
+from ..results.strip import Strip
+from ..support.compiled import Array
+from ..support.progress import Progress
+from ..support.smoothing import blur
 from . import paths
 from .baseline import baseline_of, excess_noise, parked_objects
 from .kalman import MotionParameters, brightness_cost, follow, smoothed
@@ -35,7 +35,8 @@ BAND, _LOOK_AHEAD = 7.0, 16  # in σ beside a spot and in rows past its ends, wh
 _FADING = 3.0  # times by which it may have dimmed there, at the cost of a nat a row
 _WANDERS, _DIFFUSIONS = (0.04, 0.08, 0.14, 0.25, 0.4), (0.35, 0.55, 0.85, 1.3, 2.0, 3.0)
 _DIFFUSES, _DIFFUSING = 10, 0.1  # rows on end, and their share of all
-_LIVES = (7.0, 14.0)
+_BIRTH_COSTS = (7.0, 14.0)
+_UNSTEADINESSES = (0.0, 0.15, 0.3)
 _FLICKERS = (0.02, 0.05, 0.1, 0.17, 0.3)
 
 
@@ -107,8 +108,8 @@ class Search:
 
     @property
     def _start(self) -> float:
-        """What a path pays to begin. Where spots land often, that is likelier than a hop from another."""
-        return min(self.birth, self.motion.life + _VELOCITY) if self.learnt else self.birth
+        """The birth cost of a path, in nats. Where spots land often, a birth is likelier than a hop from another."""
+        return min(self.birth, self.motion.birth_cost + _VELOCITY) if self.learnt else self.birth
 
     @property
     def _walk(self) -> Array:
@@ -208,7 +209,8 @@ class Search:
         velocities = follow(seen, motion)[1]
         spot.diffusing = np.isnan(velocities)
         velocities[spot.diffusing] = 0
-        places, place_variances = smoothed(seen, velocities, np.where(spot.diffusing, motion.diffusion, motion.wander))
+        wanders = np.where(spot.diffusing, motion.diffusion, np.hypot(motion.wander, motion.unsteadiness * velocities))
+        places, place_variances = smoothed(seen, velocities, wanders)
         spot.places, spot.place_variances = places * self.sigma, place_variances * self.sigma**2
         spot.velocities = velocities * self.sigma
         spot.heights = np.maximum(level, 0.5 * np.sqrt(variances.min()))
@@ -250,17 +252,24 @@ class Search:
         flicker = min(_FLICKERS, key=lambda one: sum(brightness_cost(table, one) for table in some))
         rows, cells = self.baseline.shape
         landings = sum(spot.first > 1 and 4 * self.sigma < spot.places[0] < cells - 4 * self.sigma for spot in movers)
-        life = float(np.clip(np.log(rows * cells / self.sigma / (landings + 1) * np.mean(lengths)), *_LIVES))
+        birth_cost = float(
+            np.clip(np.log(rows * cells / self.sigma / (landings + 1) * np.mean(lengths)), *_BIRTH_COSTS)
+        )
         ways = np.array([np.sign(spot.places[-1] - spot.places[0]) for spot in movers])
-        stream = float(np.log((np.sum(ways > 0) + 1) / (np.sum(ways < 0) + 1)))
+        odds = float(np.log((np.sum(ways > 0) + 1) / (np.sum(ways < 0) + 1)))
         motion = self.motion._replace(
-            stream=stream, speed=speed, flicker=flicker, life=life, dark=float(np.clip(dark, 0.02, 0.5))
+            direction_log_odds=odds,
+            speed=speed,
+            flicker=flicker,
+            birth_cost=birth_cost,
+            dark=float(np.clip(dark, 0.02, 0.5)),
         )
 
         def cost(one: MotionParameters) -> float:
             return sum(follow(table, one)[0] for table in some) if one.diffusion > 2 * one.wander else np.inf
 
         motion = min((motion._replace(diffusion=step) for step in _DIFFUSIONS), key=cost)
+        motion = min((motion._replace(unsteadiness=share) for share in _UNSTEADINESSES), key=cost)
         motion = min((motion._replace(wander=step) for step in _WANDERS), key=cost)
         # Unless spots keep it up, diffusion would only be a way to leap.
         lasting = sum(

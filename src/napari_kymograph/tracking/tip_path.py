@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...support.compiled import Array, kernel
-from ...support.stretches import stretches_of
+from ..support.compiled import Array, kernel
+from ..support.stretches import stretches_of
 
 STEPS = 4  # places per cell
 SHRINKING, RESTING = 0, 1  # the phases; those above are growth at ever higher speeds

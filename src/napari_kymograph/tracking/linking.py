@@ -4,8 +4,8 @@ import heapq
 
 import numpy as np
 
-from ...results.strip import Strip
-from ...support.compiled import Array, as_variable, kernel
+from ..results.strip import Strip
+from ..support.compiled import Array, as_variable, kernel
 from .kalman import LIGHT_VARIANCE, PLACE, PLACE_VARIANCE, TIME, MotionParameters, brightness_cost, follow
 from .shape import Shape
 from .spot import Spot, nearest_others
@@ -200,11 +200,11 @@ def track_cost(table: Array, motion: MotionParameters) -> float:
     if not len(table):
         return 0.0
     missing = table[-1, _ROW] - table[0, _ROW] + 1 - len(table)
-    life = motion.life * min(len(table) / (_SCRAP + 1), 1.0)
+    life = motion.birth_cost * min(len(table) / (_SCRAP + 1), 1.0)
     cost, velocities = follow(table, motion)
     for i in range(1, len(table)):
-        if (i == 1 or velocities[i] != velocities[i - 1]) and velocities[i] * motion.stream < 0:
-            cost += abs(motion.stream)
+        if (i == 1 or velocities[i] != velocities[i - 1]) and velocities[i] * motion.direction_log_odds < 0:
+            cost += abs(motion.direction_log_odds)
     return cost + brightness_cost(table, motion.flicker) + life + _GAP_COST * missing
 
 
@@ -217,7 +217,9 @@ def _handover(first: Array, second: Array, sigma: float, motion: MotionParameter
     cut = int(min(early[-1, _ROW], (early[-1, _ROW] + late[0, _ROW]) // 2))
     apart = np.interp(cut + 1, late[:, _ROW], late[:, _FITTED]) - np.interp(cut, early[:, _ROW], early[:, _FITTED])
     spread = np.hypot(0.8, motion.speed * max(gap, 1))
-    return float(motion.life - _RESET - np.log(2.5 * spread * max(gap, 1)) - 0.5 * (apart / sigma / spread) ** 2), cut
+    return float(
+        motion.birth_cost - _RESET - np.log(2.5 * spread * max(gap, 1)) - 0.5 * (apart / sigma / spread) ** 2
+    ), cut
 
 
 def _meet_at_an_end(first: Array, second: Array, strip: Strip) -> bool:

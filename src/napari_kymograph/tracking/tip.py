@@ -14,12 +14,12 @@ import numpy as np
 from scipy.optimize import lsq_linear
 from scipy.special import ndtr
 
-from ...results.strip import Strip
-from ...support.compiled import Array
-from ...support.progress import Progress
-from ...support.robust import robust_sd
-from ...support.smoothing import local_mean
-from ...support.stretches import stretches_of
+from ..results.strip import Strip
+from ..support.compiled import Array
+from ..support.progress import Progress
+from ..support.robust import robust_sd
+from ..support.smoothing import local_mean
+from ..support.stretches import stretches_of
 from .baseline import smoothed_light
 from .shape import Shape
 from .tip_path import ERROR, RESTING, STEPS, best_phases, from_the_seed, usual_speed, vertices_of
@@ -48,6 +48,7 @@ class Tip:
     explained: float = 1.0  # share of the changing light, in the cells that it sweeps
     margin: float = np.inf  # nats, over the best hypothesis that differs from it
     evidence: float = np.inf  # nats
+    in_place: float = 0.0  # the share that one fixed profile explains, if it only fades or recovers
 
 
 @dataclass(frozen=True)
@@ -282,6 +283,7 @@ class _Picture:
             self._explained(hypothesis),
             hypothesis.evidence - differing[0].evidence if differing else np.inf,
             hypothesis.evidence,
+            self._explained(hypothesis, in_place=True),
         )
 
     def is_other_end(self, second: _Hypothesis, first: _Hypothesis) -> bool:
@@ -298,14 +300,17 @@ class _Picture:
             return False
         return bool(one.way != best.way or np.mean(np.abs(other - own) > 3 * self.sigma) > 0.25)
 
-    def _explained(self, hypothesis: _Hypothesis) -> float:
+    def _explained(self, hypothesis: _Hypothesis, in_place: bool = False) -> float:
+        """Return the share of the changing light that the tip explains, or else a profile times a time course."""
         swept = slice(max(int(hypothesis.places.min()), 0), int(hypothesis.places.max()) + 2)
-        light, model = (
-            self._smooth[..., :: hypothesis.way],
-            np.tensordot(hypothesis.amplitudes, self._terms(hypothesis), 1),
-        )
-        left = light - local_mean(model, (0, _SMOOTHED_ROWS, 0.5 * self.sigma))
-        before, after = (np.var(one[..., swept], axis=1).mean(axis=1) for one in (light, left))
+        light = self._smooth[..., :: hypothesis.way][..., swept]
+        if in_place:
+            courses, sizes, profiles = np.linalg.svd(light - light.mean(axis=1, keepdims=True), full_matrices=False)
+            model = courses[..., :1] * sizes[:, None, :1] @ profiles[:, :1]
+        else:
+            model = np.tensordot(hypothesis.amplitudes, self._terms(hypothesis), 1)
+            model = local_mean(model, (0, _SMOOTHED_ROWS, 0.5 * self.sigma))[..., swept]
+        before, after = (np.var(one, axis=1).mean(axis=1) for one in (light, light - model))
         best = int(np.argmax(self._weights * (before - after)))
         return float(np.clip((before - after)[best] / max(before[best] - self._noise**2, 1e-9), 0, 1))
 

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...support.robust import quantile, robust_sd
+from ..support.robust import quantile, robust_sd
 from .search import BAND, Search
 from .splitting import SHORTEST
 from .spot import nearest_longer
@@ -58,7 +58,9 @@ def drop_duplicates(search: Search) -> None:
             search.drop(spot)
 
 
-def drop_speckles(search: Search) -> None:
+def drop_speckles(search: Search) -> int:
+    """Drop those that are far dimmer than usual and get nowhere, and return their number."""
+    before = len(search.spots)
     movers = [spot for spot in search.spots if np.ptp(spot.places) > BAND * search.sigma] or search.spots
     heights = np.sort(np.concatenate([np.zeros(1), *(spot.heights for spot in movers)]))
     usual = heights[np.searchsorted(heights.cumsum(), heights.sum() / 2)]  # half of the light is in higher ones
@@ -67,3 +69,4 @@ def drop_speckles(search: Search) -> None:
         streak = np.median(spot.heights / np.sqrt(spot.measured[:, 3])) < _STREAK
         if np.median(spot.heights) < _SPECKLE * usual and (streak or np.ptp(spot.places) < _JOURNEY * search.sigma):
             search.drop(spot)
+    return before - len(search.spots)
