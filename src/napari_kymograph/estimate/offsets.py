@@ -38,6 +38,11 @@ class Offsets:
         return np.asarray((self.light - self.passing).mean(axis=0))
 
     @property
+    def evenness(self) -> float:
+        """Of the light that stays: near 0 for a spot, and 1 for a lattice, which shows a thick filament's middle."""
+        return float(self.staying.mean() ** 2 / (np.mean(self.staying**2) + 1e-30))
+
+    @property
     def passing_share(self) -> Array:
         return np.asarray(np.maximum(self.passing, 0) / (self.light + 1e-30))
 

@@ -18,6 +18,7 @@ _SOLVER_ROUNDS = 20  # the few solves that need more have long stopped changing 
 _ETA_STEPS = (-7, 10)  # the ends of the grid, counted from the typical η
 _FLAT_NATS = 0.3  # a smaller change over two steps of η means that the profile is a straight line already
 _UNEXPLAINED_SHARE = 0.03  # of the squared signal, at which the model is not trusted with fine detail at all
+_STATIC_ERROR = 0.5  # of one frame's standard error, over each σ of the curve
 _COMPRESSED_ERROR = 3.0  # compression makes dips as wide as the PSF, which must not be deepened
 
 
@@ -35,6 +36,10 @@ class CrossValidation:
         self._model, self._rows = sample_of(model)
         self._folds = list(monitor.map(STAGE, lambda row: self._model.folds(row, temporal), self._rows))
         self._measurements = max(sum(float(test.weight.sum()) for folds in self._folds for _, test in folds), 1.0)
+        # A sensor's fixed pattern shows that errors last from frame to frame. Pooling keeps them, and a held-out voxel
+        # shares those of the background, so detail that is this faint must not count as a gain.
+        has_pattern = model.recording.fixed_variance > 0
+        self.static_nats = has_pattern * _STATIC_ERROR**2 / 2 * scales.length / scales.sigma
         self._last_solutions: dict[int, Array] = {}
         self.scores = cache(self._scores)
 
@@ -89,7 +94,7 @@ class CrossValidation:
 
         def tie(best: int) -> float:
             """A nat, or more if the fit leaves more than noise (quasi-likelihood)."""
-            return max(1.0, 2 * score(best) / self._measurements)
+            return max(1.0, 2 * score(best) / self._measurements, self.static_nats)
 
         best = 0
         while best > lowest and score(best - 1) < min(score(best), score(best + 1)):

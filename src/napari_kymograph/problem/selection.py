@@ -75,5 +75,7 @@ def _cross_validated(validation: CrossValidation, start: Regularisation, any_pri
     others = [validation.tuned(replace(start, prior=prior)) for prior in _CANDIDATES[1:]]
     best = min(others, key=lambda one: one.scores.sum())
     leads = mildest.scores - best.scores
-    clear = leads.sum() > max(_STANDARD_ERRORS * leads.std() * len(leads) ** 0.5, _LEAST_LEAD_NATS)
+    clear = leads.sum() > max(
+        _STANDARD_ERRORS * leads.std() * len(leads) ** 0.5, _LEAST_LEAD_NATS, validation.static_nats
+    )
     return best.to_use if clear else mildest.to_use

@@ -16,6 +16,7 @@ from ..tracking.spots import Traffic
 
 _LEAST_WIDTH = 0.25  # in σ; no movie shows that a spot is narrower
 _LARGEST_POINT_SIGMAS = 6.0  # the track of a longer body does not follow the light within it
+_LEAST_CHANGE = 0.1  # of the mean light; a stray track through the noise of a bright lattice changes it by less
 
 
 def strip_row(data: Data, operator: Operator, lengths: Array, ruler: Ruler, dispersion: float) -> tuple[Array, Array]:
@@ -69,10 +70,10 @@ class Cargo:
         """
         points, rest = np.zeros(self.traffic.baseline.shape), self.traffic.baseline.copy()
         for spot in self.traffic.spots:
-            stays = len(spot.places) == len(points) and np.ptp(spot.places) < 2 * spot.shape.sigma
-            spot.draw(rest if stays or spot.shape.size > _LARGEST_POINT_SIGMAS * spot.shape.sigma else points, 1)
+            spot.draw(points if spot.shape.size <= _LARGEST_POINT_SIGMAS * spot.shape.sigma else rest, 1)
+        unevenness = np.sum((_LEAST_CHANGE * (points + rest).mean(axis=0)) ** 2) * len(points)
         points, rest = _interaction(points), _interaction(rest)
-        share = np.sum(points**2) / (np.sum(points**2) + np.sum(rest**2) + 1e-30)
+        share = np.sum(points**2) / (np.sum(points**2) + np.sum(rest**2) + unevenness + 1e-30)
         return float(share * (1 - _rigidity(points + rest)))
 
     def expected(self, row: int, lengths: Array, bin_size: float) -> Array:

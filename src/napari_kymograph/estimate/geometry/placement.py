@@ -24,6 +24,7 @@ _FINEST_WIGGLE = 1.6  # in σ per radian; light that is wider than the PSF is fi
 _RIGIDITIES = 10.0 ** np.arange(0, 7.1, 0.5)
 _MOST_CONDITION = 1e11  # a stiffer prior would drown the data in rounding errors
 _MISFIT = 0.05  # in σ; what a station's offset is wrong by, however many frames show it
+_PARKED_LENGTH = 15.0  # in σ, over which an object that stays keeps to its lane
 _MOST_STRETCH = 1.4  # of the guide's length
 _GUIDE_WEIGHT = 0.03  # of the prior that ties the curve to the drawing, in nats per σ of length
 _GUIDE_SIGMAS = 8.0  # the length over which a drawing's error changes by about a pixel
@@ -129,7 +130,8 @@ def gauss_newton_step(
             before = np.column_stack([placement.shifts[:, directions], placement.bends[:, axis]])[nearest] @ terms.T
             weight, target = information[axis] * sigma**2, (offsets.offset[axis] + before) / sigma
             slack = max(voxel[2 * axis] * (0.5, 1)[axis] / sigma, 1)  # a drawing is good to about a pixel
-            fit_with = partial(_ShapeFit, shape / sigma, guide / sigma, normal, slack, voxel[2] / sigmas[1])
+            lanes = offsets.spread * (1 - offsets.evenness**2) * axis / sigma
+            fit_with = partial(_ShapeFit, shape / sigma, guide / sigma, normal, slack, voxel[2] / sigmas[1], lanes)
             motion, known = np.zeros((count, terms.shape[1])), bool(before.any())
             if axis and known:
                 weight = weight * near_guide
@@ -193,9 +195,11 @@ class _ShapeFit:
     images most likely, so a spindle comes out stiff and a beating filament supple.
     """
 
-    def __init__(self, shape: Array, guide: Array, normal: Array, slack: float, step: float, weight: Array) -> None:
+    def __init__(
+        self, shape: Array, guide: Array, normal: Array, slack: float, step: float, lanes: float, weight: Array
+    ) -> None:
         count, self._weight = len(shape), weight
-        self._misfit = _MISFIT**2 / step
+        self._misfit = (_MISFIT**2 + lanes**2 * _PARKED_LENGTH) / step
         self._trust = 1 / (1 + weight.sum(axis=0) * self._misfit)
         self._bending = np.einsum("sa,sa->s", np.diff(shape, 3, axis=0), (normal[1:-2] + normal[2:-1]) / 2)
         strayed = np.einsum("sa,sa->s", shape - guide, normal)

@@ -21,6 +21,7 @@ from .registration import registered
 FOUND = 10.0  # nats of evidence that there is a filament
 _GUARD = 3.0  # in σ: light from past the ends must have stations of its own
 _TURNS, _SETTLED = 5, 0.08  # the latter in σ, by which the curve moves or its cross-section widens
+_WIDE = 0.8  # in σ, of a lateral spread
 STAGE = "Snapping"
 
 
@@ -77,6 +78,8 @@ def snap(
         # Motion has the first turn, since light that was not followed yet also lies side by side.
         aside = np.einsum("sa,sa->s", as_clicked - placement.shape, sideways(placement.shape)) if turn else None
         model = with_sources(with_cross_section(model, stated, sharpness(model.movie), aside))
+        if model.line.section.spread > _WIDE * model.line.sigma:  # the path may have hopped from lane to lane
+            guide = as_clicked
         step = gauss_newton_step(placement, model.offsets, model.movie.rows, guide, np.array(grid.voxel), moving)
         if step is None:
             break
