@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from ..inputs.search import CurveSearch
-from ..inputs.settings import PER_CHANNEL, Settings
+from ..inputs.settings import PER_CHANNEL, READINGS, Settings
 from ..io.movies.opening import open_movie
 from ..io.results.run_json import read_settings
 from ..pipeline.monitor import Monitor
@@ -22,7 +22,8 @@ _GROUPS = {
     "microscope (one PSF value, or one per channel separated by commas)": "sigma_xy sigma_z wavelength na microscope "
     "contrast camera quantum_efficiency gain adu_factor bias read_noise exposure",
     "reconstruction": "background bin_size extend prior eta temporal solver tolerance",
-    "tracks": "find pause_speed",
+    "several channels": "channel_shift channel_delay bleed_through same_camera",
+    "measuring": " ".join(["find", "pause_speed", *READINGS]),
 }
 
 
@@ -59,7 +60,7 @@ def search_from(arguments: argparse.Namespace) -> CurveSearch:
 def add_fields(parser: Any, model: type[Validated], names: Iterable[str]) -> None:
     for name in names:
         field = model.model_fields[name]
-        text = f"{field.description}" + ("" if field.default in (None, False) else f" Default: {field.default}.")
+        text = f"{field.description}" + ("" if field.default in (None, False, ()) else f" Default: {field.default}.")
         if field.annotation is bool:
             parser.add_argument(flag(name), action=argparse.BooleanOptionalAction, help=text)
         else:

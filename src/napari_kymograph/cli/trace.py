@@ -9,19 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.settings import Settings
+from ..inputs.settings import READINGS, Settings
 from ..io.atomic import check_free, our_files, writing_folder
 from ..io.results.figure import FIGURE_FORMATS, figure_writer, write_traced_figure
 from ..io.results.folder import load, places_in, result_folders, save_in_place, saved_with
 from ..io.results.foreign import read_foreign
-from ..io.results.tracks import write_track_tables
-from ..measure.channels import channels_of
+from ..io.results.tracks import write_field_table, write_track_tables
+from ..measure.channels import traced_with_channels
 from ..measure.columns import Units
+from ..measure.field import relate
 from ..measure.finding import add_found, find_tracks, search_picture
 from ..measure.line_light import LineLight, checked_spot_width, within
+from ..measure.readings import doubts_of_recovery
 from ..measure.tables import Traced
 from ..measure.tracks import CalibratedImage
-from ..results.concerns import OF_TRACKS, Concern
+from ..results.concerns import OF_TRACKS, Concern, Kind
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
@@ -34,9 +36,9 @@ def add_to(commands: Any) -> None:
     parser.add_argument("kymograph", type=Path, help="A result folder, or a kymograph as TIFF or PNG.")
     parser.add_argument(
         "--find",
-        choices=("spots", "tip", "flow"),
+        choices=("spots", "tip", "flow", "recovery"),
         required=True,
-        help="Separate objects, the filament's tips, or a texture that moves as a whole.",
+        help="Separate objects, the filament's tips, a texture that moves as a whole, or a bleached stretch.",
     )
     add_output(parser, "the tables. If it is the result folder itself, the tracks are saved in the result")
     parser.add_argument(
@@ -45,7 +47,7 @@ def add_to(commands: Any) -> None:
         help="A number, or all. Default: all of a result, the first of an image, or the mean of its colours. "
         "A tip is sought in all of an image's channels together.",
     )
-    add_fields(parser, Settings, ("pixel_size", "frame_interval", "pause_speed"))
+    add_fields(parser, Settings, ("pixel_size", "frame_interval", "pause_speed", *READINGS))
     parser.add_argument(
         "--dark-on-light", action=argparse.BooleanOptionalAction, help="Whether traces are dark. Default: estimated."
     )
@@ -70,7 +72,9 @@ def _run(arguments: argparse.Namespace) -> int:
         doubted = sum(bool(one.review(name)) for name in one.tracks)
         print(f"{', '.join(map(str, one.image.labels.values()))}: {len(one.tracks)} track(s), {doubted} to review.")
     print(
-        f"The tables are in {arguments.out.absolute()}" if any(one.tracks for one in traced) else "Nothing was found."
+        f"The tables are in {arguments.out.absolute()}"
+        if any(one.is_measured for one in traced)
+        else "Nothing was found."
     )
     return 0
 
@@ -98,10 +102,12 @@ def _trace_result(arguments: argparse.Namespace, settings: Settings, channel: in
         _refuse_to_replace_a_result(arguments.out)
     with Bar() as bar:
         for kymograph in chosen:
-            if settings.pause_speed is not None:
-                kymograph.settings = kymograph.settings.replace(pause_speed=settings.pause_speed)
+            asked = settings.model_dump(include={"pause_speed", *READINGS}, exclude_none=True)
+            kymograph.settings = kymograph.settings.replace(**asked)
             find_tracks(kymograph, arguments.find, bar)
-    _warn(concern for kymograph in chosen for concern in kymograph.record.concerns if concern.kind in OF_TRACKS)
+    relate(kymographs)
+    kinds = {*OF_TRACKS, Kind.BLEED_THROUGH}
+    _warn(concern for kymograph in chosen for concern in kymograph.record.concerns if concern.kind in kinds)
 
     def extras(kymograph: Kymograph, folder: Path) -> None:
         if arguments.figure and kymograph in chosen:
@@ -114,8 +120,9 @@ def _trace_result(arguments: argparse.Namespace, settings: Settings, channel: in
     else:
         with writing_folder(arguments.out, arguments.overwrite) as staging:
             for kymograph, folder in zip(chosen, places_in(staging, chosen), strict=True):
-                write_track_tables(Traced.of(kymograph), folder, channels_of(kymograph, kymographs))
+                write_track_tables(traced_with_channels(kymograph, kymographs), folder)
                 extras(kymograph, folder)
+            write_field_table(chosen, staging)
     return [Traced.of(kymograph) for kymograph in chosen]
 
 
@@ -132,8 +139,10 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
         labels: dict[str, object] = {"movie": name} | ({} if number is None else {"channel": number})
         values, times = within(values, stretch), np.arange(len(values)) * (interval or 1.0)
         sigma = width or LineLight.of_image(values, arguments.dark_on_light).spot_width
-        image = CalibratedImage(values, size or 1.0, times, units, labels, spot_width=sigma)
-        return Traced(image, {}, {}, settings.pause_speed)
+        image = CalibratedImage(
+            values, size or 1.0, times, units, labels, spot_width=sigma, dark_on_light=arguments.dark_on_light
+        )
+        return Traced(image, {}, {}, settings.pause_speed, settings=settings)
 
     channels = [untraced(values, number) for number, values in enumerate(file.channels)]
     if file.colour and (file.channels == file.channels[0]).all():  # a grey picture that was saved in colour
@@ -142,6 +151,10 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
     if not (size and interval):
         _note(f"speeds are in {units.length} per {units.time}. Give --pixel-size and --frame-interval for µm/s.")
     for number, traced in enumerate(chosen):
+        if arguments.find == "recovery":
+            _warn(doubts := doubts_of_recovery(traced))
+            chosen[number] = replace(traced, concerns=doubts)
+            continue
         # Unless a channel was chosen, a tip is sought in all of them together.
         together = arguments.find == "tip" and settings.channel != "all" and channel is None
         line, *others = (
@@ -161,7 +174,8 @@ def _trace_image(arguments: argparse.Namespace, settings: Settings, channel: int
         for number, traced in enumerate(chosen):
             folder = staging / f"channel {number}" if len(chosen) > 1 else staging
             folder.mkdir(exist_ok=True)
-            write_track_tables(traced, folder, channels)
+            rest = [one for one in channels if one.channel != traced.channel or "channel" not in traced.image.labels]
+            write_track_tables(replace(traced, others=tuple(rest) if len(channels) > 1 else ()), folder)
             if arguments.figure:
                 write_traced_figure(traced, folder, arguments.figure)
     return chosen

@@ -75,6 +75,7 @@ class Movie:
     position_names: tuple[str, ...] = ()
     planes_are_depths: bool = False  # the microscope said so, whereas a TIFF often stores time as Z
     frame_numbers: Array | None = None  # each frame's time in intervals, if some frames are missing
+    delays: dict[int, float] = field(default_factory=dict)  # s from a frame's time to each channel's exposure
     _blank: dict[tuple[int, int, int], bool] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -149,6 +150,7 @@ class Movie:
             pixel_height=settings.pixel_height or movie.pixel_height,
             z_step=settings.z_step or movie.z_step,
             na=settings.na or movie.na,
+            delays=movie.delays | dict(settings.channel_delay),
         )
 
     def planes_may_be_time(self, settings: Settings) -> bool:

@@ -5,9 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from ..model.prior import PRIORS
-from ..support.validated import Count, Index, NonNegative, Positive, Validated, Width, about
+from ..support.errors import InputError
+from ..support.validated import Count, Index, NonNegative, Positive, Validated, Width, about, interval_from
 
 PER_CHANNEL = ("sigma_xy", "sigma_z", "wavelength")
+FILTERS = ("min_duration", "min_distance", "min_brightness")
+READINGS = ("event", *FILTERS, "bleach_frame", "bleach_stretch", "band", "reference")
+MEASURING = {"find", "pause_speed", *READINGS}  # the settings that change no kymograph
 # The paper's spinning-disk microscope.
 TABLE_I: dict[str, Any] = {
     **{"quantum_efficiency": 0.7, "gain": 1200, "adu_factor": 6.44, "bias": 1839},
@@ -23,6 +27,33 @@ def _in_micrometres(wavelength: Any) -> Any:
         return wavelength
 
 
+def _stretch(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    try:
+        return interval_from(value)
+    except InputError:
+        raise ValueError("give a start and an end, such as 2.5:4") from None
+
+
+def _listed(least: int, most: int | None = None) -> BeforeValidator:
+    """Read entries such as "0:1:0.15; 1:2:0.1". Numbers that are left off an entry are 0."""
+
+    def parsed(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        entries = [entry.split(":") for entry in value.split(";") if entry.strip()]
+        if not all(least <= len(entry) <= (most or least) for entry in entries):
+            raise ValueError(f"give {least} numbers with colons between them")
+        padded = ([*entry, "0"][: most or least] for entry in entries)
+        return [[number.strip().replace(",", ".") for number in entry] for entry in padded]
+
+    return BeforeValidator(parsed)
+
+
+Offset = Annotated[float, Field(ge=-1e6, le=1e6)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Stretch = Annotated[tuple[Offset, Offset], BeforeValidator(_stretch)]
 Length = Annotated[float, Field(gt=0, le=1e4)]
 Wavelength = Annotated[float, Field(ge=0.2, le=2), BeforeValidator(_in_micrometres)]
 Auto = Literal["auto"]
@@ -120,14 +151,48 @@ class Settings(Optics):
         "A frame is solved once it is this close to the optimum, in nats. For a logarithmic prior it is a local one.",
         0.01,
     )
-    find: Literal["spots", "tip", "flow"] | None = about(
-        "Also measure motion: spots (cargo, rods, comets, single molecules), the filament's tips, or the flow of a "
-        "texture."
+    find: Literal["spots", "tip", "flow", "recovery"] | None = about(
+        "Also measure: spots (cargo, rods, comets, single molecules), the filament's tips, the flow of a texture, or "
+        "the recovery of a bleached stretch (FRAP)."
     )
     pause_speed: NonNegative | None = about(
         "In measured tracks, anything slower than this is a pause, in µm/s. Default: what a found track's own "
         "evidence says, and for a drawn one a tenth of its speed in its slower direction."
     )
+    event: Annotated[float, Field(ge=-1e12, le=1e12)] | None = about(
+        "A time in s, such as that of adding a drug. Each number is then also given before and after it."
+    )
+    min_duration: NonNegative | None = about("Leave out tracks of spots that last for fewer s than this.")
+    min_distance: NonNegative | None = about("Leave out tracks of spots that span fewer µm than this.")
+    min_brightness: NonNegative | None = about("Leave out found spots whose fitted light is less than this.")
+    bleach_frame: Index | None = about("The first bleached frame of a recovery. Default: found.")
+    bleach_stretch: Stretch | None = about("The bleached stretch as FROM:TO, in µm along the curve. Default: found.")
+    band: Stretch | None = about("A stretch as FROM:TO in µm along the curve, whose light is given against time.")
+    reference: Stretch | Literal["rest"] | None = about(
+        "A stretch as FROM:TO in µm whose fading is divided out of the light against time, or rest for all the rest."
+    )
+
+    bleed_through: Annotated[tuple[tuple[Index, Index, Share], ...], _listed(3)] = about(
+        "FROM:TO:SHARE, as in 0:1:0.15: that share of channel FROM's grey levels above the background shows in "
+        "channel TO. Separate several by semicolons.",
+        (),
+    )
+    channel_shift: Annotated[tuple[tuple[Index, Offset, Offset, Offset], ...], _listed(3, 4)] = about(
+        "CHANNEL:Y:X or CHANNEL:Y:X:Z: how far that channel's image lies from the curve, in pixels. "
+        "Default: estimated, if the curve is fitted.",
+        (),
+    )
+    channel_delay: Annotated[tuple[tuple[Index, Offset], ...], _listed(2)] = about(
+        "CHANNEL:SECONDS: how long after its frame's time that channel is exposed. Default: from the file.", ()
+    )
+    same_camera: bool = about("All channels were filmed with one camera and gain, so they share its scale.", False)
+
+    @field_validator("bleed_through")
+    @classmethod
+    def _check_bleeding(cls, entries: tuple[tuple[int, int, float], ...]) -> tuple[tuple[int, int, float], ...]:
+        if any(source == target for source, target, _ in entries):
+            raise ValueError("name two different channels")
+        return entries
 
     @field_validator("axes")
     @classmethod

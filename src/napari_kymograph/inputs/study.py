@@ -9,11 +9,10 @@ from typing import Any, Literal
 from pydantic import ConfigDict, with_config
 
 from .search import CurveSearch
-from .settings import Settings
+from .settings import MEASURING, Settings
 
 LabelOrigin = Literal["subfolders", "file names", "table", "given"]
 WHOLE_MOVIE = ""  # in place of a curve's name
-MEASURING = {"find", "pause_speed"}  # the settings that change no kymograph
 PASSED_OVER = "Passed over, since "  # begins the reason of an exclusion that the user did not make
 NO_CONDITION = "no condition"
 CONTROL = re.compile(r"(?<![a-z])(control|ctrl|ctl|wt|wild[ _-]?type|dmso|untreated|vehicle|mock)(?![a-z])", re.I)

@@ -1,12 +1,14 @@
 """Tracks across channels: their brightness in each, and which of them travel together."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
+from .alignment import path_in, shift_along
 from .columns import Column, Dimension, Row, unitless
 from .tables import Traced
 
@@ -23,16 +25,17 @@ def comparable(first: Traced, second: Traced) -> bool:
     return len(one.values) == len(other.values) and bool(np.isclose(one.column_size, other.column_size))
 
 
-def channels_of(kymograph: Kymograph, among: Sequence[Kymograph]) -> list[Traced]:
-    """Its curve in each channel, itself included. Namesakes from another run or another movie do not count."""
+def traced_with_channels(kymograph: Kymograph, among: Sequence[Kymograph]) -> Traced:
+    """Return it with its curve in the other channels. Namesakes from another run or another movie do not count."""
 
     def source(one: Kymograph) -> tuple[object, ...]:
         drawn = None if one.drawing is None else [np.asarray(part).tolist() for part in one.drawing.keyframes.values()]
         return one.name, one.movie_name, one.movie_path, one.frames, one.layout.extend, one.layout.align, drawn
 
     own = Traced.of(kymograph)
-    alike = {other.channel: Traced.of(other) for other in among if source(other) == source(kymograph)}
-    return [other for _, other in sorted((alike | {kymograph.channel: own}).items()) if comparable(own, other)]
+    namesakes = (other for other in among if other.name == kymograph.name and other.channel != kymograph.channel)
+    alike = {other.channel: Traced.of(other) for other in namesakes if source(other) == source(kymograph)}
+    return replace(own, others=tuple(other for other in alike.values() if comparable(own, other)))
 
 
 def _check(first: Traced, second: Traced) -> None:
@@ -46,11 +49,20 @@ def channel_name(channel: Traced, number: int) -> object:
 
 def brightness_along(traced: Traced, name: str, channel: Traced) -> Array:
     """The mean within σ of a track in each of its rows, since MAP's peak is narrower than a track is exact."""
-    (rows, columns), values, reach = traced.path(name), channel.image.values, round(channel.image.spot_width)
+    (rows, columns), values, reach = (
+        path_in(traced, name, channel),
+        channel.image.values,
+        round(channel.image.spot_width),
+    )
     around = np.round(columns).astype(int)[:, None] + np.arange(-reach, reach + 1)
     light = np.asarray(values[rows[:, None], np.clip(around, 0, values.shape[1] - 1)], dtype=float)
     seen = np.isfinite(light) & (around >= 0) & (around < values.shape[1])
-    return np.asarray(np.where(seen, light, 0).sum(axis=1) / np.where(seen.any(axis=1), seen.sum(axis=1), np.nan))
+    own = traced.path(name)[0]
+    means = np.full(len(own), np.nan)
+    means[np.isin(own, rows)] = np.where(seen, light, 0).sum(axis=1) / np.where(
+        seen.any(axis=1), seen.sum(axis=1), np.nan
+    )
+    return means
 
 
 def brightness_rows(traced: Traced, channels: Sequence[Traced]) -> list[Row]:
@@ -76,7 +88,11 @@ def brightness_rows(traced: Traced, channels: Sequence[Traced]) -> list[Row]:
                 "unit": channel.result.unit if channel.result else "grey value",
                 "frames": len(light),
             }
-            table.append(unitless(traced.image.labels | values))
+            shift = shift_along(traced, channel) * traced.image.column_size
+            table.append(
+                unitless(traced.image.labels | values)
+                | {Column.of("shift", Dimension.LENGTH, traced.image.units): shift}
+            )
     return table
 
 
@@ -86,7 +102,7 @@ def together_rows(first: Traced, second: Traced) -> list[Row]:
     image, near = first.image, _NEAR * max(first.image.spot_width, second.image.spot_width)
     others, table = {name: second.path(name) for name in second.tracks}, []
     for name in first.tracks:
-        rows, columns = first.path(name)
+        rows, columns = path_in(first, name, second)
         for partner, (other_rows, other_columns) in others.items():
             if not (len(rows) and len(other_rows)) or rows[0] > other_rows[-1] or other_rows[0] > rows[-1]:
                 continue

@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from ..results.concerns import Concern, Kind
-from ..results.found import Found, FoundTrack, TrackKind, Tracks, origin
+from ..results.found import Found, FoundTrack, Sought, TrackKind, Tracks, origin
 from ..results.kymograph import Kymograph
 from ..support.compiled import Array
 from ..support.errors import InputError
@@ -25,6 +25,8 @@ from .doubts import doubts_of_flow, doubts_of_spots, doubts_of_tips
 from .line_light import LineLight
 from .orientation import doubts_of_orientation
 from .pauses import transport_speed, vertices_of
+from .readings import doubts_of_recovery
+from .tables import Traced
 from .tracks import HOP_ROWS, per_row
 
 _DASH = 1.7  # times the usual speed
@@ -39,7 +41,7 @@ class Findings:
     concerns: tuple[Concern, ...] = ()
 
 
-def find_tracks(kymograph: Kymograph, kind: TrackKind = "spots", monitor: Progress | None = None) -> list[str]:
+def find_tracks(kymograph: Kymograph, kind: Sought = "spots", monitor: Progress | None = None) -> list[str]:
     """Find tracks, and put them in the kymograph's `tracks` and `found`. The movie is not needed.
 
     Tracks that were found earlier are replaced. Those that were drawn, corrected or deleted since stay so. Any
@@ -48,8 +50,9 @@ def find_tracks(kymograph: Kymograph, kind: TrackKind = "spots", monitor: Progre
     Parameters
     ----------
     kymograph : Kymograph
-    kind : "spots", "tip" or "flow"
-        Separate objects, the filament's ends, or a texture that moves as a whole. There is nothing to tune.
+    kind : "spots", "tip", "flow" or "recovery"
+        Separate objects, the filament's ends, a texture that moves as a whole, or a bleached stretch, which has no
+        tracks. There is nothing to tune.
         A spot needs about three frames, and a peak of twice one frame's noise.
     monitor : Monitor, optional
         For progress and cancelling.
@@ -59,6 +62,12 @@ def find_tracks(kymograph: Kymograph, kind: TrackKind = "spots", monitor: Progre
     list of str
         The names of the new tracks.
     """
+    if kind == "recovery" or kymograph.settings.find == "recovery":  # it is fitted whenever it is needed
+        kymograph.settings = kymograph.settings.replace(find=kind)
+    if kind == "recovery":
+        drop_found(kymograph.tracks, kymograph.found)
+        kymograph.record.doubt_tracks(*doubts_of_recovery(Traced.of(kymograph)))
+        return []
     line = LineLight.of(kymograph)
     return add_findings(kymograph, search(line, kind, monitor or Progress()), kind, line)
 
@@ -86,7 +95,7 @@ def search(line: LineLight, kind: TrackKind, monitor: Progress, others: Sequence
         tiles = find_flow(line.strip, slice(*line.on_curve))
         doubts = doubts_of_flow(tiles, line.strip, slice(*line.on_curve))
         return Findings([_flow_line(line, tile) for tile in tiles], tuple(doubts))
-    raise InputError(f"{kind!r} is nothing that can be found. Choose spots, tip or flow.")
+    raise InputError(f"{kind!r} is nothing that can be found. Choose spots, tip, flow or recovery.")
 
 
 def spot_findings(line: LineLight, traffic: Traffic) -> Findings:
@@ -190,10 +199,17 @@ def _tip_track(line: LineLight, tip: Tip, rows: Array) -> FoundTrack:
     )
 
 
+def drop_found(tracks: Tracks, found: Found, kind: TrackKind | None = None) -> None:
+    """Those of one kind or of all, unless the user has changed them."""
+    for name in [
+        name for name in tracks if origin(name, tracks, found) == "found" and kind in (None, found[name].kind)
+    ]:
+        del tracks[name], found[name]
+
+
 def add_found(tracks: Tracks, found: Found, new: list[FoundTrack], kind: TrackKind, line: LineLight) -> list[str]:
     """In place of those of this kind that were found earlier, and left alone since."""
-    for name in [name for name in tracks if origin(name, tracks, found) == "found" and found[name].kind == kind]:
-        del tracks[name], found[name]
+    drop_found(tracks, found, kind)
     settled = {name: one.vertices for name, one in found.items()} | tracks
     reach, rows = _SAME * line.strip.sigma * line.cell_columns, len(line.strip.light)
     paths = [

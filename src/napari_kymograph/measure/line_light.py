@@ -32,6 +32,7 @@ class LineLight:
     ends: Array | None = None  # the column of a tracked curve's free end, in each row
     growth: int | None = None  # the way that a tip must grow, if the alignment says
     on_curve: tuple[int, int | None] = (0, None)  # the cells without the curve's extensions
+    zero: float = 0.0  # what was subtracted from a picture's grey values
 
     @property
     def spot_width(self) -> float:
@@ -91,9 +92,10 @@ class LineLight:
         seen = np.isfinite(values)
         if values.ndim != 2 or min(values.shape) < 2 or not seen.any():
             raise InputError(f"A kymograph needs rows and columns of numbers, but this has the shape {values.shape}.")
+        zero = float(np.median(values[seen]))
         left, right = np.flatnonzero(seen.any(axis=0))[[0, -1]].tolist()
         values, seen = (
-            np.where(seen, values - np.median(values[seen]), 0)[:, left : right + 1],
+            np.where(seen, values - zero, 0)[:, left : right + 1],
             seen[:, left : right + 1],
         )
         if dark_on_light is None:
@@ -114,7 +116,7 @@ class LineLight:
             clock,
             float(np.hypot(sigma / step, 0.4 * (step > 1))),
         )
-        return cls(strip, left + first, step, step, dark_on_light)
+        return cls(strip, left + first, step, step, dark_on_light, zero=0.0 if dark_on_light else zero)
 
 
 def checked_spot_width(typed: float | None) -> float | None:

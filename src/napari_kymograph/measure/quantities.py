@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from scipy.special import stdtrit
 
 from .columns import Dimension
 from .intervals import ENOUGH, Estimate, Survival, mean_until_end, poisson_total, ratio, share, share_of_amounts
 from .tally import Tally
 from .tracks import WAYS
 
+_Z = 1.96
+CHANNELS = range(8)  # that can be partners
 _MOST_MISSED = 3.0  # landings that one which was seen may stand for; beyond that the rate is mostly extrapolated
 
 
@@ -21,11 +25,12 @@ class Number:
     count: int
     censored: int | None = None
     left_out: int = 0
+    whole: bool = False  # each of those counted has an error of its own, so that one is enough
 
     @property
     def firm(self) -> bool:
         """Whether it has an interval, and enough behind it."""
-        return self.estimate.low <= self.estimate.high and self.count >= ENOUGH
+        return self.estimate.low <= self.estimate.high and (self.whole or self.count >= ENOUGH)
 
     @property
     def note(self) -> str:
@@ -38,7 +43,7 @@ class Number:
             return "too few ended" if self.censored else "none seen"
         if not one.low <= one.high:
             return "too few for an interval"
-        notes = ["too few to rely on"] if self.count < ENOUGH else []
+        notes = ["too few to rely on"] if not self.firm else []
         notes += [f"{self.left_out} weak or doubtful left out"] if self.left_out else []
         return "; ".join(notes)
 
@@ -68,6 +73,11 @@ class Quantity:
         return self.estimator(tally, self.sums)
 
     @property
+    def splits_in_time(self) -> bool:
+        """Whether a window of time has a value of its own. A fit to the whole movie has none."""
+        return self.counted != "fits"
+
+    @property
     def is_lifetime(self) -> bool:
         """Whether it is the exposure per event, and not the amount per exposure."""
         return self.estimator is _lifetime
@@ -80,7 +90,24 @@ def _ratio(tally: Tally, name: str, signed: bool = False) -> Number:
 
 
 def _speed(tally: Tally, name: str) -> Number:
-    return replace(_ratio(tally, name), censored=0)
+    terms = tally[name].terms
+    runs = len(tally[name].spans) or len(np.unique(terms.source[terms.exposure > 0]))
+    return replace(_ratio(tally, name), count=runs, censored=0)
+
+
+def _fitted(tally: Tally, name: str, positive: bool = True) -> Number:
+    """The mean of some fits. Its error is theirs, or that of their scatter if that is larger."""
+    terms = tally[name].terms
+    if not (count := len(terms)):
+        return Number(Estimate(), 0)
+    value, reach = tally[name].amount / tally[name].exposure, _Z * np.sqrt(tally[f"{name} variance"].amount) / count
+    if count > 1:
+        reach = max(
+            reach, float(stdtrit(count - 1, 0.975) * np.std(terms.amount / terms.exposure, ddof=1) / count**0.5)
+        )
+    factor = np.exp(min(reach / value, 20)) if positive else np.nan
+    low, high = (value / factor, value * factor) if positive else (value - reach, value + reach)
+    return Number(Estimate(value, float(low), float(high)), count, whole=True)
 
 
 def _flow(tally: Tally, name: str) -> Number:
@@ -178,6 +205,15 @@ def _of_tips(end: str) -> list[Quantity]:
     ]
 
 
+def _of_partners(channel: str) -> list[Quantity]:
+    shares = (f"share {which}with {channel}{how}" for which in ("", "of parked ") for how in ("", " by chance"))
+    speeds = (f"speed {word} {channel}" for word in ("with", "without"))
+    return [
+        *(_plain(name, _share_of_tracks, Dimension.NONE, "tracks") for name in shares),
+        *(Quantity(f"mean {name}", name, _speed, Dimension.SPEED, "runs") for name in speeds),
+    ]
+
+
 # The rows of statistics.csv, in their order.
 SUMMARY = (
     *(_plain(f"flux {way}", _traffic, Dimension.RATE, "tracks") for way in WAYS),
@@ -196,6 +232,13 @@ SUMMARY = (
     *_of_tips(""),
     *_of_tips("minus end "),
     *(_plain(f"flow speed{way}", _flow, Dimension.SPEED, "tiles") for way in ("", " forward", " backward")),
+    _plain("comet length", _fitted, Dimension.LENGTH, "fits"),
+    _plain("recovery half time", _fitted, Dimension.TIME, "fits"),
+    *(
+        _plain(name, partial(_fitted, positive=False), Dimension.NONE, "fits")
+        for name in ("mobile fraction", "bleach depth")
+    ),
+    *(quantity for number in CHANNELS for quantity in _of_partners(f"channel {number}")),
 )
 QUANTITIES = {
     quantity.name: quantity

@@ -8,7 +8,7 @@ import numpy as np
 from ..results.found import origin
 from .intervals import ENOUGH
 from .tables import Traced
-from .tracks import WAYS, Motion, in_time_order
+from .tracks import WAYS, Motion, Segment, in_time_order
 from .view import View
 
 _END_SIGMAS = 2.0  # a spot this near the curve's end cannot be told from one that leaves
@@ -32,6 +32,7 @@ class Phase:
     hop_distance: float
     watched: float  # the distance of a run, or the duration of a pause, over which its end would have been seen
     entry: float  # a run shorter than this would not have been found
+    pieces: tuple[Segment, ...]  # those that are not in doubt
 
     @property
     def stop(self) -> float:
@@ -100,7 +101,8 @@ def phases(traced: Traced, names: list[str], view: View) -> list[Phase]:
     odd = (run for some in (fast, slow) if len({run.track for run in some}) <= 2 for run in some)
     leaps = {run for run in odd if origin(run.track, traced.tracks, traced.found) == "found"}
     return [
-        replace(one, hop_duration=one.duration, hop_distance=one.distance) if one in leaps else one for one in found
+        replace(one, hop_duration=one.duration, hop_distance=one.distance, pieces=()) if one in leaps else one
+        for one in found
     ]
 
 
@@ -144,6 +146,7 @@ def _phases(traced: Traced, name: str, view: View) -> list[Phase]:
         duration, distance = sum(piece.duration for piece in pieces), abs(sum(piece.distance for piece in pieces))
         hopping = [piece for piece in pieces if piece.segment in hops or "weak" in traced.review(name)]
         hop = sum(piece.duration for piece in hopping), abs(sum(piece.distance for piece in hopping))
+        sure = tuple(piece for piece in pieces if piece not in hopping)
         # Only movement bounds a pause: a spot that appears or vanishes at rest may have rested for longer.
         start_seen, end_seen = number > 0, number < len(groups) - 1
         watched, entry = distance if state in WAYS else duration, 0.0
@@ -158,6 +161,18 @@ def _phases(traced: Traced, name: str, view: View) -> list[Phase]:
                 entry = min(SHORTEST * step, distance) + step / 2
                 watched += step * (1 if len(groups) == 1 else 0.5) - entry
         found.append(
-            Phase(name, state, pieces[0].start, duration, distance, start_seen, end_seen, *hop, max(watched, 0), entry)
+            Phase(
+                name,
+                state,
+                pieces[0].start,
+                duration,
+                distance,
+                start_seen,
+                end_seen,
+                *hop,
+                max(watched, 0),
+                entry,
+                sure,
+            )
         )
     return found

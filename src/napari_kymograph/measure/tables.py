@@ -1,11 +1,14 @@
 """A kymograph's tracks as the rows of tracks.csv, segments.csv and points.csv."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import groupby
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ..inputs.settings import Settings
 from ..results.concerns import Concern
 from ..results.found import Found, FoundTrack, TrackKind, Tracks, details, origin
 from ..results.kymograph import Kymograph
@@ -13,6 +16,8 @@ from ..results.verdict import Verdict, verdict_on
 from ..support.compiled import Array
 from .columns import Column, Dimension, Row, cells, unitless
 from .diffusion import diffusion_sum
+from .light.steps import steps_of
+from .line_light import LineLight
 from .tips import TipLife, with_tip_states
 from .tracks import (
     HOP_ROWS,
@@ -27,8 +32,12 @@ from .tracks import (
     summary,
 )
 
+_EDGE_SIGMAS = 6.0
 
-@dataclass(frozen=True)
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
 class Traced:
     """Any kymograph with its tracks. `pause_speed` is in the image's units; `result` is there if it is ours."""
 
@@ -38,12 +47,40 @@ class Traced:
     pause_speed: float | None = None
     result: Kymograph | None = None
     concerns: tuple[Concern, ...] = ()  # about the tracks of a picture from elsewhere
+    settings: Settings = field(default_factory=Settings)  # what else was asked for, in the image's units
+    others: tuple["Traced", ...] = ()  # the other channels of the same curve or picture
+    memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, kymograph: Kymograph) -> "Traced":
-        return cls(
-            CalibratedImage.of(kymograph), kymograph.tracks, kymograph.found, kymograph.settings.pause_speed, kymograph
-        )
+        image, settings = CalibratedImage.of(kymograph), kymograph.settings
+        return cls(image, kymograph.tracks, kymograph.found, settings.pause_speed, kymograph, settings=settings)
+
+    @property
+    def channel(self) -> int:
+        return number if isinstance(number := self.image.labels.get("channel"), int) else 0
+
+    @property
+    def channels(self) -> list["Traced"]:
+        """This one among the others."""
+        return sorted([self, *self.others], key=lambda one: one.channel)
+
+    @property
+    def is_measured(self) -> bool:
+        return bool(self.tracks or self.settings.find == "recovery" or self.settings.band)
+
+    @cached_property
+    def line(self) -> LineLight:
+        if self.result is not None:
+            return LineLight.of(self.result)
+        return LineLight.of_image(self.image.values, self.image.dark_on_light, self.image.spot_width)
+
+    def lengths_of(self, columns: Array) -> Array:
+        return columns * self.image.column_size + (self.result.lengths[0] if self.result else 0.0)
+
+    def columns_of(self, stretch: tuple[float, float]) -> tuple[float, float]:
+        start, stop = (np.array(stretch) - self.lengths_of(np.zeros(1))) / self.image.column_size
+        return float(start), float(stop)
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -60,7 +97,36 @@ class Traced:
         """Drawn tracks count as tips where only tips were found, and else as spots."""
         kinds = {name: self.found[name].kind for name in self.tracks if name in self.found}
         drawn = "tip" if set(kinds.values()) == {"tip"} else "spots"
-        return [name for name in self.tracks if kinds.get(name, drawn) == kind]
+        names = [name for name in self.tracks if kinds.get(name, drawn) == kind]
+        return [name for name in names if not self.filtered(name)] if kind == "spots" else names
+
+    def filtered(self, name: str) -> str:
+        """Return why the user's filters leave a track out of all numbers, if they do."""
+        asked = self.settings
+        if not (asked.min_duration or asked.min_distance or asked.min_brightness):
+            return ""
+        if name in self.found and self.found[name].kind != "spots":
+            return ""
+        one, light = self.summary(name), self.light(name)
+        tests = {
+            "too brief": one.duration < (asked.min_duration or 0),
+            "too short": float(np.ptp(self.tracks[name][:, 1])) * self.image.column_size < (asked.min_distance or 0),
+            "too dim": light < (asked.min_brightness or -np.inf),
+        }
+        return " and ".join(reason for reason, fails in tests.items() if fails)
+
+    def light(self, name: str) -> float:
+        """Return the median of a found spot's whole light."""
+        known = self.found.get(name)
+        seen = known.intensities[np.isfinite(known.intensities)] if known and known.kind == "spots" else ()
+        return float(np.median(seen)) if len(seen) else np.nan
+
+    def steps(self, name: str) -> float:
+        """Return the count of a found spot's bleaching steps. To vanish counts as one, unless it may have left."""
+        if not (known := self.known(name)) or known.kind != "spots":
+            return np.nan
+        margin, (rows, width) = _EDGE_SIGMAS * self.image.spot_width, self.image.values.shape
+        return steps_of(known, bool(known.rows[-1] < rows - 2 and margin < known.columns[-1] < width - margin))
 
     def segments(self, name: str) -> list[Segment]:
         pieces, found = segments(self.image, self.tracks[name], self.threshold(name), self.known(name)), self._tip(name)
@@ -150,6 +216,7 @@ class Traced:
             row
             | cells(ObjectSummary(size * image.column_size, total / time if time else np.nan), image.units)
             | unitless({"end": self.end(name), "verdict": self.verdict.in_brief})
+            | unitless({"fitted_light": self.light(name), "steps": self.steps(name), "filtered": self.filtered(name)})
         )
 
     def segment_rows(self) -> list[Row]:
@@ -189,3 +256,16 @@ class Traced:
             {**head, **dict(zip(table, values, strict=True)), **tail}
             for values in zip(*(values.tolist() for values in table.values()), strict=True)
         ]
+
+
+def remembered(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Keep the results with the `Traced` that is the first argument, whose tracks must then not change."""
+
+    @wraps(function)
+    def recall(traced: Traced, *arguments: object) -> Result:
+        if (key := (function, *arguments)) not in traced.memo:
+            traced.memo[key] = function(traced, *arguments)
+        result: Result = traced.memo[key]
+        return result
+
+    return recall

@@ -1,6 +1,6 @@
 """A kymograph's tracks as additive sums. A window of time, a field, a cell and a replicate all add these up."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from ..support.compiled import Array
 from .line_light import LineLight
+from .partners import partners_of
+from .readings import comet_of, recovery_of
 from .runs import END_ROWS, SHORTEST, Phase, Stay, phases, stays
 from .sums import Span, Sums, Term
 from .tables import Traced
@@ -38,10 +40,12 @@ class Tally:
         if (spots := traced.names("spots")) or spots_sought:
             number = {name: number for number, name in enumerate(spots)}
             found = phases(traced, spots, view)
-            sums.update(_traffic(found, number, view))
+            sums.update(_traffic(traced, number, view))
             sums.update(_motion(found, number))
             sums.update(_binding(stays(traced, spots, view), view))
             sums.update(_diffusion(traced, spots))
+            sums.update(_partners(traced, found, number))
+        sums.update(_light(traced))
         sums.update(_tips(traced))
         sums.update(_flow(traced))
         return cls(sums, len(traced.tracks))
@@ -84,20 +88,22 @@ def _brightness(traced: Traced, view: View) -> Sums:
     )
 
 
-def _traffic(found: list[Phase], number: dict[str, int], view: View) -> Named:
+def _traffic(traced: Traced, number: dict[str, int], view: View) -> Named:
     """The distance that all spots cover, per length and time, is how many pass the average point."""
     area = _exposure(view.step_lengths, view.times)
 
-    def per_area(some: Iterable[Phase], amount: Callable[[Phase], float]) -> Sums:
+    def per_area(parts: Iterable[tuple[str, float, float, float]]) -> Sums:
         terms = (
-            Term(number[one.track], one.start, one.stop, amount(one) * view.share_in_view(one.start, one.stop))
-            for one in some
+            Term(number[track], start, stop, amount * view.share_in_view(start, stop))
+            for track, start, stop, amount in parts
         )
         return Sums.of([*terms, *area])
 
+    pieces = [(name, piece) for name in number for piece in traced.segments(name)]
     for name, states in (("flux", WAYS), *((f"flux {way}", (way,)) for way in WAYS)):
-        yield name, per_area((one for one in found if one.state in states), lambda one: one.distance)
-    yield "density", per_area(found, lambda one: one.duration)
+        moving = ((track, one) for track, one in pieces if one.state in states)
+        yield name, per_area((track, one.start, one.start + one.duration, abs(one.distance)) for track, one in moving)
+    yield "density", per_area((track, one.start, one.start + one.duration, one.duration) for track, one in pieces)
 
 
 def _motion(found: list[Phase], number: dict[str, int]) -> Named:
@@ -117,11 +123,26 @@ def _motion(found: list[Phase], number: dict[str, int]) -> Named:
 
     for name, states in (("speed", WAYS), *((f"speed {way}", (way,)) for way in WAYS)):
         some = [run for run in runs if run.state in states]
-        yield name, _speeds(Term(number[r.track], r.start, r.stop, r.sure_distance, r.sure_duration) for r in some)
+        yield name, _run_speeds(some, number)
 
-    for name, some in (("run length", runs), ("pause time", [one for one in of_movers if one.state is Motion.PAUSE])):
+    extents = {"run length": runs, "pause time": [one for one in of_movers if one.state is Motion.PAUSE]}
+    for name, some in (
+        extents | {f"run length {way}": [run for run in runs if run.state is way] for way in WAYS}
+    ).items():
         spans = [Span(number[p.track], p.start, p.entry + p.watched, p.start_seen, p.end_seen, p.entry) for p in some]
         yield name, _extents(spans, [one.stop for one in some])
+
+
+def _run_speeds(runs: list[Phase], number: dict[str, int]) -> Sums:
+    """Each straight piece is a term of its own, so that a window of time gets the speed that the run had then."""
+    whole = _speeds(Term(number[run.track], run.start, run.stop, run.sure_distance, run.sure_duration) for run in runs)
+    terms = [
+        Term(number[run.track], piece.start, piece.start + piece.duration, abs(piece.distance), piece.duration)
+        for run in runs
+        for piece in run.pieces
+    ]
+    left_out = [Term(number[run.track], run.start, run.stop) for run in runs if not run.pieces]
+    return Sums(Sums.of(terms + left_out).terms, whole.spans)
 
 
 def _speeds(terms: Iterable[Term]) -> Sums:
@@ -205,3 +226,35 @@ def _flow(traced: Traced) -> Named:
     if forward and backward:  # as towards the two poles of a spindle
         yield "flow speed forward", Sums.of(forward)
         yield "flow speed backward", Sums.of(backward)
+
+
+def _light(traced: Traced) -> Named:
+    """A fit is one observation, whose variance is summed beside it."""
+    fits = {"comet length": comet_of(traced, traced)}
+    if recovery := recovery_of(traced):
+        fits |= {"recovery half time": recovery.half_time, "mobile fraction": recovery.mobile}
+        fits |= {"bleach depth": recovery.depth}
+    start, stop = traced.image.times[[0, -1]]
+    for name, fit in fits.items():
+        if fit:
+            yield name, Sums.of([Term(0, start, stop, fit.value, 1)])
+            yield f"{name} variance", Sums.of([Term(0, start, stop, fit.error**2, 1)])
+
+
+def _partners(traced: Traced, found: list[Phase], number: dict[str, int]) -> Named:
+    runs, births = [one for one in found if one.state in WAYS], {one.track: one.start for one in reversed(found)}
+    movers = {run.track for run in runs}
+    parked = set(births) - {one.track for one in found if one.state is not Motion.PAUSE}
+
+    def share(tracks: set[str], carried: dict[str, bool]) -> Sums:
+        return Sums.of(Term(number[t], births[t], births[t], carried[t], 1) for t in carried if t in tracks)
+
+    for other in traced.others:
+        partners, channel = partners_of(traced, other), f"channel {other.channel}"
+        yield f"share with {channel}", share(movers, partners.carried)
+        yield f"share with {channel} by chance", share(movers, partners.by_chance)
+        yield f"share of parked with {channel}", share(parked, partners.carried)
+        yield f"share of parked with {channel} by chance", share(parked, partners.by_chance)
+        for word, wanted in (("with", True), ("without", False)):
+            some = [run for run in runs if partners.carried.get(run.track) is wanted]
+            yield f"speed {word} {channel}", _run_speeds(some, number)

@@ -7,6 +7,7 @@ import numpy as np
 from ..support.compiled import Array
 from .columns import Column, Dimension, Row, unitless
 from .quantities import QUANTITIES, Number, Quantity
+from .statistics import tally_of
 from .tables import Traced
 from .tally import Tally
 
@@ -14,9 +15,9 @@ _AGAINST_TIME = ("flow speed", "mean speed", "flux", "growth speed")
 _WINDOWS, _LEAST_ROWS = 12, 5
 
 
-def time_course(traced: Traced) -> tuple[Array, dict[Quantity, list[Number]]]:
+def time_course(traced: Traced, *more: Traced) -> tuple[Array, dict[Quantity, list[Number]]]:
     """Return the edges of the windows in time, and each quantity that was measured, in each window."""
-    tally, times = Tally.of(traced), traced.image.times
+    tally, times = tally_of([traced, *more]), traced.image.times
     if traced.names("flow"):  # as long as the usual tile
         count = round(len(times) / np.median([len(traced.path(name)[0]) for name in traced.names("flow")]))
     else:

@@ -28,6 +28,7 @@ class CalibratedImage:
     labels: dict[str, object] = field(default_factory=dict)  # what to call it in a table
     fixed_column: float = -np.inf  # that the rows are aligned on; a tip grows away from it
     spot_width: float = 1.0  # a spot's σ, in columns
+    dark_on_light: bool | None = False  # None if that is still to be estimated
 
     @classmethod
     def of(cls, kymograph: Kymograph) -> "CalibratedImage":

@@ -17,11 +17,13 @@ def calibration_of(job: Job, drawing: Drawing, channel: int, monitor: Progress) 
     """Return the camera, and the sensor's flaws around a drawing. The job keeps it for the later stages.
 
     All curves of a movie get the photon scale that was measured along the longest, so that they can be compared.
+    So do all channels, if they share a camera.
     """
     with job.calibrating:
         if (key := (drawing.name, channel)) not in job.calibrations:
             longest, stack = job.longest_drawing, job.movie.stack(channel)
-            like = None if drawing.name == longest.name else calibration_of(job, longest, channel, monitor).record
+            first = longest.name, job.geometry_channel if job.settings.same_camera else channel
+            like = None if key == first else calibration_of(job, longest, first[1], monitor).record
             curves = job.through_time(as_drawn(job, drawing, stack))
             job.calibrations[key] = calibrate(stack, curves, job.frames, job.settings, monitor, like)
         return job.calibrations[key]

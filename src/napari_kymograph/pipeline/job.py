@@ -77,7 +77,7 @@ class Job:
             movie_name=movie.name,
             channel=channel,
             frames=self.frames,
-            times=None if movie.times is None else movie.times[list(self.frames)],
+            times=None if movie.times is None else movie.times[list(self.frames)] + movie.delays.get(channel, 0),
             nn=np.full(layout.shape, np.nan, np.float32),
             map=np.full(layout.shape, np.nan, np.float32),
             gap=np.full(rows, np.nan),
@@ -162,6 +162,9 @@ def plan(movie: MovieLike, curves: CurvesLike, settings: Settings) -> Job:
     for channel in (*job.channels, job.geometry_channel):
         check_psf_fits(arranged.stack(channel), settings)
         job.log.warn(*doubts_of_units(arranged.stack(channel), settings))
+    named = [entry[0] for entry in (*settings.channel_shift, *settings.channel_delay)]
+    for number in (*named, *(max(source, target) for source, target, _ in settings.bleed_through)):
+        arranged.stack(int(number))  # refuses a channel that the movie lacks
     job.log.warn(*(Concern(Kind.MOVIE_FILE, notice) for notice in arranged.notices))
     job.log.warn(*(Concern(Kind.CURVE_FILE, notice) for notice in notices))
     _record_calibration(job)

@@ -4,14 +4,22 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from ..estimate.geometry.track import Detection
+from ..inputs.settings import MEASURING
 from ..model.curve import Curve
 from ..problem.frame_model import FrameModel
 from ..results.record import RunRecord
 from ..support.compiled import Array
 from .job import Job
 
-_OF_SOLVING = {"prior", "eta", "temporal", "solver", "tolerance", "find", "pause_speed"}
-NOT_OF_THE_FIT = _OF_SOLVING | {"bin_size", "extend", "channel"}  # settings with no bearing on a fitted curve
+_OF_SOLVING = {"prior", "eta", "temporal", "solver", "tolerance", *MEASURING}
+NOT_OF_THE_FIT = _OF_SOLVING | {
+    "bin_size",
+    "extend",
+    "channel",
+    "bleed_through",
+    "channel_shift",
+    "channel_delay",
+}  # settings with no bearing on a fitted curve
 _OF_FRAMES = {"first_frame", "last_frame"}
 _MOST_TRAILS = 24
 

@@ -11,7 +11,8 @@ from ..estimate.recording import Recording
 from ..inputs.drawing import Drawing
 from ..inputs.movie import Movie
 from ..inputs.settings import Settings
-from ..measure.finding import add_findings, search, spot_findings
+from ..measure.field import relate
+from ..measure.finding import add_findings, find_tracks, search, spot_findings
 from ..measure.line_light import LineLight
 from ..model.curve import Curve
 from ..model.prior import Regularisation
@@ -23,6 +24,7 @@ from ..support.errors import InputError
 from ..support.progress import Progress, own_threads
 from ..support.workers import Workers
 from .camera import along_tracked, calibration_of
+from .channels import in_channel, leak_from
 from .geometry import Geometry, fit_geometries, fit_geometry, neighbours_of
 from .job import CurvesLike, Job, MovieLike, plan
 from .memory import Memory, Prepared
@@ -90,6 +92,7 @@ def run(
             for posed in problems:
                 results.append(_solve(job, posed, monitor))
                 on_solved(results[-1])
+    relate([solved.kymograph for solved in results])
     return results
 
 
@@ -101,7 +104,9 @@ def reconstruct_files(movie: Path, curves: Path, settings: Settings, monitor: Mo
     _check_curves(job)
     with own_threads(), Workers(job, planned, count, monitor) as workers:
         fitted = workers.map("Fitting the curves", fit_geometry, job.drawings)
-        return workers.map("Solving the curves", _finished, _tasks(job, fitted))
+        kymographs = workers.map("Solving the curves", _finished, _tasks(job, fitted))
+    relate(kymographs)
+    return kymographs
 
 
 def _finished(job: Job, task: "_Task", progress: Progress) -> Kymograph:
@@ -138,7 +143,8 @@ def estimate(job: Job, geometry: Geometry, monitor: Monitor) -> list[RunRecord]:
     with own_threads():
         for channel, log in zip(job.channels, logs, strict=True):
             recording = _recording(job, _Task(drawing, geometry, [], channel), log, monitor)
-            regularise(build_model(job, recording, geometry, log, monitor), job.settings, log, monitor)
+            own = in_channel(job, geometry, recording, log, monitor)
+            regularise(build_model(job, recording, own, log, monitor), job.settings, log, monitor)
     return logs
 
 
@@ -156,7 +162,8 @@ def restored_model(kymograph: Kymograph, movie: Movie, monitor: Monitor) -> Fram
     with own_threads():
         stack = job.movie.stack(kymograph.channel)
         recording = calibrate(stack, geometry.curves, job.frames, job.settings, monitor, kymograph.record).recording
-        return build_model(job, recording, geometry, log, monitor)
+        model = build_model(job, recording, geometry, log, monitor)
+        return _with_leaks(job, _Task(job.drawings[0], geometry, [], kymograph.channel), model, monitor)
 
 
 @dataclass(frozen=True)
@@ -180,27 +187,43 @@ def _pose(job: Job, memory: Memory, task: _Task, progress: Progress) -> _Posed:
     drawing, geometry, channel = task.drawing, task.geometry, task.channel
     known = memory.prepared(job, drawing.name, channel, geometry.curves, task.others)
     log = (known.log if known else job.log).copy()
-    kymograph = job.blank(drawing, job.layout(geometry.curves), channel, log, Kymograph)
     if known:
         progress.step(READING)
+        kymograph = job.blank(drawing, known.model.layout, channel, log, Kymograph)
         kymograph.nn = known.nn.copy()
     else:
         log.curve = geometry.history
         if geometry.mode != job.settings.geometry:
             log.geometry = Known(geometry.mode, "estimated")
+        if delay := job.movie.delays.get(channel):
+            log.delay = Known(delay, "given" if channel in dict(job.settings.channel_delay) else "file")
         log.warn(*geometry.concerns, *([job.doubts[drawing.name]] if drawing.name in job.doubts else []))
         recording = _recording(job, task, log, progress)
+        own = in_channel(job, geometry, recording, log, progress)
+        kymograph = job.blank(drawing, job.layout(own.curves), channel, log, Kymograph)
         kymograph.nn = nearest_neighbour(recording, kymograph.layout, job.frames, log, progress)
     if isinstance(progress, Monitor):
         progress.show(kymograph)
     if known:
         model = replace(known.model, solver=job.settings.solver, tolerance=job.settings.tolerance)
     else:
-        model = build_model(job, recording, geometry, log, progress, task.others)
+        model = _with_leaks(job, task, build_model(job, recording, own, log, progress, task.others), progress)
         prepared = Prepared(geometry.curves, task.others, kymograph.nn, model, log.copy())
         memory.keep(job, drawing.name, channel, prepared)
     regularisation = regularise(model, job.settings, log, progress)
     return _Posed(kymograph, model, regularisation, isinstance(progress, Monitor))
+
+
+def _with_leaks(job: Job, task: _Task, model: FrameModel, monitor: Progress) -> FrameModel:
+    leaks = []
+    for source, target, share in job.settings.bleed_through:
+        if target == task.channel and share:
+            recording = _recording(job, replace(task, channel=source), log := RunRecord(), monitor)
+            geometry = in_channel(job, task.geometry, recording, log, monitor)
+            leaks.append(
+                leak_from(build_model(job, recording, geometry, log, monitor, task.others), model, share, monitor)
+            )
+    return model.with_leaks(tuple(leaks))
 
 
 def _solve(job: Job, posed: _Posed, monitor: Monitor) -> Solved:
@@ -208,9 +231,11 @@ def _solve(job: Job, posed: _Posed, monitor: Monitor) -> Solved:
     if not posed.shown:
         monitor.show(kymograph)
     solve_rows(kymograph, model, posed.regularisation, monitor)
-    if job.settings.find or job.settings.background == "auto":
+    if job.settings.find or job.settings.band or job.settings.background == "auto":
         kymograph.strip = model.strip(monitor)
-    if kind := job.settings.find:
+    if (kind := job.settings.find) == "recovery":
+        find_tracks(kymograph, kind)
+    elif kind:
         line = LineLight.of(kymograph)
         new = spot_findings(line, model.find_cargo(monitor).traffic) if kind == "spots" else search(line, kind, monitor)
         add_findings(kymograph, new, kind, line)

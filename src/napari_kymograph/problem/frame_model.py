@@ -12,7 +12,7 @@ from ..estimate.recording import Recording
 from ..estimate.sampling import spread
 from ..estimate.surroundings import Surroundings
 from ..model.bins import Bins, Layout
-from ..model.operator import Operator, adjoint, build_operator, psf_reach
+from ..model.operator import Operator, adjoint, build_operator, forward, psf_reach
 from ..model.prior import PRIORS, Penalty, Regularisation
 from ..model.psf import CrossSection, Psf
 from ..results.strip import CELLS_PER_SIGMA, Ruler, Strip
@@ -24,7 +24,7 @@ from ..support.progress import Progress
 from ..tracking.spots import find_spots
 from .binning import CELL, BinnedCounts, binned, stacked, without
 from .pooling import FrameLight, aligned_rows, frame_light, reach
-from .traffic import Cargo, strip_row
+from .traffic import Cargo, Leak, strip_row
 
 POOR_FIT = 1.5  # χ² per voxel
 _CENSORED_ROUNDS = 3
@@ -79,6 +79,7 @@ class FrameModel:
     tolerance: float = TOLERANCE
     section: CrossSection | None = None  # without the halo, which is in the background
     summed: bool = False  # solve binned counts, which is several times quicker and loses about 3% of the information
+    leaks: tuple[Leak, ...] = ()
     found: _Found = field(default_factory=_Found, repr=False)
     _guard_bins: int = field(init=False)
 
@@ -99,6 +100,9 @@ class FrameModel:
         return (
             self if bin_size == self.layout.bin_size else replace(self, layout=replace(self.layout, bin_size=bin_size))
         )
+
+    def with_leaks(self, leaks: tuple[Leak, ...]) -> "FrameModel":
+        return replace(self, leaks=leaks, found=_Found()) if leaks else self
 
     def sample_rows(self, most: int) -> list[int]:
         """Evenly spread over those in which the filament was found."""
@@ -271,7 +275,10 @@ class FrameModel:
         bins = self._bins(row)
         operator, core = self._operator(bins)
         counts, saturated = self.recording.censored_at(self.frames[row], operator.voxels)
-        data = observed(operator.rows, counts, self.background.at(row, operator.voxels))
+        background = self.background.at(row, operator.voxels)
+        for leak in self.leaks:
+            background = background + forward(operator.rows, leak.density(row, self.lengths(row), bins.size))
+        data = observed(operator.rows, counts, background)
         if not saturated.any():
             return Frame(bins, operator, data, core)
         ceiling = np.where(saturated, counts, np.nan)

@@ -76,13 +76,14 @@ class Cargo:
         share = np.sum(points**2) / (np.sum(points**2) + np.sum(rest**2) + unevenness + 1e-30)
         return float(share * (1 - _rigidity(points + rest)))
 
-    def expected(self, row: int, lengths: Array, bin_size: float) -> Array:
-        """The density that the tracks predict in a row's bins. Each spot is widened by the error of its place."""
+    def expected(self, row: int, lengths: Array, bin_size: float, lag: float = 0.0) -> Array:
+        """Return the density that the tracks predict, `lag` frames after a row. Each is widened by its error."""
         traffic, ruler = self.traffic, self.ruler
         density = np.maximum(np.interp(lengths, ruler.lengths(np.arange(ruler.count)), traffic.baseline[row]), 0)
         for spot in self._in_row[row]:
             lit = np.broadcast_to(spot.lit, len(spot.places))[row - spot.first]
-            self._add(density, spot, row, lit * spot.heights[row - spot.first], lengths, bin_size)
+            moved = lengths - lag * spot.velocities[min(row - spot.first + 1, len(spot.places) - 1)] * ruler.step
+            self._add(density, spot, row, lit * spot.heights[row - spot.first], moved, bin_size)
         return density
 
     def _add(self, density: Array, spot: Spot, row: int, height: float, lengths: Array, bin_size: float) -> None:
@@ -101,3 +102,16 @@ class Cargo:
             for present in rows[spot.rows]:
                 present.append(spot)
         return rows
+
+
+@dataclass(frozen=True)
+class Leak:
+    """Another channel's light that bleeds through into this one."""
+
+    source: Cargo
+    share: float  # photons here, for each one there
+    lag: float  # frames by which this channel is exposed later
+    offset: float  # µm by which its image lies further along the curve
+
+    def density(self, row: int, lengths: Array, bin_size: float) -> Array:
+        return self.share * self.source.expected(row, lengths - self.offset, bin_size, self.lag)

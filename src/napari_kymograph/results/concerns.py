@@ -67,6 +67,9 @@ class Kind(StrEnum):
     DIM_LEFT_OUT = auto()
     FLOW_UNSURE = auto()
     CROWDED = auto()
+    RECOVERY_UNSURE = auto()
+    CHANNEL_SHIFT = auto()
+    BLEED_THROUGH = auto()
     OTHER = auto()
 
 
@@ -74,12 +77,14 @@ _NOTICES = {
     *(Kind.MOVIE_FILE, Kind.CURVE_FILE, Kind.NO_INTERVAL, Kind.DEPTH_ESTIMATED, Kind.PADDING),
     *(Kind.RELATIVE_UNITS, Kind.CAMERA_INCOMPLETE, Kind.REPEATED_FRAMES, Kind.DEFECTIVE_PIXELS),
     *(Kind.SLIGHTLY_SATURATED, Kind.DARK_FILAMENT, Kind.TIPS_EXPLAIN, Kind.DEBRIS_LEFT_OUT, Kind.BLANK_FRAMES),
+    Kind.CHANNEL_SHIFT,
 }
 _SERIOUS = {Kind.NO_FILAMENT, Kind.LOST, Kind.BESIDE_THE_LIGHT, Kind.POOR_FIT, Kind.UNSOLVED}
 OF_TRACKS = {
     *(Kind.UNTRACKED_LIGHT, Kind.FRAMES_TOO_FAR_APART, Kind.BROKEN_TRACKS, Kind.FAINT_TRACKS, Kind.FLOWING_TEXTURE),
     *(Kind.STAGE_DRIFT, Kind.NO_FLOW, Kind.TIP_UNSURE, Kind.TIPS_EXPLAIN, Kind.DEBRIS_LEFT_OUT),
     *(Kind.TRANSPOSED, Kind.SPEED_DISPUTED, Kind.ONE_BODY, Kind.DIM_LEFT_OUT, Kind.FLOW_UNSURE, Kind.CROWDED),
+    Kind.RECOVERY_UNSURE,
 }
 AS_DRAWN = {"geometry": "fixed"}  # the fix for a fit that is in doubt
 

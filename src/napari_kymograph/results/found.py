@@ -8,6 +8,7 @@ import numpy as np
 from ..support.compiled import Array
 
 TrackKind = Literal["spots", "tip", "flow"]
+Sought = TrackKind | Literal["recovery"]
 TrackOrigin = Literal["found", "corrected", "drawn"]
 
 

@@ -33,6 +33,7 @@ _WORDING = {
     "eta": "η {:.3g}",
     "temporal": "coupling over {:.2g} frames",
 }
+_OF_THE_SCALE = ("grey_per_photon", "bias", "background_level")  # arbitrary, if the units are relative
 
 
 def estimates(record: RunRecord) -> str:
@@ -41,7 +42,7 @@ def estimates(record: RunRecord) -> str:
     return ", ".join(
         _WORDING[name].format(known.value) + " (assumed)" * (known.origin == "assumed")
         for name, known in values
-        if known.origin in ("estimated", "assumed")
+        if known.origin in ("estimated", "assumed") and not (record.relative.value and name in _OF_THE_SCALE)
     )
 
 

@@ -65,6 +65,11 @@ class RunRecord:
     align: Known[str] = NO_TEXT
     curve_shape: Known[str] = NO_TEXT
 
+    shift_z: Known[float] = NO_NUMBER  # of this channel's curve from the fitted one, in pixels
+    shift_y: Known[float] = NO_NUMBER
+    shift_x: Known[float] = NO_NUMBER
+    delay: Known[float] = NO_NUMBER  # s from a frame's time to this channel's exposure
+
     contrast: Known[str] = NO_TEXT
     camera: Known[str] = NO_TEXT
     quantum_efficiency: Known[float] = NO_NUMBER

@@ -40,9 +40,9 @@ class Shape(NamedTuple):
         table = self.table
         return np.asarray(np.interp(offsets * SAMPLES + len(table) // 2, np.arange(len(table)), table, 0, 0))
 
-    def density(self, offsets: Array, sigma: float) -> Array:
-        """Per cell, with a total of 1, if it were blurred by this σ instead."""
-        return _density(offsets + _peak(self), sigma, self.size, self.tail)
+    def density(self, offsets: Array, sigma: float, from_peak: bool = True) -> Array:
+        """Return the light per cell, with a total of 1, if it were blurred by this σ instead."""
+        return _density(offsets + (_peak(self) if from_peak else 0), sigma, self.size, self.tail)
 
     def heading(self, way: float) -> "Shape":
         """With its tail behind it."""

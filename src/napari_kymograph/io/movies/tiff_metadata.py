@@ -108,6 +108,7 @@ def ome_calibration(root: Element, image: Element) -> Facts:
     facts["colours"] = {i: f"#{value:06x}" for i, value in rgba.items() if value} or None
 
     starts: dict[int, float] = {}
+    exposed: dict[int, dict[int, float]] = {}  # by channel and frame
     facts["exposures"] = {}
     for plane in pixels.findall("Plane"):
         if exposure := duration(plane, "ExposureTime"):
@@ -115,6 +116,12 @@ def ome_calibration(root: Element, image: Element) -> Facts:
         if "DeltaT" in plane.attrib and (scale := seconds(1, plane.get("DeltaTUnit", "s"))):
             frame, time = int(plane.get("TheT", 0)), float(plane.attrib["DeltaT"]) * scale
             starts[frame] = min(time, starts.get(frame, time))
+            own = exposed.setdefault(int(plane.get("TheC", 0)), {})
+            own[frame] = min(time, own.get(frame, time))
+    delays = {
+        channel: float(np.median([own[frame] - starts[frame] for frame in own])) for channel, own in exposed.items()
+    }
+    facts["delays"] = {channel: delay for channel, delay in delays.items() if delay > 0}
     facts["timestamps"] = [starts.get(frame, np.nan) for frame in range(min(max(starts, default=-1) + 1, MAX_FRAMES))]
 
     objectives = root.findall("Instrument/Objective")

@@ -14,8 +14,7 @@ import tifffile
 
 from ...inputs.drawing import Drawing
 from ...inputs.identity import MovieIdentity
-from ...measure.channels import channels_of
-from ...measure.tables import Traced
+from ...measure.channels import traced_with_channels
 from ...model.bins import Bins, Layout
 from ...model.curve import Curve
 from ...results.kymograph import Kymograph
@@ -27,7 +26,7 @@ from ..table import read_table
 from .handwork import handwork_lost
 from .migration import likely_shapes
 from .run_json import described, read_run_json, read_settings, record_from
-from .tracks import TRACK_TABLES, found_from, read_strip, write_strip, write_track_tables
+from .tracks import TRACK_TABLES, found_from, read_strip, write_field_table, write_strip, write_track_tables
 
 Extras = Callable[[Kymograph, Path], None]
 _DAMAGED = OSError, LookupError, TypeError, ValueError, AttributeError, EOFError, BadZipFile, tifffile.TiffFileError
@@ -64,6 +63,7 @@ def save_with(kymographs: Sequence[Kymograph], folder: Path, overwrite: bool, ex
             _write_one(kymograph, target, kymographs)
             if extras:
                 extras(kymograph, target)
+        write_field_table(kymographs, staging)
 
 
 def save_in_place(kymographs: Sequence[Kymograph], folder: Path, extras: Extras | None) -> None:
@@ -79,6 +79,7 @@ def save_in_place(kymographs: Sequence[Kymograph], folder: Path, extras: Extras 
             _write_one(kymograph, staging / place, kymographs)
             if extras:
                 extras(kymograph, staging / place)
+        write_field_table(kymographs, staging)
 
 
 def saved_with(folder: Path) -> Path:
@@ -115,7 +116,7 @@ def _write_one(kymograph: Kymograph, folder: Path, among: Sequence[Kymograph]) -
         )
     _write_table(kymograph, folder / "kymograph.csv")
     (folder / "curve.csv").write_bytes(curve_csv([kymograph.curve()]))
-    write_track_tables(Traced.of(kymograph), folder, channels_of(kymograph, among))
+    write_track_tables(traced_with_channels(kymograph, among), folder)
     if kymograph.strip:
         write_strip(folder / "strip.npz", *kymograph.strip)
     (folder / "run.json").write_text(

@@ -17,7 +17,7 @@ from ..text import read_json
 from .migration import from_version_1
 from .tracks import stored_found
 
-FORMAT_VERSION = 3  # it only adds to version 2: tracks have sizes, diffusion and seeds, and there are more warnings
+FORMAT_VERSION = 4  # since version 2, each has only added settings, values and kinds of warning
 
 
 def _finite(values: Array) -> list[float | None]:

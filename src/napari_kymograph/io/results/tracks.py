@@ -9,10 +9,13 @@ import numpy as np
 
 from ...measure.channels import brightness_along, brightness_rows, channel_name, together_rows
 from ...measure.columns import Column, Row, keyed
+from ...measure.field import field_rows
+from ...measure.readings import light_rows, profile_rows, recovery_rows
 from ...measure.statistics import summary_rows
 from ...measure.tables import Traced
 from ...measure.time_course import time_course_rows
 from ...results.found import Found, FoundTrack
+from ...results.kymograph import Kymograph
 from ...results.strip import Ruler, Strip
 from ..table import table_bytes
 
@@ -25,26 +28,43 @@ TRACK_TABLES = (
     "together.csv",
     "growths.csv",
     "time_course.csv",
+    "recovery.csv",
+    "light.csv",
+    "profile.csv",
 )
 
 
-def write_track_tables(traced: Traced, folder: Path, channels: Sequence[Traced] = ()) -> None:
-    """`channels` are all those of the same curve or image. Tables across them need at least two."""
-    if not traced.tracks:
-        return
-    channels = channels if len(channels) > 1 else ()
-    tables = [traced.track_rows(), traced.segment_rows(), _point_rows(traced, channels), summary_rows(traced)]
-    others = [other for other in channels if other.tracks and other.tracks is not traced.tracks]
-    together = [row for other in others for row in together_rows(traced, other)]
-    for name, found in zip(
-        TRACK_TABLES,
-        [*tables, brightness_rows(traced, channels), together, traced.growth_rows(), time_course_rows(traced)],
-        strict=True,
-    ):
-        if rows := [keyed(row) for row in found]:
-            (folder / name).write_bytes(table_bytes(list(rows[0]), rows))
-        elif name == "segments.csv":  # releases wrote it for any track
-            (folder / name).write_bytes(table_bytes([], []))
+def write_track_tables(traced: Traced, folder: Path) -> None:
+    """Tables across channels need at least two."""
+    channels = traced.channels if traced.others else []
+    tables = {"recovery.csv": recovery_rows(traced), "light.csv": light_rows(traced, None)}
+    if traced.is_measured:
+        tables["statistics.csv"] = summary_rows(traced)
+    if traced.tracks:
+        tables |= {
+            "tracks.csv": traced.track_rows(),
+            "segments.csv": traced.segment_rows(),
+            "points.csv": _point_rows(traced, channels),
+            "channels.csv": brightness_rows(traced, channels),
+            "together.csv": [row for other in traced.others if other.tracks for row in together_rows(traced, other)],
+            "growths.csv": traced.growth_rows(),
+            "time_course.csv": time_course_rows(traced),
+            "profile.csv": profile_rows(traced),
+        }
+    for name, rows in tables.items():
+        if rows or name == "segments.csv":  # releases wrote it for any track
+            write_rows(folder / name, rows)
+
+
+def write_rows(path: Path, rows: Sequence[Row]) -> None:
+    table = [keyed(row) for row in rows]
+    path.write_bytes(table_bytes(list(table[0]) if table else [], table))
+
+
+def write_field_table(kymographs: Sequence[Kymograph], folder: Path) -> None:
+    """Several curves also get their numbers together, in the folder above their own."""
+    if rows := field_rows(kymographs):
+        write_rows(folder / "statistics.csv", rows)
 
 
 def _point_rows(traced: Traced, channels: Sequence[Traced]) -> list[Row]:

@@ -6,9 +6,7 @@ from typing import Any
 
 from ...results.concerns import Severity
 from ...results.found import origin
-from ...results.kymograph import Kymograph
 from ...results.record import RunRecord
-from ...results.verdict import verdict_on
 from ..columns import Units, keyed
 from ..tables import Traced
 from ..tally import Tally
@@ -38,8 +36,10 @@ class Reading:
         return self.channel_name or f"channel {self.channel}"
 
     @classmethod
-    def of(cls, kymograph: Kymograph, picture: bytes, channel_name: str) -> "Reading":
-        traced, verdict, identity = Traced.of(kymograph), verdict_on([kymograph]), kymograph.movie_identity
+    def of(cls, traced: Traced, picture: bytes, channel_name: str) -> "Reading":
+        kymograph = traced.result
+        assert kymograph is not None
+        verdict, identity = traced.verdict, kymograph.movie_identity
         image, drawing = traced.image, kymograph.drawing or kymograph.curve()
         return cls(
             kymograph.name,

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...inputs.drawing import Drawing
-from ...inputs.settings import Settings
-from ...inputs.study import MEASURING
+from ...inputs.settings import MEASURING, READINGS, Settings
 from ...io.atomic import check_writable, complete_pending, our_files
 from ...io.curves.files import curve_csv
 from ...io.movies.opening import movie_files
@@ -134,7 +133,7 @@ def _marks_of_whole_results(folder: Path) -> set[str]:
 
 def _is_as_asked(folder: Path, job: Job, own_pauses: bool) -> bool:
     """With `own_pauses`, it may keep a threshold that it was saved with. A study has one for all."""
-    ignored = {"pause_speed"} if own_pauses else None
+    ignored = {"pause_speed", *READINGS} if own_pauses else None
 
     def asked(settings: Settings, drawing: Drawing | None, channel: int) -> tuple[str, bytes, int]:
         return settings.model_dump_json(exclude=ignored), curve_csv([drawing]) if drawing else b"", channel

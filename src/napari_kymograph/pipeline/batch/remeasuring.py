@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ...inputs.settings import Settings
+from ...measure.field import relate
 from ...measure.finding import find_tracks
 from ...results.found import changed_by_hand
 from ...results.kymograph import Kymograph
@@ -18,10 +19,11 @@ def remeasure(kymographs: Sequence[Kymograph], settings: Settings, monitor: Prog
     """In place. Returns whether all tracks made by hand stay, as they do unless another kind is sought."""
     kept = True
     for one in kymographs:
-        if one.settings.find != settings.find:
+        before, one.settings = one.settings.find, settings
+        if before != settings.find:
             kept &= not changed_by_hand(one.tracks, one.found)
             one.tracks, one.found = {}, {}
-            if settings.find:
-                find_tracks(one, settings.find, monitor)
-        one.settings = settings
+        if settings.find and (before != settings.find or before == "recovery"):
+            find_tracks(one, settings.find, monitor)
+    relate(kymographs)
     return kept

@@ -7,6 +7,7 @@ from ...io.results.channel_names import names_for, own_name
 from ...io.results.folder import load, result_folders
 from ...io.study.report import write_report
 from ...io.study.thumbnail import thumbnail
+from ...measure.channels import traced_with_channels
 from ...measure.study.answer import Answer
 from ...measure.study.cards import Card, comparable
 from ...measure.study.reading import Reading
@@ -56,7 +57,11 @@ def _readings(folder: Path, movie: Path) -> list[Reading]:
     kymographs = load(folder)
     # A movie's only channel cannot be mixed up, and opening hundreds of movies would hold up the gallery.
     names = names_for(kymographs[0], movie) if "C" in kymographs[0].record.axes.value else {}
-    return [Reading.of(one, thumbnail(one), own_name(names, one.channel)) for one in kymographs]
+    traced = (traced_with_channels(one, kymographs) for one in kymographs)
+    return [
+        Reading.of(own, thumbnail(one), own_name(names, one.channel))
+        for one, own in zip(kymographs, traced, strict=True)
+    ]
 
 
 def report_folder(study: Study) -> Path:

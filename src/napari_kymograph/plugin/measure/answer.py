@@ -41,7 +41,7 @@ class Answer(QWidget):
 
 
 def _text(traced: Traced) -> str:
-    numbers = {quantity.name: (quantity, number) for quantity, number in measured(traced, only_measured=True).items()}
+    numbers = {quantity.name: (quantity, number) for quantity, number in measured([traced], only_measured=True).items()}
     found = [numbers[name] for name in _LEADING if name in numbers]
     # A number from too few tracks for an interval, such as a speed among diffusing molecules, must not lead.
     firm = [(quantity, number) for quantity, number in found if number.firm]

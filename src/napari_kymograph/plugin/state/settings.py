@@ -6,16 +6,27 @@ from typing import Any
 from psygnal import Signal
 
 from ...inputs.movie import Movie
-from ...inputs.settings import PER_CHANNEL, Settings
+from ...inputs.settings import PER_CHANNEL, READINGS, Settings
 from ...results.record import RunRecord
 from .numbers import with_decimal_point
 from .observable import Observable
 
 SIZES = ("pixel_size", "pixel_height", "z_step", "frame_interval")
 ARRANGEMENT = ("axes", "slices", "channels", *SIZES)
-_OF_ONE_MOVIE = (*ARRANGEMENT, "position", "first_frame", "last_frame", "geometry_channel")
-_CHOSEN = ("geometry", "curve_shape", "align", "microscope", "camera", "prior", "solver", "channel", "keep_length")
-_WITHOUT_FIELD = ("psf_mixture", "channel_optics", "pause_speed")
+_OF_ONE_MOVIE = (*ARRANGEMENT, "position", "first_frame", "last_frame", "geometry_channel", "channel_delay")
+_CHOSEN = (
+    "geometry",
+    "curve_shape",
+    "align",
+    "microscope",
+    "camera",
+    "prior",
+    "solver",
+    "channel",
+    "keep_length",
+    "same_camera",
+)
+_WITHOUT_FIELD = ("psf_mixture", "channel_optics", "pause_speed", *READINGS)
 _FRESH = Settings(geometry="auto")
 
 
@@ -73,6 +84,8 @@ class TypedSettings:
             if name == "channel_optics":
                 mixtures = {channel: own["psf_mixture"] for channel, own in value.items() if own["psf_mixture"]}
                 self[name] = {channel: {"psf_mixture": mixture} for channel, mixture in mixtures.items()}
+            elif name in READINGS:  # they belong to one result, and are typed in the Measure dock
+                self[name] = None
             elif name in _CHOSEN or name in _WITHOUT_FIELD:
                 self[name] = value
             elif name in PER_CHANNEL and any(own[name] for own in values["channel_optics"].values()):
@@ -121,6 +134,8 @@ class TypedSettings:
 
 
 def _typed(name: str, value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return "; ".join(":".join(f"{number:g}" for number in entry) for entry in value)
     if isinstance(value, float):
         return f"{1000 * value:.10g}" if name == "wavelength" else repr(value).removesuffix(".0")
     return "" if value is None else str(value)
