@@ -18,12 +18,12 @@ from .second_opinion import row_velocity
 _UNTRACKED, _FEW_PEAKS = 0.2, 10  # share of the moving light, and the least number of peaks that counts
 _LINKABLE = 10.0  # in σ a frame; half of the fastest that is found
 _FLOWING = 0.3  # of the evidence for a flow, that is left once the tracks are taken out
-_MISFIT = 0.05  # of the moving tracks' power; so much may be an error of their shapes
+_MISFIT = 0.15  # of the moving tracks' power; so much may be an error of their shapes
 _FAINT, _MANY = 2.6, 0.35  # standard errors in one frame, and a share of the tracks
 _HANDOVER = (6, 3.0)  # rows and σ, between one track's end and the next one's start
 _SHORT_GROWTH = 14.0  # standard errors of the tip's place, which is about 6σ
 _DISAGREE = 1.45  # a factor between two speeds
-_CROWDED_SIGMAS, _WIDTH_SIGMAS = 10.0, 2.35  # a spacing at which about a fifth of the spots is hidden
+_CROWDED_SIGMAS, _WIDTH_SIGMAS = 8.0, 2.35  # a spacing at which about a quarter of the spots is hidden
 _LONG_BODY = 4.0  # in σ
 _AT_LIMIT, _FLOW_SEEN = 0.05, 0.7  # shares of the time
 _END_EXPLAINS = 0.8
@@ -42,7 +42,7 @@ def doubts_of_spots(traffic: Traffic, strip: Strip, cells: slice, drift: float) 
         yield untracked
     velocities = np.concatenate([np.zeros(0), *(spot.velocities for spot in movers)])
     yield from _doubts_of_speed(velocities, strip.light[:, cells], strip.sigma)
-    if (share := _share_on_one_body(traffic.spots)) > _MANY / 2:
+    if (share := _share_on_one_body(traffic.spots)) > _MANY:
         message = f"For {share:.0%} of their time, tracks lie on the same long body as another track."
         yield Concern(Kind.ONE_BODY, message, "Check that each body has one track, or counts come out too high.")
     spacing = strip.light[:, cells].size / traffic.sigma / max(sum(len(spot.places) for spot in traffic.spots), 1)
@@ -112,7 +112,8 @@ def _flows(traffic: Traffic, movers: list[Spot], strip: Strip, cells: slice) -> 
     tiles = find_flow(replace(strip, light=traffic.residual + traffic.baseline), cells)
     tiles = [tile for tile in tiles if abs(tile.velocity) * len(tile.rows) > traffic.sigma]
     tracked = sum(spot.heights @ spot.heights * np.sum(spot.shape.at(np.arange(-99, 100)) ** 2) for spot in movers)
-    if len(tiles) < 3 or sum(tile.power for tile in tiles) < _MISFIT * tracked:
+    filled = len({row for tile in tiles for row in tile.rows}) > _FLOW_SEEN * len(strip.light)
+    if not filled or sum(tile.power for tile in tiles) < _MISFIT * tracked:
         return False
     return sum(tile.evidence for tile in tiles) > _FLOWING * sum(tile.evidence for tile in find_flow(strip, cells))
 

@@ -17,8 +17,8 @@ from .spot import Spot
 from .spots import Traffic
 
 _TOGETHER_SHARE = 0.6  # of the lesser part's rows
-_BRIDGE_SHARE = 0.6  # of the dimmer part's light, which a gap between two bodies falls below
-_GAP_SIGMAS = 5.0  # the most that lies between two parts
+_BRIDGE_SHARE = 0.7  # of the dimmer part's light, which a gap between two bodies falls below
+_GAP_SIGMAS = 2.5  # the most that lies between two parts
 _BODY_SIGMAS = 2.5  # two parts that are shorter than this together are two points
 
 

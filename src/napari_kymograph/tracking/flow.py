@@ -25,6 +25,8 @@ _LEAST_CELLS = 10  # of a binned picture
 _SHORTEST_TILE, _DURATION_STEP, _MOST_TILES = 6, 2.5, 400  # rows; a factor; and tiles in time
 _VELOCITY_STEP = 0.04  # relative
 _TILE_COST_NATS = 10.0  # more than the best of the velocities gains by chance
+_NOISY_COLUMN = 1.5  # times the usual change from row to row
+_BRIEF_ROWS = 12
 _FINE_TILE_NATS = 5.0  # the usual evidence of the shortest tiles that are reported
 _PULSE = 0.3  # standard deviation of the logarithm of the speed, within a tile in which a flow was found
 _TURNOVER = 0.1  # share of a texture's variance that no velocity is expected to explain
@@ -56,20 +58,22 @@ def find_flow(strip: Strip, cells: slice = slice(None), steady: bool = False) ->
     counts = [1] if steady else _tile_counts(len(light))
     best, most, binning = list[FlowTile](), 0.0, 1
     while binning == 1 or light.shape[1] >= _LEAST_CELLS * binning:
-        rim = int(0.75 * sigma * binning)  # the blur is one-sided there
+        # The blur is one-sided at the rim, and a filament's end dims a texture there without moving.
+        rim = int(max(0.75 * sigma * binning, min(3 * sigma, light.shape[1] / 25)))
         binned = local_mean(light, (0, 0.5 * sigma * binning))[:, rim : light.shape[1] - rim : binning]
         width = binned.shape[1] if steady else min(int(_TILE_SIGMAS * strip.sigma), binned.shape[1])
         spare = binned.shape[1] - width
         starts = np.linspace(0, spare, round(2 * spare / width) + 1).round().astype(int).tolist()
         share = binned.shape[1] / (len(starts) * width)  # of a tile that no other one covers
-        tiles, evidence = list[FlowTile](), 0.0
-        for start in starts:
-            lags = list(_correlations(binned[:, start : start + width], strip.times, filmed))
-            found, own = _tiles_in_time([_Spectra.of(lags, len(light), count) for count in counts])
-            middle, evidence = first + rim + binning * (start + (width - 1) / 2), evidence + share * own
+        places = [list(_correlations(binned[:, start : start + width], strip.times, filmed)) for start in starts]
+        spectra = [[_Spectra.of(lags, len(light), count) for count in counts] for lags in places]
+        worth = share * np.sum([[one.worth.sum() for one in durations] for durations in spectra], axis=0)
+        tiles, evidence = list[FlowTile](), float(worth.max())
+        for start, durations in zip(starts, spectra, strict=True):
+            middle = first + rim + binning * (start + (width - 1) / 2)
             tiles += [
                 replace(tile, place=middle, velocity=binning * tile.velocity, power=share * binning * tile.power)
-                for tile in found
+                for tile in _followed(durations[int(worth.argmax()) :])
             ]
         if evidence > most:
             best, most = tiles, evidence
@@ -116,6 +120,9 @@ def _correlations(light: Array, times: Array, filmed: Array) -> Iterator[_Correl
     reach, size = int(np.ceil(FASTEST_SHARE * width)), fft.next_fast_len(2 * width, True)
     shifts = np.arange(-reach, reach + 1)
     first, stop = np.maximum(-shifts, 0), width - np.maximum(shifts, 0)  # of the early row's part that overlaps
+    # A few columns that are far noisier than the rest would match each other by chance.
+    unrest = np.sqrt(np.mean(np.diff(light, axis=0) ** 2, axis=0))
+    light = light / np.maximum(unrest / (_NOISY_COLUMN * np.median(unrest) + 1e-300), 1)
     lag = 1
     while 4 * lag <= len(light):
         pooled = max(lag // 2, 1)  # rows; a texture that suits this lag hardly moves in so few
@@ -186,6 +193,12 @@ class _Spectra:
         still = scores[:, [len(self.velocities) // 2]].clip(0)
         return np.asarray(scores - np.maximum(scores[:, ::-1], still))
 
+    @cached_property
+    def worth(self) -> Array:
+        """(tile): the evidence beyond chance. That is larger in brief tiles, where two spots can match by accident."""
+        chance = _TILE_COST_NATS * (1 + _BRIEF_ROWS / np.diff(self.edges))
+        return np.asarray((self.evidence.max(axis=1) - chance).clip(0))
+
     def tile(self, number: int, expected: int) -> FlowTile:
         """Return it with its likeliest velocity near the one that has the index `expected`.
 
@@ -206,21 +219,16 @@ class _Spectra:
         )
 
 
-def _tiles_in_time(durations: list[_Spectra]) -> tuple[list[FlowTile], float]:
-    """Return the tiles of one place, and their evidence. `durations` run from long to short.
-
-    A flow is detected in the tiles that have the most evidence, and its speed is then followed in shorter ones.
-    """
-    worth = [(one.evidence.max(axis=1) - _TILE_COST_NATS).clip(0) for one in durations]
-    chosen = int(np.argmax([one.sum() for one in worth]))
-    coarse, tiles = durations[chosen], list[FlowTile]()
-    for fine in durations[chosen:]:
+def _followed(durations: list[_Spectra]) -> list[FlowTile]:
+    """Return the tiles of one place. A flow is detected in the first of the `durations`, and followed in shorter ones."""
+    coarse, tiles = durations[0], list[FlowTile]()
+    for fine in durations:
         parents = coarse.edges.searchsorted((fine.edges[1:] + fine.edges[:-1]) / 2) - 1
-        found = np.flatnonzero(worth[chosen][parents]).tolist()
+        found = np.flatnonzero(coarse.worth[parents]).tolist()
         expected = coarse.evidence.argmax(axis=1)[parents]
         if fine is coarse or fine.evidence[found, expected[found]].sum() > _FINE_TILE_NATS * len(found):
             tiles = [fine.tile(number, expected[number]) for number in found]
-    return tiles, float(worth[chosen].sum())
+    return tiles
 
 
 def _at(values: Array, places: Array) -> Array:
