@@ -42,6 +42,12 @@ contributions:
     - id: napari-kymograph.flow
       title: Flowing speckles
       python_name: napari_kymograph.plugin.contributions:flow_sample
+    - id: napari-kymograph.frap
+      title: FRAP
+      python_name: napari_kymograph.plugin.contributions:frap_sample
+    - id: napari-kymograph.two_colours
+      title: Two colours
+      python_name: napari_kymograph.plugin.contributions:two_colour_sample
     - id: napari-kymograph.sample_study
       title: Sample study
       python_name: napari_kymograph.plugin.contributions:study_sample
@@ -66,6 +72,8 @@ contributions:
     - { command: napari-kymograph.motors, key: motors, display_name: Single motors (2D+t) }
     - { command: napari-kymograph.diffusion, key: diffusion, display_name: Diffusing molecules (2D+t) }
     - { command: napari-kymograph.flow, key: flow, display_name: Flowing speckles (2D+t) }
+    - { command: napari-kymograph.frap, key: frap, display_name: FRAP (2D+t) }
+    - { command: napari-kymograph.two_colours, key: two_colours, display_name: Two colours (2D+t) }
     - { command: napari-kymograph.sample_study, key: conditions, display_name: Study of two conditions (24 movies) }
   readers:
     - command: napari-kymograph.read

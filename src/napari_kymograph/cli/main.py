@@ -8,7 +8,17 @@ from importlib import import_module
 
 from ..support.errors import OUT_OF_MEMORY, InputError
 
-_COMMANDS = ("reconstruct", "find-curves", "trace", "batch", "study", "export", "simulate", "experiments")
+_COMMANDS = (
+    "reconstruct",
+    "find-curves",
+    "trace",
+    "batch",
+    "study",
+    "export",
+    "join-channels",
+    "simulate",
+    "experiments",
+)
 BAD_INPUT, INTERRUPTED = 2, 130
 
 

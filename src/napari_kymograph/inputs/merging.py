@@ -22,7 +22,7 @@ def merged(before: Study | None, ours: Study, theirs: Study) -> Study:
     )
     chosen = {
         name: _newer(*(getattr(study, name) for study in (before, ours, theirs)))
-        for name in ("find_curves", "search", "same_settings", "control")
+        for name in ("find_curves", "search", "same_settings", "control", "blind")
     }
     # What was estimated belongs to the settings that it was estimated under.
     estimating = theirs if ours.shared == before.shared else ours
@@ -46,7 +46,7 @@ def _member(before: Member | None, ours: Member, theirs: Member | None) -> Membe
         if (reason := _newer(old.get(curve), ours.excluded.get(curve), theirs.excluded.get(curve)))
     }
     labels = {}
-    for kind in ("condition", "replicate"):
+    for kind in ("condition", "replicate", "event"):
         own, other = getattr(ours, kind), getattr(theirs, kind)
         was = getattr(before, kind) if before else other if own.origin == "given" else own
         labels[kind] = other if other.origin == "given" != own.origin and other != was else _newer(was, own, other)

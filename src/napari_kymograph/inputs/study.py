@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, with_config
 
+from ..support.errors import InputError
 from .search import CurveSearch
 from .settings import MEASURING, Settings
 
@@ -44,6 +45,15 @@ class Member:
     condition: Label = Label()
     replicate: Label = Label()
     excluded: dict[str, str] = field(default_factory=dict)  # the reason, by curve or for WHOLE_MOVIE
+    event: Label = Label()  # its own time of the study's event, in s
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"([0-9]{1,9}([.,][0-9]*)?)?", self.event.text):
+            raise InputError(f"The event of {self.name} cannot be {self.event.text!r:.40}. Give its time in s.")
+
+    @property
+    def event_time(self) -> float | None:
+        return float(self.event.text.replace(",", ".")) if self.event.text else None
 
     @property
     def name(self) -> str:
@@ -76,6 +86,7 @@ class Study:
     same_settings: bool = False
     shared: Shared | None = None
     control: str = ""
+    blind: bool = False  # the review hides names and conditions
     marks: dict[str, str] = field(default_factory=dict)  # of each member's file, by its folder
     as_stored: Any = field(default=None, compare=False, repr=False)  # the Study last read or written, to merge from
 

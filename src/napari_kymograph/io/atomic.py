@@ -73,16 +73,24 @@ def _flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def write_file(path: Path, content: bytes) -> None:
+@contextmanager
+def writing_file(path: Path) -> Iterator[Path]:
+    """Yield a place to write to, which becomes the file once the block ends without error."""
     partial = path.with_name(f".{uuid.uuid4().hex[:8]}.part")
     try:
-        partial.write_bytes(content)
+        yield partial
         _flush(partial)
         move(partial, path)
     except OSError as error:
+        raise _cannot_write(path, error) from None
+    finally:
         with suppress(OSError):
             partial.unlink()
-        raise _cannot_write(path, error) from None
+
+
+def write_file(path: Path, content: bytes) -> None:
+    with writing_file(path) as partial:
+        partial.write_bytes(content)
 
 
 def our_files(folder: Path) -> list[Path]:

@@ -8,13 +8,14 @@ from ..support.compiled import Array
 from .columns import Column, Dimension, Row, unitless
 from .quantities import QUANTITIES, Number, Quantity
 from .statistics import tally_of
-from .tables import Traced
+from .tables import Traced, remembered
 from .tally import Tally
 
 _AGAINST_TIME = ("flow speed", "mean speed", "flux", "growth speed")
 _WINDOWS, _LEAST_ROWS = 12, 5
 
 
+@remembered
 def time_course(traced: Traced, *more: Traced) -> tuple[Array, dict[Quantity, list[Number]]]:
     """Return the edges of the windows in time, and each quantity that was measured, in each window."""
     tally, times = tally_of([traced, *more]), traced.image.times
@@ -29,8 +30,8 @@ def time_course(traced: Traced, *more: Traced) -> tuple[Array, dict[Quantity, li
     return edges, {quantity: [quantity.of(window) for window in windows] for quantity in quantities}
 
 
-def time_course_rows(traced: Traced) -> list[Row]:
-    edges, course = time_course(traced)
+def time_course_rows(traced: Traced, *more: Traced) -> list[Row]:
+    edges, course = time_course(traced, *more)
     units, rows = traced.image.units, []
     for window, (start, stop) in enumerate(pairwise(edges.tolist())):
         row = {Column.of(name, Dimension.TIME, units): time for name, time in (("start", start), ("stop", stop))}
@@ -38,5 +39,5 @@ def time_course_rows(traced: Traced) -> list[Row]:
             name, estimate = quantity.name.replace(" ", "_"), numbers[window].estimate
             for suffix, value in (("", estimate.value), ("_low", estimate.low), ("_high", estimate.high)):
                 row[Column.of(name + suffix, quantity.dimension, units)] = value
-        rows.append(unitless(traced.image.labels) | row)
+        rows.append(row if more else unitless(traced.image.labels) | row)
     return rows if course else []

@@ -70,6 +70,14 @@ def flow_sample() -> list[LayerData]:
     return _sample(samples.flow())
 
 
+def frap_sample() -> list[LayerData]:
+    return _sample(samples.frap())
+
+
+def two_colour_sample() -> list[LayerData]:
+    return _sample(samples.two_colours())
+
+
 def study_sample() -> list[LayerData]:
     """It is written once, so that what the user did with it is there the next time."""
     folder = data_folder() / "sample study"

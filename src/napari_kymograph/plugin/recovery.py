@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 
 from ..inputs.drawing import Drawing
+from ..inputs.settings import MEASURING
 from ..io.recovery import CURVES, Copy, Shelf, curves_text, tracks_text
 from ..results.kymograph import Kymograph
 from ..support.errors import InputError
@@ -45,6 +46,7 @@ class Recovery:
         self._written: dict[tuple[str, str], str] = {}
         self._on_disk: WeakKeyDictionary[Any, str] = WeakKeyDictionary()  # by result or sketch
         self._names: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+        self._in_folders: WeakSet[Result] = WeakSet()
         self._numbered, self._answered = 0, set[Copy]()
         curves.changed.connect(self._on_curves_changed)
         tracks.changed.connect(self._on_tracks_changed)
@@ -61,13 +63,19 @@ class Recovery:
         """The results may have changed since."""
         for result, kymograph in written.items():
             self._on_disk[result] = tracks_text(kymograph.tracks, kymograph.found)
+        self._in_folders.update(written)
         drawings = {kymograph.drawing: None for kymograph in written.values() if kymograph.drawing}
         self.exported(list(drawings))
         self._on_tracks_changed()
 
+    def is_saved(self, result: Result) -> bool:
+        """Whether a folder holds it with its present tracks."""
+        now = tracks_text(result.kymograph.tracks, result.kymograph.found)
+        return result in self._in_folders and self._on_disk.get(result) == now
+
     def exported(self, drawings: Sequence[Drawing]) -> None:
-        if self._curves.sketch is not None:
-            self._on_disk[self._curves.sketch] = curves_text(drawings)
+        if (owner := self._curves.sketch or self._curves.layer) is not None:
+            self._on_disk[owner] = curves_text(drawings)
         self._on_curves_changed()
 
     def restore(self) -> None:
@@ -77,9 +85,12 @@ class Recovery:
         if work.curves:
             sketch = self._curves.add_sketch(work.curves, "recovered curves")
             self._on_disk[sketch] = ""
+        runs: dict[str, object] = {}
         for kymograph in work.results:
             several = len({one.channel for one in work.results}) > 1
-            self._result_layers.add(result := Result.of(kymograph, several, True, self._movie.movie))
+            result = Result.of(kymograph, several, True, self._movie.movie)
+            result.run = runs.setdefault(kymograph.settings.model_dump_json(exclude=MEASURING), result.run)
+            self._result_layers.add(result)
             self._on_disk[result] = ""
             self._results.unreported.append(result)  # its settings come back too, such as a typed pixel size
         for tracks, found, stored in work.loose:
@@ -139,6 +150,8 @@ class Recovery:
         self._later(self._look)
 
     def _on_result(self, result: Result) -> None:
+        if result in self._results.unreported:  # it was read from a folder
+            self._in_folders.add(result)
         self._on_disk[result] = tracks_text(result.kymograph.tracks, result.kymograph.found)
 
     def _on_curves_changed(self) -> None:

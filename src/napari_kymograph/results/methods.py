@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ..inputs.settings import Settings
 from ..model.prior import PRIORS
 from .concerns import Kind, frame_list
 from .found import Found, Tracks, details, origin
@@ -82,6 +83,8 @@ def methods_text(kymograph: Kymograph) -> str:
             kymograph.settings.pause_speed,
             "µm per frame" if kymograph.times is None else "µm/s",
         ),
+        *_channels(kymograph),
+        *reading_sentences(kymograph.settings, "µm", "frames" if kymograph.times is None else "s"),
     ]
     return f"{' '.join(sentences)}\n\n[1] {CITATION}\n"
 
@@ -90,6 +93,50 @@ def traced_text(tracks: Tracks, found: Found, pause_speed: float | None, unit: s
     """The paragraph for a kymograph that was made elsewhere. `unit` is that of `pause_speed`."""
     sentences = _tracks(tracks, found, "the kymograph's grey values", pause_speed, unit) or ["No track was found."]
     return " ".join([f"Kymographs were traced with napari-kymograph {version}.", *sentences]) + "\n"
+
+
+def reading_sentences(asked: Settings, length: str, time: str) -> list[str]:
+    """Return what was read off the light, and which tracks counted."""
+    limits = {
+        f"lasted less than {asked.min_duration or 0:g} {time}": asked.min_duration,
+        f"spanned less than {asked.min_distance or 0:g} {length}": asked.min_distance,
+        f"had a fitted light below {asked.min_brightness or 0:g}": asked.min_brightness,
+    }
+    sentences = []
+    if filters := [text for text, limit in limits.items() if limit]:
+        sentences.append(f"Tracks that {' or '.join(filters)} were left out.")
+    if asked.find == "recovery":
+        sentences.append(
+            f"The bleached stretch was {'marked by hand' if asked.bleach_stretch else 'found automatically'}. Its "
+            "light was divided by that of the unbleached filament, if there was any, and fitted with one exponential."
+        )
+    if asked.band:
+        sentences.append(f"The light from {asked.band[0]:g} to {asked.band[1]:g} {length} was averaged in each frame.")
+    if reference := asked.reference:
+        where = "the rest of the filament" if reference == "rest" else f"{reference[0]:g} to {reference[1]:g} {length}"
+        sentences.append(f"Light against time was divided by the fading of {where}.")
+    if asked.event is not None:
+        sentences.append(f"Values before and after {asked.event:g} {time} came from the same tracks, cut at that time.")
+    return sentences
+
+
+def _channels(kymograph: Kymograph) -> list[str]:
+    record, asked, sentences = kymograph.record, kymograph.settings, []
+    if record.shift_x:
+        how = _ORIGINS.get(str(record.shift_x.origin), "")
+        sentences.append(
+            f"For this channel the curve was shifted by {record.shift_y.value:.2g} pixels in y and "
+            f"{record.shift_x.value:.2g} in x{how}."
+        )
+    for source, target, share in asked.bleed_through:
+        if target == kymograph.channel:
+            sentences.append(f"A bleed-through of {share:.0%} from channel {source} was part of the model.")
+    if asked.channel == "all" and "C" in record.axes.value and kymograph.tracks:
+        sentences.append(
+            "A spot carried another channel if that channel's median light along its track was clearly above zero, "
+            "and above a quarter of a usual partner's. Mirrored tracks gave the level of chance."
+        )
+    return sentences
 
 
 def _counted(count: int, thing: str) -> str:
@@ -104,7 +151,7 @@ def _tracks(tracks: Tracks, found: Found, source: str, pause_speed: float | None
     how = {
         "spots": f"Spots were found and followed automatically, by fitting their blurred shape to {source}.",
         "tip": "The filament's ends were followed automatically, by Viterbi's method over growth, rest and shrinkage.",
-        "flow": f"The flow was measured in tiles of place and time, as the velocity that best explained {source}.",
+        "flow": f"The flow was measured in tiles of place and time, from the correlation between rows of {source}.",
     }
     ways = {"found": "left as found", "corrected": "corrected by hand", "drawn": "drawn by hand"}
     counts = [f"{origins[way]:,} {words}" for way, words in ways.items() if origins[way]]
@@ -128,6 +175,11 @@ def _tracks(tracks: Tracks, found: Found, source: str, pause_speed: float | None
             "Mean speeds are distance over time, with Student's t intervals over tracks. Mean run lengths, pause times "
             "and dwell times are all that was observed over the number of ends that were seen, so that those cut short "
             "are censored; their medians are Kaplan-Meier estimates."
+        )
+    if kinds - {"flow"}:
+        sentences.append(
+            "Where given, bleaching steps are from binary segmentation of a spot's light, and a comet's length is from "
+            "a blurred exponential fitted to the light aligned on the tracks."
         )
     if any(found[name].diffusing for name in tracks if name in found):
         sentences.append(

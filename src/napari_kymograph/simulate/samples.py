@@ -47,11 +47,14 @@ def transport() -> Sample:
     return _sample(scene, "transport", "axon", Settings())
 
 
-def _assay(name: str, curve: str, **cargo: float) -> Sample:
-    scene = Scene(photometry="cargo", length=20, frames=150, planes=1, peak=45, background=20, lattice=0.03).replace(
+def _cargo(**cargo: float) -> Scene:
+    return Scene(photometry="cargo", length=20, frames=150, planes=1, peak=45, background=20, lattice=0.03).replace(
         pixel_size=0.11, sigma_xy=0.125, grey_per_photon=2.1, bias=100, read_noise=1.4, **cargo
     )
-    return _sample(scene, name, curve, Settings())
+
+
+def _assay(name: str, curve: str, **cargo: float) -> Sample:
+    return _sample(_cargo(**cargo), name, curve, Settings())
 
 
 def mitochondria() -> Sample:
@@ -76,3 +79,21 @@ def flow() -> Sample:
     """Speckles that flow as one at 0.02 µm/s, as in a spindle."""
     motion = {"speed": 0.02, "speed_spread": 0, "backward": 0, "dwell": 1e6}
     return _assay("speckles", "fibre", cargo_density=5, frame_interval=3.0, **motion)
+
+
+def frap() -> Sample:
+    """A filament whose middle is bleached at 20 s. The half time is 10 s, and the mobile fraction 0.7."""
+    scene = _cargo(frame_interval=1.0).replace(photometry="frap", length=12, frames=100, bleaching=0.25)
+    return _sample(scene, "FRAP", "filament", Settings())
+
+
+def two_colours() -> Sample:
+    """Vesicles in channel 0. Those that run forward carry a motor, which shows in channel 1."""
+    scene = _cargo(speed=0.5, cargo_density=0.12, frame_interval=0.4, dwell=1e6, backward=0, lattice=0)
+    movie, drawing, settings = _sample(scene, "two colours", "axon", Settings(channel="all"))
+    motors = simulate_movie(scene.replace(peak=25)).movie.pixels
+    # The same scene played backwards has the same filament, and vesicles that run the other way.
+    plain = simulate_movie(scene.replace(speed=0.3)).movie.pixels[::-1]
+    pixels = np.stack([movie.pixels + plain - round(scene.bias), motors], axis=1)
+    names = {0: "vesicles", 1: "motor"}
+    return replace(movie, pixels=pixels, axes="TCYX", layout={}, channel_names=names), drawing, settings

@@ -29,10 +29,12 @@ class Scene(Validated):
     """
 
     geometry: Literal["straight", "curved"] = about("The paper's GM1 or GM2.", "curved")
-    photometry: Literal["comet", "islands", "clusters", "even", "yeast", "cargo", "seeded"] = about(
+    photometry: Literal["comet", "islands", "clusters", "even", "yeast", "cargo", "seeded", "frap"] = about(
         "comet and islands are the paper's PM1 and PM2. clusters move both ways on a dim lattice. "
         "yeast has a spindle pole, a growing comet and clusters. cargo is point-like spots that bind, run and leave. "
-        "seeded is a microtubule whose two ends grow from a brighter seed and shrink back.",
+        "seeded is a microtubule whose two ends grow from a brighter seed and shrink back. "
+        "frap is an even filament whose middle is bleached after a fifth of the movie; 70% of that light returns, with "
+        "a half time of a tenth of the movie.",
         "comet",
     )
     length: Annotated[float, Field(ge=1, le=1000)] = about("Length of the filament, in µm.", PAPER_LENGTH)
@@ -166,6 +168,9 @@ class Scene(Validated):
             start, stop = np.multiply(SEED, self.length)
             minus, plus = (lengths[frame] for lengths in self.end_lengths())
             light = covered(arc, step, start - minus, stop + plus) + 0.7 * covered(arc, step, start, stop)
+        elif self.photometry == "frap" and (since := frame - self.frames // 5) >= 0:
+            missing = 0.8 * (0.3 + 0.7 * 0.5 ** (10 * since / self.frames))
+            light = 1 - missing * covered(arc, step, 0.4 * self.length, 0.6 * self.length)
         else:
             light = np.ones(len(arc))
         return light * covered(arc, step, 0, self.length) * self.remaining(frame)

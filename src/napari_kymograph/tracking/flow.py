@@ -220,7 +220,7 @@ class _Spectra:
 
 
 def _followed(durations: list[_Spectra]) -> list[FlowTile]:
-    """Return the tiles of one place. A flow is detected in the first of the `durations`, and followed in shorter ones."""
+    """Return one place's tiles. A flow is detected in the first of the `durations`, and followed in shorter ones."""
     coarse, tiles = durations[0], list[FlowTile]()
     for fine in durations:
         parents = coarse.edges.searchsorted((fine.edges[1:] + fine.edges[:-1]) / 2) - 1

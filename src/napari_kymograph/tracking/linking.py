@@ -18,7 +18,6 @@ _MEETING = 2.2  # in σ
 _SURE = 1.5  # nats; a swap that loses by less is reported, if it would change where the spots go
 _REMEMBERED = 2**16  # costs
 _HOPELESS = 20.0  # nats that a brief meeting loses by its likeliest swaps
-_RESET, _LONGEST_OVERLAP = 8.0, 16  # nats for a change of speed, brightness and shape at once; and rows
 END_ZONE = 8.0  # in σ from the rim of a strip, which reaches past the curve
 _SCRAP = 3  # rows; an overlap this short is the same spot seen twice
 
@@ -69,13 +68,9 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParame
         extent = tables[key][:, [_ROW, _FITTED]]
         low, high = boxes[key, :2], boxes[key, 2:] = extent.min(axis=0), extent.max(axis=0)
         near = ((boxes[:key, :2] <= high + reach) & (boxes[:key, 2:] >= low - reach)).all(axis=1)
-        # Only tables whose ends lie near each other in time can hand over.
-        gaps = np.maximum(low[0] - boxes[:key, 2], boxes[:key, 0] - high[0])
-        for other, gap in zip(np.flatnonzero(near).tolist(), gaps[near].tolist(), strict=True):
+        for other in np.flatnonzero(near).tolist():
             pair = tables[key], tables[other]
             saving, cut = _best_cut(*pair, sigma, motion, known)
-            if -_LONGEST_OVERLAP < gap <= _SCRAP:
-                saving, cut = max((saving, cut), _handover(*pair, sigma, motion))
             if saving > -_SURE and not _meet_at_an_end(*pair, above):
                 heapq.heappush(options, (-saving, key, other, cut))
 
@@ -98,7 +93,7 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParame
         tried.add((cut, round(place)))
         del tables[pair[0]], tables[pair[1]]
         boxes[pair] = np.nan
-        for table in (one for one, other in (swapped, swapped[::-1]) if len(one) and not _lies_on(one, other, sigma)):
+        for table in filter(len, swapped):
             tables[fresh] = _without_gaps(table, times)
             consider(fresh)
             fresh += 1
@@ -208,20 +203,6 @@ def track_cost(table: Array, motion: MotionParameters) -> float:
     return cost + brightness_cost(table, motion.flicker) + life + _GAP_COST * missing
 
 
-def _handover(first: Array, second: Array, sigma: float, motion: MotionParameters) -> tuple[float, int]:
-    """The saving if one goes on where the other ends, and may change all but its place there; and the row."""
-    early, late = (first, second) if first[0, _ROW] < second[0, _ROW] else (second, first)
-    gap = late[0, _ROW] - early[-1, _ROW]
-    if min(late[-1, _ROW] - early[-1, _ROW], late[0, _ROW] - early[0, _ROW]) < _SCRAP:
-        return -np.inf, 0
-    cut = int(min(early[-1, _ROW], (early[-1, _ROW] + late[0, _ROW]) // 2))
-    apart = np.interp(cut + 1, late[:, _ROW], late[:, _FITTED]) - np.interp(cut, early[:, _ROW], early[:, _FITTED])
-    spread = np.hypot(0.8, motion.speed * max(gap, 1))
-    return float(
-        motion.birth_cost - _RESET - np.log(2.5 * spread * max(gap, 1)) - 0.5 * (apart / sigma / spread) ** 2
-    ), cut
-
-
 def _meet_at_an_end(first: Array, second: Array, strip: Strip) -> bool:
     """Where the curve ends, one spot leaves and another comes in."""
     early, late = (first, second) if first[0, _ROW] < second[0, _ROW] else (second, first)
@@ -230,13 +211,6 @@ def _meet_at_an_end(first: Array, second: Array, strip: Strip) -> bool:
     outwards = 1 if ends > last / 2 else -1
     bounces = min((ends - before) * outwards, (ends - after) * outwards) > strip.sigma
     return bool(bounces and min(ends, last - ends) < reach and late[0, _ROW] > early[-1, _ROW] - _SCRAP)
-
-
-def _lies_on(scrap: Array, other: Array, sigma: float) -> bool:
-    if len(scrap) > _LONGEST_OVERLAP or len(other) <= len(scrap):
-        return False
-    places = np.interp(scrap[:, _ROW], other[:, _ROW], other[:, _FITTED], np.inf, np.inf)
-    return bool(np.abs(places - scrap[:, _FITTED]).mean() < _MEETING * sigma)
 
 
 def _shape(table: Array, above: Strip) -> Shape:

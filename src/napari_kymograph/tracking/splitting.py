@@ -3,11 +3,9 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
 from ..results.strip import Strip
 from ..support.compiled import Array
-from ..support.robust import quantile
 from ..support.stretches import stretches_of
 from .kalman import LIGHT_VARIANCE, PLACE_VARIANCE, MotionParameters
 from .linking import CUT_WINDOW, END_ZONE, detections, track_cost
@@ -15,13 +13,12 @@ from .spot import Spot
 
 SHORTEST = 3  # rows
 _LEAP, _DASH = 3.0, 6  # times the usual speed, and the rows for which a real run would keep that up
-_GONE = 12  # rows without light that end a track
 _WORTH = 1.0  # nats that a cut must save, so that linking does not undo it
 
 
 def pieces(spot: Spot, strip: Strip, sigma: float, motion: MotionParameters, learnt: bool) -> list[Spot]:
     """The spot itself if it is one. Hops are judged only once the `motion` has been `learnt`."""
-    cuts = _bounces(spot, strip, sigma) + _absences(spot) + _outside(spot, strip)
+    cuts = _bounces(spot, strip, sigma)
     if learnt:
         cuts += _dashes(spot, strip.times, sigma, motion) + _hops(spot, strip.times, sigma, motion)
     if not cuts:
@@ -30,15 +27,11 @@ def pieces(spot: Spot, strip: Strip, sigma: float, motion: MotionParameters, lea
     return [Spot(spot.first + a, spot.places[a:b], spot.heights[a:b], spot.shape) for a, b in bounds]
 
 
-def _dark(spot: Spot) -> list[tuple[int, int]]:
-    return stretches_of(~np.atleast_1d(spot.lit))
-
-
 def _hops(spot: Spot, times: Array, sigma: float, motion: MotionParameters) -> list[int]:
     """Changes of motion, brief runs and dark gaps, where one spot's end and another's start are the likelier story."""
     changes = (np.flatnonzero(np.diff(spot.velocities[1:])) + 2).tolist()
     options = {(row, row) for row in changes} | {(a, b - 1) for a, b in pairwise(changes) if b - a <= _DASH}
-    options |= set(_dark(spot))
+    options |= set(stretches_of(~np.atleast_1d(spot.lit)))
     if not options:
         return []
     table = detections([spot], times, sigma)[0]
@@ -70,27 +63,6 @@ def _dashes(spot: Spot, times: Array, sigma: float, motion: MotionParameters) ->
         for row in range(start, stop)
     ]
     return cuts if len(cuts) < 0.8 * len(fast) else []
-
-
-def _absences(spot: Spot) -> list[int]:
-    """A long darkness is an end."""
-    if len(spot.places) < _GONE:
-        return []
-    height, variance = spot.measured[:, 2:].T
-    usual = quantile(spot.heights, 0.75)
-    dim = np.convolve(height / variance, np.ones(3), "same") / np.convolve(1 / variance, np.ones(3), "same")
-    absent = (dim < usual / 4) & (spot.heights < np.sqrt(variance)) & (variance < usual**2 / 4)
-    if absent.any():
-        absent |= ndimage.binary_closing(absent, np.ones(3))
-    dark = (*stretches_of(absent), *_dark(spot))
-    return [row for start, stop in dark if stop - start >= _GONE for row in range(start, stop + 1)]
-
-
-def _outside(spot: Spot, strip: Strip) -> list[int]:
-    """A spot has left once only its flank shows."""
-    last, reach = strip.light.shape[1] - 1, spot.shape.size / 2 + abs(spot.shape.tail) + 1
-    rows = np.flatnonzero((spot.places < -reach) | (spot.places > last + reach))
-    return [*rows.tolist(), *(rows + 1).tolist()]
 
 
 def _bounces(spot: Spot, strip: Strip, sigma: float) -> list[int]:

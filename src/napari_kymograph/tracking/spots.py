@@ -13,7 +13,7 @@ from ..support.compiled import Array
 from ..support.progress import Progress
 from .baseline import lingering
 from .kalman import MotionParameters
-from .pruning import drop_duplicates, drop_speckles, merge_parts
+from .pruning import drop_speckles, merge_parts
 from .search import USUAL_FASTEST, Search
 from .spot import Spot
 
@@ -122,9 +122,7 @@ def _searched(search: Search) -> Traffic:
         if turn + 1 >= _ROUNDS and search.noise > _SETTLED * noise and not grows:
             break
     search.relink()
-    merge_parts(search)
     search.drop_weak()
-    drop_duplicates(search)
     too_dim = drop_speckles(search)
     search.polish()
     search.weigh()

@@ -14,7 +14,7 @@ from ...measure.statistics import distributions
 from ...measure.tables import Traced
 from ...measure.tracks import CalibratedImage
 from ...results.kymograph import Kymograph
-from ...results.methods import methods_text, traced_text
+from ...results.methods import methods_text, reading_sentences, traced_text
 from ...results.picture import LOG_RANGE, averaged, display_range, faded, has_noise_like, joining_width, widths_for
 from ...results.record import product_version
 from ...support.compiled import Array
@@ -82,6 +82,11 @@ def write_traced_figure(traced: Traced, folder: Path, kind: str) -> None:
     write_figure(folder / f"figure.{kind}", lambda: _draw_traced(traced))
     unit = Column.of("", Dimension.SPEED, traced.image.units).unit
     text = traced_text(traced.tracks, traced.found, traced.pause_speed, unit, product_version())
+    units = traced.image.units
+    text = (
+        " ".join([text.strip(), *reading_sentences(traced.settings, units.length.replace("um", "µm"), units.time)])
+        + "\n"
+    )
     (folder / "methods.txt").write_text(text, encoding="utf-8")
 
 

@@ -16,6 +16,7 @@ _HEADINGS = {
     "position": ("position",),
     "condition": ("condition", "treatment", "group"),
     "replicate": ("replicate", "rep", "repeat", "biological replicate", "experiment", "exp"),
+    "event": ("event", "event (s)", "event_s"),
 }
 
 Labels = dict[str, dict[str, str]]  # by a member's folder: its condition, its replicate, or both

@@ -39,7 +39,7 @@ def _draw(comparison: Comparison, replicates: list[str], lifetimes: Lifetimes) -
 
     groups, differences = comparison.groups, comparison.differences
     widths = [0.7 + 1.05 * len(groups)] + [0.5 + 0.75 * len(differences)] * bool(differences) + [2.8] * bool(lifetimes)
-    legend = 1 < len(replicates) <= _MOST_IN_LEGEND
+    legend = 1 < len(replicates) <= _MOST_IN_LEGEND and not comparison.around_event
     figure = Figure(figsize=(sum(widths) + 0.6 + 0.9 * legend, _HEIGHT), layout="constrained")
     panels = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     unit = f" ({comparison.unit})" * bool(comparison.unit)
@@ -97,6 +97,9 @@ def _draw_cells(axes: Any, comparison: Comparison, replicates: list[str]) -> dic
         labels.append(
             f"{_wrapped(condition)}\n{count} cell{'s' * (count != 1)}" if group else f"{_wrapped(condition)}\nno value"
         )
+    for order, name in enumerate(replicates if comparison.around_event else ()):
+        offset = _SPREAD / len(replicates) * (order + 0.5 - len(replicates) / 2)
+        axes.plot([offset, 1 + offset], [group[name][0] for group in comparison.groups.values()], color="0.7", lw=0.6)
     axes.set_xticks(range(len(labels)), labels, parse_math=False)
     axes.set_xlim(-0.55, len(labels) - 0.45)
     top = axes.get_ylim()[1]

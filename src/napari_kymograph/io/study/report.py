@@ -30,8 +30,10 @@ def write_report(answer: Answer, folder: Path, formats: tuple[str, ...], monitor
         for done, comparison in enumerate(answer.shown):
             monitor.step("Drawing the figures", done, len(answer.shown))
             lifetimes = answer.lifetimes(comparison.channel) if comparison.measure is GROWTH_LIFETIME else None
+            lifetimes = None if comparison.around_event else lifetimes
             for kind in {"svg", *formats}:
-                write_comparison(comparison, replicates, figure_path(staging, comparison, kind), lifetimes)
+                units = list(comparison.groups[comparison.control]) if comparison.around_event else replicates
+                write_comparison(comparison, units, figure_path(staging, comparison, kind), lifetimes)
             figures.append((comparison, figure_path(staging, comparison, "svg").read_bytes()))
         methods = study_methods(answer)
         (staging / "methods.txt").write_text(methods, encoding="utf-8", errors="replace")

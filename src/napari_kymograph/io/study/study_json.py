@@ -17,7 +17,7 @@ from ..text import read_json
 from .marks import read_marks, write_marks
 
 STUDY_FILE = "study.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it added settings, and each movie's event
 _STUDY = TypeAdapter(Study)
 
 
@@ -52,7 +52,7 @@ def load_study(out: Path) -> Study | None:
     stored = read_json(path, remedy)
     if "members" not in stored:
         raise InputError(f"{path} was not written by us, so it is kept. Choose another folder for the results.")
-    if (version := stored.pop("format_version", None)) != FORMAT_VERSION:
+    if (version := stored.pop("format_version", None)) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {version!r:.20}, which this release cannot read. Update napari-kymograph."
         )

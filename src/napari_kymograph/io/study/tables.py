@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
 from ...inputs.study import Member
 from ...measure.study.answer import Answer, Comparison
 from ...measure.tally import Tally
+from ..atomic import safe_names
 from ..table import as_text, table_bytes
 
 Rows = list[dict[str, Any]]
@@ -37,7 +39,12 @@ def write_tables(answer: Answer, folder: Path) -> None:
 
 def file_stem(comparison: Comparison) -> str:
     """With the channel's number, since its name may be none that a file can have."""
-    return comparison.column.label.lower() + f" channel {comparison.channel}" * (comparison.channel is not None)
+    stem = comparison.column.label.lower() + f" channel {comparison.channel}" * (comparison.channel is not None)
+    if condition := comparison.around_event:
+        return (
+            f"{stem} around event {safe_names([condition[:12]])[0]} {crc32(condition.encode(errors='replace')) % 1000}"
+        )
+    return stem
 
 
 def _labels(member: Member) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ...results.concerns import Severity
 from ..columns import Column, Units
 from ..intervals import Estimate, Survival
 from ..quantities import survival_of
+from ..statistics import around_event
 from ..tally import Tally
 from .cards import Card
 from .cautions import about_imaging, about_labels
-from .difference import Basis, Difference, difference, mean_of, pairs_in
+from .difference import Basis, Difference, difference, mean_of, paired_by_cell, pairs_in
 from .measures import BRIGHTNESS, GROWTH_LIFETIME, MEASURES, Measure
 from .reading import Reading
 
@@ -31,6 +33,7 @@ class Cell:
     channel: int
     kymographs: int
     tally: Tally
+    event: float | None = None
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,13 @@ class Comparison:
     channel_name: str = ""  # if all movies agree on one
     cells: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # the own values of those that have one
     doubted: int = 0  # kymographs that count although they are in serious doubt
+    around_event: str = ""  # a condition whose cells are compared with themselves; they stand in for the replicates
 
     @property
     def title(self) -> str:
         channel = self.channel_name or f"channel {self.channel}"
-        return self.column.label.capitalize() + f", {channel}" * (self.channel is not None)
+        around = f", before and after in {self.around_event}" * bool(self.around_event)
+        return self.column.label.capitalize() + f", {channel}" * (self.channel is not None) + around
 
     @property
     def control(self) -> str:
@@ -65,7 +70,8 @@ class Comparison:
         control, most = self.groups[self.control], self.measure.most
         others = {name: group for name, group in self.groups.items() if name != self.control}
         count = max(sum(map(bool, others.values())), 1)
-        found = {name: difference(control, group, count) for name, group in others.items()}
+        compare = paired_by_cell if self.around_event else partial(difference, comparisons=count)
+        found = {name: compare(control, group) for name, group in others.items()}
         return {name: replace(one, estimate=_within(one.estimate, -most, most)) for name, one in found.items()}
 
     def entering(self, condition: str) -> dict[str, list[float]]:
@@ -95,7 +101,8 @@ class Comparison:
 
 def _test(found: Difference) -> str:
     control, other = found.counts
-    count = f"{control} pairs of replicates" if found.basis is Basis.PAIRED else f"{other} and {control} {found.basis}"
+    counts = {Basis.PAIRED: f"{control} pairs of replicates", Basis.PAIRED_CELLS: f"{control} cells"}
+    count = counts.get(found.basis, f"{other} and {control} {found.basis}")
     p = f"p = {found.adjusted_p:.2g}" if found.adjusted_p >= 1e-4 else "p < 0.0001"
     adjusted = f" Both are adjusted for {found.comparisons} comparisons." * (found.comparisons > 1)
     return f"{found.test[0].upper()}{found.test[1:]}: {p}, n = {count}.{adjusted}"
@@ -131,6 +138,27 @@ class Answer:
         ]
         self.attempted = [self._compared(measure, channel) for channel in self.channels for measure in self.measures]
         self.comparisons = [one for one in self.attempted if any(one.groups.values())]
+        self.comparisons += [
+            found
+            for channel, condition, measure in product(self.channels, study.conditions, self.measures)
+            if (found := self._around_event(measure, channel, condition))
+        ]
+
+    def _around_event(self, measure: Measure, channel: int, condition: str) -> Comparison | None:
+        own = (cell for cell in self.cells if (cell.condition, cell.channel) == (condition, channel))
+        parts = {cell.member.name: around_event(cell.tally, cell.event) for cell in own if cell.event is not None}
+        if not (parts and measure.quantity.splits_in_time):
+            return None
+        values = {name: {when: measure.of(part).value for when, part in two.items()} for name, two in parts.items()}
+        if not (pairs := {name: two for name, two in values.items() if np.isfinite(list(two.values())).all()}):
+            return None
+        groups = {
+            f"{condition} {when}": {name: [two[when]] for name, two in pairs.items()} for when in ("before", "after")
+        }
+        lacking = len(parts) - len(pairs)
+        caveat = f"Cells that lack a value before or after, and do not enter: {lacking}." * bool(lacking)
+        like = self._compared(measure, channel)
+        return replace(like, groups=groups, cells=groups, caveat=caveat, around_event=condition)
 
     @property
     def shown(self) -> list[Comparison]:
@@ -165,13 +193,13 @@ class Answer:
         """A movie that is listed twice, with other curves, is still one cell."""
         movies: dict[tuple[str, str, str], Member] = {}
         parts: dict[tuple[str, str, str], dict[int, list[Tally]]] = {}
-        cell_of = {}
+        cell_of, events = {}, {}
         for card, reading in self.counted:
             key = reading.content, card.condition, card.member.replicate.text
-            cell_of[card] = movies.setdefault(key, card.member)
+            cell_of[card], events[key] = movies.setdefault(key, card.member), reading.event
             parts.setdefault(key, {}).setdefault(reading.channel, []).append(reading.tally)
         cells = [
-            Cell(movies[key], key[1], channel, len(tallies), Tally.pooled(tallies))
+            Cell(movies[key], key[1], channel, len(tallies), Tally.pooled(tallies), events[key])
             for key, channels in parts.items()
             for channel, tallies in channels.items()
         ]

@@ -49,7 +49,7 @@ class Card:
 
     @property
     def _trackless(self) -> bool:
-        return bool(self.reading and not self.reading.tally.tracks)
+        return bool(self.reading and not self.reading.tally.tracks and "mobile fraction" not in self.reading.tally.sums)
 
     @property
     def verdict(self) -> str:

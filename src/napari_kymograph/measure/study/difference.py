@@ -25,6 +25,7 @@ class Basis(StrEnum):
     """What an interval rests on."""
 
     PAIRED = "paired replicates"
+    PAIRED_CELLS = "paired cells"
     UNPAIRED = "replicates"
     CELLS = "cells"
     NOTHING = ""
@@ -53,7 +54,9 @@ class Difference:
 
     @property
     def test(self) -> str:
-        return "paired t test" if self.basis is Basis.PAIRED else "Welch's t test" * bool(self.basis)
+        return (
+            "paired t test" if self.basis in (Basis.PAIRED, Basis.PAIRED_CELLS) else "Welch's t test" * bool(self.basis)
+        )
 
 
 def mean_of(replicates: Replicates) -> Estimate:
@@ -90,6 +93,16 @@ def difference(control: Replicates, other: Replicates, comparisons: int = 1) -> 
     needed = f"{FEWEST_CELLS} cells" if len(control) == len(other) else "2 replicates"
     caveat = f"Too few for an interval: each condition needs at least {needed}."
     return Difference(Estimate(float(_means(other).mean()) - base), base, Basis.NOTHING, caveat=caveat)
+
+
+def paired_by_cell(before: Replicates, after: Replicates) -> Difference:
+    """Both have one value for each of the same cells."""
+    if len(before) < FEWEST_CELLS:
+        change, caveat = _means(after).mean() - _means(before).mean(), f"An interval needs {FEWEST_CELLS} cells."
+        return Difference(Estimate(float(change)), float(_means(before).mean()), Basis.NOTHING, caveat=caveat)
+    caveat = "Cells are the pairs. Fading and time alone can change a cell too, so compare with a mock treatment."
+    found = _t_test(_means(before), _means(after), Basis.PAIRED, 1, caveat)
+    return replace(found, basis=Basis.PAIRED_CELLS) if found.basis else found
 
 
 def _means(replicates: Replicates) -> Array:

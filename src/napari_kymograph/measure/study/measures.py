@@ -7,7 +7,7 @@ import numpy as np
 
 from ..columns import Column, Units
 from ..intervals import Estimate
-from ..quantities import QUANTITIES, Quantity
+from ..quantities import CHANNELS, QUANTITIES, Quantity
 from ..tally import Tally
 from ..tracks import WAYS
 
@@ -61,7 +61,25 @@ MEASURES = (
     _measure("catastrophe frequency", "Per time spent growing."),
     _measure("rescue frequency", "Per time spent shrinking."),
     GROWTH_LIFETIME,
+    _measure("comet length", "The decay length of the light behind a moving tip or spot, without the blur."),
+    _measure("recovery half time", "Of the bleached stretch, corrected for fading."),
+    _measure("mobile fraction", "The share of the bleached light that returns."),
+    *(
+        _measure(f"share with channel {n}", "Of the moving spots, those that carry that channel.", most=1.0)
+        for n in CHANNELS
+    ),
     BRIGHTNESS,
+    _measure("bleach depth"),
+    *(
+        _measure(f"{name} channel {number}{how}")
+        for number in CHANNELS
+        for name, how in (
+            ("share with", " by chance"),
+            ("share of parked with", ""),
+            ("mean speed with", ""),
+            ("mean speed without", ""),
+        )
+    ),
     *(_measure(f"mean speed {way}") for way in WAYS),
     *(_measure(f"flux {way}") for way in WAYS),
     _measure("mean pause time"),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ...results.methods import CITATION
+from ...results.methods import CITATION, reading_sentences
 from ...results.record import RunRecord
 from .answer import Answer
 from .difference import Basis
@@ -24,6 +24,7 @@ _INTERVALS = {
     Basis.UNPAIRED: "Welch's t test on the replicates' values",
     Basis.CELLS: "Welch's t test on the cells' linearised contributions where there was only one replicate",
 }
+_AROUND_EVENT = "Values before and after the event came from the same tracks, and were compared in pairs by cell."
 
 
 def study_methods(answer: Answer) -> str:
@@ -41,7 +42,10 @@ def study_methods(answer: Answer) -> str:
         f"{'; '.join(_values(answer, records))}.",
         *_tracks(answer),
         f"Each movie counted as one cell, in which all tracks were pooled ({_design(answer)}).",
+        *reading_sentences(answer.study.settings.replace(event=None), "µm", answer.units.time),
         *_intervals(answer),
+        *[_AROUND_EVENT] * any(one.around_event for one in answer.comparisons),
+        *["Tracks were reviewed with the conditions hidden."] * answer.study.blind,
         _exclusions(answer),
     ]
     return f"{' '.join(sentences)}\n\n[1] {CITATION}\n"

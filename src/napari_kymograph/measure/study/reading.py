@@ -30,6 +30,7 @@ class Reading:
     to_review: int  # tracks
     picture: bytes  # JPEG
     extent: tuple[float, float]  # of the picture's panels, in `units`
+    event: float | None = None
 
     @property
     def channel_title(self) -> str:
@@ -59,6 +60,7 @@ class Reading:
             sum(bool(traced.review(name)) for name in traced.tracks),
             picture,
             (image.values.shape[1] * image.column_size, float(image.times[-1] - image.times[0])),
+            kymograph.settings.event,
         )
 
 

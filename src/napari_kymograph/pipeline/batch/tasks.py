@@ -34,6 +34,8 @@ class Task:
     folder: str = ""
     source: str = ""  # the movie's path from the folder or table, the same on any system
     position: int | None = None  # in a file that holds several
+    reference: Path | None = None  # an image of the filaments, on which curves are found
+    event: float | None = None  # in place of the one in the settings
 
     @property
     def at_position(self) -> str:

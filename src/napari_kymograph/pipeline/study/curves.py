@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ...inputs.drawing import Drawing
 from ...inputs.movie import Movie
+from ...inputs.references import reference_of
 from ...inputs.study import Member, Study
 from ...io.atomic import make_folder, safe_names, write_file
 from ...io.curves.files import curve_csv, read_curves
@@ -38,7 +40,9 @@ def task_of(study: Study, member: Member) -> Task:
     """While the study finds curves, a task gets none that were found: it checks for itself that they still hold."""
     origin, files = curves_of(study, member)
     files = () if origin == "found" and study.find_curves else files
-    return Task(study.path(member.source), files, member.folder, member.source, member.position)
+    reference = study.path(other.source) if (other := reference_of(study, member)) else None
+    task = Task(study.path(member.source), files, member.folder, member.source, member.position)
+    return replace(task, reference=reference, event=member.event_time)
 
 
 def read_drawings(study: Study, member: Member, movie: Callable[[], Movie]) -> list[Drawing]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...inputs.derived import derived_files
 from ...inputs.labelling import guess_labels
+from ...inputs.references import REFERENCE_OF, reference_pairs
 from ...inputs.study import PASSED_OVER, WHOLE_MOVIE, Label, Member, Study
 from ...io.study.conditions import tidy_label
 from ...io.study.marks import mark_of
@@ -26,7 +27,7 @@ def with_movies(study: Study, tasks: list[Task]) -> tuple[Study, list[str]]:
     earlier = _recognised(present, marks, known, study.marks)
     folders = _folders(study, tasks, earlier)
     guessed_before = dict(zip((one.folder for one in study.members), _guesses(study.members), strict=True))
-    members, renamed, passed = [], [], []
+    members, renamed, passed, paired = [], [], list[str](), list[str]()
     derived = _derived(present, earlier) if study.source.is_dir() else {}
     for now, before, folder, guesses in zip(present, earlier, folders, _guesses(present), strict=True):
         member, outdated = replace(before or now, source=now.source, curve_files=now.curve_files, folder=folder), None
@@ -37,13 +38,15 @@ def with_movies(study: Study, tasks: list[Task]) -> tuple[Study, list[str]]:
             member = replace(member, curve_files=_unclaimed(before.curve_files, present, study))
         if not before and now.source in derived:  # only once, so that the user can include it
             member = replace(member, excluded={WHOLE_MOVIE: f"{PASSED_OVER}{derived[now.source]}."})
-            passed.append(member.name)
+            (paired if derived[now.source].startswith(REFERENCE_OF) else passed).append(member.name)
         labels = map(_label, (member.condition, member.replicate), guesses, outdated or guesses)
         members.append(replace(member, condition=next(labels), replicate=next(labels)))
     absent = tuple(one for one in known if one.folder not in folders)
     notices = [f"Renamed or moved, with their curves and exclusions: {first_of(renamed)}."] if renamed else []
     notices += [f"Movies that are no longer there: {first_of([one.name for one in absent])}."] * bool(absent)
     notices += [f"Excluded, since they seem to be no cells of their own: {first_of(passed)}."] * bool(passed)
+    if pairs := [f"{name} with {derived.get(name, '').removeprefix(REFERENCE_OF)}" for name in paired]:
+        notices.append(f"Paired as reference images, which are no cells: {first_of(pairs)}. Include one to undo that.")
     all_marks = study.marks | {folder: mark for folder, mark in zip(folders, marks, strict=True) if mark}
     return replace(study, members=tuple(members), absent=absent, marks=all_marks), notices
 
@@ -51,7 +54,9 @@ def with_movies(study: Study, tasks: list[Task]) -> tuple[Study, list[str]]:
 def _derived(present: list[Member], earlier: list[Member | None]) -> dict[str, str]:
     """A movie that was there before may have a drawn curve."""
     used = [now.source for now, before in zip(present, earlier, strict=True) if before or now.curve_files]
-    return derived_files([member.source for member in present], used)
+    sources = [member.source for member in present]
+    pairs = {image: REFERENCE_OF + movie for image, movie in reference_pairs(sources).items() if image not in used}
+    return derived_files([source for source in sources if source not in pairs], used) | pairs
 
 
 def _unclaimed(files: tuple[str, ...], present: list[Member], study: Study) -> tuple[str, ...]:
@@ -60,7 +65,13 @@ def _unclaimed(files: tuple[str, ...], present: list[Member], study: Study) -> t
 
 
 def _curve_files(study: Study, task: Task) -> tuple[str, ...]:
-    return tuple(Path(os.path.relpath(path, study.path(""))).as_posix() for path in task.curves)
+    def named(path: Path) -> str:
+        try:
+            return Path(os.path.relpath(path, study.path(""))).as_posix()
+        except ValueError:  # on another drive
+            return path.as_posix()
+
+    return tuple(map(named, task.curves))
 
 
 def _recognised(

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
+from ...inputs.references import reference_of
 from ...inputs.study import WHOLE_MOVIE, Member, Study
 from ...io.atomic import write_file
 from ...io.text import read_json
@@ -49,7 +50,9 @@ def states_of(study: Study) -> dict[str, State]:
 def _inputs(study: Study, member: Member, settings: str) -> tuple[CurveOrigin, str]:
     origin, files = curves_of(study, member)
     digest = hashlib.sha256(settings.encode())
+    digest.update(member.event.text.encode())
     if origin in ("found", "none"):
+        digest.update(reference.source.encode() if (reference := reference_of(study, member)) else b"")
         digest.update(study.search.model_dump_json(exclude_defaults=True).encode())
     with suppress(OSError):
         movie = study.path(member.source).stat()  # a folder's changes when a frame is added or removed

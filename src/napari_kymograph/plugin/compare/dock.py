@@ -21,7 +21,7 @@ from ..layers.trust import Check
 from ..shared.activity import Activity
 from ..shared.checking import renew_checks, show_check
 from ..shared.dock import Dock
-from ..shared.savable_table import SavableTable
+from ..shared.savable_table import SavableTable, table_buttons
 from ..state.results import Result
 from ..widgets.arranging import column, heading, row, scrolling
 from ..widgets.binding import bound, listen
@@ -82,10 +82,12 @@ class CompareDock(Dock):
             "Colour the light that was left out of MAP: other filaments and passing vesicles.",
             guarded(lambda: self.add_layer(Check.SET_ASIDE)),
         )
+        self.copy_button, self.save_button = table_buttons("profile", self.plot.rows, self, self.activity)
         self._body = column(
             self.view,
             self.plot,
-            row(self.note, self.hold_scale, stretch=0),
+            self.note,
+            row(self.hold_scale, self.copy_button, self.save_button),
             row(self._eta_label, self.slider, self.reset_button, self.keep_button, stretch=1),
             heading("Trust"),
             self.band,
@@ -218,7 +220,9 @@ class CompareDock(Dock):
                 self.plot.show_row(kymograph.nn[index], density, band, placed(fit.density) if fit else None, held)
                 if fit:
                     values = ", ".join(f"{name.label} {value:.3g} {name.unit}" for name, value in fit.values.items())
-                    self.activity.messages.say(f"Fit (green): {values}. {fit.excess_nats:.0f} nats worse than MAP.")
+                    self.activity.messages.say(
+                        f"Fit (green): {values}. Its log likelihood is {fit.excess_nats:.0f} below MAP's."
+                    )
             if self._outdated:
                 self.refresh_profile()
 
@@ -248,7 +252,7 @@ class CompareDock(Dock):
 
     def _show_instead(self, result: Result, kymograph: Kymograph) -> None:
         result.kymograph = kymograph
-        self._layers[result].refresh_map(rescale=False)
+        self._layers[result].refresh_map(rescale=kymograph is result.original)
         self._layers.redraw()
         renew_checks(self.session, result)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...measure.columns import Row, unitless
 from ...results.kymograph import Kymograph
 from ...results.picture import LOG_RANGE, display_range
 from ...support.compiled import Array
@@ -21,8 +22,13 @@ class ProfilePlot(Plot):
         (self.line,) = self.axes.plot([], [], color=_MAP, linewidth=1.5)
         (self._fit,) = self.axes.plot([], [], color=_FIT, linewidth=1.2, linestyle="--")
         self.axes.set_autoscale_on(False)  # it would warn that an empty plot has no logarithm
+        self._shown: dict[str, Array] = {}
         self.axes.set_zorder(1)
         self.axes.patch.set_visible(False)
+
+    def rows(self) -> list[Row]:
+        lines = zip(*(values.tolist() for values in self._shown.values()), strict=True)
+        return [unitless(dict(zip(self._shown, line, strict=True))) for line in lines]
 
     def set_kymograph(self, kymograph: Kymograph, logarithmic: bool) -> None:
         self._lengths, half = kymograph.lengths, kymograph.bin_size / 2
@@ -42,6 +48,10 @@ class ProfilePlot(Plot):
     ) -> None:
         """The axes fit this row, or with `held` the whole kymograph, so that frames can be compared."""
         top, (low, high) = self._top, self._greys
+        self._shown = {"length_um": self._lengths, "nn": nn, "map": density}
+        self._shown |= ({"map_low": band[0], "map_high": band[1]} if band else {}) | (
+            {} if fit is None else {"fit": fit}
+        )
         if not held:
             top = max(_highest(one) for one in (density, band and band[1], fit) if one is not None)
             if np.isfinite(nn).any():

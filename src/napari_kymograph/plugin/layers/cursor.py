@@ -28,6 +28,7 @@ class Spot:
 class Cursor:
     moved = Signal()
     clicked = Signal()  # anywhere on the canvas
+    dragged = Signal()  # in place of a click, while the mouse is grabbed
 
     def __init__(
         self, viewer: Any, results: Results, layers: ResultLayers, movies: MovieLayers, deferred: DeferredCalls
@@ -41,9 +42,16 @@ class Cursor:
         )
         self.spot: Spot | None = None
         self.last_click = np.zeros(2), False  # its place in the world, and whether it adds to a selection
+        self.last_drag = np.zeros(2), np.zeros(2)  # its ends in the world
+        self._grabbed = False
         for event in (viewer.dims.events.point, viewer.dims.events.ndisplay, viewer.dims.events.order):
             event.connect(self._on_moved)
         viewer.mouse_drag_callbacks.append(self._on_press)
+
+    def grab(self, grabbed: bool) -> None:
+        """While it is grabbed, dragging marks something and does not pan."""
+        if grabbed or self._grabbed:
+            self._grabbed, self._viewer.scene.camera.mouse_pan = grabbed, not grabbed
 
     def click(self, position: Array) -> None:
         """Move the movie to the place under a point of the canvas, if a kymograph of that movie is there."""
@@ -54,6 +62,7 @@ class Cursor:
                 if layer.visible and (place >= -0.5).all() and (place < np.subtract(layer.data.shape, 0.5)).all():
                     self._results.choose(result)
                     self.go_to(result, round(place[0]), place[1])
+                    self._layers.single_out()
                     return
         self._choose_curve(position)
 
@@ -103,10 +112,14 @@ class Cursor:
         self._deferred.later(self._layers.mark_rows, self.moved.emit)
 
     def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
-        start = np.array(event.pos)
+        start, place = np.array(event.pos), np.array(event.position)
         yield
         while event.type == "mouse_move":
             yield
+        if self._grabbed:
+            self.last_drag = place, np.array(event.position)
+            self.dragged.emit()
+            return
         editing = getattr(viewer.layers.selection.active, "mode", "").startswith("add")
         if not editing and viewer.dims.ndisplay == 2 and np.abs(event.pos - start).max() < _STILL:
             self.click(np.array(event.position))

@@ -83,14 +83,19 @@ class ResultLayers:
         """The first result of each run that is put away, the latest first."""
         visible = self.visible
         hidden = (result for result in list(self._results)[::-1] if result not in visible and result.finished)
-        return list({id(result.original.settings): result for result in hidden}.values())
+        return list({id(result.run): result for result in hidden}.values())
 
     def bring_back(self, result: Result) -> None:
         """With the rest of its run, in place of what is shown."""
         self.set_visible(self.visible, False)
-        self.set_visible([one for one in self._results if one.original.settings is result.original.settings], True)
+        self.set_visible([one for one in self._results if one.run is result.run], True)
         self._results.choose(result)
         self.fit_view()
+
+    def single_out(self) -> None:
+        """From the grid of all curves to the current one alone."""
+        if self._view.enlarged.value:
+            self._view.all_curves.value = False
 
     def _previous_curve(self, _: Any = None) -> None:
         self._step(-1)
@@ -112,7 +117,7 @@ class ResultLayers:
         """Those on the canvas, with the channels of one curve together if they are merged."""
         rows: dict[object, list[Panels]] = {}
         for result in self.on_canvas:
-            curve = id(result.original.settings), result.kymograph.name
+            curve = id(result.run), result.kymograph.name
             rows.setdefault(curve if self._view.merged.value and result.colour else result, []).append(self[result])
         return list(rows.values())
 

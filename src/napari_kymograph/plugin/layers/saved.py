@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...inputs.drawing import Drawing
+from ...inputs.settings import MEASURING
 from ...io.movies.opening import open_movie
 from ...io.results.folder import load
 from ...results.kymograph import Kymograph
@@ -29,9 +30,15 @@ def result_layer_data(folder: Path) -> list[LayerData]:
         )
         layers = [sketch.layer_data(CURVES, {"scale": first.voxel[1:], "units": ("µm", "µm")}, 0.5)]
     several = len({kymograph.channel for kymograph in kymographs}) > 1
+    runs: dict[object, object] = {}
     for kymograph in kymographs:
         movie = known.as_used_by(kymograph) if known else None
-        layers += Panels(Result.of(kymograph, several, True, movie)).pair_data(layers[0][1]["units"][-2:])
+        result, asked = (
+            Result.of(kymograph, several, True, movie),
+            kymograph.settings.model_dump_json(exclude=MEASURING),
+        )
+        result.run = runs.setdefault((_stated_movie(kymograph), asked), result.run)
+        layers += Panels(result).pair_data(layers[0][1]["units"][-2:])
     return layers
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...measure.direction import DIRECTION_COLOURS
+from ...measure.readings import recovery_of
 from ...measure.tables import Traced
 from ...measure.tracks import in_time_order
 from ...results.found import details
@@ -14,7 +15,7 @@ from .lines import Lines
 from .marks import Helper
 from .tracks import TrackLayer
 
-_SELECTED, _DOUBTFUL = "#5cff7a", "#ff5cf0"
+_SELECTED, _DOUBTFUL, _READ, _REFERENCE = "#5cff7a", "#ff5cf0", "#ffe14d", "#ffe14d70"
 _ANGLES = np.linspace(0, 2 * np.pi, 13)
 _RING = np.column_stack([np.sin(_ANGLES), np.cos(_ANGLES)])
 _DIAMOND = _RING[::3]
@@ -34,7 +35,7 @@ class TrackMarks:
             if (known := details(name, drawn.tracks, drawn.found)) and not known.corrected:
                 rings += [(row, np.interp(row, known.rows, known.columns)) for row in known.doubtful]
                 diamonds += [known.vertices[0]] * known.weak
-        lines = _pieces(drawn, traced) if traced else []
+        lines = [*_pieces(drawn, traced), *_readings(drawn, traced)] if traced else []
         lines += [
             (centre + 4 * pixel * shape, _DOUBTFUL)
             for centres, shape in ((rings, _RING), (diamonds, _DIAMOND))
@@ -57,12 +58,28 @@ class TrackMarks:
             layers.selection = chosen
 
 
+def _readings(drawn: TrackLayer, traced: Traced) -> list[tuple[Array, str]]:
+    """Return the outlines of the band, its reference and the bleach, and a line at the event."""
+    asked, (rows, columns), boxes = traced.settings, np.subtract(traced.image.values.shape, 0.5), []
+    for stretch, colour in ((asked.band, _READ), (asked.reference, _REFERENCE)):
+        if isinstance(stretch, tuple):
+            boxes.append((-0.5, rows, *traced.columns_of(stretch), colour))
+    if recovery := recovery_of(traced):
+        boxes.append((recovery.row - 0.5, rows, *recovery.columns, _READ))
+    lines = [([(a, c), (a, d), (b, d), (b, c), (a, c)], colour) for a, b, c, d, colour in boxes]
+    if asked.event is not None:
+        row = np.interp(asked.event, traced.image.times, np.arange(len(traced.image.times)))
+        lines.append(([(row, -0.5), (row, columns)], _READ))
+    return [(drawn.in_world(np.array(line), panel), colour) for line, colour in lines for panel in drawn.panels()]
+
+
 def _pieces(drawn: TrackLayer, traced: Traced) -> list[tuple[Array, str]]:
-    """A shape has one colour, so a track that pauses or turns is painted over piece by piece."""
-    states = {name: traced.states(name) for name in traced.tracks}
-    if not (mixed := [name for name in states if len(set(states[name])) > 1]):
-        return []
-    paths = [in_time_order(traced.tracks[name]) for name in mixed]
-    ends = drawn.in_world(np.concatenate([np.stack([path[:-1], path[1:]], axis=1) for path in paths]).reshape(-1, 2))
-    colours = [DIRECTION_COLOURS[state] for name in mixed for state in states[name]]
-    return list(zip(ends.reshape(-1, 2, 2), colours, strict=True))
+    """A shape has one colour and one panel. So tracks that pause or turn, and the other panels, are painted here."""
+    states, lines = {name: traced.states(name) for name in traced.tracks}, list[tuple[Array, str]]()
+    for panel in (one for one in drawn.panels() if one.visible):
+        names = [name for name in states if len(set(states[name])) > (panel is drawn.panels()[-1])]
+        if paths := [in_time_order(traced.tracks[name]) for name in names]:
+            ends = np.concatenate([np.stack([path[:-1], path[1:]], axis=1) for path in paths]).reshape(-1, 2)
+            colours = [DIRECTION_COLOURS[state] for name in names for state in states[name]]
+            lines += zip(drawn.in_world(ends, panel).reshape(-1, 2, 2), colours, strict=True)
+    return lines

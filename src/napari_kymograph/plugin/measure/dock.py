@@ -6,6 +6,8 @@ from qtpy.QtWidgets import QLabel
 
 from ...io.results.foreign import SUFFIXES
 from ...measure.columns import Column, Dimension, Row
+from ...measure.statistics import pooled_rows
+from ...measure.tables import Traced
 from ...measure.tracks import in_time_order
 from ...results.kymograph import Kymograph
 from ...support.errors import InputError
@@ -13,9 +15,9 @@ from ..shared.activity import Activity
 from ..shared.dock import Dock
 from ..shared.recovery_bar import RecoveryBar
 from ..shared.wording import NOT_IN_THE_STUDY
-from ..state.measure import ForeignKymograph, Target, tracks_of, units_of
+from ..state.measure import ForeignKymograph, Target, ask, settings_of, tracks_of, units_of
 from ..state.results import Result
-from ..widgets.arranging import column, row
+from ..widgets.arranging import column, row, scrolling
 from ..widgets.binding import bound, listen
 from ..widgets.controls import Choice, Field, button, checkbox
 from ..widgets.dialogs import ask_open
@@ -26,6 +28,7 @@ from .calibration import Calibration
 from .editor import Editor
 from .extras import Extras
 from .finder import Finder
+from .readings import Readings
 from .rows import in_minutes, overview_rows, table_rows
 from .selection import Selection
 from .subjects import Subjects
@@ -62,13 +65,14 @@ class MeasureDock(Dock):
         self.kind = Choice("What the table lists. Forward is away from the curve's start.", _KINDS)
         self.minutes = Choice("The unit of time in the table.", [("per second", False), ("per minute", True)])
         self.list_all = checkbox(
-            "All", "List the tracks of all kymographs, with their sources, and not only this one's."
+            "All", "List the tracks of all open kymographs, with their sources, and not only this one's."
         )
         self.minutes.setMinimumContentsLength(9)
         self.pause, self.pause_label = Field(_PAUSE, "auto"), QLabel()
         self.show_on_movie = checkbox("Show on the movie", "Add the tracks to the movie as a Tracks layer.")
         self.table, self.more, self._hint = TrackTable(self.selection, self.activity), FoldingGroup(), Note()
-        self.answer = Answer()
+        self.answer, self.readings = Answer(fields, self.activity), Readings(*parts)
+        self._traced: dict[Target, Traced] = {}  # during one refresh
         folded = [
             row(self.editor.ridge_button, self.editor.edge_button),
             row(self.pause_label, self.pause, bound(self.show_on_movie, fields.on_movie), stretch=1),
@@ -76,25 +80,21 @@ class MeasureDock(Dock):
         ]
         self.more.fill("Add and correct", [self.editor], folded)
         self.table.buttons.layout().addWidget(self.extras.save_button, 1)
+        choices = (
+            bound(self.kind, fields.kind),
+            bound(self.minutes, fields.per_minute),
+            bound(self.list_all, fields.list_all),
+        )
+        body = self.answer, self.readings, self.more, row(*choices, stretch=0), self._hint, self.table
         column(
             row(self.targets, self.open_button, stretch=0),
             RecoveryBar(session.recovery, self.activity),
             self.finder,
-            self.answer,
-            self.more,
-            row(
-                bound(self.kind, fields.kind),
-                bound(self.minutes, fields.per_minute),
-                bound(self.list_all, fields.list_all),
-                stretch=0,
-            ),
-            self._hint,
-            self.table,
+            scrolling(*body, growing=self.table),
             self.activity,
             into=self,
             margin=4,
         )
-        self.layout().setStretchFactor(self.table, 1)
         self._on_screen = self._kymographs_on_screen()
         self._list_targets()
         self._connect()
@@ -108,7 +108,7 @@ class MeasureDock(Dock):
         self.closing.connect(self.extras.put_away)
         self.pause.textChanged.connect(self._on_pause)
         self.pause.editingFinished.connect(self.refresh)
-        for entry in (fields.kind, fields.list_all, fields.per_minute, fields.on_movie):
+        for entry in (fields.kind, fields.list_all, fields.per_minute, fields.on_movie, fields.pooled):
             listen(self, entry.changed, self.refresh)
         for signal in (session.results.changed, session.foreign_layers.listed):
             listen(self, signal, self._list_targets)
@@ -153,6 +153,10 @@ class MeasureDock(Dock):
 
     def _on_selected(self) -> None:
         self.targets.choose(self.selection.target)
+        self.session.deferred.later(self._show_track)
+
+    def _show_track(self) -> None:
+        self.answer.show_track(next(reversed(self.selection.names), ""))
 
     def _on_target(self) -> None:
         target = self.targets.value
@@ -195,33 +199,51 @@ class MeasureDock(Dock):
         self._show_target()
         self.editor.enable()
         self.selection.mark()
+        self._traced = {}
         try:
             self._fill_table()
             self._show_answer()
         except InputError as error:
             self.table.list_rows([])  # they are of other values, or of another kymograph
-            self.answer.show_for(None)
+            self.answer.show_for([])
+            self.readings.refresh(None)
             self.extras.close_plots()
             self.activity.messages.fail(str(error))
 
+    def _measured(self, target: Target) -> Traced:
+        """In the table's unit of time."""
+        if target not in self._traced:
+            traced = self._subjects.traced(target)
+            self._traced[target] = in_minutes(traced) if self.session.measure.per_minute.value else traced
+        return self._traced[target]
+
+    def _field(self) -> list[Target]:
+        if (target := self.targets.value) not in self._subjects.all:
+            return []
+        return self._subjects.field(target) if self.session.measure.pooled.value else [target]
+
     def _show_answer(self) -> None:
-        if (target := self.targets.value) not in self._subjects.all or not tracks_of(target):
-            self.answer.show_for(None)
-            return
-        traced = self._subjects.traced(target)
-        self.answer.show_for(in_minutes(traced) if self.session.measure.per_minute.value else traced)
+        field = self._field()
+        shown = [self._measured(one) for one in field] if any(map(_is_measured, field)) else []
+        self.answer.show_for(shown, bool(field) and len(self._subjects.field(field[0])) > 1)
+        self.readings.refresh(shown[0] if shown else None)
+        if self.calibration is not None:
+            self.calibration.show_estimate()
 
     def _fill_table(self) -> None:
         session, fields, subjects = self.session, self.session.measure, self._subjects
         rows, flat = list[tuple[Target, Row]](), list[str]()
         fields.pause_speed(units_of(self.targets.value))  # a slip is reported even before there are tracks
-        for target in filter(tracks_of, subjects.all):
-            listed = fields.list_all.value or target is self.targets.value
-            if not listed and isinstance(target, ForeignKymograph):  # a slip in its sizes is no concern of this table
-                continue
-            traced = subjects.traced(target)
+        if fields.kind.value == "summary" and len(field := self._field()) > 1 and any(map(_is_measured, field)):
+            pooled = pooled_rows([self._measured(one) for one in field], only_measured=True)
+            rows += [(field[0], one | {Column("curve"): f"all {len(field)} curves"}) for one in pooled]
+        for target in filter(_is_measured, subjects.all):
+            listed = target is self.targets.value or (fields.list_all.value and subjects.is_open(target))
+            if isinstance(target, Result):
+                ask(target, pause_speed=fields.pause_speed(units_of(target)))
             if not listed:
                 continue
+            traced = self._measured(target)
             rows += [(target, one) for one in self._rows(target)]
             flat += [name for name, vertices in traced.tracks.items() if len(in_time_order(vertices)) < len(vertices)]
             if drawn := subjects.drawn(target):
@@ -239,9 +261,9 @@ class MeasureDock(Dock):
         session.tracks_on_movie.show(session.result_layers.visible if fields.on_movie.value else [])
 
     def _rows(self, target: Target) -> list[Row]:
-        fields, subjects = self.session.measure, self._subjects
-        kind, channels = fields.kind.value, subjects.channels(target)
-        traced = [in_minutes(one) if fields.per_minute.value else one for one in map(subjects.traced, channels)]
-        if kind in ("tracks", "tips", "segments"):
-            return table_rows(traced[channels.index(target)], kind)
-        return overview_rows(traced, channels.index(target), kind)
+        kind, traced = self.session.measure.kind.value, self._measured(target)
+        return table_rows(traced, kind) if kind in ("tracks", "tips", "segments") else overview_rows(traced, kind)
+
+
+def _is_measured(target: Target) -> bool:
+    return bool(tracks_of(target) or settings_of(target).find == "recovery" or settings_of(target).band)

@@ -15,7 +15,7 @@ from ...support.errors import InputError
 from ..layers.direction_view import DirectionView
 from ..session import Session
 from ..shared.activity import Activity
-from ..state.measure import ForeignKymograph, tracks_of
+from ..state.measure import ForeignKymograph
 from ..widgets.arranging import column, row
 from ..widgets.binding import bound, listen
 from ..widgets.controls import button, checkbox, wait_for
@@ -38,7 +38,7 @@ class Extras(QWidget):
         self.plots: PlotWindow | None = None
         about = "Show forward light in orange, backward light in blue and parked light in grey. It needs no tracks."
         self.directions = bound(checkbox("Colour light by direction", about), session.measure.directions)
-        about = "The distributions of speed, run length and pause time."
+        about = "All plots on one page."
         self.plots_button = button("Plots…", about, activity.guarded(self._show_plots))
         about = "Write this kymograph's tracks, segments, points and summary as CSV files."
         self.save_button = button("Save all…", about, activity.guarded(self._ask_save))
@@ -49,7 +49,12 @@ class Extras(QWidget):
     def refresh(self) -> None:
         target = self._selection.target
         for one in (self.plots_button, self.save_button):
-            wait_for(one, "" if target and tracks_of(target) else "Waiting for tracks: press Find tracks.")
+            wait_for(
+                one,
+                ""
+                if target and self._subjects.traced(target).is_measured
+                else "Waiting for tracks: press Find tracks.",
+            )
         self._filter()
         if self.plots is not None and self.plots.isVisible():
             self._draw_plots()

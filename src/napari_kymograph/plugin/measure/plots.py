@@ -1,4 +1,4 @@
-"""A window with one kymograph's distributions."""
+"""A window with one kymograph's plots."""
 
 from io import BytesIO
 
@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from qtpy.QtWidgets import QDialog, QWidget
 
 from ...io.atomic import write_file
-from ...io.results.track_figure import draw_distributions, draw_verdict
+from ...io.results.plots import charts_of, draw_charts
+from ...io.results.track_figure import draw_verdict
 from ...measure.tables import Traced
 from ..shared.activity import Activity
 from ..widgets.arranging import column
@@ -20,15 +21,15 @@ class PlotWindow(QDialog):
 
     def __init__(self, parent: QWidget, activity: Activity) -> None:
         super().__init__(parent)
-        self.figure, self._activity = Figure(figsize=(8, 2.8)), activity
+        self.figure, self._activity = Figure(figsize=(10, 6)), activity
         self._canvas = FigureCanvasQTAgg(self.figure)
         self.save_button = button("Save plots…", "As PDF, SVG or PNG.", activity.guarded(self._ask_save))
         column(self._canvas, self.save_button, into=self, margin=4)
 
     def draw(self, title: str, traced: Traced) -> None:
-        self.setWindowTitle(f"Distributions: {title}")
+        self.setWindowTitle(f"Plots: {title}")
         self.figure.clear()
-        draw_distributions(self.figure, traced)
+        draw_charts(self.figure, charts_of([traced]), across=4)
         draw_verdict(self.figure, traced)
         self._canvas.draw_idle()
 

@@ -1,6 +1,5 @@
 """The rows that one kymograph's tracks give in the table."""
 
-from collections.abc import Sequence
 from dataclasses import fields, replace
 
 from ...measure.channels import brightness_rows, together_rows
@@ -15,7 +14,7 @@ TRACK = Column("track")
 _OF_TIPS = {part.name for kind in (TipSummary, TipEvents) for part in fields(kind)} | {"end"}
 _OF_SPOTS = {part.name for kind in (TrackSummary, ObjectSummary) for part in fields(kind)}
 _FIRST = {
-    "tracks": ("track", "direction", "speed", "run_length", "origin", "review"),
+    "tracks": ("track", "direction", "speed", "run_length", "origin", "review", "fitted_light", "steps"),
     "tips": ("track", "end", "growth", "shrinkage", "catastrophes", "rescues", "origin"),
 }
 _LAST = ("verdict", "movie", "curve", "channel")
@@ -24,7 +23,14 @@ _LAST = ("verdict", "movie", "curve", "channel")
 def in_minutes(traced: Traced) -> Traced:
     if traced.image.units.time != "s":
         return traced
-    return replace(traced, image=traced.image.in_minutes(), pause_speed=traced.pause_speed and 60 * traced.pause_speed)
+    times = {name: value / 60 for name in ("event", "min_duration") if (value := getattr(traced.settings, name))}
+    return replace(
+        traced,
+        image=traced.image.in_minutes(),
+        pause_speed=traced.pause_speed and 60 * traced.pause_speed,
+        settings=traced.settings.replace(**times),
+        others=tuple(map(in_minutes, traced.others)),
+    )
 
 
 def table_rows(traced: Traced, kind: TableKind) -> list[Row]:
@@ -39,15 +45,14 @@ def table_rows(traced: Traced, kind: TableKind) -> list[Row]:
     return [{column: row[column] for column in sorted(row, key=place) if column.name not in hidden} for row in rows]
 
 
-def overview_rows(channels: Sequence[Traced], index: int, kind: TableKind) -> list[Row]:
+def overview_rows(traced: Traced, kind: TableKind) -> list[Row]:
     """The tables that look beyond one track."""
-    traced = channels[index]
     if kind == "growths":
         rows = traced.growth_rows()
     elif kind == "summary":
         rows = summary_rows(traced, only_measured=True)
     elif kind == "brightness":
-        rows = brightness_rows(traced, channels)
+        rows = brightness_rows(traced, traced.channels)
     else:
-        rows = [row for other in channels if other is not traced for row in together_rows(traced, other)]
+        rows = [row for other in traced.others for row in together_rows(traced, other)]
     return [{column: row[column] for column in sorted(row, key=lambda one: one.name in _LAST)} for row in rows]

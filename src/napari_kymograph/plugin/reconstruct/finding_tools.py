@@ -9,7 +9,10 @@ from qtpy.QtWidgets import QPushButton, QWidget
 
 from ...inputs.drawing import Drawing
 from ...inputs.movie import Movie
+from ...inputs.references import as_reference
 from ...inputs.search import UNDECIDED, CurveSearch
+from ...inputs.settings import Settings
+from ...io.movies.opening import MOVIE_SUFFIXES, open_movie
 from ...io.results.channel_names import channel_name
 from ...io.text import first_of
 from ...pipeline.monitor import Monitor
@@ -17,12 +20,14 @@ from ...pipeline.proposing import Proposer
 from ...support.compiled import Array
 from ...support.errors import InputError
 from ..layers.listing import stop_editing
+from ..layers.reference import ReferenceLayer
 from ..session import Session
 from ..shared.activity import Activity
 from ..state.settings import ARRANGEMENT
 from ..widgets.arranging import row
 from ..widgets.binding import bound, listen
 from ..widgets.controls import Choice, Field, button
+from ..widgets.dialogs import ask_open
 
 _TOOLS = {
     "Trace": "Click a filament to trace all of it.",
@@ -78,7 +83,11 @@ class FindingTools(QObject):
         self.region_button = button(
             "Only in a region…", "Circle where Find filaments should look.", guarded(self._draw_region)
         )
+        about = "If the filaments show in another file, lay it over the movie, and find or draw the curves on it."
+        self.reference_button = button("Reference image…", about, guarded(self._ask_reference))
+        self._step, self._reference = step, ReferenceLayer(session.viewer)
         self.options = [
+            self.reference_button,
             row("Start at", self.start, self.marker),
             row("Shortest (µm)", self.min_length, self.region_button),
         ]
@@ -145,7 +154,9 @@ class FindingTools(QObject):
             session.settings.parsed(_LOOKED_AT),
             session.search.parsed(region),
         )
-        wanted = id(known), settings.model_dump_json(), search.region
+        if self._reference.movie is not None:
+            movie, settings = self._reference.movie, Settings()
+        wanted = id(known), id(self._reference.movie), settings.model_dump_json(), search.region
         if self._kept is None or self._kept[0] != wanted:
             self._kept = wanted, Proposer(movie, settings, search, Monitor())
         proposer = self._kept[1]
@@ -237,6 +248,12 @@ class FindingTools(QObject):
             self._ask(lambda proposer: proposer.turned(present), take)
         else:
             self._activity.messages.say("Curves that you find or trace will start there.")
+
+    def _ask_reference(self) -> None:
+        shown, movie = self._session.curve_layers.movie()
+        if path := ask_open(self._step, "Open an image of the filaments", MOVIE_SUFFIXES):
+            self._reference.show(shown, as_reference(open_movie(path), movie))
+            self._activity.messages.say("Find or draw the curves on it. Delete its layer to go back to the movie.")
 
     def _draw_region(self) -> None:
         self.put_down()

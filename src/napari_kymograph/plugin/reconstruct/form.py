@@ -29,16 +29,17 @@ _CHOICES: dict[str, list[tuple[str, Any]]] = {
         ("Automatic", "auto"),
         *((prior.suits + f" ({name})" * (prior.suits.lower() != name), name) for name, prior in PRIORS.items()),
     ],
-    "solver": [("ASB, then exact", "asb+exact"), ("ASB alone", "asb"), ("Exact alone", "exact")],
+    "solver": [("Both in turn", "asb+exact"), ("Split Bregman alone", "asb"), ("Exact alone", "exact")],
     "channel": [("0", 0)],
+    "geometry_channel": [("First used", "")],
 }
 _TIPS = {
     "geometry": "How your line is moved onto the filament. Automatic sees whether it lies still, drifts or moves, "
     "and says which. A curve that is one pixel off makes MAP worse than NN.",
     "camera": "An EM-CCD with its gain on is twice as noisy per photon, so the kind decides the photon scale.",
     "prior": "What the light along the filament is expected to look like. Automatic tries several on your movie.",
-    "solver": "ASB is the paper's split Bregman algorithm, and solves every prior. The exact finish takes over from it "
-    "to reach the optimum sooner. Each frame's result is certified either way.",
+    "solver": "Split Bregman is the paper's algorithm. The exact finish takes over from it, and is faster.",
+    "geometry_channel": "The channel in which the filament shows best. Its curve then serves the others.",
 }
 _ESTIMATED = ("sigma_xy", "sigma_z", "bias", "read_noise", "exposure", "eta", "temporal", "background")
 _CAMERAS = {"emccd": "EM-CCD", "scmos": "sCMOS or CCD"}

@@ -6,6 +6,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QLabel
 
 from ...inputs.movie import Movie
+from ...io.movies.joining import join_channels, joined_path, split_channels
 from ...io.movies.opening import MOVIE_SUFFIXES, open_movie
 from ...results.record import Known
 from ..layers.movies import movie_layer_data
@@ -15,10 +16,10 @@ from ..shared.activity import Activity
 from ..shared.wording import for_window
 from ..state.movie import KnownMovie
 from ..state.settings import SIZES
-from ..widgets.arranging import row
+from ..widgets.arranging import column, row
 from ..widgets.binding import listen
 from ..widgets.controls import Choice, button
-from ..widgets.dialogs import ask_folder, ask_open
+from ..widgets.dialogs import ask_folder, ask_open, confirm
 from ..widgets.folding import FoldingGroup
 from ..widgets.messages import Note
 from .form import Form
@@ -39,6 +40,12 @@ class MovieStep(FoldingGroup):
         self.series.activated.connect(activity.guarded(self._open_series))
         self._series_row = row("Stage position", self.series)
         self.open_button = button("Open…", "Open a movie with its calibration.", activity.guarded(self._ask_file))
+        about = "This file holds one channel. Write one movie with all of them beside it, and open that."
+        self.join_button = button("Join its channels", about, activity.guarded(self._join))
+        self.join_button.hide()
+        self._activity = activity
+        between = form.grid("channel_shift", "channel_delay", "bleed_through", columns=1)
+        self._channel_fields = column(between, form.editor("same_camera"))
         self.fill(
             "1  Movie",
             [
@@ -46,12 +53,14 @@ class MovieStep(FoldingGroup):
                 self._series_row,
                 form.grid("pixel_size", "frame_interval", "z_step", "channel"),
                 self.request,
+                self.join_button,
                 self._planes_row,
                 self.note,
                 self.notices,
             ],
             [
                 form.grid("axes", "slices", "channels", "pixel_height", "position", columns=1),
+                self._channel_fields,
                 button("Open a folder…", "One TIFF per frame, or OME-Zarr.", activity.guarded(self._ask_folder)),
             ],
         )
@@ -74,6 +83,7 @@ class MovieStep(FoldingGroup):
         as_read = self._session.movie.movie
         self._planes_row.setVisible(bool(as_read and self._is_one_stack(as_read)))
         self._offer_series(as_read)
+        self.join_button.setVisible(bool(as_read and as_read.path and split_channels(as_read.path)))
         self._ask_for_sizes(movie)
         if movie is None:
             self.note.say("")
@@ -108,6 +118,10 @@ class MovieStep(FoldingGroup):
         options = [(label, channel) for channel, label in enumerate(labels)] + [("All", "all")] * (count > 1)
         if [choice.itemText(i) for i in range(choice.count())] != [label for label, _ in options]:
             choice.offer(options)
+        fitted = self._form.editors["geometry_channel"]
+        fitted.offer([("First used", ""), *((label, str(channel)) for channel, label in enumerate(labels))])
+        fitted.choose(self._settings["geometry_channel"])
+        self._channel_fields.setVisible(count > 1)
         choice.choose(self._settings["channel"])
         self._settings["channel"] = choice.value  # this movie may have no such channel
 
@@ -136,6 +150,20 @@ class MovieStep(FoldingGroup):
     def _ask_file(self) -> None:
         if path := ask_open(self, "Open a movie", MOVIE_SUFFIXES):
             self.open(path)
+
+    def _join(self) -> None:
+        movie = self._session.movie.movie
+        assert movie is not None and movie.path is not None
+        files, target = split_channels(movie.path), joined_path(movie.path)
+
+        def done(_: None) -> None:
+            self.open(target)
+            self._settings["channel"] = "all"
+
+        if target.exists() and not confirm(self, f"{target.name} exists. Replace it? If not, it is opened as it is."):
+            done(None)
+        else:
+            self._activity.start(lambda monitor: join_channels(files, target, monitor), done, compiled=False)
 
     def _ask_folder(self) -> None:
         if path := ask_folder(self, "Open a folder with one TIFF per frame, or an OME-Zarr"):

@@ -73,7 +73,7 @@ class ResultBar(QWidget):
         left_out = [
             f"{result.title} is hidden, so it and its {len(result.kymograph.tracks)} track(s) were not saved."
             for result in self._results
-            if result not in shown
+            if result not in shown and not self._session.recovery.is_saved(result)
         ]
 
         def done() -> None:

@@ -106,6 +106,8 @@ def _label(fix: Mapping[str, Any]) -> str:
     if others:
         return "Estimate them instead" if all(one is None for one in fix.values()) else "Mend it"
     label, unit, _ = FIELDS.get(name, (name, "", ""))
+    if name == "bleed_through":
+        return "Allow for this bleed-through"
     if value is None:
         return "Estimate it instead"
     return _FIXES.get((name, str(value)), f"Set {label} to {value} {unit}".strip())

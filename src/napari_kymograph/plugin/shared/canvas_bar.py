@@ -8,8 +8,10 @@ from ..state.results import Result
 from ..widgets.binding import bound, listen
 from ..widgets.controls import Choice, button, tooltip
 
+_UNLIT = "QPushButton:checked { background: palette(button) }"  # its text says the state
 _MARGIN = 4  # pixels
 _ALL = "All curves"
+_MOST_BESIDE = 2  # curves whose kymographs fit beside the movie
 
 
 class CanvasBar(QWidget):
@@ -72,6 +74,8 @@ class CanvasBar(QWidget):
     def _on_chosen(self) -> None:
         result = self.curves.value
         self._session.compare.all_curves.value = result is None
+        if result is None and len(self._layers.curves) > _MOST_BESIDE:
+            self._session.compare.enlarged.value = True
         if result in self._layers.earlier:
             self._layers.bring_back(result)
         elif result is not None:
@@ -88,4 +92,4 @@ class CanvasBar(QWidget):
 
 
 def _switch(about: str) -> QPushButton:
-    return QPushButton(checkable=True, toolTip=tooltip(about))
+    return QPushButton(checkable=True, toolTip=tooltip(about), styleSheet=_UNLIT)

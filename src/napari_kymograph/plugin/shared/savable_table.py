@@ -1,9 +1,9 @@
 """A table with buttons to copy and save it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from qtpy.QtWidgets import QApplication, QWidget
+from qtpy.QtWidgets import QApplication, QPushButton, QWidget
 
 from ...io.atomic import write_file
 from ...io.table import table_bytes, table_text
@@ -16,16 +16,40 @@ from ..widgets.table import Table
 from .activity import Activity
 
 
+def table_buttons(
+    name: str, rows: Callable[[], Sequence[Row]], parent: QWidget, activity: Activity
+) -> tuple[QPushButton, QPushButton]:
+    """Return a button that copies the rows, and one that saves them."""
+
+    def for_file() -> tuple[list[str], list[dict[str, Any]]]:
+        if not (table := [keyed(one) for one in rows()]):
+            raise InputError("The table is still empty.")
+        return list(dict.fromkeys(key for one in table for key in one)), table
+
+    def copy() -> None:
+        QApplication.clipboard().setText(table_text(*for_file(), "\t"))
+        activity.messages.say("Copied.")
+
+    def save() -> None:
+        header, table = for_file()
+        if path := ask_save(parent, "Save the table", name, {".csv": "Table"}):
+            write_file(path, table_bytes(header, table))
+            activity.messages.say(f"The table is in {path}.")
+
+    return (
+        button("Copy", "Copy the numbers, to paste into a spreadsheet.", activity.guarded(copy)),
+        button("Save table…", "Write the numbers as CSV.", activity.guarded(save)),
+    )
+
+
 class SavableTable(QWidget):
     def __init__(self, name: str, activity: Activity) -> None:
         super().__init__()
-        self.table, self._name, self._activity = Table(), name, activity
+        self.table = Table()
         self.rows: Sequence[Row] = []
         self.table.setMinimumHeight(130)
-        self.buttons = row(
-            button("Copy", "Copy the table, to paste into a spreadsheet.", activity.guarded(self.copy)),
-            button("Save table…", "Write the table as CSV.", activity.guarded(self._ask_save)),
-        )
+        self.copy_button, self.save_button = table_buttons(name, lambda: self.rows, self, activity)
+        self.buttons = row(self.copy_button, self.save_button)
         column(self.table, self.buttons, into=self)
 
     @property
@@ -36,18 +60,3 @@ class SavableTable(QWidget):
         self.rows = rows
         columns = self.columns
         self.table.fill([name.title for name in columns], [[one.get(name, "") for name in columns] for one in rows])
-
-    def _for_file(self) -> tuple[list[str], list[dict[str, Any]]]:
-        if not self.rows:
-            raise InputError("The table is still empty.")
-        return [name.key for name in self.columns], [keyed(one) for one in self.rows]
-
-    def copy(self) -> None:
-        QApplication.clipboard().setText(table_text(*self._for_file(), "\t"))
-        self._activity.messages.say("Copied.")
-
-    def _ask_save(self) -> None:
-        header, rows = self._for_file()
-        if path := ask_save(self, "Save the table", self._name, {".csv": "Table"}):
-            write_file(path, table_bytes(header, rows))
-            self._activity.messages.say(f"The table is in {path}.")

@@ -37,10 +37,25 @@ FIELDS = {
     "extend": ("Extension", "µm", "0.5"),
     "first_frame": ("First frame", "", "0"),
     "last_frame": ("Last frame", "", "last"),
-    "temporal": ("Coupling", "frames", "auto"),
+    "temporal": ("Pooling", "frames", "auto"),
     "background": ("Background", "photons", "auto"),
     "solver": ("Solver", "", ""),
-    "tolerance": ("Tolerance", "nats", "0.01"),
+    "tolerance": ("Tolerance", "", "0.01"),
+    "channel_shift": ("Shift", "channel:y:x", "auto"),
+    "channel_delay": ("Delay", "channel:s", "from file"),
+    "bleed_through": ("Bleed-through", "from:to:share", "none"),
+    "same_camera": ("All channels share one camera", "", ""),
+    "band": ("Band", "", ""),
+    "reference": ("Fading of", "", ""),
+    "event": ("Event at", "", ""),
+    "min_duration": ("Least duration", "", ""),
+    "min_distance": ("Least distance", "", ""),
+    "min_brightness": ("Least brightness", "", "fitted light"),
+    "bleach_frame": ("First bleached frame", "", "auto"),
+    "bleach_stretch": ("Bleached stretch", "", ""),
+    "spot_width": ("Spot σ", "", ""),
+    "stretch": ("Stretch", "", ""),
+    "time": ("Time runs", "", ""),
     "min_length": ("Shortest", "µm", ""),
     "start_point": ("Start at", "", ""),
     "marker_channel": ("Start at", "", ""),
@@ -58,7 +73,7 @@ def for_window(message: str) -> str:
 
     def label(match: re.Match[str]) -> str:
         name = match[1].replace("-", "_")
-        return f"“{FIELDS[name][0]}”" if name in FIELDS else match[0]
+        return f"“{FIELDS[name][0] if name in FIELDS else name.replace('_', ' ').capitalize()}”"
 
     message = message.replace("give the axes with Z (--axes)", "choose that under “Its planes are”")
     message = message.replace("here (--out)", "here with “Results in…”, under More")

@@ -16,7 +16,7 @@ PRESET_FIELDS = (
     *("sigma_xy", "sigma_z", "na", "wavelength", "microscope", "psf_mixture", "channel_optics"),
     *("camera", "quantum_efficiency", "gain", "adu_factor", "bias", "read_noise", "exposure"),
 )
-BUILT_IN = {"Estimate from the movie": Settings(), "The paper's Table I": Settings(**TABLE_I)}
+BUILT_IN = {"Estimate from the movie": Settings(), "Example: spinning disk with EM-CCD": Settings(**TABLE_I)}
 
 
 def _path() -> Path:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from psygnal import Signal
 
 from ...inputs.movie import Movie
+from ...inputs.settings import MEASURING, Settings
 from ...io.results.channel_names import channel_name
 from ...pipeline.monitor import Monitor
 from ...pipeline.reconstruction import restored_model
@@ -27,6 +28,7 @@ class Result:
     draft: Array | None = None  # shown in the rows of MAP that are not solved yet
     band: int = 0  # the wide line's width in pixels
     original: Kymograph = field(init=False)
+    run: object = field(init=False)  # the same object for all that were reconstructed together
 
     @classmethod
     def of(cls, kymograph: Kymograph, several_channels: bool, finished: bool, movie: Movie | None = None) -> "Result":
@@ -36,7 +38,7 @@ class Result:
         return cls(kymograph, kymograph.name + f", {channel}" * several_channels, colour, finished)
 
     def __post_init__(self) -> None:
-        self.original = self.kymograph
+        self.original, self.run = self.kymograph, self.kymograph.settings
 
     def model_from(self, movie: Movie | None, monitor: Monitor) -> FrameModel:
         """Slow the first time for a result from a folder, which must measure its movie again."""
@@ -44,6 +46,19 @@ class Result:
             assert movie is not None
             self.model = restored_model(self.original, movie, monitor)
         return self.model
+
+
+def _differences(own: Settings, other: Settings) -> str:
+    """Return what tells a result from its namesake, such as " (η 0.05)"."""
+    names = {"eta": "η", "sigma_xy": "σxy", "sigma_z": "σz", "geometry": "fit", "temporal": "pooling"}
+    values = own.model_dump(exclude=MEASURING).items()
+    changed = [(name, value) for name, value in values if value != other.model_dump()[name]]
+    changed.sort(key=lambda pair: pair[0] not in names or pair[0] == "temporal")
+    parts = [
+        f"{names.get(name, name.replace('_', ' '))} {value if isinstance(value, str | int | float) else 'changed'}"
+        for name, value in changed[:2]
+    ]
+    return f" ({', '.join(parts)})" * bool(parts)
 
 
 def snapshot(kymograph: Kymograph) -> Kymograph:
@@ -77,6 +92,8 @@ class Results:
         movies = {other.kymograph.movie_name for other in self._all if other.title == result.title}
         if movies - {result.kymograph.movie_name}:
             result.title += f" of {result.kymograph.movie_name}"
+        elif twin := next((other for other in self._all if other.title == result.title), None):
+            result.title += _differences(result.kymograph.settings, twin.original.settings)
         title, number = result.title, 1
         while result.title in titles:
             result.title = f"{title} #{(number := number + 1)}"

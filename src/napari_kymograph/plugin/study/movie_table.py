@@ -12,10 +12,16 @@ from ..state.study import OpenStudy
 from ..widgets.controls import accent, tooltip
 from ..widgets.messages import ERROR, ESTIMATE, GOOD, WARNING
 
-_TITLES = ("Movie", "Condition", "Replicate", "Curves", "State")
+_TITLES = ("Movie", "Condition", "Replicate", "Curves", "State", "Event (s)")
 _NARROW = 350  # pixels
-_WIDTHS = ((62, 0.3), (58, 0.1), (52, 0), (56, 0))  # of all columns but the first, and their share of further room
-_LABELS = {1: "condition", 2: "replicate"}
+_WIDTHS = (
+    (62, 0.3),
+    (58, 0.1),
+    (52, 0),
+    (56, 0),
+    (52, 0),
+)  # of all columns but the first, and their share of further room
+_LABELS = {1: "condition", 2: "replicate", 5: "event"}
 _STAGES = {"done": GOOD, "failed": ERROR, "no curve": WARNING}
 _CURVES = {
     "file": "From the curve file beside the movie.",
@@ -82,6 +88,8 @@ class _Rows(QAbstractTableModel):
             self._members = members
             self.endResetModel()
         moved, self._members, self._current = current != self._current, members, current
+        common = self._state.study and self._state.study.settings.event is not None
+        self._view.setColumnHidden(len(_TITLES) - 1, not (common or any(one.event.text for one in members)))
         self._view.viewport().update()
         for row, member in enumerate(members):
             if moved and member.folder == current:
@@ -106,14 +114,18 @@ class _Rows(QAbstractTableModel):
             return None
         label = getattr(member, _LABELS[column]) if column in _LABELS else None
         curves = state.curves.replace("drawn", "by hand")
-        text = (member.name, member.condition.text, member.replicate.text, curves, state.stage)[column]
+        text = (member.name, member.condition.text, member.replicate.text, curves, state.stage, member.event.text)[
+            column
+        ]
         if role in (Role.DisplayRole, Role.EditRole):
             return text
         if role == Role.ToolTipRole:
             guess = f"“{text}” is a guess from the {label.origin}. " if label and label.guessed else ""
             typing = f"{guess}Double-click to change it, or select several and type."
             reason = for_window(state.error) or member.reason_against("") or text
-            return tooltip((f"{text}: click to open it.", typing, typing, _CURVES[state.curves], reason)[column])
+            return tooltip(
+                (f"{text}: click to open it.", typing, typing, _CURVES[state.curves], reason, typing)[column]
+            )
         if role == Role.ForegroundRole:
             colours = ESTIMATE if label and label.guessed else _STAGES.get(state.stage) if column == 4 else None
             return QColor(accent(self._view, *colours)) if colours else None

@@ -7,7 +7,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QSizePolicy
 
 from ...inputs.search import CurveSearch
-from ...inputs.settings import Settings
+from ...inputs.settings import FILTERS, Settings
 from ...io.results.run_json import read_settings
 from ..session import Session
 from ..shared.activity import Activity
@@ -24,6 +24,7 @@ _TRACKS = [
     ("Spots, such as cargo or comets", "spots"),
     ("The filament's tip", "tip"),
     ("A flowing texture", "flow"),
+    ("A bleached stretch (FRAP)", "recovery"),
     ("None", ""),
 ]
 _STARTS = [("the left end", "left"), ("the brighter end", "bright"), ("cargo's source", "forward")]
@@ -49,6 +50,8 @@ class Options(FoldingGroup):
         )
         about = "For movies that do not state it. What you type here overrides every movie's own."
         self.sizes = {name: Field(about, "from files") for name in _SIZES}
+        for name in ("event", *FILTERS):
+            self.sizes[name] = Field(str(Settings.model_fields[name].description), "none")
         for field in self.sizes.values():  # or their usual width would widen the dock
             field.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.note = Note()
@@ -83,6 +86,8 @@ class Options(FoldingGroup):
                 self.note,
             ],
             [
+                row("Event at (s)", self.sizes["event"], "Least duration (s)", self.sizes["min_duration"]),
+                row("Least distance (µm)", self.sizes["min_distance"], "light", self.sizes["min_brightness"]),
                 row("Settings", self.take_button, self.load_button),
                 row("Shortest (µm)", self.numbers["min_length"], "Filaments at most", self.numbers["most"]),
                 row("Start at", self.start, "or channel", self.numbers["marker_channel"], stretch=1),
@@ -126,7 +131,7 @@ class Options(FoldingGroup):
         for name, field in self.sizes.items():
             if not field.isModified():
                 field.setText(f"{getattr(study.settings, name) or '':.10}")
-        typed = study.settings.model_dump(exclude_defaults=True, exclude=set(_SIZES))
+        typed = study.settings.model_dump(exclude_defaults=True, exclude=set(self.sizes))
         typed |= {"geometry": study.settings.geometry}
         text = f"Settings: {_in_words(typed) or 'all automatic'}."
         if shared := study.in_force:
@@ -167,7 +172,7 @@ class Options(FoldingGroup):
     def _use(self, settings: Settings) -> None:
         study = self._state.needed
         kept = {"position": None, "find": settings.find or study.settings.find}
-        kept |= {name: getattr(settings, name) or getattr(study.settings, name) for name in _SIZES}
+        kept |= {name: getattr(settings, name) or getattr(study.settings, name) for name in self.sizes}
         # A result that is on screen shows the shared estimates as if they had been typed.
         for name in study.shared.values if study.shared else ():
             if getattr(settings, name) == getattr(study.used_settings, name):
