@@ -123,7 +123,8 @@ def texture(velocities):
 def test_a_flow_is_measured_over_a_pattern_that_stays_and_suggested_when_spots_are_sought(velocity):
     values = texture(np.full(200, velocity))
     assert numbers(traced_in(values, "flow")[0]) == pytest.approx({"flow speed": velocity}, rel=0.04)
-    assert {Kind.FLOWING_TEXTURE, Kind.STAGE_DRIFT} & traced_in(values)[1]
+    # Single speckles of a slow flow can be followed, so its tracks are only faint.
+    assert (Kind.FLOWING_TEXTURE if abs(velocity) > 1 else Kind.FAINT_TRACKS) in traced_in(values)[1]
 
 
 def test_a_flow_towards_two_poles_has_a_speed_each_way_and_noise_has_none():

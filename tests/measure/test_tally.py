@@ -47,12 +47,21 @@ def test_what_cannot_be_seen_is_no_part_of_the_exposure(columns, rows, speed):
         assert values["run_length"] == pytest.approx(0.6 * speed, rel=0.1)
 
 
-def test_overlapping_tiles_count_as_half_as_many():
-    speeds = np.linspace(0.9, 1.1, 40)
-    lines = {str(i): np.array([[0, 20], [10, 20 + 100 * speed]]) for i, speed in enumerate(speeds)}
-    found = {name: FoundTrack("flow", line, 0, *np.zeros((4, 11))) for name, line in lines.items()}
-    (row,) = map(keyed, summary_rows(Traced(IMAGE, lines, found)))
-    assert row["high"] - row["value"] == pytest.approx(2.02 * speeds.std(ddof=1) / np.sqrt(20), rel=0.01)
+def test_tiles_at_the_same_time_count_as_one_observation():
+    speeds, rows = np.linspace(0.9, 1.1, 8), (len(IMAGE.times) - 1) / 8
+
+    def half_width(copies):
+        lines = {
+            f"{i} {copy}": np.array([[(i + 0.1) * rows, 20], [(i + 0.9) * rows, 20 + 8 * rows * speed]])
+            for i, speed in enumerate(speeds)
+            for copy in range(copies)
+        }
+        found = {name: FoundTrack("flow", line, 0, *np.zeros((4, 11))) for name, line in lines.items()}
+        (row,) = map(keyed, summary_rows(Traced(IMAGE, lines, found)))
+        return row["high"] - row["value"]
+
+    assert half_width(5) == pytest.approx(half_width(1))
+    assert half_width(1) == pytest.approx(2.365 * speeds.std(ddof=1) / np.sqrt(8), rel=0.02)
 
 
 def test_a_filament_on_which_nothing_landed_counts():

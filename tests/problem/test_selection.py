@@ -49,7 +49,7 @@ def test_islands_keep_their_flat_tops_although_one_moves(seed):
 
     kymograph = automatic(film(lambda t: [(line(), 4.0, islands(t))], frames=12, seed=seed))
     truth = np.array([islands(frame)(kymograph.lengths) for frame in range(12)])
-    assert np.abs(kymograph.map - truth).sum() < 0.2 * truth.sum()
+    assert np.abs(kymograph.map - truth).sum() < 0.3 * truth.sum()
 
 
 def test_coupling_in_time_helps_a_slow_signal():

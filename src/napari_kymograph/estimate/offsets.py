@@ -13,6 +13,7 @@ from .line import Line, across_sum
 _PASSING, _STAYING = 3.2, 2.0  # standard errors, from which light counts in one image and in their mean
 _TEXTURE = 0.01  # of the background; a ridge this faint may be the cell's own
 _CARGO_SIZE = 0.15  # in σ; how far a spot's middle lies from a thin filament
+_BEND = 0.5  # in σ; in a single image, light this far off is more likely a bend that the curve has missed
 _OUTLIER = 3.0  # standard deviations
 _MISFIT_LASTS, _LANE_LASTS = 3.0, 30.0  # stations times images that share an error of the model, and an object's lane
 _CAPTURE = 2.5  # in the line's widths
@@ -83,8 +84,9 @@ class Offsets:
         moved = np.zeros((len(self.offset), 1, 1)) if moved is None else moved
         lanes = [max(self.scatter(axis, moved[axis]), self.spread * axis) for axis in (0, 1)]
         usual = np.hypot(lanes, _CARGO_SIZE * self.sigmas)[:, None, None] ** 2
+        allowed = usual + (len(self.light) == 1) * (_BEND * self.sigmas[:, None, None]) ** 2
         belongs = inlier_weight(
-            np.sqrt((((self.offset - moved) ** 2) / (self.variance + usual)).sum(axis=0)) / _OUTLIER
+            np.sqrt((((self.offset - moved) ** 2) / (self.variance + allowed)).sum(axis=0)) / _OUTLIER
         )
         return belongs, belongs / (self.variance + usual * (_MISFIT_LASTS + _LANE_LASTS * self.passing_share**2))
 

@@ -17,8 +17,9 @@ from ..tracking.spot import Spot
 
 _STEP_SIGMAS = np.r_[0.01, 0.03, 0.055, 0.14 * 1.6 ** np.arange(9)]  # standard deviations of one frame's step
 _DIFFUSIVE = _STEP_SIGMAS > 0.1  # less is the creep of a parked object
-_NOISE_FACTORS = (1.0, 2.5, 8.0)  # times the stated variance of a place; a tethered object also jiggles
+_NOISE_FACTORS = (1.0, 2.5, 8.0, 25.0)  # times the stated variance of a place; a tethered object also jiggles
 _LEAST_STEPS = 5
+_JIGGLE_ROWS = 6  # over which a jiggle, or the error in a smoothed picture, is forgotten
 _CHANGE_NATS = 7.5  # that the start or the end of a run gains by chance
 _STRAIGHT = 3.0  # standard deviations, which a walk's net displacement seldom exceeds
 _RESTING_SPOTS = 2.0  # the prior for the mixture, as so many more spots that rest
@@ -59,13 +60,17 @@ def _walks(number: int, spot: Spot, sigma: float) -> list[_Walk]:
     places, variances = spot.measured[:, 0] / sigma, spot.measured[:, 1] / sigma**2
     travelled = np.cumsum(spot.velocities) / sigma
 
-    def walk(first: int, last: int) -> list[_Walk]:
+    def walk(first: int, last: int, creeping: bool = False) -> list[_Walk]:
         rows = slice(first, last + 1)
         if np.sum(variances[rows] < 1) <= _LEAST_STEPS:
             return []
-        stride = 1 + (last - first > 2 * _LEAST_STEPS)  # a picture that was smoothed has errors that last for a row
+        stride = int(np.clip((last - first) // (_LEAST_STEPS + 1), 1, _JIGGLE_ROWS))
         used = slice(first, last + 1, stride)
         aimless = walk_log_likelihoods(places[used], variances[used], stride)
+        if creeping:  # between runs, a motor may still pull a little
+            steady = np.linspace(places[used][0], places[used][-1], len(places[used]))
+            crept = walk_log_likelihoods(places[used] - steady, variances[used], stride)
+            aimless = np.where(_DIFFUSIVE, aimless, np.maximum(aimless, crept))
         if changes := np.count_nonzero(np.diff(spot.velocities[rows], prepend=0)):
             driven = walk_log_likelihoods((places - travelled)[used], variances[used], stride)
             if driven.max() - aimless.max() > _CHANGE_NATS * (changes - 0.5):
@@ -73,7 +78,9 @@ def _walks(number: int, spot: Spot, sigma: float) -> list[_Walk]:
         net, usual = abs(spot.places[last] - spot.places[first]) / sigma, _STEP_SIGMAS[aimless.argmax()]
         return [_Walk(number, first, last, aimless)] if net < _STRAIGHT * usual * np.sqrt(last - first) + 1 else []
 
-    parts = (walk(first, last) for first, last in stretches_of(spot.diffusing[1:]) if last - first > 2 * _LEAST_STEPS)
+    parts = (
+        walk(first, last, True) for first, last in stretches_of(spot.diffusing[1:]) if last - first > 2 * _LEAST_STEPS
+    )
     return walk(0, len(places) - 1) or [one for part in parts for one in part]
 
 

@@ -8,6 +8,7 @@ from ..results.kymograph import Kymograph
 from ..results.strip import CELLS_PER_SIGMA, Strip
 from ..support.compiled import Array
 from ..support.errors import InputError
+from ..support.robust import CLEAR_Z, robust_sd
 from ..support.smoothing import blur, local_mean
 
 _PEAKS = 300  # the highest, whose mean shape gives the spots' width
@@ -165,7 +166,9 @@ def spot_width(values: Array) -> float:
         smooth = local_mean(values, (0, added))
         # A comet has a tail on one side. A spot's slope is narrower than the spot, on its inner side most of all.
         of_peaks = min(_half_widths(smooth))
-        of_edges = _SPOT_PER_SLOPE * min(_half_widths(np.gradient(smooth[:, ::way], axis=1))[0] for way in (1, -1))
+        slopes = [np.gradient(smooth[:, ::way], axis=1) for way in (1, -1)]
+        clear = np.median(np.abs(slopes[0]).max(axis=1)) > CLEAR_Z * robust_sd(np.diff(slopes[0], axis=0)) / np.sqrt(2)
+        of_edges = _SPOT_PER_SLOPE * min(_half_widths(slope)[0] for slope in slopes) if clear else np.inf
         sigma = float(np.sqrt(max((min(of_peaks, of_edges) / 1.177) ** 2 - added**2, _NARROWEST**2)))
     return sigma
 
@@ -177,9 +180,12 @@ def _half_widths(values: Array) -> list[float]:
     """
     reach = min(max(40, values.shape[1] // 20), values.shape[1] // 2)
     rows, columns = np.nonzero((values[:, 1:-1] > values[:, :-2]) & (values[:, 1:-1] >= values[:, 2:]))
-    top = np.argsort(local_mean(values, (_PEAK_ROWS, 0))[rows, columns + 1])[-max(min(_PEAKS, len(rows) // 10), 1) :]
+    heights = local_mean(values, (_PEAK_ROWS, 0))[rows, columns + 1]
+    top = np.argsort(heights)[-max(min(_PEAKS, len(rows) // 10), 1) :]
     if not len(top):
         return [1.0, 1.0]
+    # Where objects are few, most of those peaks are noise.
+    top = top[heights[top] >= min(np.quantile(heights[top], 0.9) / 3, heights[top[-1]])]
     around = np.clip(columns[top, None] + 1 + np.arange(-reach, reach + 1), 0, values.shape[1] - 1)
     shape = np.median(values[rows[top, None], around] / (values[rows[top], columns[top] + 1, None] + 1e-30), axis=0)
     sides = (np.minimum.accumulate(side) for side in (shape[reach::-1], shape[reach:]))

@@ -18,6 +18,7 @@ _MEETING = 2.2  # in σ
 _SURE = 1.5  # nats; a swap that loses by less is reported, if it would change where the spots go
 _REMEMBERED = 2**16  # costs
 _HOPELESS = 20.0  # nats that a brief meeting loses by its likeliest swaps
+_LONGEST_OVERLAP = 16  # rows
 END_ZONE = 8.0  # in σ from the rim of a strip, which reaches past the curve
 _SCRAP = 3  # rows; an overlap this short is the same spot seen twice
 
@@ -93,7 +94,7 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParame
         tried.add((cut, round(place)))
         del tables[pair[0]], tables[pair[1]]
         boxes[pair] = np.nan
-        for table in filter(len, swapped):
+        for table in (one for one, other in (swapped, swapped[::-1]) if len(one) and not _lies_on(one, other, sigma)):
             tables[fresh] = _without_gaps(table, times)
             consider(fresh)
             fresh += 1
@@ -211,6 +212,13 @@ def _meet_at_an_end(first: Array, second: Array, strip: Strip) -> bool:
     outwards = 1 if ends > last / 2 else -1
     bounces = min((ends - before) * outwards, (ends - after) * outwards) > strip.sigma
     return bool(bounces and min(ends, last - ends) < reach and late[0, _ROW] > early[-1, _ROW] - _SCRAP)
+
+
+def _lies_on(scrap: Array, other: Array, sigma: float) -> bool:
+    if len(scrap) > _LONGEST_OVERLAP or len(other) <= len(scrap):
+        return False
+    places = np.interp(scrap[:, _ROW], other[:, _ROW], other[:, _FITTED], np.inf, np.inf)
+    return bool(np.abs(places - scrap[:, _FITTED]).mean() < _MEETING * sigma)
 
 
 def _shape(table: Array, above: Strip) -> Shape:

@@ -1,4 +1,4 @@
-"""Spots of a search that are no objects of their own: parts of a larger one, and the lattice's speckles."""
+"""Spots of a search that are no objects of their own: parts of a larger one, copies, and the lattice's speckles."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -8,7 +8,9 @@ import numpy as np
 from ..support.robust import quantile, robust_sd
 from .search import BAND, Search
 from .splitting import SHORTEST
+from .spot import nearest_longer
 
+_OUTLASTS = 3.0  # times as many rows
 _SPECKLE, _JOURNEY = 0.2, 12.0  # share of the usual height, and σ; dimmer and shorter is label on the lattice
 _STREAK = 3.5  # standard errors in one frame
 _PART_WORTH, _PART_SHARE = 1.0, 0.15  # nats a row that any part gains by chance, and share of its evidence by misfit
@@ -46,6 +48,14 @@ def merge_parts(search: Search) -> None:
             search.spots = [whole if spot is main else spot for spot in search.spots if spot is not part]
         else:
             search.residual[rows] = before
+
+
+def drop_duplicates(search: Search) -> None:
+    """One that lies on a much longer track for all of its life is that spot, brighter or larger for a while."""
+    reach = (2.2 if search.flickers else 1.0) * search.sigma
+    for spot, away in zip(search.spots[:], nearest_longer(search.spots, _OUTLASTS), strict=True):
+        if np.mean(away < reach) > 0.8:
+            search.drop(spot)
 
 
 def drop_speckles(search: Search) -> int:

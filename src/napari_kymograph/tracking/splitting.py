@@ -12,15 +12,15 @@ from .linking import CUT_WINDOW, END_ZONE, detections, track_cost
 from .spot import Spot
 
 SHORTEST = 3  # rows
-_LEAP, _DASH = 3.0, 6  # times the usual speed, and the rows for which a real run would keep that up
+_DASH = 6  # rows; a briefer run may be a hop
 _WORTH = 1.0  # nats that a cut must save, so that linking does not undo it
 
 
 def pieces(spot: Spot, strip: Strip, sigma: float, motion: MotionParameters, learnt: bool) -> list[Spot]:
     """The spot itself if it is one. Hops are judged only once the `motion` has been `learnt`."""
-    cuts = _bounces(spot, strip, sigma)
+    cuts = _bounces(spot, strip, sigma) + _outside(spot, strip)
     if learnt:
-        cuts += _dashes(spot, strip.times, sigma, motion) + _hops(spot, strip.times, sigma, motion)
+        cuts += _hops(spot, strip.times, sigma, motion)
     if not cuts:
         return [spot]
     bounds = [(a, b) for a, b in pairwise([0, *sorted(set(cuts)), len(spot.places)]) if b - a >= SHORTEST]
@@ -52,17 +52,11 @@ def _hops(spot: Spot, times: Array, sigma: float, motion: MotionParameters) -> l
     return cuts
 
 
-def _dashes(spot: Spot, times: Array, sigma: float, motion: MotionParameters) -> list[int]:
-    """A brief dash far faster than any spot runs is a hop to another spot."""
-    fastest = (_LEAP * max(motion.speed, motion.diffusion * spot.diffusing.mean()) + 0.5) * sigma
-    fast = np.abs(np.diff(spot.places)) / np.diff(times[spot.rows]) > fastest
-    cuts = [
-        row + 1
-        for start, stop in stretches_of(fast)
-        if stop - start <= _DASH and abs(spot.places[stop] - spot.places[start]) > 2 * sigma
-        for row in range(start, stop)
-    ]
-    return cuts if len(cuts) < 0.8 * len(fast) else []
+def _outside(spot: Spot, strip: Strip) -> list[int]:
+    """A spot has left once only its flank shows."""
+    last, reach = strip.light.shape[1] - 1, spot.shape.size / 2 + abs(spot.shape.tail) + 1
+    rows = np.flatnonzero((spot.places < -reach) | (spot.places > last + reach))
+    return [*rows.tolist(), *(rows + 1).tolist()]
 
 
 def _bounces(spot: Spot, strip: Strip, sigma: float) -> list[int]:

@@ -130,14 +130,22 @@ def running_level(values: Array, weights: Array, half: int) -> Array:
 
 def nearest_others(spots: list[Spot], brighter: float, to_body: bool = True) -> list[Array]:
     """For each spot in each of its rows, how far off the nearest other is that is at least `brighter` times as high."""
+    return _nearest_greater(spots, [spot.heights for spot in spots], brighter, to_body)
+
+
+def nearest_longer(spots: list[Spot], longer: float) -> list[Array]:
+    """The same, for others that last at least `longer` times as long."""
+    return _nearest_greater(spots, [np.full(len(spot.places), float(len(spot.places))) for spot in spots], longer, True)
+
+
+def _nearest_greater(spots: list[Spot], values: list[Array], factor: float, to_body: bool) -> list[Array]:
     if not spots:
         return []
     rows, lengths = np.concatenate([np.arange(s.first, s.stop) for s in spots]), [len(s.places) for s in spots]
     halves = np.repeat([(s.shape.size + abs(s.shape.tail)) / 2 * to_body for s in spots], lengths)
     middles = np.concatenate([s.places + s.shape.tail / 2 * to_body for s in spots])
-    heights = np.concatenate([spot.heights for spot in spots])
     order, distances = np.argsort(rows, kind="stable"), np.empty(len(rows))
-    distances[order] = _nearest(rows[order], middles[order], halves[order], heights[order], brighter)
+    distances[order] = _nearest(rows[order], middles[order], halves[order], np.concatenate(values)[order], factor)
     return np.split(distances, np.cumsum(lengths)[:-1])
 
 

@@ -13,7 +13,7 @@ from ..support.compiled import Array
 from ..support.progress import Progress
 from .baseline import lingering
 from .kalman import MotionParameters
-from .pruning import drop_speckles, merge_parts
+from .pruning import drop_duplicates, drop_speckles, merge_parts
 from .search import USUAL_FASTEST, Search
 from .spot import Spot
 
@@ -123,6 +123,7 @@ def _searched(search: Search) -> Traffic:
             break
     search.relink()
     search.drop_weak()
+    drop_duplicates(search)
     too_dim = drop_speckles(search)
     search.polish()
     search.weigh()

@@ -29,7 +29,7 @@ def test_two_movies_with_two_tracks_each_make_one_table(user):
     assert found == [("a.tif", "1", 0.4), ("a.tif", "2", 0.2), ("b.tif", "1", 0.4), ("b.tif", "2", 0.2)]
     on_movie = user.viewer.layers[f"tracks {result.title} on the movie"].data
     assert on_movie[:12, 1:] == pytest.approx(np.array([[t, 16, 15 + 2 * t] for t in range(12)]), abs=0.01)
-    measure.table.copy()
+    measure.table.copy_button.click()
     assert QApplication.clipboard().text().count("\tb.tif\t") == 2
 
     before = rows(measure.table)[-2]["intensity"]

@@ -82,7 +82,7 @@ def test_finding_and_correcting_on_two_dark_channels(user, qtbot, tmp_path):
     dock.kind.choose("summary")
     dock.extras.directions.setChecked(True)
     user.press(dock.extras.plots_button)
-    assert [axes.get_xlabel() for axes in dock.extras.plots.figure.axes] == ["Speed (µm/frame)"]
+    assert "Speed (µm/frame)" in [axes.get_xlabel() for axes in dock.extras.plots.figure.axes]
     assert user.viewer.layers["directions dark.tif"].data.shape == (40, 80, 3)
 
     with patch("napari._vispy.canvas.show_warning") as warned:

@@ -78,7 +78,8 @@ def snap(
         # Motion has the first turn, since light that was not followed yet also lies side by side.
         aside = np.einsum("sa,sa->s", as_clicked - placement.shape, sideways(placement.shape)) if turn else None
         model = with_sources(with_cross_section(model, stated, sharpness(model.movie), aside))
-        if model.line.section.spread > _WIDE * model.line.sigma:  # the path may have hopped from lane to lane
+        lanes = model.line.section.spread * (1 - model.offsets.evenness**2)
+        if lanes > _WIDE * model.line.sigma:  # the path may have hopped from lane to lane
             guide = as_clicked
         step = gauss_newton_step(placement, model.offsets, model.movie.rows, guide, np.array(grid.voxel), moving)
         if step is None:

@@ -97,8 +97,8 @@ def _histograms(field: Sequence[Traced]) -> Iterator[Chart]:
     tally, units = tally_of(field), field[0].image.units
     for name, dimension in (("speed", Dimension.SPEED), ("run length", Dimension.LENGTH)):
         values = {str(way): tally[f"{name} {way}"].spans.value for way in WAYS}
-        note = ", as far as seen" * (name == "run length")
-        yield from _histogram(name, Column.of(name, dimension, units).title + note, "Runs", values)
+        note = " seen" * (name == "run length")
+        yield from _histogram(name, f"{name}{note} ({Column.of(name, dimension, units).unit})", "Runs", values)
     spots = [(one, name) for one in field for name in one.names("spots")]
     light = np.array([one.light(name) for one, name in spots])
     yield from _histogram("brightness", f"Fitted light ({light_unit(field[0], False)})", "Spots", {"spots": light})
