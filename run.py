@@ -13,12 +13,29 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 LOWEST = sys.argv[1:2] == ["test-lowest"]
 VENV = ROOT / (".venv-lowest" if LOWEST else ".venv")
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+# Their newest releases have no wheels for some systems that older ones serve, and they are hard to build.
+COMPILED = (
+    "numba",
+    "llvmlite",
+    "numpy",
+    "scipy",
+    "h5py",
+    "imagecodecs",
+    "av",
+    "pyqt6",
+    "pyqt6-qt6",
+    "scikit-image",
+    "vispy",
+)
+WHEELS_ONLY = [option for name in COMPILED for option in ("--only-binary", name)]
 
 # Debian's packages for Qt and OpenGL, by the library that each provides.
 LIBRARIES = {
@@ -112,9 +129,8 @@ def installed_with_uv(packages: list[str]) -> bool:
     uv = [own] if (own := shutil.which("uv")) else [PYTHON, "-m", "uv"]
     if not own and subprocess.call([*pip, "install", "--quiet", "--disable-pip-version-check", "uv"]):
         return False
-    return not subprocess.call(
-        [*uv, "pip", "install", "--quiet", "--python", PYTHON, *packages], cwd=ROOT, env=environment
-    )
+    command = [*uv, "pip", "install", "--quiet", "--python", PYTHON, *WHEELS_ONLY, *packages]
+    return not subprocess.call(command, cwd=ROOT, env=environment)
 
 
 def install_project(extra: str) -> None:
@@ -129,9 +145,15 @@ def install_project(extra: str) -> None:
         packages = ["--editable", f".[{extra}]", *(lowest_versions() if LOWEST else [])]
         if not installed_with_uv(packages):
             print("Using pip instead of uv. This takes a few minutes.", flush=True)
-            subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", *packages], cwd=ROOT, check=True)
+            subprocess.run(
+                [PYTHON, "-m", "pip", "install", "--quiet", "--prefer-binary", *packages], cwd=ROOT, check=True
+            )
     except subprocess.CalledProcessError:
-        sys.exit("The installation failed; the cause is above. Check the network, then run this again.")
+        system = f"Python {sys.version_info.major}.{sys.version_info.minor} on {sysconfig.get_platform()}"
+        sys.exit(
+            "The installation failed. If the lines above speak of a connection, check the network. If they say that "
+            f"no version was found or that a build failed, that library has no wheel for {system}: try Python 3.12."
+        )
     stamp.write_text(wanted)
 
 

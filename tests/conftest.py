@@ -24,3 +24,10 @@ def _one_blas_thread():
 @pytest.fixture(autouse=True)
 def _own_configuration(tmp_path, monkeypatch):
     monkeypatch.setenv("NAPARI_KYMOGRAPH_CONFIG", str(tmp_path / "config"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """The size of a small laptop's screen. These options exist only where pytest-xvfb is installed."""
+    if config.pluginmanager.has_plugin("xvfb"):
+        config._inicache.update(xvfb_width="1366", xvfb_height="768", xvfb_colordepth="24")

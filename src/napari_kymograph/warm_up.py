@@ -59,7 +59,10 @@ def compile_elsewhere(parts: Sequence[str], most: int) -> list[subprocess.Popen[
     try:
         started = [
             subprocess.Popen(
-                [sys.executable, "-m", _MODULE, *missing[first::most]], stdout=quiet, stderr=quiet, creationflags=flags
+                [sys.executable, "-P", "-m", _MODULE, *missing[first::most]],
+                stdout=quiet,
+                stderr=quiet,
+                creationflags=flags,
             )
             for first in range(min(most, len(missing)))
         ]

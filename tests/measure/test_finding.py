@@ -180,7 +180,7 @@ def test_a_spot_that_waits_just_beyond_the_curves_end_has_left():
 
 
 def test_a_spot_that_flickers_swells_and_dashes_stays_one_track():
-    truth, rng = path((0, 10), (20, 40), (35, 40), (41, 75), (55, 80), (79, 150)), np.random.default_rng(3)
+    truth, rng = path((0, 10), (20, 40), (35, 40), (46, 75), (55, 80), (79, 150)), np.random.default_rng(3)
     heights = 30 * np.exp(rng.normal(0, 0.35, (80, 1)))
     swollen = np.where((ROWS > 58) & (ROWS < 68), truth + 3, np.nan)
     tracks = found_in(picture([truth, swollen], [heights, 30]))

@@ -24,8 +24,8 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows console may not have σ or η
-            stream.reconfigure(errors="replace")
+        if isinstance(stream, io.TextIOWrapper):  # Windows would write to a file or pipe in a code page without σ or −
+            stream.reconfigure(encoding="utf-8", errors="replace")
     parser = argparse.ArgumentParser(
         prog="napari-kymograph",
         description="Kymographs of the light that was really on a filament. With no command, opens napari on a sample.",

@@ -16,11 +16,13 @@ _DATE = (
 )
 _REPEATS = (
     "replicate|repeat|rep|experiment|expt|exp|day|batch|session|run|round|set|culture|animal|mouse|rat|litter|embryo|"
-    "larva|fly|worm|donor|prep|plate|dish|coverslip|trial|r|n"
+    "larva|fly|worm|donor|prep|trial|r|n"
 )
 _SINGLES = "cell|position|pos|fov|field|movie|series|image|img|stack|axon|neuron|roi"
+_VESSELS = "plate|dish|coverslip|well"  # several of them are made from one culture
 _ALONE = r"(?<![^\W_])(?:{})(?![^\W_])"  # between separators
 _REPLICATE = re.compile(_ALONE.format(rf"(?:{_REPEATS})[ _-]?[0-9]+"), re.IGNORECASE)
+_VESSEL = re.compile(_ALONE.format(rf"(?:{_VESSELS})[ _-]?[0-9]+"), re.IGNORECASE)
 _DAY = re.compile(_ALONE.format(_DATE))
 _CELL = re.compile(_ALONE.format(rf"(?:{_SINGLES})[ _-]?[0-9]+[a-z]?") + r"|(?<![^\W_])[0-9]+$", re.IGNORECASE)
 _USUAL = 0.75  # if this share of the paths is built alike, the others are strays, which have no say
@@ -55,8 +57,14 @@ def _shape(source: str) -> tuple[bool, ...]:
 
 
 def _guessed(sources: Sequence[str]) -> list[tuple[Label, Label]]:
-    folders = _from_folders([PurePosixPath(source).parts[:-1] for source in sources])
-    return list(zip(*map(_better, folders, _from_names(list(map(stem_of, sources)))), strict=True))
+    paths = [PurePosixPath(_VESSEL.sub("", source).replace("//", "/").lstrip("/")) for source in sources]
+    # Micro-Manager puts each movie in a folder of its own, and repeats that folder's name in the file's.
+    paths = [
+        path.parent.with_name(f"{path.parent.name}.tif") if "MMStack" in path.name and path.parent.name else path
+        for path in paths
+    ]
+    folders = _from_folders([path.parts[:-1] for path in paths])
+    return list(zip(*map(_better, folders, _from_names([stem_of(str(path)) for path in paths])), strict=True))
 
 
 def _better(from_folders: list[str], from_names: list[str]) -> list[Label]:
@@ -66,8 +74,10 @@ def _better(from_folders: list[str], from_names: list[str]) -> list[Label]:
 
 
 def _replicate_in(text: str) -> str:
-    match = _REPLICATE.search(text) or _DAY.search(text)
-    return match[0] if match else ""
+    """A date outranks a single letter, since N2 and R1 are also strains."""
+    named = [match for match in _REPLICATE.finditer(text) if match[0] != "N2"]  # the wild type of C. elegans
+    matches = [*(one for one in named if one[0][1].isalpha()), *_DAY.finditer(text), *named[::-1]]
+    return matches[0][0] if matches else ""
 
 
 def _from_folders(folders: list[tuple[str, ...]]) -> tuple[list[str], list[str]]:

@@ -7,9 +7,11 @@ writers' lock. Otherwise a reader takes no lock and changes nothing: it reads ag
 
 import errno
 import json
+import math
 import os
 import re
 import shutil
+import sys
 import time
 import uuid
 import zlib
@@ -29,6 +31,8 @@ _STAGING, _COMMITTED = ".kymograph-w", ".kymograph-complete"  # short, since Win
 # Content that no other kind may replace, by the file that marks it.
 _KINDS = {"scene.json": "a simulated movie", "run.json": "a result"}
 _PROBE, _EARLIER = ".kymograph-p", "earlier "
+_ROOM_IN_PATH = 100  # characters, for a staging folder, a curve's folder and a file
+_FILE_SYSTEM_KEY = r"SYSTEM\CurrentControlSet\Control\FileSystem"
 _POLL = 0.01  # s
 _RESERVED = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\..*)?", re.IGNORECASE)  # on Windows
 
@@ -107,8 +111,24 @@ def our_files(folder: Path) -> list[Path]:
         ) from None
 
 
+def _longest_path() -> float:
+    if sys.platform == "win32":
+        import winreg
+
+        with suppress(OSError), winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, _FILE_SYSTEM_KEY) as key:
+            if winreg.QueryValueEx(key, "LongPathsEnabled")[0]:
+                return math.inf
+        return 259
+    return math.inf
+
+
 def check_writable(folder: Path) -> None:
     """Refuse early if nothing can be made there. Only trying tells: permissions mislead on network drives."""
+    if (excess := len(str(folder.absolute())) + _ROOM_IN_PATH - _longest_path()) > 0:
+        raise InputError(
+            f"The path {folder} leaves too little room for a result's files, since Windows allows 260 characters. "
+            f"Choose a place whose path is {excess} shorter."
+        )
     try:
         existing = next((one for one in (folder, *folder.absolute().parents) if one.exists()), folder)
         (probe := existing / f"{_PROBE}{uuid.uuid4().hex[:6]}").mkdir()
@@ -179,7 +199,7 @@ def _staged(folder: Path, precious: Callable[[Path], list[Path]] | None) -> Iter
         _refuse_other_kind(folder, ours, names)
         for name in names:
             blocked = any((folder / parent).is_file() for parent in name.parents)
-            if blocked or ((folder / name).exists() and name not in ours):
+            if blocked or ((folder / name).exists() and not _is_among(folder, name, ours)):
                 raise InputError(f"{folder / name} was not written by us, so it is kept. Choose another folder.")
         _keep(folder, {*_edited(folder), *(precious(staging) if precious else ())})
         sums = {name.as_posix(): _checksum(staging / name) for name in names}
@@ -192,6 +212,12 @@ def _staged(folder: Path, precious: Callable[[Path], list[Path]] | None) -> Iter
         _move_into_place(folder)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def _is_among(folder: Path, name: Path, ours: set[Path]) -> bool:
+    """A disk that ignores case has one file for "axon" and "Axon"."""
+    alike = (folder / one for one in ours if str(one).casefold() == str(name).casefold())
+    return name in ours or any(one.exists() and one.samefile(folder / name) for one in alike)
 
 
 def check_kind(folder: Path, mark: str) -> None:

@@ -23,10 +23,20 @@ class History:
     def __init__(self, tracks: Tracks, found: Found) -> None:
         self._tracks, self._found = tracks, found
         self._states = [(dict(tracks), dict(found))]
+        self._undone: list[tuple[Tracks, Found]] = []
 
     @property
     def can_undo(self) -> bool:
         return len(self._states) > 1
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._undone)
+
+    @property
+    def names(self) -> set[str]:
+        """All that a track has had."""
+        return {name for tracks, _ in self._states for name in tracks}
 
     def record(self) -> None:
         """After a change."""
@@ -34,14 +44,23 @@ class History:
         same = tracks.keys() == self._tracks.keys() and found == self._found
         if not same or not all(np.array_equal(tracks[name], self._tracks[name]) for name in tracks):
             self._states.append((dict(self._tracks), dict(self._found)))
+            self._undone = []
 
     def undo(self) -> None:
         if self.can_undo:
-            self._states.pop()
-            self._tracks.clear()
-            self._found.clear()
-            self._tracks.update(self._states[-1][0])
-            self._found.update(self._states[-1][1])
+            self._undone.append(self._states.pop())
+            self._restore()
+
+    def redo(self) -> None:
+        if self.can_redo:
+            self._states.append(self._undone.pop())
+            self._restore()
+
+    def _restore(self) -> None:
+        self._tracks.clear()
+        self._found.clear()
+        self._tracks.update(self._states[-1][0])
+        self._found.update(self._states[-1][1])
 
 
 def delete(tracks: Tracks, names: Iterable[str]) -> None:

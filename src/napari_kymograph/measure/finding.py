@@ -1,8 +1,7 @@
 """Tracks found by themselves: spots, a filament's tips, or the lines of a flow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 
@@ -226,8 +225,9 @@ def add_found(tracks: Tracks, found: Found, new: list[FoundTrack], kind: TrackKi
     return names
 
 
-def free_name(tracks: Tracks, found: Found) -> str:
-    return next(str(number) for number in count(1) if str(number) not in tracks and str(number) not in found)
+def free_name(*taken: Iterable[str]) -> str:
+    """Return the number after the highest, so that a gap is not filled by another track."""
+    return str(1 + max((int(name) for names in taken for name in names if name.isdecimal()), default=0))
 
 
 def follow_from(line: LineLight, row: float, column: float, tracks: Tracks) -> FoundTrack | None:

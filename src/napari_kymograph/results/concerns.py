@@ -70,6 +70,7 @@ class Kind(StrEnum):
     RECOVERY_UNSURE = auto()
     CHANNEL_SHIFT = auto()
     BLEED_THROUGH = auto()
+    LINES_SHIFTED = auto()
     OTHER = auto()
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs.drawing import Drawing
+from ..inputs.figure_style import FigureStyle
 from ..inputs.identity import MovieIdentity
 from ..inputs.settings import Settings
 from ..model.bins import Layout
@@ -68,6 +69,7 @@ class Kymograph:
     found: dict[str, FoundTrack] = field(default_factory=dict, repr=False)
     strip: tuple[Strip, Ruler] | None = field(default=None, repr=False)
     noise_like: Array | None = field(default=None, repr=False)
+    figure: FigureStyle | None = field(default=None, repr=False)  # as it was last exported
 
     @property
     def used(self) -> dict[str, Any]:

@@ -3,12 +3,16 @@
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
+from platformdirs import user_cache_path
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,11 +28,47 @@ def kernel(function: Function) -> Function:
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
     }
+    compiled = numba.njit(**options)(function)
+    if _can_cache() and hasattr(compiled, "py_func"):  # NUMBA_DISABLE_JIT leaves a plain function
+        with suppress(RuntimeError):  # numba found no folder after all
+            compiled._cache = _MendingCache(function)
+    return cast(Function, compiled)
+
+
+class _MendingCache(FunctionCache):
+    """Processes that compile at once can spoil each other's files. Such a kernel is compiled and stored anew."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling fails in many ways
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):  # it then only has to be compiled again
+            super().save_overload(signature, result)
+
+
+@cache
+def _can_cache() -> bool:
+    """Choose the folder first. On Windows, numba's own probe of a protected folder never ends (its issue 8755)."""
+    if numba.config.CACHE_DIR or _is_writable(Path(__file__).parent / "__pycache__"):
+        return True
+    own = user_cache_path("napari-kymograph") / "compiled"
+    numba.config.CACHE_DIR = str(own) if _is_writable(own) else _private_temporary_folder()
+    return bool(numba.config.CACHE_DIR)
+
+
+def _is_writable(folder: Path) -> bool:
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the package's folder nor the user's home can be written
-        numba.config.CACHE_DIR = _private_temporary_folder()
-        return cast(Function, numba.njit(cache=bool(numba.config.CACHE_DIR), **options)(function))
+        folder.mkdir(parents=True, exist_ok=True)
+        (probe := folder / f".probe{os.getpid()}").touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
 
 
 def subroutine(function: Function) -> Function:

@@ -26,6 +26,7 @@ from .kind import DECISIVE, odds_of_emccd
 from .noise import Noise, has_padding, measure_noise, saturation_level
 from .pattern import fixed_variance, line_offsets
 from .polarity import is_dark
+from .scanning import doubts_of_scanning
 from .survey import Tile, survey
 
 _RUNS = 16
@@ -87,6 +88,7 @@ def calibrate(
         runs = read(recording)
         message = "Some frames are exact copies of the frame before. The noise was measured on distinct frames only."
         log.warn(Concern(Kind.REPEATED_FRAMES, message, "Use the original recording if you have it."))
+    log.warn(*doubts_of_scanning([plane for run in runs for frame in run for plane in frame]))
     if has_padding([plane for run in runs for plane in run[0]]):
         recording = replace(recording, padded=True)
         message = "Blocks of zeros at the image's rim, as left by registration, were left out of the fit."

@@ -16,7 +16,7 @@ from . import formats
 from .ome_set import COMPANION_SUFFIX
 from .tiff_file import files_of_set, first_of, open_tiff, positions_held
 from .tiff_pixels import PiecedPixels
-from .timestamps import frame_numbers
+from .timestamps import frame_numbers, from_clock
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".tf8", ".btf", ".stk", ".lsm")
 MOVIE_SUFFIXES = (*TIFF_SUFFIXES, COMPANION_SUFFIX, *formats.SUFFIXES)
@@ -119,7 +119,7 @@ def _open_frames(folder: Path, files: list[Path], position: int | None) -> Movie
     if len(varying) > 1 or len({len(name) for name in names}) > 1:
         doubt = f"The file names in {folder.name} differ in more than one place, so they may not be just time points."
     elif varying and isinstance(min(varying[0]), int) and len(varying[0]) == len(files):
-        numbers, about_gaps = frame_numbers(sorted(varying[0]), folder.name)
+        numbers, about_gaps = frame_numbers(from_clock(sorted(varying[0])), folder.name)
         notices += about_gaps
     axes = "T" + first.axes.replace("T", UNKNOWN)
     first = replace(first, timestamps=None, frame_numbers=numbers)  # its stamps are those of one file's planes

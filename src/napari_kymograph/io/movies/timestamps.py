@@ -1,6 +1,7 @@
 """Frame times from a file's stamps, some of which may repeat, run backwards or be missing."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,15 @@ def frame_times(stamps: Any, count: int, name: str) -> tuple[Array | None, tuple
         f"{count - len(sound)} of the {count} timestamps in {name} repeat, run backwards or are missing, first at "
         f"frame {np.setdiff1d(frames, sound)[0]}. Those times were interpolated from the others.",
     )
+
+
+def from_clock(numbers: Sequence[int]) -> Sequence[int]:
+    """Return names such as 101558 and 101600 as seconds, if they are all times of day and step more evenly so."""
+    parts = [(number // 10_000, number // 100 % 100, number % 100) for number in numbers]
+    if numbers[0] < 10_000 or any(hour > 23 or minute > 59 or second > 59 for hour, minute, second in parts):
+        return numbers
+    seconds = [3600 * hour + 60 * minute + second for hour, minute, second in parts]
+    return seconds if np.ptp(np.diff(seconds)) < np.ptp(np.diff(numbers)) else numbers
 
 
 def frame_numbers(counts: Any, name: str) -> tuple[Array | None, tuple[str, ...]]:

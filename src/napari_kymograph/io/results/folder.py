@@ -13,6 +13,7 @@ import numpy as np
 import tifffile
 
 from ...inputs.drawing import Drawing
+from ...inputs.figure_style import FigureStyle
 from ...inputs.identity import MovieIdentity
 from ...measure.channels import traced_with_channels
 from ...model.bins import Bins, Layout
@@ -222,6 +223,7 @@ def _read_one(folder: Path) -> Kymograph:
         movie_identity=MovieIdentity(**stored["input_identity"]) if stored["input_identity"] else None,
         colour=stored["colour"],
         found=found_from(stored.get("found", {})),
+        figure=FigureStyle(**stored["figure"]) if stored.get("figure") else None,
         strip=read_strip(folder / "strip.npz"),
         tracks={name: np.array(vertices) for name, vertices in stored["tracks"].items()},
         noise_like=_read_marks(folder / "noise_like.tif", density.shape),

@@ -61,6 +61,7 @@ def described(kymograph: Kymograph) -> dict[str, Any]:
         },
         "drawn": {str(frame): points.tolist() for frame, points in drawing.keyframes.items()} if drawing else None,
         "tracks": {name: vertices.tolist() for name, vertices in kymograph.tracks.items()},
+        "figure": kymograph.figure and kymograph.figure.model_dump(mode="json"),
         "found": stored_found(kymograph.found),
     }
 

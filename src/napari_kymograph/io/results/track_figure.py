@@ -13,7 +13,7 @@ from ...results.concerns import Severity
 
 _CURVE = "#0072B2"  # not a direction's colour, and seen on white and on a dark dock
 SERIOUS_COLOUR, _DOUBTFUL_COLOUR = "#b00020", "#8a4b00"
-_FONT = 8  # points
+_FONT = "small"
 
 
 def draw_distributions(figure: Any, traced: Traced) -> None:

@@ -45,7 +45,7 @@ def study_methods(answer: Answer) -> str:
         *reading_sentences(answer.study.settings.replace(event=None), "µm", answer.units.time),
         *_intervals(answer),
         *[_AROUND_EVENT] * any(one.around_event for one in answer.comparisons),
-        *["Tracks were reviewed with the conditions hidden."] * answer.study.blind,
+        *["The gallery in which kymographs were reviewed hid their names and conditions."] * answer.study.blind,
         _exclusions(answer),
     ]
     return f"{' '.join(sentences)}\n\n[1] {CITATION}\n"

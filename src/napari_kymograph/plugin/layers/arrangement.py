@@ -117,6 +117,8 @@ class PanelArrangement:
                 if column == 0:
                     axes.add_time_axis()
                 if layer is panels.images.get("MAP") and panels.result.finished:
+                    if not merged:
+                        axes.add_colour_bar()
                     axes.add_flags()
                     axes.add_legend(panels.legend)
                 axes.add_shared_stretches()

@@ -17,6 +17,7 @@ from .movies import MovieLayer
 from .texts import Texts
 
 _AS_DRAWN, _FITTED, _LOST, _SPOT = "#ffe14d", "#35d0ff", "#ff4d4d", "#ff5cf0"
+_SHEER = "90"  # the line's opacity, so that the filament shows through
 MOST_NAMED = 3  # curves; more get only a number each, on the line, since their names would hide the movie
 
 
@@ -50,7 +51,7 @@ class Guide:
         for one in curves:
             colour = _LOST if one.lost else _FITTED if one.fitted else _AS_DRAWN
             points = one.curve.sample(max(voxel[2], one.curve.length / 300))
-            lines += [(points / voxel, colour), (points[0] / voxel + ring, colour)]
+            lines += [(points / voxel, colour + _SHEER), (points[0] / voxel + ring, colour)]
             if one.band > 1:
                 lines += [(edge / voxel, colour + "80") for edge in across(points, one.band + 1, voxel[2])[[0, -1]]]
 

@@ -1,8 +1,10 @@
 """The ticks, captions and marks around one kymograph, as lines and texts in the world."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
+from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 from napari.layers import Image
 
@@ -12,6 +14,7 @@ from ..state.results import Result
 from .coordinates import to_world
 
 _TICK, _LETTER, LEGEND_LINE = 5, 7, 15  # pixels of the screen
+_SHADES, _WIDE = 16, 200  # of a colour bar, and the pixels from which its range has room
 _SHARED, _LOST, _POOR = "#5b8cff", "#00e5c0", "#ff9f1a"
 
 
@@ -54,7 +57,24 @@ class PanelAxes:
             y = float(np.interp(value, times, np.linspace(self._top, self._bottom, self._rows + 1)))
             self._stroke(y, self._left, (0, -_TICK), self._ink)
             self._write(f"{value:g}", y, self._left, right=-21)
-        self._write("frame" if in_frames else "time (s)", self._top, self._left, down=-14, right=-27)
+        self._write("frame" if in_frames else "time (s)", self._top, self._left, down=-14, right=-20)
+
+    def add_colour_bar(self) -> None:
+        """In the gap to the panel's right, from the lowest shade at the bottom to the highest, whose value is given."""
+        low, high = self._layer.contrast_limits
+        levels = np.linspace(self._bottom, self._bottom - (self._bottom - self._top) / 3, _SHADES + 1)
+        colours = self._layer.colormap.map(np.linspace(0, 1, _SHADES))
+        for ends, colour in zip(pairwise(levels), colours, strict=True):
+            for x in self._right + self._pixel * np.arange(4, 9):
+                self.lines.append((np.column_stack([ends, [x, x]]), to_hex(colour)))
+        if self._width > _WIDE:
+            self._write(
+                f"{low:.0f} to {high:.0f}" if high > 100 else f"{low:.2g} to {high:.2g}",
+                self._bottom,
+                self._right,
+                down=27,
+                right=-25,
+            )
 
     def add_flags(self) -> None:
         kymograph = self._result.kymograph

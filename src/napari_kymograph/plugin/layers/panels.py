@@ -88,6 +88,8 @@ class Panels(Attachment):
         """Tracks in the colours of their directions would be lost among MAP's own."""
         if self.result.colour is None:
             self.result.colour = "gray"
+            for layer in self.images.values():
+                layer.colormap = colormap("gray", False)
             self.set_logarithmic(self.result.logarithmic)
 
     def set_logarithmic(self, logarithmic: bool) -> None:

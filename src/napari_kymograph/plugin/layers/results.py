@@ -259,6 +259,9 @@ class ResultLayers:
                 if drawn.layer.visible != panels.visible:
                     drawn.layer.visible = panels.visible
 
+    def _annotate_soon(self) -> None:
+        self._later(self._annotate, self.mark_rows)
+
     def _annotate(self) -> None:
         others = [result for result in self.on_canvas if self._movies.chosen and not self._movies.is_chosen_for(result)]
         self._arrangement.annotate(self._rows(), others)
@@ -302,7 +305,8 @@ class ResultLayers:
         if panels.images.setdefault(layer.metadata["panel"], layer) is not layer:  # a duplicate is the user's own
             layer.metadata = {}
             return
-        layer.events.visible.connect(self.redraw)
+        for event in (layer.events.visible, layer.events.contrast_limits, layer.events.colormap):
+            event.connect(self.redraw if event is layer.events.visible else self._annotate_soon)
         if (result := panels.result) not in self._panels:
             self._panels[result] = panels
             self._results.add(result, reopened=True)

@@ -56,6 +56,8 @@ class TrackLayer(Attachment):
         )
         self.layer.events.data.connect(self._on_data)
         self.layer.events.highlight.connect(self._on_highlight)
+        for key, step in (("Control-Z", self.undo), ("Control-Shift-Z", self.redo), ("Control-Y", self.redo)):
+            self.layer.bind_key(key, lambda _, step=step: step())
         for panel in self.panels():
             for event in (panel.events.scale, panel.events.translate):
                 event.connect(self.write)
@@ -66,6 +68,14 @@ class TrackLayer(Attachment):
         self.history.record()
         self.write()
         self._owner.changed.emit()
+
+    def undo(self) -> None:
+        self.history.undo()
+        self.commit()
+
+    def redo(self) -> None:
+        self.history.redo()
+        self.commit()
 
     def start_afresh(self) -> None:
         self.history = History(self.tracks, self.found)
@@ -153,7 +163,11 @@ class TrackLayer(Attachment):
             if kind not in LINE_SHAPES:
                 names.append("")
                 continue
-            names.append(name if name in known and name not in names else free_name(known | self.tracks, self.found))
+            names.append(
+                name
+                if name in known and name not in names
+                else free_name(known, self.tracks, self.found, self.history.names)
+            )
             # The layer rounds, and a found track's pauses must stay exactly upright.
             untouched = names[-1] in known and np.array_equal(shape, self._written.get(name, ()))
             self.tracks[names[-1]] = known[name] if untouched else self._on_nearest_panel(shape)

@@ -63,5 +63,6 @@ class TracksOnMovie:
             layer.data = data
         else:
             name = f"tracks {result.title} on the movie"
-            layer = Tracks(data, name=name, metadata={KEY: Helper()}, tail_width=4, **placement(shown.layer))
+            style = {"tail_width": 2, "tail_length": 8, "blending": "translucent"}  # added up, tails turn white
+            layer = Tracks(data, name=name, metadata={KEY: Helper()}, **style, **placement(shown.layer))
             self._layers[result] = add_quietly(self._viewer, layer)

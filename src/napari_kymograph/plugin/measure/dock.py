@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from qtpy.QtWidgets import QLabel
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QKeySequence
+from qtpy.QtWidgets import QLabel, QShortcut
 
 from ...io.results.foreign import SUFFIXES
 from ...measure.columns import Column, Dimension, Row
@@ -104,6 +106,11 @@ class MeasureDock(Dock):
         session, fields = self.session, self.session.measure
         self.targets.on_change(self._on_target)
         self.selection.changed.connect(self._on_selected)
+        for keys, one in (
+            (QKeySequence.StandardKey.Undo, self.editor.undo_button),
+            (QKeySequence.StandardKey.Redo, self.editor.redo_button),
+        ):
+            QShortcut(keys, self, one.click, context=Qt.ShortcutContext.WidgetWithChildrenShortcut)
         self.closing.connect(self.selection.unmark)
         self.closing.connect(self.extras.put_away)
         self.pause.textChanged.connect(self._on_pause)

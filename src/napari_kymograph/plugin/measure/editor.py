@@ -41,6 +41,7 @@ class Editor(QWidget):
         self.follow_button.setStyleSheet("QPushButton:checked { background: #2f7d43; color: white }")
         self.draw_button = make("Draw", "Click along a trace; double-click to finish.", self.draw)
         self.undo_button = make("Undo", "Take back the last change to this kymograph's tracks.", self.undo)
+        self.redo_button = make("Redo", "Make the change again that was taken back.", self.redo)
         self.accept_button = make("Accept", "The selected tracks are right: keep them as they are.", self.accept)
         self.delete_button = make("Delete", "Remove the selected tracks. They are not found again.", self.delete)
         self.split_button = make("Split", "Cut the track in two at the green ring.", self.split)
@@ -49,7 +50,7 @@ class Editor(QWidget):
         self.ridge_button = make("Snap to ridge", "Move drawn tracks onto a spot's trace.", lambda: self.snap("ridge"))
         self.edge_button = make("Snap to edge", "Move drawn tracks onto a tip's edge.", lambda: self.snap("edge"))
         column(
-            row(self.follow_button, self.draw_button, self.undo_button),
+            row(self.follow_button, self.draw_button, self.undo_button, self.redo_button),
             row(self.accept_button, self.delete_button, self.split_button, self.join_button, self.swap_button),
             into=self,
         )
@@ -61,6 +62,7 @@ class Editor(QWidget):
         for buttons, ready, missing in (
             ((self.follow_button, self.draw_button), target, "a kymograph: reconstruct or open one"),
             ((self.undo_button,), drawn and drawn.history.can_undo, "a change to take back"),
+            ((self.redo_button,), drawn and drawn.history.can_redo, "a change that was taken back"),
             ((self.accept_button, self.delete_button), count, "a track: click on one, or on its row"),
             ((self.split_button,), count == 1 and clicked, "a click on a track, where it should be cut"),
             ((self.join_button,), count > 1, "two tracks: click on one, and with Shift on the other"),
@@ -98,6 +100,10 @@ class Editor(QWidget):
     def undo(self) -> None:
         self._drawn.history.undo()
         self._done("Undone.", [])
+
+    def redo(self) -> None:
+        self._drawn.history.redo()
+        self._done("Redone.", [])
 
     def accept(self) -> None:
         drawn, names = self._drawn, self._selection.names

@@ -180,7 +180,7 @@ class Finder(QWidget):
                 self._activity.messages.say("No trace could be followed from there. Click on its middle, or draw it.")
                 return
             drawn = self._subjects.opened(target)
-            name = free_name(drawn.tracks, drawn.found)
+            name = free_name(drawn.tracks, drawn.found, drawn.history.names)
             drawn.tracks[name], drawn.found[name] = track.vertices.copy(), track
             drawn.commit()
             self._selection.choose(target, [name], place[0])

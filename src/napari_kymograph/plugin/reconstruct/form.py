@@ -11,7 +11,7 @@ from ...results.record import Known
 from ..shared.wording import FIELDS
 from ..state.settings import TypedSettings
 from ..widgets.binding import bound
-from ..widgets.controls import Choice, Field, checkbox
+from ..widgets.controls import Choice, Field, checkbox, tooltip
 
 _CHOICES: dict[str, list[tuple[str, Any]]] = {
     "geometry": [
@@ -89,6 +89,12 @@ class Form:
             self.show_known(
                 name, [getattr(one, "background_level" if name == "background" else name) for one in records]
             )
+        if chosen_eta := next((one.eta.value for one in records if one.eta.origin == "estimated"), None):
+            hint = f" The automatic choice was {chosen_eta:.2g}. Try from a tenth of that to ten times it."
+            self.editors["eta"].setToolTip(tooltip(f"{Settings.model_fields['eta'].description}{hint}"))
+            self.labels["eta"].setText(f"η (auto: {chosen_eta:.2g})")
+        elif not records:
+            self.labels["eta"].setText("η (smoothing)")
         priors = dict.fromkeys(one.prior.value for one in records if one.prior and one.prior.origin != "given")
         chosen = f" ≈ {', '.join(PRIORS[prior].suits.lower() for prior in priors)}" * bool(priors)
         self.editors["prior"].setItemText(0, f"Automatic{chosen}")

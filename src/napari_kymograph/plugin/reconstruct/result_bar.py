@@ -1,13 +1,17 @@
 """What to do with a result: compare, measure, save, export, reopen."""
 
+from functools import partial
 from pathlib import Path
 
 from qtpy.QtWidgets import QWidget
 
+from ...inputs.figure_style import FigureStyle
 from ...io.atomic import our_files, safe_names, write_file
 from ...io.recovery import tracks_text
-from ...io.results.figure import export_figure
+from ...io.results.animation import export_movie
+from ...io.results.figure import write_styled
 from ...io.results.folder import save
+from ...io.results.kymograph_figure import KymographFigure
 from ...results.concerns import Severity
 from ...results.methods import methods_text
 from ...results.verdict import verdict_on
@@ -16,11 +20,13 @@ from ..layers.saved import result_layer_data
 from ..session import Session
 from ..shared.activity import Activity
 from ..shared.dock import show_dock
+from ..state.figures import last_style, remember
 from ..state.results import snapshot
 from ..widgets.arranging import column, row
 from ..widgets.binding import listen
 from ..widgets.controls import button, stress, wait_for
-from ..widgets.dialogs import ask_folder, ask_save, confirm
+from ..widgets.dialogs import ask_folder, ask_new_folder, ask_save, confirm
+from .figure_dialog import FigureDialog
 
 
 class ResultBar(QWidget):
@@ -32,7 +38,10 @@ class ResultBar(QWidget):
         self.measure_button = button("Measure", "Speeds and run lengths.", lambda: show_dock(viewer, "Measure"))
         self.find_button = button("Find tracks", "Find tracks on this result, and measure them.", self._find)
         self.save_button = button("Save…", "Write the results on screen and their tracks.", guarded(self._ask_save))
-        self.figure_button = button("Figure…", "Export a figure and a methods paragraph.", guarded(self._ask_figure))
+        self.figure_button = button(
+            "Figure…", "Make a figure or a movie, and a methods paragraph.", guarded(self._open_figure)
+        )
+        self.dialog: FigureDialog | None = None
         self._buttons = [
             self.find_button,
             self.measure_button,
@@ -87,20 +96,58 @@ class ResultBar(QWidget):
 
         self._activity.write(lambda: save([*written.values()], folder, overwrite), done)
 
-    def export(self, path: Path) -> None:
-        assert self._results.current is not None
-        kymograph, methods = snapshot(self._results.current.kymograph), path.with_name(f"{path.stem} methods.txt")
-        text, view = methods_text(kymograph), self._session.compare
-        fade, join = view.fade.value, view.join.value
+    def _open_figure(self) -> None:
+        """It starts from the result's own last figure, or else from the last one's style and what is on screen."""
+        session, result = self._session, self._results.current
+        assert result is not None
+        kymograph, view, found = snapshot(result.kymograph), session.compare, session.movie_layers.find(result)
+        among, movie = [snapshot(one.kymograph) for one in self._results if one.run is result.run], found and found[1]
+        merged = view.merged.value and len({one.channel for one in among}) > 1
+        panels = ("nn", "log" if result.logarithmic else "map", *["merge"] * merged, "tracks", "plots")
+        on_screen = FigureStyle().replace(panels=panels, colours="grey" if result.colour else "magma")
+        style = (kymograph.figure or last_style() or on_screen).replace(
+            fade=view.fade.value, join=view.join.value, frame=kymograph.frames[session.cursor.row_of(result)]
+        )
+
+        def figure(style: FigureStyle) -> KymographFigure:
+            return KymographFigure(kymograph, style, among, movie)
+
+        def ask_figure() -> None:
+            kinds = {".pdf": "PDF", ".svg": "SVG", ".png": "PNG", ".tif": "TIFF"}
+            if path := ask_save(dialog, "Save the figure", self._suggestion("figure"), kinds):
+                result.kymograph.figure = result.original.figure = dialog.chosen
+                remember(dialog.chosen)
+                self._export(figure(dialog.chosen), methods_text(kymograph), path)
+                dialog.accept()
+
+        def ask_movie() -> None:
+            style = dialog.chosen
+            if movie and (
+                path := ask_save(dialog, "Save the movie", self._suggestion("movie"), {".mp4": "MP4", ".gif": "GIF"})
+            ):
+                work = partial(export_movie, kymograph, movie, path, style)
+                self._activity.start(work, lambda _: self._activity.messages.say(f"Wrote {path}."), compiled=False)
+                dialog.accept()
+
+        if self.dialog is not None:
+            self.dialog.deleteLater()
+        self.dialog = dialog = FigureDialog(self, style, figure)
+        dialog.save_button.clicked.connect(self._activity.guarded(ask_figure))
+        dialog.movie_button.clicked.connect(self._activity.guarded(ask_movie))
+        wait_for(dialog.movie_button, "" if movie else f"Waiting for the movie {kymograph.movie_name}: open it.")
+        dialog.open()
+
+    def _export(self, figure: KymographFigure, text: str, path: Path) -> None:
+        methods = path.with_name(f"{path.stem} methods.txt")
         wanted = not methods.exists() or confirm(self, f"{methods.name} exists. Replace it?")
 
         def work() -> None:
-            export_figure(kymograph, path, fade, join)
+            write_styled(figure, path)
             if wanted:
                 write_file(methods, text.encode())
 
-        also = f" and {methods.name}" if wanted else f", and left {methods.name} as it was. Its methods are"
-        self._activity.write(work, lambda: self._activity.messages.say(f"Wrote {path}{also}: {text}"))
+        also = f" and {methods.name}." if wanted else f", and left {methods.name} as it was."
+        self._activity.write(work, lambda: self._activity.messages.say(f"Wrote {path}{also}"))
 
     def open(self, folder: Path) -> None:
         show_instead(self._session.viewer, result_layer_data(folder))
@@ -112,18 +159,13 @@ class ResultBar(QWidget):
         return str(Path(kymograph.movie_path).with_name(name)) if kymograph.movie_path else name
 
     def _ask_save(self) -> None:
-        if not (parent := ask_folder(self, "Choose or create a folder for the result")):
+        if not (parent := ask_new_folder(self, "Name a folder for the result", self._suggestion("kymograph"))):
             return
         # A folder full of other things, such as the movies' own, gets a subfolder.
-        taken = any(parent.iterdir()) and not our_files(parent)
+        taken = parent.is_dir() and any(parent.iterdir()) and not our_files(parent)
         folder = parent / Path(self._suggestion("kymograph")).name if taken else parent
         if not (exists := bool(our_files(folder))) or confirm(self, f"{folder} holds a result. Replace it?"):
             self.save(folder, exists)
-
-    def _ask_figure(self) -> None:
-        kinds = {".pdf": "PDF", ".svg": "SVG", ".png": "PNG"}
-        if path := ask_save(self, "Export a figure", self._suggestion("figure"), kinds):
-            self.export(path)
 
     def _ask_open(self) -> None:
         if folder := ask_folder(self, "Open a result folder"):

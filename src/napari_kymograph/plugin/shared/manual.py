@@ -1,5 +1,6 @@
 """The manual in a window of its own. It comes with the package, so it needs no network."""
 
+import html
 import re
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from qtpy.QtGui import QDesktopServices, QImage, QTextCursor
 from qtpy.QtWidgets import QDialog, QTextBrowser, QWidget
 
 from ..widgets.arranging import column, row
-from ..widgets.controls import button
+from ..widgets.controls import Field, button
 
 _PACKAGE = Path(__file__).parents[2]
 _CHECKOUT = _PACKAGE.parents[1]
@@ -34,7 +35,11 @@ class Manual(QDialog):
         self.text.anchorClicked.connect(self._follow)
         back = button("Back", "The page before.", self.text.backward)
         contents = button("Contents", "All pages of the manual.", lambda: self.open_page("index.md"))
-        column(row(back, contents, QWidget(), stretch=2), self.text, into=self, margin=4)
+        self.search = Field("Type some words, and press Enter.", "Search")
+        self.search.returnPressed.connect(self._search)
+        for one in (back, contents):
+            one.setAutoDefault(False)
+        column(row(back, contents, self.search, stretch=2), self.text, into=self, margin=4)
         self.setWindowTitle("Kymograph manual")
         self.resize(*_SIZE)
 
@@ -50,21 +55,38 @@ class Manual(QDialog):
         """`page` is a file of the manual, and may name a heading after a #."""
         name, _, heading = page.partition("#")
         self.text.setSource(QUrl.fromLocalFile(str(FOLDER / name)))
+        self.text.reload()  # the results of a search may stand in its place
         self._go_to(heading)
+
+    def _search(self) -> None:
+        """List the sections that hold all the words, those with most of them first."""
+        words, hits = self.search.text().casefold().split(), []
+        for page in sorted(FOLDER.rglob("*.md")):
+            for section in re.split(r"(?m)^#+ ", page.read_text(encoding="utf-8"))[1:]:
+                if words and all(counts := [section.casefold().count(word) for word in words]):
+                    title = section.partition("\n")[0]
+                    link = f"{page.as_uri()}#{_anchor(title)}"
+                    hits.append((-sum(counts), f'<p><a href="{link}">{html.escape(title)}</a> ({page.stem})</p>'))
+        self.text.setHtml("".join(line for _, line in sorted(hits)) or "No page has all of these words.")
 
     def _follow(self, link: QUrl) -> None:
         if link.scheme() in ("http", "https"):
             QDesktopServices.openUrl(link)
             return
         here = Path(self.text.source().toLocalFile())
-        self.open_page(f"{(here.parent / (link.path() or here.name)).resolve()}#{link.fragment()}")
+        self.open_page(
+            f"{(here.parent / (link.toLocalFile() or link.path() or here.name)).resolve()}#{link.fragment()}"
+        )
 
     def _go_to(self, heading: str) -> None:
         block = self.text.document().begin()
         while heading and block.isValid():
-            words = re.sub(r"[^\w\s-]", "", block.text().lower()).split()
-            if block.blockFormat().headingLevel() and "-".join(words) == heading:
+            if block.blockFormat().headingLevel() and _anchor(block.text()) == heading:
                 self.text.moveCursor(QTextCursor.MoveOperation.End)  # so that the heading comes to lie at the top
                 self.text.setTextCursor(QTextCursor(block))
                 return
             block = block.next()
+
+
+def _anchor(heading: str) -> str:
+    return "-".join(re.sub(r"[^\w\s-]", "", heading.lower()).split())

@@ -19,8 +19,12 @@ PRESET_FIELDS = (
 BUILT_IN = {"Estimate from the movie": Settings(), "Example: spinning disk with EM-CCD": Settings(**TABLE_I)}
 
 
+def config_folder() -> Path:
+    return Path(os.environ.get("NAPARI_KYMOGRAPH_CONFIG") or user_config_path("napari-kymograph"))
+
+
 def _path() -> Path:
-    return Path(os.environ.get("NAPARI_KYMOGRAPH_CONFIG") or user_config_path("napari-kymograph")) / "presets.json"
+    return config_folder() / "presets.json"
 
 
 def _stored() -> dict[str, Any]:

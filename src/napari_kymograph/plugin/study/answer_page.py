@@ -1,6 +1,7 @@
 """Step 3: the conditions side by side, and the report."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,12 @@ from qtpy.QtGui import QDesktopServices, QPixmap
 from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ...io.study.report import REPORT_FILE, figure_path
+from ...pipeline.exporting import export_results
 from ...pipeline.study.reviewing import report_folder
 from ...support.errors import InputError
 from ..session import Session
 from ..shared.activity import Activity
+from ..state.figures import last_style
 from ..widgets.arranging import column, row, scrolling
 from ..widgets.binding import listen
 from ..widgets.controls import Choice, button, wait_for
@@ -34,7 +37,9 @@ class AnswerPage(QWidget):
         content = scrolling(self.picture, self.sentences, self.cautions)
         content.setMinimumWidth(0)
         choices = row(self.measure, "against", self.control)
-        column(choices, content, row(self.open_button, self.files_button), into=self)
+        about = "A figure of every kymograph, in the style of the last one that you saved with Figure…."
+        self.figures_button = button("All kymographs", about, guarded(lambda: self._draw_all(activity)))
+        column(choices, content, row(self.open_button, self.files_button, self.figures_button), into=self)
         self.control.activated.connect(lambda *_: guarded(self._choose_control)())
         self.measure.on_change(self._show_measure)
         for signal in (self._state.changed, self._state.answer.changed):
@@ -49,7 +54,7 @@ class AnswerPage(QWidget):
         if answer:  # otherwise the choice waits for the next one
             self.measure.offer([(one.title, one.title) for one in answer.shown])
         self.measure.setEnabled(answer is not None)
-        for one in (self.open_button, self.files_button):
+        for one in (self.open_button, self.files_button, self.figures_button):
             wait_for(one, "" if answer else "Waiting for an up-to-date report.")
         self._show_measure()
 
@@ -72,6 +77,13 @@ class AnswerPage(QWidget):
     def _choose_control(self) -> None:
         if self.control.value is not None:
             self._state.change(replace(self._state.needed, control=self.control.value))
+
+    def _draw_all(self, activity: Activity) -> None:
+        answer, style = self._state.answer.value, last_style()
+        assert answer is not None
+        folders, out = [answer.study.out / one.folder for one in answer.movies], answer.study.out / "kymograph figures"
+        work = partial(export_results, folders, out, True, style.model_dump() if style else {}, ("pdf", None))
+        activity.start(work, lambda _: activity.messages.say(f"The figures are in {out}."), compiled=False)
 
     def _open(self, name: str) -> None:
         path = report_folder(self._state.needed) / name

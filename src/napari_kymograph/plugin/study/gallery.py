@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
+from zlib import crc32
 
 from qtpy.QtCore import QAbstractListModel, QModelIndex, QRect, QSize, Qt
 from qtpy.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter, QPalette
 from qtpy.QtWidgets import QListView, QStyle, QStyledItemDelegate
 
-from ...measure.study.cards import Card
+from ...measure.study.cards import Card, doubtful_first
 from ..shared.wording import for_window
 from ..widgets.controls import accent, tooltip
 from ..widgets.messages import ERROR, GOOD, WARNING
@@ -25,6 +26,7 @@ class Gallery(QListView):
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._cards, self._touched, self.several_channels = _Cards(self), False, False
+        self.blind = False  # names and conditions are hidden
         self.setModel(self._cards)
         self.setItemDelegate(_CardPainter(self))
 
@@ -42,6 +44,8 @@ class Gallery(QListView):
 
     def fill(self, cards: Sequence[Card]) -> None:
         """The choice stays on its card. If that was just excluded, it stays in its place, where the next one comes."""
+        if self.blind:  # or their order would tell
+            cards = doubtful_first(sorted(cards, key=lambda card: _name(card, True)))
         before, row, scrolled = self.chosen, self.currentIndex().row(), self.verticalScrollBar().value()
         self.several_channels = len({card.reading.channel for card in cards if card.reading}) > 1
         self._cards.beginResetModel()
@@ -81,9 +85,13 @@ def _identity(card: Card) -> tuple[str, str, int]:
     return card.member.folder, card.curve, card.reading.channel if card.reading else 0
 
 
-def details(card: Card) -> str:
+def _name(card: Card, blind: bool) -> str:
+    return f"Movie {crc32(card.member.folder.encode(errors='replace')) % 10_000:04}" if blind else card.member.name
+
+
+def details(card: Card, blind: bool = False) -> str:
     origin = " (found automatically)" * (card.curves == "found")
-    name = ", ".join(filter(None, [card.member.name, card.curve and card.curve + origin]))
+    name = ", ".join(filter(None, [_name(card, blind), card.curve and card.curve + origin]))
     parts = [f"{name}: {card.verdict}", *(card.reading.warnings if card.reading else ())]
     return for_window(" ".join(filter(None, parts)))
 
@@ -96,8 +104,12 @@ class _Cards(QAbstractListModel):
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if role == Qt.ItemDataRole.ToolTipRole:
-            return tooltip(details(self.cards[index.row()]))
-        return details(self.cards[index.row()]) if role == Qt.ItemDataRole.AccessibleTextRole else None
+            return tooltip(details(self.cards[index.row()], self.parent().blind))
+        return (
+            details(self.cards[index.row()], self.parent().blind)
+            if role == Qt.ItemDataRole.AccessibleTextRole
+            else None
+        )
 
 
 @lru_cache(64)
@@ -131,7 +143,9 @@ class _CardPainter(QStyledItemDelegate):
         channel = f", {card.reading.channel_title}" if card.reading and view.several_channels else ""
         curve = card.curve + channel + ", found" * (card.curves == "found" and bool(card.reading))
         labels = ", ".join(filter(None, [card.condition, card.member.replicate.text]))
-        for number, line in enumerate(filter(None, [card.member.name, labels, curve, card.summary])):
+        for number, line in enumerate(
+            filter(None, [_name(card, view.blind), labels * (not view.blind), curve, card.summary])
+        ):
             side = Qt.TextElideMode.ElideRight if number else Qt.TextElideMode.ElideLeft
             painter.drawText(text, int(Qt.TextFlag.TextSingleLine), metrics.elidedText(line, side, text.width()))
             text.setTop(text.top() + metrics.height())

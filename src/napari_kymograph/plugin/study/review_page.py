@@ -1,5 +1,7 @@
 """Step 2: look over the kymographs, and correct or exclude the doubtful ones."""
 
+from dataclasses import replace
+
 from qtpy.QtWidgets import QWidget
 
 from ...inputs.study import WHOLE_MOVIE
@@ -12,7 +14,7 @@ from ..shared.dock import dock_behind, show_dock
 from ..state.study import Page
 from ..widgets.arranging import column, row
 from ..widgets.binding import listen
-from ..widgets.controls import button, wait_for
+from ..widgets.controls import button, checkbox, wait_for
 from ..widgets.dialogs import ask_item
 from ..widgets.messages import Messages, Note
 from ..worker import Worker
@@ -33,13 +35,19 @@ class ReviewPage(QWidget):
         about = "Leave it out of the answer, with a reason that the report will give; or take it in again."
         self.exclude_button = button("Exclude…", about, guarded(self._exclude))
         buttons = row(self.open_button, self.correct_button, self.exclude_button)
-        column(self.note, self.gallery, self.details, buttons, into=self)
+        about = "Show the cards under numbers, in another order. The methods paragraph says so."
+        self.blind = checkbox("Hide conditions", about)
+        self.blind.clicked.connect(
+            guarded(lambda: self._state.change(replace(self._state.needed, blind=self.blind.isChecked())))
+        )
+        column(row(self.note, self.blind, stretch=0), self.gallery, self.details, buttons, into=self)
         self.layout().setStretchFactor(self.gallery, 1)
         self.gallery.activated.connect(lambda _: guarded(self.open)())
         self.gallery.selectionModel().currentChanged.connect(lambda *_: self._show_choice())
         self._reader.failed.connect(activity.messages.fail)
         listen(self, self._state.changed, self._read)
-        listen(self, self._state.cards.changed, self._show)
+        for signal in (self._state.changed, self._state.cards.changed):
+            listen(self, signal, self._show)
         self._show()
         self._read()
 
@@ -56,6 +64,8 @@ class ReviewPage(QWidget):
     def _show(self) -> None:
         waiting = {member.folder for member in self._state.at("to run")}
         cards = [card for card in self._state.cards.value if card.reading or card.member.folder not in waiting]
+        self.gallery.blind = bool(self._state.study and self._state.study.blind)
+        self.blind.setChecked(self.gallery.blind)
         self.gallery.fill(doubtful_first(cards))
         doubtful = sum(bool(card.severity) and not card.excluded for card in cards)
         counts = f"{sum(card.counts for card in cards)} used, {doubtful} in doubt, "
@@ -67,7 +77,7 @@ class ReviewPage(QWidget):
 
     def _show_choice(self) -> None:
         card = self.gallery.chosen
-        self.details.say(details(card) if card else "")
+        self.details.say(details(card, self.gallery.blind) if card else "")
         for one in (self.open_button, self.exclude_button):
             wait_for(one, "" if card else "Waiting for results: press Run.")
         wait_for(self.correct_button, "" if card and card.reading else "Waiting for a kymograph.")
@@ -86,7 +96,8 @@ class ReviewPage(QWidget):
         if card.reading is None:
             self._state.page.value = Page.MOVIES
         if not (self._session.visit.problem.value or self._activity.busy):
-            self._activity.messages.say(f"{card.member.name} is open. The tools for its curves are under “Movies”.")
+            name = "It" if self.gallery.blind else card.member.name
+            self._activity.messages.say(f"{name} is open. The tools for its curves are under “Movies”.")
 
     def _correct(self) -> None:
         # A Measure dock that is made later would mark tracks on panels that have no place yet.

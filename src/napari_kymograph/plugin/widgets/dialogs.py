@@ -18,6 +18,14 @@ def ask_folder(parent: QWidget, title: str) -> Path | None:
     return Path(name) if name else None
 
 
+def ask_new_folder(parent: QWidget, title: str, suggestion: str) -> Path | None:
+    """It need not exist yet. Qt's dialog for folders refuses a name that is typed."""
+    name, _ = QFileDialog.getSaveFileName(
+        parent, title, suggestion, "Folder (*)", "", QFileDialog.Option.DontConfirmOverwrite
+    )
+    return Path(name) if name else None
+
+
 def ask_save(parent: QWidget, title: str, suggestion: str, kinds: Mapping[str, str]) -> Path | None:
     """`kinds` maps each ending to its description. A name without one of them gets the chosen kind's."""
     filters = {f"{text} (*{suffix})": suffix for suffix, text in kinds.items()}

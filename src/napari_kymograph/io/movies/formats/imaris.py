@@ -22,8 +22,7 @@ _OPEN_STACKS, _CHUNK_BYTES = 3, 16 * 2**20  # HDF5 keeps decoded chunks for each
 def read(path: Path, position: int | None) -> Movie:
     facts = Facts(path)
     with ExitStack() as stack:
-        # Network drives often cannot lock.
-        file = stack.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=_CHUNK_BYTES))
+        file = stack.enter_context(_opened(path))
         names = sorted((name for name in file if re.fullmatch(r"DataSet\d*", name)), key=lambda n: (len(n), n))
         name = names[facts.choose(names, position)]
         level, about = file[f"{name}/ResolutionLevel 0"], name.replace("DataSet", "DataSetInfo")
@@ -65,6 +64,14 @@ def read(path: Path, position: int | None) -> Movie:
 
         pixels = Planes(path, Sizes(frames, depth, channels, height, width), data(0, 0).dtype, box)
         return facts.movie(pixels.closing(stack.pop_all().close))
+
+
+def _opened(path: Path) -> h5py.File:
+    """Network drives often cannot lock. But HDF5 must lock as any other plugin does that has the file open."""
+    for locking in (False, None):
+        with suppress(OSError):
+            return h5py.File(path, "r", locking=locking, rdcc_nbytes=_CHUNK_BYTES)
+    return h5py.File(path, "r", locking=True, rdcc_nbytes=_CHUNK_BYTES)
 
 
 def _texts(parent: Any, name: str) -> dict[str, str]:
