@@ -18,7 +18,7 @@ _MEETING = 2.2  # in σ
 _SURE = 1.5  # nats; a swap that loses by less is reported, if it would change where the spots go
 _REMEMBERED = 2**16  # costs
 _HOPELESS = 20.0  # nats that a brief meeting loses by its likeliest swaps
-_LONGEST_OVERLAP = 16  # rows
+_RESET, _LONGEST_OVERLAP = 8.0, 16  # nats for a change of speed, brightness and shape at once; and rows
 END_ZONE = 8.0  # in σ from the rim of a strip, which reaches past the curve
 _SCRAP = 3  # rows; an overlap this short is the same spot seen twice
 
@@ -69,9 +69,13 @@ def relinked(spots: list[Spot], above: Strip, sigma: float, motion: MotionParame
         extent = tables[key][:, [_ROW, _FITTED]]
         low, high = boxes[key, :2], boxes[key, 2:] = extent.min(axis=0), extent.max(axis=0)
         near = ((boxes[:key, :2] <= high + reach) & (boxes[:key, 2:] >= low - reach)).all(axis=1)
-        for other in np.flatnonzero(near).tolist():
+        # Only tables whose ends lie near each other in time can hand over.
+        gaps = np.maximum(low[0] - boxes[:key, 2], boxes[:key, 0] - high[0])
+        for other, gap in zip(np.flatnonzero(near).tolist(), gaps[near].tolist(), strict=True):
             pair = tables[key], tables[other]
             saving, cut = _best_cut(*pair, sigma, motion, known)
+            if -_LONGEST_OVERLAP < gap <= _SCRAP:
+                saving, cut = max((saving, cut), _handover(*pair, sigma, motion))
             if saving > -_SURE and not _meet_at_an_end(*pair, above):
                 heapq.heappush(options, (-saving, key, other, cut))
 
@@ -202,6 +206,20 @@ def track_cost(table: Array, motion: MotionParameters) -> float:
         if (i == 1 or velocities[i] != velocities[i - 1]) and velocities[i] * motion.direction_log_odds < 0:
             cost += abs(motion.direction_log_odds)
     return cost + brightness_cost(table, motion.flicker) + life + _GAP_COST * missing
+
+
+def _handover(first: Array, second: Array, sigma: float, motion: MotionParameters) -> tuple[float, int]:
+    """The saving if one goes on where the other ends, and may change all but its place there; and the row."""
+    early, late = (first, second) if first[0, _ROW] < second[0, _ROW] else (second, first)
+    gap = late[0, _ROW] - early[-1, _ROW]
+    if min(late[-1, _ROW] - early[-1, _ROW], late[0, _ROW] - early[0, _ROW]) < _SCRAP:
+        return -np.inf, 0
+    cut = int(min(early[-1, _ROW], (early[-1, _ROW] + late[0, _ROW]) // 2))
+    apart = np.interp(cut + 1, late[:, _ROW], late[:, _FITTED]) - np.interp(cut, early[:, _ROW], early[:, _FITTED])
+    spread = np.hypot(0.8, motion.speed * max(gap, 1))
+    return float(
+        motion.birth_cost - _RESET - np.log(2.5 * spread * max(gap, 1)) - 0.5 * (apart / sigma / spread) ** 2
+    ), cut
 
 
 def _meet_at_an_end(first: Array, second: Array, strip: Strip) -> bool:

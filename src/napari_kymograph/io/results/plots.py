@@ -204,6 +204,7 @@ def _draw_course(field: Sequence[Traced], quantity: Quantity, axes: Any) -> None
     middles = (edges[1:] + edges[:-1]) / 2
     axes.plot(middles, value, ".-", color=_PLAIN, linewidth=1)
     axes.update_datalim([(edges[0], 0), (edges[-1], 0)])
+    axes.margins(y=0.2)
     axes.autoscale_view()
     axes.set_autoscale_on(False)  # one wide interval must not flatten the rest
     axes.fill_between(middles, low, high, color=_PLAIN, alpha=0.3, linewidth=0)

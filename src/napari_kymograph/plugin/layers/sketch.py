@@ -58,7 +58,7 @@ class Sketch(Attachment):
             "shape_type": "path",
             "edge_color": DRAWN,
             "edge_width": width,
-            "opacity": 0.45,
+            "opacity": 0.65,
             "features": self._features(self._shown),
             "text": {
                 "string": "{label}",

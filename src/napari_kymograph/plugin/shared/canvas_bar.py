@@ -4,11 +4,11 @@ from qtpy.QtWidgets import QHBoxLayout, QLayout, QPushButton, QWidget
 
 from ..layers.viewer import show_in_3d
 from ..session import Session
+from ..state.observable import Observable
 from ..state.results import Result
-from ..widgets.binding import bound, listen
-from ..widgets.controls import Choice, button, tooltip
+from ..widgets.binding import listen
+from ..widgets.controls import Choice, button
 
-_UNLIT = "QPushButton:checked { background: palette(button) }"  # its text says the state
 _MARGIN = 4  # pixels
 _ALL = "All curves"
 _MOST_BESIDE = 2  # curves whose kymographs fit beside the movie
@@ -23,8 +23,8 @@ class CanvasBar(QWidget):
     def __init__(self, canvas: QWidget, session: Session) -> None:
         super().__init__(canvas)
         self._session, self._layers, view = session, session.result_layers, session.compare
-        self.enlarge = bound(_switch("Give the kymographs the whole canvas, or show the movie too."), view.enlarged)
-        self.merge = bound(_switch("Show the channels in one picture, each in its colour, or apart."), view.merged)
+        self.enlarge = _switch("Give the kymographs the whole canvas, or show the movie too.", view.enlarged)
+        self.merge = _switch("Show the channels in one picture, each in its colour, or apart.", view.merged)
         self.volume = button("", "Show the fitted curve inside the stack, or go back.", self._toggle_3d)
         self.curves = Choice("Whose kymographs to show. You can also click a curve, or press the up and down keys.")
         self.curves.setFixedWidth(170)
@@ -43,8 +43,8 @@ class CanvasBar(QWidget):
         shown, in_3d = self._layers.on_canvas, self._session.viewer.dims.ndisplay == 3
         stacks = [found for result in shown[:1] if (found := self._session.movie_layers.find(result))]
         self._list_curves()
-        self.enlarge.setText("Show the movie too" if self.enlarge.isChecked() else "Enlarge kymographs")
-        self.merge.setText("Split channels" if self.merge.isChecked() else "Merge channels")
+        self.enlarge.setText("Show the movie too" if self._session.compare.enlarged.value else "Enlarge kymographs")
+        self.merge.setText("Split channels" if self._session.compare.merged.value else "Merge channels")
         self.volume.setText("Back to 2D" if in_3d else "Show in 3D")
         wanted = {
             self.enlarge: bool(shown) and not in_3d,
@@ -91,5 +91,6 @@ class CanvasBar(QWidget):
             show_in_3d(viewer, found[0].layer)
 
 
-def _switch(about: str) -> QPushButton:
-    return QPushButton(checkable=True, toolTip=tooltip(about), styleSheet=_UNLIT)
+def _switch(about: str, state: Observable[bool]) -> QPushButton:
+    """Its text says what a press does, so it is never lit."""
+    return button("", about, lambda: setattr(state, "value", not state.value))
