@@ -29,9 +29,12 @@ nav:
       - how-to/diffusion.md
       - how-to/microtubules.md
       - how-to/flow.md
+      - how-to/frap.md
+      - how-to/two-colours.md
+      - how-to/field.md
       - how-to/filament-in-3d.md
       - how-to/study.md
-  - In the window: [curves.md, compare.md, tracks.md, warnings.md]
+  - In the window: [curves.md, compare.md, tracks.md, figures.md, warnings.md]
   - How it works: [method.md, accuracy.md, experiments.md]
   - Reference: [settings.md, measurements.md, study.md, files.md, automation.md, api.md]
   - Project:
