@@ -20,7 +20,7 @@ from napari_kymograph.plugin.worker import Worker
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 ASSAYS = {
     **dict.fromkeys(("transport", "mitochondria", "motors", "diffusion"), "spots"),
-    **{"seeded": "tip", "flow": "flow"},
+    **{"seeded": "tip", "flow": "flow", "frap": "recovery", "two_colours": "spots"},
 }
 
 
@@ -75,11 +75,12 @@ class Window:
         self.press(self.dock.run_button)
         self.press(self.dock.results.measure_button)
         measure = show_dock(self.viewer, "Measure")
+        measure.targets.choose(next(iter(self.session.result_layers.visible)))
         measure.finder.sought.choose(ASSAYS[sample])
         self.press(measure.finder.button)
         measure.kind.choose("summary")
         measure.minutes.choose(sample == "seeded")
-        self.shoot(sample)
+        self.shoot(sample.replace("_", "-"))
 
     def study(self) -> None:
         self.open("conditions")

@@ -60,21 +60,23 @@ def _walks(number: int, spot: Spot, sigma: float) -> list[_Walk]:
     places, variances = spot.measured[:, 0] / sigma, spot.measured[:, 1] / sigma**2
     travelled = np.cumsum(spot.velocities) / sigma
 
+    def fit(path: Array, rows: slice, stride: int) -> Array:
+        return walk_log_likelihoods(path[rows][::stride], variances[rows][::stride], stride)
+
     def walk(first: int, last: int, creeping: bool = False) -> list[_Walk]:
         rows = slice(first, last + 1)
         if np.sum(variances[rows] < 1) <= _LEAST_STEPS:
             return []
-        stride = int(np.clip((last - first) // (_LEAST_STEPS + 1), 1, _JIGGLE_ROWS))
-        used = slice(first, last + 1, stride)
-        aimless = walk_log_likelihoods(places[used], variances[used], stride)
-        if creeping:  # between runs, a motor may still pull a little
-            steady = np.linspace(places[used][0], places[used][-1], len(places[used]))
-            crept = walk_log_likelihoods(places[used] - steady, variances[used], stride)
-            aimless = np.where(_DIFFUSIVE, aimless, np.maximum(aimless, crept))
         if changes := np.count_nonzero(np.diff(spot.velocities[rows], prepend=0)):
-            driven = walk_log_likelihoods((places - travelled)[used], variances[used], stride)
-            if driven.max() - aimless.max() > _CHANGE_NATS * (changes - 0.5):
+            stride = 1 + (last - first > 2 * _LEAST_STEPS)  # a smoothed picture has errors that last for a row
+            driven, free = (fit(path, rows, stride).max() for path in (places - travelled, places))
+            if driven - free > _CHANGE_NATS * (changes - 0.5):
                 return []
+        stride = int(np.clip((last - first) // (_LEAST_STEPS + 1), 1, _JIGGLE_ROWS))
+        aimless = fit(places, rows, stride)
+        if creeping:  # between runs, a motor may still pull a little
+            steady = np.arange(len(places)) * (places[last] - places[first]) / (last - first)
+            aimless = np.where(_DIFFUSIVE, aimless, np.maximum(aimless, fit(places - steady, rows, stride)))
         net, usual = abs(spot.places[last] - spot.places[first]) / sigma, _STEP_SIGMAS[aimless.argmax()]
         return [_Walk(number, first, last, aimless)] if net < _STRAIGHT * usual * np.sqrt(last - first) + 1 else []
 

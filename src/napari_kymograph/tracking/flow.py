@@ -29,6 +29,7 @@ _NOISY_COLUMN = 1.5  # times the usual change from row to row
 _BRIEF_ROWS = 12
 _FINE_TILE_NATS = 5.0  # the usual evidence of the shortest tiles that are reported
 _PULSE = 0.3  # standard deviation of the logarithm of the speed, within a tile in which a flow was found
+_WELL_SEEN = 0.5  # of the usual precision
 _TURNOVER = 0.1  # share of a texture's variance that no velocity is expected to explain
 _MARGIN_SHARE = 0.3  # of the usual change in time; columns at the rim with less lie beside the stream
 
@@ -53,6 +54,9 @@ def find_flow(strip: Strip, cells: slice = slice(None), steady: bool = False) ->
         return []
     sigma = min(strip.sigma, seen.shape[1] / _LEAST_CELLS)
     light = smoothed_light(strip.light[:, cells], seen, 0)
+    # Cells that lie between the pixels know little. Left as they are, they would be a pattern that stands still.
+    trust = np.minimum(seen / (np.median(seen[seen > 0]) * _WELL_SEEN), 1)
+    light = trust * light + (1 - trust) * smoothed_light(strip.light[:, cells], seen, sigma / 2)
     stream = _stream_of(light, sigma)
     light, first, filmed = light[:, stream], (cells.start or 0) + stream.start, np.asarray(seen.any(axis=1))
     counts = [1] if steady else _tile_counts(len(light))
