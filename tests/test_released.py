@@ -96,7 +96,8 @@ def test_a_batch_of_format_version_1_resumes_without_being_redone(tmp_path, caps
 
 
 @pytest.mark.parametrize(
-    ("folder", "version", "light"), [("format_2", "0.1.0", 117385.9), ("format_3", "0.3.0", 125901.5)]
+    ("folder", "version", "light"),
+    [("format_2", "0.1.0", 117385.9), ("format_3", "0.3.0", 125901.5), ("format_4", "0.3.0", 125901.5)],
 )
 def test_a_released_folder_opens_whole_and_can_be_measured_and_saved_again(folder, version, light, tmp_path):
     (found,) = nk.load(DATA / folder)
@@ -107,3 +108,8 @@ def test_a_released_folder_opens_whole_and_can_be_measured_and_saved_again(folde
     (again,) = nk.load(tmp_path / "again")
     assert np.array_equal(again.map, found.map) and again.tracks["1"] == pytest.approx(found.tracks["1"])
     assert len(nk.find_tracks(again)) == 1
+
+
+def test_format_4_keeps_what_is_read_off_a_result_and_its_figure():
+    (found,) = nk.load(DATA / "format_4")
+    assert (found.settings.band, found.settings.event, found.figure.colours) == ((1, 2), 1.5, "inverted")

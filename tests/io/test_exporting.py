@@ -3,7 +3,7 @@ import pytest
 import tifffile
 from scenes import ALONG, EXACT, film, line, spot, write_movie
 
-from napari_kymograph import open_movie, reconstruct, save
+from napari_kymograph import InputError, open_movie, reconstruct, save
 from napari_kymograph.cli.main import main
 
 
@@ -64,3 +64,13 @@ def test_split_channels_are_joined_with_their_calibration(tmp_path):
     movie = open_movie(tmp_path / "cell joined.tif")
     assert (movie.order, movie.pixel_size, movie.frame_interval) == ("TCYX", pytest.approx(0.1), 0.5)
     assert np.array_equal(tifffile.imread(movie.path), pixels)
+
+
+def test_a_tiff_whose_second_half_is_zeros_is_refused(tmp_path):
+    with tifffile.TiffWriter(path := tmp_path / "half.tif") as file:
+        for _ in range(20):
+            file.write(np.ones((20, 30), np.uint16), contiguous=False, metadata=None)
+    content = path.read_bytes()
+    path.write_bytes(content[: len(content) // 2 + 200].ljust(len(content), b"\0"))
+    with pytest.raises(InputError, match="cut short"):
+        open_movie(path)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from file_sets import ome_set
-from scenes import ALONG, EXACT, INTERVAL, PIXEL, even, film, line, two_islands, write_curve, write_movie
+from scenes import ALONG, EXACT, INTERVAL, PIXEL, even, film, line, spot, two_islands, write_curve, write_movie
 from studies import QUICK, cell, table, write_study
 
 from napari_kymograph import Drawing, InputError, Monitor, Settings, export_figure, load
@@ -349,3 +349,35 @@ def test_the_command_remembers_its_choices_and_refuses_slips(study, capsys):
         ("--sample",),
     ):
         assert listed(*flags)[0] == 2
+
+
+def test_before_and_after_are_paired_by_cell_each_at_its_own_time(tmp_path):
+    for seed, (speed, event) in enumerate(((0.3, 8), (0.36, 8), (0.42, 5))):
+
+        def slowed(frame, speed=speed, event=event):
+            return [(line(), 4.0, spot(0.4 + speed * 0.5 * (frame + min(frame, event)) / 2, 8000))]
+
+        write_movie(tmp_path / f"cell {seed}.tif", film(slowed, frames=18, shape=(1, 24, 60), seed=seed))
+        write_curve(tmp_path / f"cell {seed}.csv")
+    (tmp_path / "conditions.csv").write_text("movie,condition,event\ncell 0,drug,\ncell 1,drug,\ncell 2,drug,2.5\n")
+    study = save_study(opened(tmp_path).with_settings(QUICK.replace(event=4)))
+    run_study(study, Monitor(1))
+    answer = report_study(study, (), Monitor())
+    assert [cell.event for cell in answer.cells] == [4, 4, 2.5]
+    (speed,) = (one for one in answer.shown if one.around_event and one.measure.name == "speed")
+    found = speed.differences["drug after"]
+    assert (found.percent, found.basis) == (pytest.approx(-50, abs=8), "paired cells") and found.estimate.high < 0
+    assert "in pairs by cell" in study_methods(answer)
+    with pytest.raises(InputError, match="Give its time in s"):
+        labelled(study, {study.members[0].folder: {"event": "soon"}}, "given")
+
+
+def test_curves_are_found_on_a_reference_image_which_is_no_cell(tmp_path):
+    write_movie(tmp_path / "cell1.tif", cell(0.4, 0))
+    write_movie(tmp_path / "cell1_MT.tif", film(lambda _: [(line(), 4.0, even(3000))], frames=1, shape=(1, 24, 60)))
+    study, notices = open_study(tmp_path, None, Monitor())
+    assert "cell1_MT.tif with cell1.tif" in " ".join(notices)
+    study = replace(study, find_curves=True).with_settings(QUICK)
+    (outcome,) = run_study(study, Monitor(1))
+    assert "The curve was found automatically on cell1_MT.tif." in outcome.notices
+    assert (len(answer_of(study).cells), outcome.tracks) == (1, 1)

@@ -11,6 +11,7 @@ from scenes import ALONG, EXACT, islands_movie, write_movie
 from napari_kymograph import warm_up
 from napari_kymograph.plugin.session import Session
 from napari_kymograph.plugin.shared.dock import show_dock
+from napari_kymograph.plugin.widgets.dialogs import FolderDialog
 from napari_kymograph.plugin.worker import THREAD_NAME, Worker
 from napari_kymograph.problem.frame_model import FrameModel
 
@@ -60,6 +61,7 @@ class User:
         for name in ("getOpenFileName", "getSaveFileName"):
             self._monkeypatch.setattr(QFileDialog, name, lambda *_: (str(choosing), ""))
         self._monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(choosing))
+        self._monkeypatch.setattr(FolderDialog, "ask", lambda _: choosing)
         assert button.isEnabled(), button.toolTip()
         self._qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
         if wait:

@@ -61,6 +61,7 @@ class Session:
             viewer, self.results, self.compare, self.movie_layers, self.track_layers, self.deferred
         )
         self.result_layers.drawn.connect(self.tidy_list.tidy_soon)
+        self.curve_layers.listed.connect(self.tidy_list.tidy_soon)
         self.foreign_layers = ForeignLayers(viewer, self.track_layers)
         self.tracks_on_movie = TracksOnMovie(viewer, self.movie_layers)
         self.cursor = Cursor(viewer, self.results, self.result_layers, self.movie_layers, self.deferred)

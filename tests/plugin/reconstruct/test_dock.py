@@ -142,7 +142,7 @@ def test_a_rerun_keeps_the_earlier_result_and_an_error_leaves_nothing_stuck(user
     assert not user.main.run_button.isEnabled()
     user.type(bias="200", eta="1")
     user.reconstruct()
-    assert images(user.viewer) == ["NN curve 1", "MAP curve 1", "NN curve 1 #2", "MAP curve 1 #2"]
+    assert images(user.viewer) == ["NN curve 1", "MAP curve 1", "NN curve 1 (η 1)", "MAP curve 1 (η 1)"]
     assert user.panels(first)["MAP"].data == EXPECTED
 
 
@@ -185,7 +185,7 @@ def test_another_movie_gets_its_own_sliders_curve_and_settings(user, tmp_path):
     assert "Waiting for a curve" in user.main.run_button.text()
     assert (user.settings.parsed().bias, user.settings.parsed().last_frame) == (None, None)
     user.draw()
-    assert user.listed[0] == "curves on yeast" and "curves" in user.listed and "MAP microtubule" not in user.listed
+    assert "curves on yeast" not in user.listed and "curves" in user.listed and "MAP microtubule" not in user.listed
     assert not user.main.results.find_button.isEnabled(), "the only result is another movie's, and hidden"
 
     tifffile.imwrite(tmp_path / "bare.tif", MOVIE.pixels, photometric="minisblack")
@@ -202,7 +202,7 @@ def test_a_typed_eta_keeps_the_prior_and_coupling_that_it_was_shown_with(user):
     user.settings.load(KNOWN)
     automatic = user.reconstruct().kymograph
     assert automatic.used["temporal"] > 0
-    assert user.main.form.editors["solver"].currentText() == "ASB, then exact"
+    assert user.main.form.editors["solver"].currentText() == "Both in turn"
     assert any(automatic.record.solver.asb_iterations) and automatic.record.solver.finish
     user.type(eta=str(automatic.used["eta"]))
     assert user.reconstruct().kymograph.map == pytest.approx(automatic.map, rel=0.01, abs=1)

@@ -34,6 +34,10 @@ def open_tiff(path: Path, position: int | None) -> Movie:
             return _from_micromanager(acquisition, ome, tiff, path, position, files)
         if ome and ome.images:
             return _from_ome(ome, path, position, files)
+        if not (
+            tiff.is_imagej or len(tiff.pages.get(-1).tags)
+        ):  # a copy that stopped leaves zeros in place of the rest
+            raise cut_short(path.name)
         movie = _from_plain(tiff, ome, path, position)
         if ome and ome.lost:
             lost = f"{path.name} has its axes and calibration in the companion file {ome.lost}, which is missing"

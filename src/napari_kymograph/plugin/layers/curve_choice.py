@@ -65,7 +65,7 @@ class CurveLayers:
                 layer.events.highlight.connect(self._on_highlight)
                 layer.events.mode.connect(self._announce)
         if self.sketch:
-            self.sketch.just_joined = None
+            self.sketch.just_joined, self.sketch.listed = None, True
         self.listed.emit()
         self.changed.emit()
 

@@ -49,6 +49,7 @@ class ResultLayers:
             switch.changed.connect(self._restyle)
         for event in (viewer.scene.camera.events.zoom, viewer.dims.events.order):
             event.connect(self._on_zoom)
+        viewer.dims.events.order.connect(self._annotate_soon)
         movies.arrived.connect(self._on_arrived)
         for switch in (view.enlarged, view.all_curves, view.merged):
             switch.changed.connect(self.fit_view)
@@ -264,7 +265,11 @@ class ResultLayers:
 
     def _annotate(self) -> None:
         others = [result for result in self.on_canvas if self._movies.chosen and not self._movies.is_chosen_for(result)]
-        self._arrangement.annotate(self._rows(), others)
+        dims = self._viewer.dims
+        rolled = (
+            dims.ndisplay == 2 and min(dims.displayed, default=0) < dims.ndim - 2
+        )  # the panels are then out of view
+        self._arrangement.annotate([] if rolled else self._rows(), others)
 
     def _add_panel(self, panels: Panels, data: LayerData) -> None:
         name = data[1]["metadata"]["panel"]

@@ -207,6 +207,7 @@ def free_the_name(viewer: Any) -> None:
     if CURVES in viewer.layers and (sketch := sketch_in(layer := viewer.layers[CURVES])):
         names = (f"{CURVES} on {sketch.movie_name}" + f" #{number}" * (number > 1) for number in count(1))
         layer.name = next(name for name in names if name not in viewer.layers)
+        sketch.listed = False  # until its movie is opened again
 
 
 def sketch_in(layer: Layer | None) -> Sketch | None:

@@ -25,7 +25,7 @@ from ..state.results import snapshot
 from ..widgets.arranging import column, row
 from ..widgets.binding import listen
 from ..widgets.controls import button, stress, wait_for
-from ..widgets.dialogs import ask_folder, ask_new_folder, ask_save, confirm
+from ..widgets.dialogs import FolderDialog, ask_folder, ask_save, confirm
 from .figure_dialog import FigureDialog
 
 
@@ -159,7 +159,9 @@ class ResultBar(QWidget):
         return str(Path(kymograph.movie_path).with_name(name)) if kymograph.movie_path else name
 
     def _ask_save(self) -> None:
-        if not (parent := ask_new_folder(self, "Name a folder for the result", self._suggestion("kymograph"))):
+        if not (
+            parent := FolderDialog(self, "Choose or name a folder for the result", self._suggestion("kymograph")).ask()
+        ):
             return
         # A folder full of other things, such as the movies' own, gets a subfolder.
         taken = parent.is_dir() and any(parent.iterdir()) and not our_files(parent)

@@ -54,11 +54,12 @@ def _differences(own: Settings, other: Settings) -> str:
     values = own.model_dump(exclude=MEASURING).items()
     changed = [(name, value) for name, value in values if value != other.model_dump()[name]]
     changed.sort(key=lambda pair: pair[0] not in names or pair[0] == "temporal")
-    parts = [
-        f"{names.get(name, name.replace('_', ' '))} {value if isinstance(value, str | int | float) else 'changed'}"
-        for name, value in changed[:2]
-    ]
+    parts = [f"{names.get(name, name.replace('_', ' '))} {_in_brief(value)}" for name, value in changed[:2]]
     return f" ({', '.join(parts)})" * bool(parts)
+
+
+def _in_brief(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value) if isinstance(value, str | int) else "changed"
 
 
 def snapshot(kymograph: Kymograph) -> Kymograph:

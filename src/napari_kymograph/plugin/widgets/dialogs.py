@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
+from qtpy.QtWidgets import QDialog, QFileDialog, QInputDialog, QMessageBox, QWidget
 
 
 def ask_open(parent: QWidget, title: str, suffixes: Sequence[str]) -> Path | None:
@@ -18,12 +18,23 @@ def ask_folder(parent: QWidget, title: str) -> Path | None:
     return Path(name) if name else None
 
 
-def ask_new_folder(parent: QWidget, title: str, suggestion: str) -> Path | None:
-    """It need not exist yet. Qt's dialog for folders refuses a name that is typed."""
-    name, _ = QFileDialog.getSaveFileName(
-        parent, title, suggestion, "Folder (*)", "", QFileDialog.Option.DontConfirmOverwrite
-    )
-    return Path(name) if name else None
+class FolderDialog(QFileDialog):
+    """It takes a folder that exists, or a new name. Qt's own dialogs each refuse one of the two."""
+
+    def __init__(self, parent: QWidget, title: str, suggestion: str) -> None:
+        super().__init__(parent, title)
+        self.setOptions(QFileDialog.Option.DontUseNativeDialog | QFileDialog.Option.ShowDirsOnly)
+        self.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        self.setLabelText(QFileDialog.DialogLabel.FileName, "Folder")
+        self.selectFile(suggestion)
+
+    def accept(self) -> None:
+        QDialog.accept(self)
+
+    def ask(self) -> Path | None:
+        names = self.selectedFiles() if self.exec() else []
+        self.deleteLater()
+        return Path(names[0]) if names else None
 
 
 def ask_save(parent: QWidget, title: str, suggestion: str, kinds: Mapping[str, str]) -> Path | None:
