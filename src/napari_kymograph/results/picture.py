@@ -28,14 +28,14 @@ def has_noise_like(kymograph: Kymograph) -> bool:
 
 
 def faded(values: Array, doubtful: Array | None) -> Array:
-    """Doubtful features sink towards the dimmer side of them. Sinking to zero would cut holes in a lit filament."""
+    """Doubtful peaks sink towards their brighter side. Sinking further would cut holes in a lit filament."""
     if doubtful is None:
         return values
     result = values.copy()
     for row in np.flatnonzero(doubtful.any(axis=1)):
         inside, sure = np.flatnonzero(doubtful[row]), np.flatnonzero(~doubtful[row] & np.isfinite(values[row]))
-        sides, after = np.r_[np.inf, values[row, sure], np.inf], np.searchsorted(sure, inside)
-        around = np.minimum(sides[after], sides[after + 1]) if len(sure) else 0.0
+        sides, after = np.r_[0, values[row, sure], 0], np.searchsorted(sure, inside)
+        around = np.maximum(sides[after], sides[after + 1])
         result[row, inside] -= (1 - _FADED) * np.maximum(values[row, inside] - around, 0)
     return result
 
