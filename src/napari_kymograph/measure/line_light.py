@@ -16,6 +16,7 @@ _LEAST_CELLS = 40  # a narrower picture is not binned
 _WIDTH_BLUR, _WIDTH_ROUNDS, _NARROWEST = 0.75, 5, 0.7  # the last is a σ in columns
 _WIDEST = 100  # columns
 _SPOT_PER_SLOPE = 1.3  # a Gaussian's half width over that of its slope's outer side
+_PLATEAU = 2.0  # times as wide as its edges
 _PEAK_ROWS = 2.0
 _EMPTY = 0.1  # share of the pixels at the lowest value
 _LEAST_NOISE = 0.004  # of the range: a picture's rounding to 8 bits
@@ -168,7 +169,9 @@ def spot_width(values: Array) -> float:
         of_peaks = min(_half_widths(smooth))
         slopes = [np.gradient(smooth[:, ::way], axis=1) for way in (1, -1)]
         clear = np.median(np.abs(slopes[0]).max(axis=1)) > CLEAR_Z * robust_sd(np.diff(slopes[0], axis=0)) / np.sqrt(2)
-        of_edges = _SPOT_PER_SLOPE * min(_half_widths(slope)[0] for slope in slopes) if clear else np.inf
+        of_edges = _SPOT_PER_SLOPE * min(_half_widths(slope)[0] for slope in slopes)
+        if not clear and of_peaks < _PLATEAU * of_edges:  # the slopes of faint spots are those of the noise
+            of_edges = of_peaks
         sigma = float(np.sqrt(max((min(of_peaks, of_edges) / 1.177) ** 2 - added**2, _NARROWEST**2)))
     return sigma
 

@@ -16,6 +16,7 @@ from ..tracking.spots import Traffic
 
 _LEAST_WIDTH = 0.25  # in σ; no movie shows that a spot is narrower
 _LARGEST_POINT_SIGMAS = 6.0  # the track of a longer body does not follow the light within it
+_POINT_SIGMAS = 3.0  # the blur hides a shorter length
 _LEAST_CHANGE = 0.1  # of the mean light; a stray track through the noise of a bright lattice changes it by less
 
 
@@ -70,7 +71,11 @@ class Cargo:
         """
         points, rest = np.zeros(self.traffic.baseline.shape), self.traffic.baseline.copy()
         for spot in self.traffic.spots:
-            spot.draw(points if spot.shape.size <= _LARGEST_POINT_SIGMAS * spot.shape.sigma else rest, 1)
+            # A track adds nothing to a body that travels less than its own length.
+            largest = np.clip(
+                np.ptp(spot.places), _POINT_SIGMAS * spot.shape.sigma, _LARGEST_POINT_SIGMAS * spot.shape.sigma
+            )
+            spot.draw(points if spot.shape.size <= largest else rest, 1)
         unevenness = np.sum((_LEAST_CHANGE * (points + rest).mean(axis=0)) ** 2) * len(points)
         points, rest = _interaction(points), _interaction(rest)
         share = np.sum(points**2) / (np.sum(points**2) + np.sum(rest**2) + unevenness + 1e-30)
