@@ -67,17 +67,17 @@ def _walks(number: int, spot: Spot, sigma: float) -> list[_Walk]:
         rows = slice(first, last + 1)
         if np.sum(variances[rows] < 1) <= _LEAST_STEPS:
             return []
-        if changes := np.count_nonzero(np.diff(spot.velocities[rows], prepend=0)):
-            stride = 1 + (last - first > 2 * _LEAST_STEPS)  # a smoothed picture has errors that last for a row
-            driven, free = (fit(path, rows, stride).max() for path in (places - travelled, places))
-            if driven - free > _CHANGE_NATS * (changes - 0.5):
-                return []
+        short = 1 + (last - first > 2 * _LEAST_STEPS)  # a smoothed picture has errors that last for a row
+        free = fit(places, rows, short)
+        changes = np.count_nonzero(np.diff(spot.velocities[rows], prepend=0))
+        if changes and fit(places - travelled, rows, short).max() - free.max() > _CHANGE_NATS * (changes - 0.5):
+            return []
         stride = int(np.clip((last - first) // (_LEAST_STEPS + 1), 1, _JIGGLE_ROWS))
         aimless = fit(places, rows, stride)
         if creeping:  # between runs, a motor may still pull a little
             steady = np.arange(len(places)) * (places[last] - places[first]) / (last - first)
             aimless = np.where(_DIFFUSIVE, aimless, np.maximum(aimless, fit(places - steady, rows, stride)))
-        net, usual = abs(spot.places[last] - spot.places[first]) / sigma, _STEP_SIGMAS[aimless.argmax()]
+        net, usual = abs(spot.places[last] - spot.places[first]) / sigma, _STEP_SIGMAS[free.argmax()]
         return [_Walk(number, first, last, aimless)] if net < _STRAIGHT * usual * np.sqrt(last - first) + 1 else []
 
     parts = (
