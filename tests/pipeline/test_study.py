@@ -234,7 +234,7 @@ def test_what_was_decided_follows_a_movie_that_is_renamed_or_moved(study):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "Update"),
+        ('"format_version": 2', '"format_version": 3', "Update"),
         ('"folder": "ko day 1 a"', '"folder": "../elsewhere"', "plain name"),
         ('"excluded": {}', '"excluded": 3', "members.0.excluded"),
         ('"eta": 0.005', '"eta": -1', "eta"),

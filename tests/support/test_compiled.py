@@ -5,16 +5,14 @@ import sys
 import pytest
 
 NOWHERE_TO_WRITE = """
-import sys, numpy
-from numba.core import caching
+import pathlib, sys, numpy
 
-def only_in_the_temporary_folder(locator):
-    if not locator.get_cache_path().startswith(sys.argv[1]):
+def only_in_the_temporary_folder(path, *arguments, **options):
+    if not str(path).startswith(sys.argv[1]):
         raise PermissionError
-    writable(locator)
+    touch(path, *arguments, **options)
 
-writable = caching._CacheLocator.ensure_cache_path
-caching._CacheLocator.ensure_cache_path = only_in_the_temporary_folder
+touch, pathlib.Path.touch = pathlib.Path.touch, only_in_the_temporary_folder
 from napari_kymograph.support.compiled import dot
 assert dot(numpy.ones(3), 0, numpy.ones(3), 0, 3) == 3
 from napari_kymograph.cli.main import main
@@ -37,3 +35,16 @@ def test_without_a_writable_install_or_home_code_is_kept_only_in_a_private_folde
     assert (done.returncode, done.stderr) == (0, "")
     assert "reconstruct" in done.stdout
     assert any(folder.rglob("*.nbc")) == cached
+
+
+def test_a_spoilt_cache_mends_itself(tmp_path):
+    code = "import numpy; from napari_kymograph.support.compiled import dot; print(dot(*[numpy.ones(3), 0] * 2, 3))"
+
+    def run():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True).stdout
+
+    assert run() == "3.0\n"
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(spoilt := index.read_bytes()[:60])
+    assert run() == "3.0\n" and index.read_bytes() != spoilt

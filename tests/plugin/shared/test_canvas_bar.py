@@ -60,7 +60,7 @@ def test_a_stack_shows_in_3d_and_its_result_comes_back_after_another_movie(user)
 
 def test_each_dock_s_help_opens_its_page_and_links_lead_on(user):
     headings = {
-        **{"Reconstruct": "Your first kymograph", "Measure": "Correcting tracks", "Compare": "Checking and saving"},
+        **{"Reconstruct": "Your first kymograph", "Measure": "Measuring", "Compare": "Checking and saving"},
         **{"Study": "Compare conditions", "Virtual microscope": "The virtual microscope"},
     }
     for name, heading in headings.items():

@@ -1,5 +1,6 @@
 """A result's panels side by side, in a chosen style."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,6 +33,7 @@ from .track_figure import draw_distributions, draw_tracks, draw_verdict
 PANEL_INCHES = 3.0
 COLOUR_MAPS = {"magma": "magma", "grey": "gray", "inverted": "gray_r", "viridis": "viridis"}
 _SEEN_DPI = 110  # a figure is mostly looked at on a screen, or printed smaller
+_LETTERS_PER_INCH = 12  # matplotlib's own wrapping would read dollar signs as a formula
 _HEIGHTS = (4.6, 2.2)  # inches, of the kymographs and of the plots below
 _DIMMED = 0.55  # of white, so that grey tracks show on the brightest light
 _SHARED, _POOR, _CURVE = "#5b8cff", "#ff9f1a", "#35d0ff"
@@ -124,7 +126,7 @@ class KymographFigure:
             self._frame(axes, first=set(self._panels[:place]) <= {"movie"})
         usual = f"{kymograph.movie_name}: {kymograph.name}, {channel_name(names_for(kymograph), kymograph.channel)}"
         if title := usual if style.title is None else style.title:
-            figure.suptitle(title, parse_math=False, wrap=True)
+            figure.suptitle(textwrap.fill(title, round(_LETTERS_PER_INCH * self._width)), parse_math=False)
         if legend := self._legend():
             figure.supxlabel(legend, fontsize="small", wrap=True)
         return page
