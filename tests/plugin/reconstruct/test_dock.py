@@ -142,7 +142,12 @@ def test_a_rerun_keeps_the_earlier_result_and_an_error_leaves_nothing_stuck(user
     assert not user.main.run_button.isEnabled()
     user.type(bias="200", eta="1")
     user.reconstruct()
-    assert images(user.viewer) == ["NN curve 1", "MAP curve 1", "NN curve 1 (η 1, pooling 0)", "MAP curve 1 (η 1, pooling 0)"]
+    assert images(user.viewer) == [
+        "NN curve 1",
+        "MAP curve 1",
+        "NN curve 1 (η 1, pooling 0)",
+        "MAP curve 1 (η 1, pooling 0)",
+    ]
     assert user.panels(first)["MAP"].data == EXPECTED
 
 
